@@ -1,0 +1,77 @@
+package main
+
+import (
+	"encoding/json"
+	"errors"
+	"io"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/spf13/cobra"
+)
+
+// format is the value of --output.
+type format string
+
+const (
+	formatText format = "text"
+	formatJSON format = "json"
+)
+
+func (f *format) String() string { return string(*f) }
+func (f *format) Type() string   { return "FORMAT" }
+
+func (f *format) Set(value string) error {
+	if format(value) != formatText && format(value) != formatJSON {
+		return errors.New("choose text or json")
+	}
+	*f = format(value)
+	return nil
+}
+
+// outputFlag gives cmd the -o flag.
+func outputFlag(cmd *cobra.Command) *format {
+	chosen := formatText
+	cmd.Flags().VarP(&chosen, "output", "o", "write results as text or json")
+	completeFlag(cmd, "output", cobra.FixedCompletions(
+		[]string{string(formatText), string(formatJSON)}, cobra.ShellCompDirectiveNoFileComp))
+	return &chosen
+}
+
+// completeFlag panics if cmd has no such flag, which any test of any command would show.
+func completeFlag(cmd *cobra.Command, flag string, complete cobra.CompletionFunc) {
+	if err := cmd.RegisterFlagCompletionFunc(flag, complete); err != nil {
+		panic(err)
+	}
+}
+
+func writeJSON[T any](w io.Writer, document T) error {
+	encoder := json.NewEncoder(w)
+	encoder.SetIndent("", "  ")
+	encoder.SetEscapeHTML(false)
+	return encoder.Encode(document)
+}
+
+// table is rows of cells, the heading first.
+type table [][]string
+
+func (t *table) add(cells ...string) { *t = append(*t, cells) }
+
+func (t *table) write(w io.Writer) error {
+	var aligned strings.Builder
+	columns := tabwriter.NewWriter(&aligned, 0, 0, 2, ' ', 0)
+	for _, row := range *t {
+		if _, err := io.WriteString(columns, strings.Join(row, "\t")+"\n"); err != nil {
+			return err
+		}
+	}
+	if err := columns.Flush(); err != nil {
+		return err
+	}
+	for line := range strings.Lines(aligned.String()) {
+		if _, err := io.WriteString(w, strings.TrimRight(line, " \n")+"\n"); err != nil {
+			return err
+		}
+	}
+	return nil
+}
