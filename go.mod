@@ -13,3 +13,5 @@ require (
 	github.com/spf13/pflag v1.0.10 // indirect
 	golang.org/x/sys v0.43.0 // indirect
 )
+
+require golang.org/x/text v0.45.0
