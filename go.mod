@@ -16,4 +16,7 @@ require (
 	github.com/spf13/pflag v1.0.10 // indirect
 )
 
-require golang.org/x/text v0.45.0
+require (
+	golang.org/x/sync v0.25.0
+	golang.org/x/text v0.45.0
+)

@@ -1,0 +1,33 @@
+PREFIX ?= /usr/local
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
+
+WITH_GO := scripts/with-go
+GO := $(WITH_GO) go
+
+.PHONY: build install deps generate lint test soak clean
+
+build:
+	$(GO) build -ldflags '-X ssctl/internal/version.release=$(VERSION)' -o bin/ssctl ./cmd/ssctl
+
+install: build
+	install -D -m 755 bin/ssctl '$(DESTDIR)$(PREFIX)/bin/ssctl'
+	scripts/install-help bin/ssctl '$(DESTDIR)$(PREFIX)/share'
+
+deps:
+	$(WITH_GO) scripts/install-deps
+
+generate:
+	$(GO) generate ./...
+
+lint:
+	$(WITH_GO) scripts/check lint
+
+test:
+	$(WITH_GO) scripts/check test
+
+soak: deps
+	$(WITH_GO) scripts/test-host -tags soak -run '^TestSoak' -timeout 2h ./...
+	$(GO) run ./test/vm -tags soak -run '^TestSoak' -timeout 2h -v
+
+clean:
+	rm -rf bin dist

@@ -1,0 +1,101 @@
+package machine
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"regexp"
+	"strings"
+	"syscall"
+)
+
+// Machine describes one boot. The guest reports on its second serial port,
+// /dev/ttyS1, and the kernel logs to the first.
+type Machine struct {
+	Kernel    Kernel
+	Initramfs string
+	Disk      string // optional raw image, the guest's /dev/vda
+	// VirtualTime gives the guest one CPU and a clock that advances by a
+	// nanosecond an instruction, whatever else the host is doing.
+	VirtualTime bool
+	// MayReboot lets the guest start again; otherwise a reboot ends the run.
+	MayReboot bool
+}
+
+// A busy host stalls the guest's CPUs, which the kernel must not take for a
+// broken timer or a lock-up. Mitigations only slow the emulation down.
+const commandLine = "console=ttyS0 loglevel=5 no_timer_check tsc=reliable nowatchdog " +
+	"rcupdate.rcu_cpu_stall_timeout=300 mitigations=off cryptomgr.notests panic=-1"
+
+func (m Machine) arguments(consoleLog string) []string {
+	args := []string{
+		"-nodefaults", "-display", "none", "-nic", "none", "-accel", "tcg", "-m", "2048",
+		"-kernel", m.Kernel.Image, "-initrd", m.Initramfs, "-append", commandLine,
+		"-serial", "file:" + consoleLog, "-serial", "stdio",
+	}
+	if m.VirtualTime {
+		args = append(args, "-smp", "1", "-icount", "shift=0,sleep=off")
+	} else {
+		args = append(args, "-smp", "2")
+	}
+	if m.Disk != "" {
+		args = append(args, "-drive", "if=virtio,format=raw,cache=unsafe,file="+m.Disk)
+	}
+	if !m.MayReboot {
+		args = append(args, "-no-reboot")
+	}
+	return args
+}
+
+// Run boots the machine and hands over each line of its report until it powers
+// off. It fails if the context ends first or the kernel logs a fault.
+func (m Machine) Run(ctx context.Context, onLine func(string)) error {
+	consoleLog := m.Initramfs + ".console"
+	var complaint strings.Builder
+	qemu := exec.CommandContext(ctx, "qemu-system-x86_64", m.arguments(consoleLog)...)
+	qemu.Stderr = &complaint
+	qemu.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	report, err := qemu.StdoutPipe()
+	if err != nil {
+		return err
+	}
+	if err := qemu.Start(); err != nil {
+		return fmt.Errorf("%w; run: sudo make deps", err)
+	}
+	eachLine(report, onLine)
+	err = qemu.Wait()
+	if ctx.Err() != nil {
+		err = context.Cause(ctx)
+	} else if err != nil {
+		return fmt.Errorf("qemu: %w: %s", err, complaint.String())
+	}
+	log, readErr := os.ReadFile(consoleLog)
+	return errors.Join(err, readErr, checkKernelLog(string(log)))
+}
+
+func eachLine(r io.Reader, onLine func(string)) {
+	lines := bufio.NewReader(r)
+	for {
+		line, err := lines.ReadString('\n')
+		if line != "" {
+			onLine(strings.TrimRight(line, "\r\n"))
+		}
+		if err != nil {
+			return
+		}
+	}
+}
+
+var kernelFault = regexp.MustCompile(`WARNING:|BUG:|kernel BUG|Oops|Call Trace:|Kernel panic|UBSAN:|` +
+	`refcount_t:|unregister_netdevice: waiting|(?i:memory leak)|leaked reference|Out of memory`)
+
+func checkKernelLog(log string) error {
+	if fault := kernelFault.FindString(log); fault != "" {
+		return fmt.Errorf("the kernel logged %q:\n%s", fault, log)
+	}
+	return nil
+}

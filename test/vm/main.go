@@ -1,0 +1,108 @@
+// Command vm boots real kernels under QEMU and runs the tests, or any command,
+// inside them. docs/testing.md is its manual.
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/signal"
+	"regexp"
+	"strings"
+	"syscall"
+	"time"
+
+	"ssctl/internal/invalid"
+)
+
+type options struct {
+	kernels     []string
+	packages    []string
+	run, bench  string
+	tags        string
+	testFlags   []string
+	env         []string
+	programs    []string
+	modules     []string
+	command     string
+	all         bool
+	virtualTime bool
+	verbose     bool
+	timeout     time.Duration
+}
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	opts, err := parseOptions(os.Args[1:])
+	if err == nil {
+		err = run(ctx, opts, os.Stdout)
+	}
+	stop()
+	if err == nil {
+		return
+	}
+	fmt.Fprintln(os.Stderr, "vm:", err)
+	if errors.Is(err, fs.ErrInvalid) {
+		os.Exit(2)
+	}
+	os.Exit(1)
+}
+
+func parseOptions(args []string) (options, error) {
+	var o options
+	flags := flag.NewFlagSet("go run ./test/vm [FLAGS] [PACKAGES]", flag.ExitOnError)
+	repeatable := func(list *[]string, name, usage string) {
+		flags.Func(name, usage+" (repeatable)", func(value string) error {
+			*list = append(*list, value)
+			return nil
+		})
+	}
+	repeatable(&o.kernels, "kernel", "`kernel` to boot: 6.1, 6.12 or IMAGE[:MODULES_DIR]; default 6.1 and 6.12")
+	repeatable(&o.env, "env", "set `KEY=VALUE` in the guest")
+	repeatable(&o.testFlags, "arg", "pass a `flag` to the test binaries, such as -test.count=5")
+	repeatable(&o.programs, "with", "copy this `program` of the host into the guest")
+	repeatable(&o.modules, "module", "also load this kernel `module`")
+	flags.StringVar(&o.run, "run", "", "run only the tests that match this `regexp`")
+	flags.StringVar(&o.bench, "bench", "", "run the benchmarks that match this `regexp`, and no test unless -run is given")
+	flags.StringVar(&o.tags, "tags", "", "build `tags` besides vm")
+	flags.StringVar(&o.command, "exec", "", "run this shell `command` instead of tests")
+	flags.BoolVar(&o.all, "all", false, "also run the tests that are not marked for the VM")
+	flags.BoolVar(&o.virtualTime, "virtual-time", false, "run everything on one CPU whose clock counts instructions")
+	flags.BoolVar(&o.verbose, "v", false, "stream the output of passing tests too")
+	flags.DurationVar(&o.timeout, "timeout", 10*time.Minute, "limit for each VM, by the host's clock")
+	if err := flags.Parse(args); err != nil {
+		return o, err
+	}
+	if o.packages = flags.Args(); len(o.packages) == 0 {
+		o.packages = []string{"./..."}
+	}
+	if len(o.kernels) == 0 {
+		o.kernels = []string{"6.1", "6.12"}
+	}
+	return o, o.validate()
+}
+
+var assignment = regexp.MustCompile(`^[A-Za-z_]\w*=`)
+
+func (o options) validate() error {
+	var problems []error
+	for _, pattern := range []string{o.run, o.bench} {
+		if _, err := topLevel(pattern); err != nil {
+			problems = append(problems, invalid.Errorf("pattern %q: %v", pattern, err))
+		}
+	}
+	for _, variable := range o.env {
+		if !assignment.MatchString(variable) {
+			problems = append(problems, invalid.Errorf("-env %q: write it as KEY=VALUE", variable))
+		}
+	}
+	for _, name := range o.packages {
+		if strings.HasPrefix(name, "-") {
+			problems = append(problems, invalid.Errorf("%s follows a package: put flags first", name))
+		}
+	}
+	return errors.Join(problems...)
+}
