@@ -1,0 +1,116 @@
+// Package emulator joins two private network namespaces by an emulated network path.
+//
+//	sender ──TUN── loss, marks ─ queue ─ rate ─ delay ──────────────TUN── receiver
+//	       ──TUN────────────── batching ─ jitter ─ delay ───────────TUN──
+//
+// Packets pass through one thread of this process, so the kernel needs no netem. The namespaces and
+// devices exist only as file descriptors, and vanish with the process however it ends. Any number of
+// links can run at once. Making one takes CAP_SYS_ADMIN and CAP_NET_ADMIN.
+package emulator
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"time"
+)
+
+// Path describes one bottleneck. Rate is required, unless there is a RateTrace; the rest may be zero.
+//
+// Scripted events apply to connections that are not rivals. Their data segments are numbered from 1
+// as they are sent, retransmissions included, and their clock starts at the first SYN.
+type Path struct {
+	Rate   int64         // bits per second of IP packets; with a RateTrace, its mean
+	RTT    time.Duration // without queueing or jitter, half in each direction
+	Buffer int64         // bytes that may wait behind the packet being sent
+	MTU    int           // 1500 if zero; fixed once the link is made
+	Seed   uint64        // decides random loss, noise and the phase of the swing
+
+	Policer   int64   // if set, a token bucket of this many bytes replaces the queue
+	MarkAbove int64   // if set, ECN-capable packets that find more bytes queued are marked
+	Loss      float64 // the chance that a data segment is lost
+	Drop      []int   // the numbers of segments to lose
+	Mark      []int   // the numbers of segments to mark with ECN
+	Reorder   []Late
+
+	// These delay ACKs, and keep their order.
+	Noise   time.Duration // up to this much, drawn evenly for each ACK
+	Swing   time.Duration // a sine of this size from peak to peak
+	SwingHz float64
+	Spikes  []Spike
+	Batch   time.Duration // ACKs arrive only on multiples of this time
+	Thin    bool          // of a batch, only each connection's newest ACK arrives
+
+	RateTrace  []time.Duration // ascending times at which 1500 bytes may leave; it loops after the last
+	DelayTrace []time.Duration // extra delay in each direction, one for every DelaySlot; it loops
+
+	BlackHole bool // everything that enters, either way, is lost
+	StallACKs bool // ACKs are held until this is cleared
+
+	// Filter sees every TCP packet as it enters, either way, on the emulator's thread. It must not block.
+	Filter func(Segment) Action
+}
+
+// DelaySlot is how long each entry of a delay trace lasts.
+const DelaySlot = 10 * time.Millisecond
+
+// Late lets later segments overtake one.
+type Late struct {
+	Segment int
+	By      time.Duration
+}
+
+// Spike adds delay for a while.
+type Spike struct {
+	At, For, Add time.Duration
+}
+
+// Segment is what a filter learns of a packet.
+type Segment struct {
+	At         time.Duration // since the link was made
+	FromSender bool
+	Rival      bool
+	Port       uint16 // the sender's, which tells connections apart
+	Number     int    // as in scripted events; 0 if it has none
+	Seq, Ack   uint32
+	Payload    int // bytes
+	SYN        bool
+}
+
+// Action is what a filter does to a packet. The zero value lets it pass.
+type Action struct {
+	Drop  bool
+	Mark  bool          // with ECN, if the packet is capable of it
+	Delay time.Duration // data is overtaken meanwhile; later ACKs wait behind
+}
+
+// BDP returns the bytes that fill the path with nothing queued.
+func (p *Path) BDP() int64 { return int64(float64(p.Rate) / 8 * p.RTT.Seconds()) }
+
+// PacketSize returns the size of a full IP packet.
+func (p *Path) PacketSize() int { return cmp.Or(p.MTU, 1500) }
+
+// SendTime returns how long the bottleneck needs for bytes that all arrive at the given time.
+func (p *Path) SendTime(at time.Duration, bytes int64) time.Duration {
+	var line transmitter
+	return line.finish(p, at, bytes) - at
+}
+
+func (p *Path) check() error {
+	switch trace := p.RateTrace; {
+	case len(trace) == 0 && p.Rate <= 0:
+		return errors.New("a path needs a rate")
+	case len(trace) > 0 && (!slices.IsSorted(trace) || trace[0] < 0 || trace[len(trace)-1] == 0):
+		return errors.New("a rate trace must ascend, and end after time zero")
+	case p.RTT < 0 || p.Buffer < 0 || p.Batch < 0 || p.Noise < 0:
+		return errors.New("a path's times and sizes cannot be negative")
+	}
+	return nil
+}
+
+func (p *Path) oneWayDelay(at time.Duration) time.Duration {
+	if len(p.DelayTrace) == 0 {
+		return p.RTT / 2
+	}
+	return p.RTT/2 + p.DelayTrace[int(at/DelaySlot)%len(p.DelayTrace)]
+}

@@ -1,0 +1,56 @@
+package emulator
+
+import (
+	"sync/atomic"
+	"time"
+)
+
+// Stats is what the link saw since it was made, or since [Link.ResetStats].
+type Stats struct {
+	Dropped, Marked int64     // data segments, rivals' excepted
+	FirstOverflow   time.Time // when the buffer or the policer first dropped one of them; zero if never
+	PeakQueueDelay  time.Duration
+
+	// These two are the machine's faults, not the path's.
+	Lateness time.Duration // the furthest that the emulator fell behind
+	Spilled  int64         // packets lost between the kernel and the emulator, ever
+}
+
+type counters struct {
+	dropped, marked, spilled                atomic.Int64
+	firstOverflow, peakQueueDelay, lateness atomic.Int64 // nanoseconds
+}
+
+func raise(peak *atomic.Int64, value time.Duration) {
+	if int64(value) > peak.Load() {
+		peak.Store(int64(value))
+	}
+}
+
+// Stats returns the link's counts.
+func (l *Link) Stats() (Stats, error) {
+	c := &l.stats
+	stats := Stats{
+		Dropped: c.dropped.Load(), Marked: c.marked.Load(), Spilled: c.spilled.Load(),
+		PeakQueueDelay: time.Duration(c.peakQueueDelay.Load()), Lateness: time.Duration(c.lateness.Load()),
+	}
+	if at := c.firstOverflow.Load(); at != 0 {
+		stats.FirstOverflow = l.made.Add(time.Duration(at))
+	}
+	for _, ns := range []*Namespace{l.Sender, l.Receiver} {
+		drops, err := deviceDrops(ns)
+		if err != nil {
+			return Stats{}, err
+		}
+		stats.Spilled += drops
+	}
+	return stats, nil
+}
+
+// ResetStats starts the counts afresh.
+func (l *Link) ResetStats() {
+	c := &l.stats
+	for _, counter := range []*atomic.Int64{&c.dropped, &c.marked, &c.firstOverflow, &c.peakQueueDelay, &c.lateness} {
+		counter.Store(0)
+	}
+}
