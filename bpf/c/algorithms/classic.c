@@ -1,0 +1,17 @@
+/* Slow start as RFC 5681 has it, counting segments as Linux does: it ends only on congestion or
+ * at ssthresh. The shared layer sees to both.
+ */
+#pragma once
+
+#include "../contract.h"
+
+struct classic_state {
+};
+
+static void classic_on_ack(struct classic_state *state, const struct params *params,
+			   const struct signal *ack, struct decision *decision)
+{
+	decision->grow = ack->delivered * SEGMENT;
+}
+
+DEFINE_ALGORITHM(classic, .growth = 2, .on_ack = classic_on_ack);

@@ -1,0 +1,136 @@
+/* Rapid Start, draft-kazuho-ccwg-rapid-start.
+ *
+ * The window starts at twice the usual, paced, and triples each round while the RTT shows no queue;
+ * otherwise it doubles. By the first loss it may be three times too large, so the usual reduction
+ * would not do: the recovery steers it to beta times what got through.
+ *
+ *   slow start, 3x or 2x  --- loss or ECN --->  recovery  --->  avoidance
+ *            +--------- HyStart++ or SEARCH, if chosen ------------^
+ */
+#pragma once
+
+#include "hystartpp.c"
+#include "search.c"
+
+#define RAPID_FLOOR_SLOTS 4 /* each holds the least RTT of a quarter of the minimum RTT */
+
+struct rapidstart_state {
+	u64 slot_began_us;
+	u32 rtt_floor_us;
+	u32 slot_rtt_us[RAPID_FLOOR_SLOTS]; /* newest first */
+	u32 tripling;
+	u32 first_cwnd;	    /* the draft's W0 */
+	u32 first_ssthresh; /* beta times that */
+	u32 unresolved;	    /* of the flight at that moment: neither delivered nor lost yet */
+	u32 delivered;	    /* of that flight */
+	struct hystartpp_state hystartpp;
+	struct search_state search;
+};
+
+static void rapid_track_floor(struct rapidstart_state *state, const struct signal *ack)
+{
+	u32 *slots = state->slot_rtt_us;
+	u64 slot_us = max(ack->min_rtt_us / RAPID_FLOOR_SLOTS, 1);
+	u64 passed = (ack->now_us - state->slot_began_us) / slot_us;
+
+	if (!ack->rtt_us)
+		return;
+	state->slot_began_us += passed * slot_us;
+	for (u32 i = 0; i < RAPID_FLOOR_SLOTS && i < passed; i++) {
+		slots[3] = slots[2];
+		slots[2] = slots[1];
+		slots[1] = slots[0];
+		slots[0] = 0;
+	}
+	slots[0] = least_rtt(slots[0], ack->rtt_us);
+	state->rtt_floor_us =
+		least_rtt(least_rtt(slots[0], slots[1]), least_rtt(slots[2], slots[3]));
+}
+
+static bool rapid_sees_no_queue(const struct rapidstart_state *state, const struct params *params,
+				u64 min_rtt_us)
+{
+	u64 most_us = min(min_rtt_us + params->rtt_margin_us,
+			  min_rtt_us * params->rtt_factor_permille / PERMILLE);
+
+	return state->rtt_floor_us && state->rtt_floor_us <= most_us;
+}
+
+/* The draft starts at s * W0 and takes off a for each segment delivered and s for each lost, where
+ * a = 2/3 * (1 - beta) and s = beta + a. That sum is s * unresolved + beta * delivered.
+ */
+static void rapid_steer(const struct rapidstart_state *state, struct decision *decision)
+{
+	u64 cwnd = state->first_cwnd, ssthresh = state->first_ssthresh;
+	u64 window = ((ssthresh + 2 * cwnd) * state->unresolved + 3 * ssthresh * state->delivered) /
+		     (3 * cwnd);
+
+	decision->ssthresh = max(window, max(ssthresh / 3, 2));
+	decision->plateau = decision->ssthresh * cwnd / ssthresh;
+	decision->phase = state->unresolved ? PHASE_RECOVERY : PHASE_AVOIDANCE;
+}
+
+/* TCP's recovery outlasts the flight that overshot; what it delivers later is not counted. */
+static void rapid_recover(struct rapidstart_state *state, const struct signal *ack,
+			  struct decision *decision)
+{
+	u32 delivered;
+
+	state->unresolved = minus(state->unresolved, ack->lost);
+	delivered = min(ack->delivered, state->unresolved);
+	state->unresolved -= delivered;
+	state->delivered += delivered;
+	rapid_steer(state, decision);
+}
+
+static void rapidstart_on_begin(struct rapidstart_state *state, const struct params *params,
+				const struct signal *begin, struct decision *decision)
+{
+	if (params->exit == EXIT_SEARCH)
+		search_on_begin(&state->search, params, begin, decision);
+	if (!begin->first_flight || !begin->min_rtt_us)
+		return;
+	decision->cwnd = (u64)begin->cwnd * params->first_window_permille / PERMILLE;
+	if (decision->cwnd > begin->cwnd) {
+		decision->pace = PACE_REQUIRED;
+		decision->rate = rate_of(decision->cwnd, begin->mss, begin->min_rtt_us);
+	}
+}
+
+static void rapidstart_on_ack(struct rapidstart_state *state, const struct params *params,
+			      const struct signal *ack, struct decision *decision)
+{
+	bool starting = decision->phase == PHASE_SLOW_START;
+
+	if (decision->phase == PHASE_RECOVERY) {
+		rapid_recover(state, ack, decision);
+		return;
+	}
+	if (starting && ack->round_start && state->rtt_floor_us)
+		decision->actions |= state->tripling ? ACTION_ROUND_3X : ACTION_ROUND_2X;
+
+	if (params->exit == EXIT_HYSTARTPP)
+		hystartpp_on_ack(&state->hystartpp, params, ack, decision);
+	else if (params->exit == EXIT_SEARCH)
+		search_on_ack(&state->search, params, ack, decision);
+	else
+		decision->grow = ack->delivered * SEGMENT;
+
+	rapid_track_floor(state, ack);
+	state->tripling = starting && rapid_sees_no_queue(state, params, ack->min_rtt_us);
+	if (state->tripling)
+		decision->grow *= 2;
+}
+
+static void rapidstart_on_congestion(struct rapidstart_state *state, const struct params *params,
+				     const struct signal *congestion, struct decision *decision)
+{
+	state->first_cwnd = congestion->cwnd;
+	state->first_ssthresh = clamp(congestion->ssthresh, 1, congestion->cwnd);
+	/* A paced flight trails its window, and only what was sent can tell what gets through. */
+	state->unresolved = min(congestion->cwnd, (u64)congestion->in_flight + congestion->lost);
+	rapid_steer(state, decision);
+}
+
+DEFINE_ALGORITHM(rapidstart, .growth = 3, .on_begin = rapidstart_on_begin,
+		 .on_ack = rapidstart_on_ack, .on_congestion = rapidstart_on_congestion);

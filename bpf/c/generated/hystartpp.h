@@ -1,0 +1,128 @@
+/* Code generated from the catalogue; DO NOT EDIT. */
+/* clang-format off */
+#pragma once
+
+struct params {
+	u32 min_rtt_thresh_us; /* the least RTT rise that counts as a queue */
+	u32 max_rtt_thresh_us; /* an RTT rise that always counts as a queue */
+	u32 min_rtt_divisor; /* between those two, a rise of the RTT divided by this counts */
+	u32 n_rtt_sample; /* RTT samples that a round needs before it is judged */
+	u32 css_growth_divisor; /* Conservative Slow Start (CSS) grows this many times slower */
+	u32 css_rounds; /* rounds of CSS before congestion avoidance */
+	u32 l; /* the most segments of one ACK that count for growth, when not paced */
+	u32 l_paced; /* the same limit when paced */
+	u32 low_cwnd; /* the window, in segments, from which the delay test runs (draft-03: 16) */
+	u32 mode; /* what follows the delay test: CSS, or draft-01's Limited Slow Start (LSS) */
+	u32 lss_divisor_permille; /* each round of LSS adds this share of ssthresh */
+	u32 avoidance; /* the kernel's algorithm that takes over after start-up */
+	u32 after_idle; /* run start-up again when the window restarts after idleness */
+	u32 pacing; /* pace during start-up; a jump of the window is paced either way */
+	u32 resume; /* Careful Resume: jump to half of what the path carried last time */
+	u32 max_jump; /* the largest window that Careful Resume jumps to, in segments */
+	u32 resume_lifetime_us; /* how long Careful Resume trusts what it saw of a path */
+};
+
+enum { MODE_CSS, MODE_LSS };
+enum { AVOIDANCE_CUBIC, AVOIDANCE_RENO };
+
+static const struct params default_params = {
+	.min_rtt_thresh_us = 4000,
+	.max_rtt_thresh_us = 16000,
+	.min_rtt_divisor = 8,
+	.n_rtt_sample = 8,
+	.css_growth_divisor = 4,
+	.css_rounds = 5,
+	.l = 8,
+	.l_paced = 0,
+	.low_cwnd = 0,
+	.mode = 0,
+	.lss_divisor_permille = 250,
+	.avoidance = 0,
+	.after_idle = 0,
+	.pacing = 1,
+	.resume = 0,
+	.max_jump = 0,
+	.resume_lifetime_us = 300000000,
+};
+
+static inline bool params_in_range(const struct params *params)
+{
+	if (params->min_rtt_thresh_us - 1u > 9999999u)
+		return false;
+	if (params->max_rtt_thresh_us - 1u > 9999999u)
+		return false;
+	if (params->min_rtt_divisor - 1u > 999u)
+		return false;
+	if (params->n_rtt_sample - 1u > 999u)
+		return false;
+	if (params->css_growth_divisor - 2u > 14u)
+		return false;
+	if (params->css_rounds - 1u > 99u)
+		return false;
+	if (params->l - 0u > 1000000u)
+		return false;
+	if (params->l_paced - 0u > 1000000u)
+		return false;
+	if (params->low_cwnd - 0u > 1000000u)
+		return false;
+	if (params->mode - 0u > 1u)
+		return false;
+	if (params->lss_divisor_permille - 1u > 499u)
+		return false;
+	if (params->avoidance - 0u > 1u)
+		return false;
+	if (params->after_idle - 0u > 1u)
+		return false;
+	if (params->pacing - 0u > 1u)
+		return false;
+	if (params->resume - 0u > 1u)
+		return false;
+	if (params->max_jump - 0u > 1000000u)
+		return false;
+	if (params->resume_lifetime_us - 1000u > 3599999000u)
+		return false;
+	return true;
+}
+
+enum {
+	ACTION_CSS_ENTRY = 1 << 0,
+	ACTION_CSS_RESUMPTION = 1 << 1,
+	ACTION_RESUME_JUMP = 1 << 2,
+	ACTION_RESUME_RETREAT = 1 << 3,
+	ACTIONS = 4,
+};
+
+enum {
+	SLOT_TOTAL_FLOWS_STARTED = 0,
+	SLOT_TOTAL_FLOWS_RESUMED = 1,
+	SLOT_TOTAL_CLOSED_IN_SLOW_START = 2,
+	SLOT_TOTAL_FLOWS_CLOSED = 3,
+	SLOT_TOTAL_SENT_BYTES = 4,
+	SLOT_TOTAL_RETRANSMITTED_BYTES = 5,
+	SLOT_TOTAL_RETRANSMITTING_FLOWS = 6,
+	SLOT_TOTAL_RETRANSMITTED_SEGMENTS = 7,
+	SLOT_TOTAL_RETRANSMITTED_SEGMENTS_SQUARED = 8,
+	SLOT_VERDICT_EARLY = 26,
+	SLOT_VERDICT_ON_TIME = 27,
+	SLOT_VERDICT_OVERSHOOT = 28,
+	SLOT_VERDICT_UNKNOWN = 29,
+	SLOT_FAILURE_NO_MEMORY = 30,
+	SLOT_FAILURE_BAD_PARAMETERS = 31,
+	SLOT_FAILURE_EVENT_DROPPED = 32,
+	SLOT_FAILURE_PATH_NOT_SAVED = 33,
+	SLOT_HISTOGRAM_EXIT_WINDOW = 38,
+	SLOT_HISTOGRAM_SLOW_START_TIME = 106,
+	SLOT_HISTOGRAM_SLOW_START_ROUNDS = 174,
+	SLOT_HISTOGRAM_MIN_RTT = 242,
+	SLOT_HISTOGRAM_FIRST_RECOVERY = 310,
+	SLOT_HISTOGRAM_EXIT_OVER_BDP = 378,
+	SLOT_HISTOGRAM_DELIVER_100KB = 446,
+	SLOT_HISTOGRAM_DELIVER_1MB = 514,
+	SLOT_HISTOGRAM_DELIVER_10MB = 582,
+	/* Add a phase, a reason or a verdict, which count from 1. */
+	SLOT_LIVE = 8,
+	SLOT_EXIT = 18,
+	SLOT_VERDICT = 25,
+	SLOT_ACTION = 34,
+	SLOTS = 650,
+};

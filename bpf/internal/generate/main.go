@@ -1,0 +1,104 @@
+// Command generate derives the C headers from the catalogue and compiles every program with bpf2go.
+// It runs in the bpf directory, through go generate.
+package main
+
+import (
+	"fmt"
+	"go/format"
+	"log"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"ssctl/bpf"
+)
+
+// The compiler is pinned, since another version would give other bytes.
+const (
+	compiler = "clang-19"
+	stripper = "llvm-strip-19"
+)
+
+// sharedTypes are the same in every object, so they get Go types once.
+var sharedTypes = []string{"address", "report", "path", "path_key", "hot", "conn", "step", "replay_call"}
+
+func main() {
+	log.SetFlags(0)
+	if err := generate(); err != nil {
+		log.Fatal("generate: ", err)
+	}
+}
+
+func generate() error {
+	if err := writeFile("c/generated/terms.h", termsHeader()); err != nil {
+		return err
+	}
+	for i, algorithm := range bpf.Algorithms() {
+		name := algorithm.Name
+		if err := writeFile("c/generated/"+name+".h", algorithmHeader(algorithm)); err != nil {
+			return err
+		}
+		program := program{stem: name, ident: name, source: "c/main.c", defines: []string{
+			"-DALGORITHM=" + name + "_algorithm",
+			"-DALGORITHM_STATE=" + name + "_state",
+			fmt.Sprintf(`-DALGORITHM_SOURCE="algorithms/%s.c"`, name),
+			fmt.Sprintf(`-DALGORITHM_HEADER="generated/%s.h"`, name),
+		}}
+		if i == 0 {
+			program.ident, program.types = "raw", sharedTypes
+		}
+		if err := program.compile(); err != nil {
+			return err
+		}
+	}
+	return writeObjectIndex()
+}
+
+// program is one run of bpf2go.
+type program struct {
+	stem, ident, source string
+	types, defines      []string
+}
+
+// compile makes one object for all little-endian machines: nothing in the C depends on the architecture.
+func (p program) compile() error {
+	args := []string{"tool", "bpf2go", "-go-package", "bpf", "-cc", compiler, "-strip", stripper,
+		"-target", "bpfel", "-output-stem", p.stem, "-no-global-types"}
+	for _, name := range p.types {
+		args = append(args, "-type", name)
+	}
+	// The kernel's headers for user space want asm/types.h, which Debian keeps by architecture.
+	asm, _ := filepath.Glob("/usr/include/*-linux-gnu/asm")
+	flags := []string{"-O2", "-mcpu=v3", "-Wall", "-Werror"}
+	for _, dir := range asm {
+		flags = append(flags, "-idirafter", filepath.Dir(dir))
+	}
+	command := exec.Command("go", slices.Concat(args, []string{p.ident, p.source, "--"}, flags, p.defines)...)
+	command.Stdout, command.Stderr = os.Stdout, os.Stderr
+	if err := command.Run(); err != nil {
+		return fmt.Errorf("compile %s (it needs %s, %s and libbpf's headers): %w", p.stem, compiler, stripper, err)
+	}
+	return nil
+}
+
+func writeObjectIndex() error {
+	var text strings.Builder
+	text.WriteString("// Code generated from the catalogue; DO NOT EDIT.\n\npackage bpf\n\nvar objects = map[string][]byte{\n")
+	for i, algorithm := range bpf.Algorithms() {
+		ident := strings.ToUpper(algorithm.Name[:1]) + algorithm.Name[1:]
+		if i == 0 {
+			ident = "Raw"
+		}
+		fmt.Fprintf(&text, "%q: _%sBytes,\n", algorithm.Name, ident)
+	}
+	text.WriteString("}\n")
+	source, err := format.Source([]byte(text.String()))
+	if err != nil {
+		return err
+	}
+	return writeFile("objects.go", string(source))
+}
+
+func writeFile(path, text string) error { return os.WriteFile(path, []byte(text), 0o644) }

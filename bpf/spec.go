@@ -1,0 +1,114 @@
+package bpf
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/btf"
+
+	"ssctl/internal/invalid"
+)
+
+// Kernel says what the running kernel offers, so that one object fits them all.
+type Kernel struct {
+	// Links is true if a struct_ops map registers through a link. Otherwise loading registers it.
+	Links bool
+	// Cubic is true if CUBIC's kfuncs can be called. Otherwise every flow goes on as Reno.
+	Cubic bool
+	// Hooks lists the members of the kernel's struct tcp_congestion_ops.
+	Hooks []string
+}
+
+// CubicStateLimit is the most that the kernel's struct bictcp may take of a socket's private area,
+// in bytes. The rest is ours. Set [Kernel].Cubic to false on a kernel where it takes more.
+const CubicStateLimit = 72
+
+// optionalHooks are left out on a kernel that lacks them.
+var optionalHooks = []string{"cwnd_event_tx_start", "min_tso_segs"}
+
+var legalName = regexp.MustCompile(`^[A-Za-z0-9_.]{1,15}$`)
+
+// CheckName reports whether the kernel accepts name for a congestion control.
+func CheckName(name string) error {
+	if !legalName.MatchString(name) {
+		return invalid.Errorf("%q cannot name a congestion control; use 1 to 15 letters, digits, _ or .", name)
+	}
+	return nil
+}
+
+// object returns the compiled ELF file, which is for every little-endian machine.
+func (a *Algorithm) object() []byte { return objects[a.Name] }
+
+func (a *Algorithm) parse() (*ebpf.CollectionSpec, error) {
+	spec, err := ebpf.LoadCollectionSpecFromReader(bytes.NewReader(a.object()))
+	if err != nil {
+		return nil, fmt.Errorf("read the object of %s: %w", a.Name, err)
+	}
+	return spec, nil
+}
+
+// Build identifies the compiled code.
+func (a *Algorithm) Build() string { return shortHash(a.object()) }
+
+func shortHash(data []byte) string {
+	sum := sha256.Sum256(data)
+	return hex.EncodeToString(sum[:8])
+}
+
+// Spec returns the programs and maps that register the algorithm as name. Until the params map is
+// filled, flows run on the defaults and count a failure.
+func (a *Algorithm) Spec(name string, kernel Kernel) (*ebpf.CollectionSpec, error) {
+	spec, err := a.parse()
+	if err != nil {
+		return nil, err
+	}
+	if err := fitOps(spec, name, kernel); err != nil {
+		return nil, err
+	}
+	// Replay is for tests, which load it from the same object.
+	delete(spec.Programs, "replay")
+	delete(spec.Maps, "replayed_flow")
+
+	var ownName [16]byte
+	copy(ownName[:], name)
+	return spec, errors.Join(
+		spec.Variables["own_name"].Set(ownName),
+		spec.Variables["have_cubic"].Set(kernel.Cubic),
+		spec.Variables["have_tx_start_hook"].Set(slices.Contains(kernel.Hooks, "cwnd_event_tx_start")),
+	)
+}
+
+// fitOps names the collection's congestion control and adapts it to the kernel.
+func fitOps(spec *ebpf.CollectionSpec, name string, kernel Kernel) error {
+	if err := CheckName(name); err != nil {
+		return err
+	}
+	ops := spec.Maps["ops"]
+	if !kernel.Links {
+		ops.Flags = 0
+	}
+	for key, program := range spec.Programs {
+		hook := strings.TrimPrefix(program.AttachTo, "tcp_congestion_ops:")
+		if slices.Contains(optionalHooks, hook) && !slices.Contains(kernel.Hooks, hook) {
+			delete(spec.Programs, key)
+		}
+	}
+	layout, isStruct := btf.As[*btf.Struct](ops.Value)
+	value, isBytes := ops.Contents[0].Value.([]byte)
+	if isStruct && isBytes {
+		for _, member := range layout.Members {
+			if member.Name == "name" {
+				copy(value[member.Offset.Bytes():], name)
+				return nil
+			}
+		}
+	}
+	return errors.New("the object's tcp_congestion_ops has no name")
+}
