@@ -25,8 +25,6 @@ const (
 	classicMapParams          = "params"
 	classicMapPaths           = "paths"
 	classicMapReplayedFlow    = "replayed_flow"
-	classicProgListActive     = "list_active"
-	classicProgListSockets    = "list_sockets"
 	classicProgReplay         = "replay"
 	classicProgSsctlAcked     = "ssctl_acked"
 	classicProgSsctlEvent     = "ssctl_event"
@@ -41,7 +39,6 @@ const (
 	classicProgSsctlUndo      = "ssctl_undo"
 	classicVarHaveCubic       = "have_cubic"
 	classicVarHaveTxStartHook = "have_tx_start_hook"
-	classicVarOwnName         = "own_name"
 	classicVarReportType      = "report_type"
 )
 
@@ -87,8 +84,6 @@ type classicSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type classicProgramSpecs struct {
-	ListActive    *ebpf.ProgramSpec `ebpf:"list_active"`
-	ListSockets   *ebpf.ProgramSpec `ebpf:"list_sockets"`
 	Replay        *ebpf.ProgramSpec `ebpf:"replay"`
 	SsctlAcked    *ebpf.ProgramSpec `ebpf:"ssctl_acked"`
 	SsctlEvent    *ebpf.ProgramSpec `ebpf:"ssctl_event"`
@@ -124,7 +119,6 @@ type classicMapSpecs struct {
 type classicVariableSpecs struct {
 	HaveCubic       *ebpf.VariableSpec `ebpf:"have_cubic"`
 	HaveTxStartHook *ebpf.VariableSpec `ebpf:"have_tx_start_hook"`
-	OwnName         *ebpf.VariableSpec `ebpf:"own_name"`
 	ReportType      *ebpf.VariableSpec `ebpf:"report_type"`
 }
 
@@ -179,7 +173,6 @@ func (m *classicMaps) Close() error {
 type classicVariables struct {
 	HaveCubic       *ebpf.Variable `ebpf:"have_cubic"`
 	HaveTxStartHook *ebpf.Variable `ebpf:"have_tx_start_hook"`
-	OwnName         *ebpf.Variable `ebpf:"own_name"`
 	ReportType      *ebpf.Variable `ebpf:"report_type"`
 }
 
@@ -187,8 +180,6 @@ type classicVariables struct {
 //
 // It can be passed to loadClassicObjects or ebpf.CollectionSpec.LoadAndAssign.
 type classicPrograms struct {
-	ListActive    *ebpf.Program `ebpf:"list_active"`
-	ListSockets   *ebpf.Program `ebpf:"list_sockets"`
 	Replay        *ebpf.Program `ebpf:"replay"`
 	SsctlAcked    *ebpf.Program `ebpf:"ssctl_acked"`
 	SsctlEvent    *ebpf.Program `ebpf:"ssctl_event"`
@@ -205,8 +196,6 @@ type classicPrograms struct {
 
 func (p *classicPrograms) Close() error {
 	return _ClassicClose(
-		p.ListActive,
-		p.ListSockets,
 		p.Replay,
 		p.SsctlAcked,
 		p.SsctlEvent,

@@ -25,8 +25,6 @@ const (
 	hystartMapParams          = "params"
 	hystartMapPaths           = "paths"
 	hystartMapReplayedFlow    = "replayed_flow"
-	hystartProgListActive     = "list_active"
-	hystartProgListSockets    = "list_sockets"
 	hystartProgReplay         = "replay"
 	hystartProgSsctlAcked     = "ssctl_acked"
 	hystartProgSsctlEvent     = "ssctl_event"
@@ -41,7 +39,6 @@ const (
 	hystartProgSsctlUndo      = "ssctl_undo"
 	hystartVarHaveCubic       = "have_cubic"
 	hystartVarHaveTxStartHook = "have_tx_start_hook"
-	hystartVarOwnName         = "own_name"
 	hystartVarReportType      = "report_type"
 )
 
@@ -87,8 +84,6 @@ type hystartSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type hystartProgramSpecs struct {
-	ListActive    *ebpf.ProgramSpec `ebpf:"list_active"`
-	ListSockets   *ebpf.ProgramSpec `ebpf:"list_sockets"`
 	Replay        *ebpf.ProgramSpec `ebpf:"replay"`
 	SsctlAcked    *ebpf.ProgramSpec `ebpf:"ssctl_acked"`
 	SsctlEvent    *ebpf.ProgramSpec `ebpf:"ssctl_event"`
@@ -124,7 +119,6 @@ type hystartMapSpecs struct {
 type hystartVariableSpecs struct {
 	HaveCubic       *ebpf.VariableSpec `ebpf:"have_cubic"`
 	HaveTxStartHook *ebpf.VariableSpec `ebpf:"have_tx_start_hook"`
-	OwnName         *ebpf.VariableSpec `ebpf:"own_name"`
 	ReportType      *ebpf.VariableSpec `ebpf:"report_type"`
 }
 
@@ -179,7 +173,6 @@ func (m *hystartMaps) Close() error {
 type hystartVariables struct {
 	HaveCubic       *ebpf.Variable `ebpf:"have_cubic"`
 	HaveTxStartHook *ebpf.Variable `ebpf:"have_tx_start_hook"`
-	OwnName         *ebpf.Variable `ebpf:"own_name"`
 	ReportType      *ebpf.Variable `ebpf:"report_type"`
 }
 
@@ -187,8 +180,6 @@ type hystartVariables struct {
 //
 // It can be passed to loadHystartObjects or ebpf.CollectionSpec.LoadAndAssign.
 type hystartPrograms struct {
-	ListActive    *ebpf.Program `ebpf:"list_active"`
-	ListSockets   *ebpf.Program `ebpf:"list_sockets"`
 	Replay        *ebpf.Program `ebpf:"replay"`
 	SsctlAcked    *ebpf.Program `ebpf:"ssctl_acked"`
 	SsctlEvent    *ebpf.Program `ebpf:"ssctl_event"`
@@ -205,8 +196,6 @@ type hystartPrograms struct {
 
 func (p *hystartPrograms) Close() error {
 	return _HystartClose(
-		p.ListActive,
-		p.ListSockets,
 		p.Replay,
 		p.SsctlAcked,
 		p.SsctlEvent,

@@ -154,8 +154,6 @@ const (
 	rawMapParams          = "params"
 	rawMapPaths           = "paths"
 	rawMapReplayedFlow    = "replayed_flow"
-	rawProgListActive     = "list_active"
-	rawProgListSockets    = "list_sockets"
 	rawProgReplay         = "replay"
 	rawProgSsctlAcked     = "ssctl_acked"
 	rawProgSsctlEvent     = "ssctl_event"
@@ -170,7 +168,6 @@ const (
 	rawProgSsctlUndo      = "ssctl_undo"
 	rawVarHaveCubic       = "have_cubic"
 	rawVarHaveTxStartHook = "have_tx_start_hook"
-	rawVarOwnName         = "own_name"
 	rawVarReportType      = "report_type"
 )
 
@@ -216,8 +213,6 @@ type rawSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type rawProgramSpecs struct {
-	ListActive    *ebpf.ProgramSpec `ebpf:"list_active"`
-	ListSockets   *ebpf.ProgramSpec `ebpf:"list_sockets"`
 	Replay        *ebpf.ProgramSpec `ebpf:"replay"`
 	SsctlAcked    *ebpf.ProgramSpec `ebpf:"ssctl_acked"`
 	SsctlEvent    *ebpf.ProgramSpec `ebpf:"ssctl_event"`
@@ -253,7 +248,6 @@ type rawMapSpecs struct {
 type rawVariableSpecs struct {
 	HaveCubic       *ebpf.VariableSpec `ebpf:"have_cubic"`
 	HaveTxStartHook *ebpf.VariableSpec `ebpf:"have_tx_start_hook"`
-	OwnName         *ebpf.VariableSpec `ebpf:"own_name"`
 	ReportType      *ebpf.VariableSpec `ebpf:"report_type"`
 }
 
@@ -308,7 +302,6 @@ func (m *rawMaps) Close() error {
 type rawVariables struct {
 	HaveCubic       *ebpf.Variable `ebpf:"have_cubic"`
 	HaveTxStartHook *ebpf.Variable `ebpf:"have_tx_start_hook"`
-	OwnName         *ebpf.Variable `ebpf:"own_name"`
 	ReportType      *ebpf.Variable `ebpf:"report_type"`
 }
 
@@ -316,8 +309,6 @@ type rawVariables struct {
 //
 // It can be passed to loadRawObjects or ebpf.CollectionSpec.LoadAndAssign.
 type rawPrograms struct {
-	ListActive    *ebpf.Program `ebpf:"list_active"`
-	ListSockets   *ebpf.Program `ebpf:"list_sockets"`
 	Replay        *ebpf.Program `ebpf:"replay"`
 	SsctlAcked    *ebpf.Program `ebpf:"ssctl_acked"`
 	SsctlEvent    *ebpf.Program `ebpf:"ssctl_event"`
@@ -334,8 +325,6 @@ type rawPrograms struct {
 
 func (p *rawPrograms) Close() error {
 	return _RawClose(
-		p.ListActive,
-		p.ListSockets,
 		p.Replay,
 		p.SsctlAcked,
 		p.SsctlEvent,

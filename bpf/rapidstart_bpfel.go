@@ -25,8 +25,6 @@ const (
 	rapidstartMapParams          = "params"
 	rapidstartMapPaths           = "paths"
 	rapidstartMapReplayedFlow    = "replayed_flow"
-	rapidstartProgListActive     = "list_active"
-	rapidstartProgListSockets    = "list_sockets"
 	rapidstartProgReplay         = "replay"
 	rapidstartProgSsctlAcked     = "ssctl_acked"
 	rapidstartProgSsctlEvent     = "ssctl_event"
@@ -41,7 +39,6 @@ const (
 	rapidstartProgSsctlUndo      = "ssctl_undo"
 	rapidstartVarHaveCubic       = "have_cubic"
 	rapidstartVarHaveTxStartHook = "have_tx_start_hook"
-	rapidstartVarOwnName         = "own_name"
 	rapidstartVarReportType      = "report_type"
 )
 
@@ -87,8 +84,6 @@ type rapidstartSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type rapidstartProgramSpecs struct {
-	ListActive    *ebpf.ProgramSpec `ebpf:"list_active"`
-	ListSockets   *ebpf.ProgramSpec `ebpf:"list_sockets"`
 	Replay        *ebpf.ProgramSpec `ebpf:"replay"`
 	SsctlAcked    *ebpf.ProgramSpec `ebpf:"ssctl_acked"`
 	SsctlEvent    *ebpf.ProgramSpec `ebpf:"ssctl_event"`
@@ -124,7 +119,6 @@ type rapidstartMapSpecs struct {
 type rapidstartVariableSpecs struct {
 	HaveCubic       *ebpf.VariableSpec `ebpf:"have_cubic"`
 	HaveTxStartHook *ebpf.VariableSpec `ebpf:"have_tx_start_hook"`
-	OwnName         *ebpf.VariableSpec `ebpf:"own_name"`
 	ReportType      *ebpf.VariableSpec `ebpf:"report_type"`
 }
 
@@ -179,7 +173,6 @@ func (m *rapidstartMaps) Close() error {
 type rapidstartVariables struct {
 	HaveCubic       *ebpf.Variable `ebpf:"have_cubic"`
 	HaveTxStartHook *ebpf.Variable `ebpf:"have_tx_start_hook"`
-	OwnName         *ebpf.Variable `ebpf:"own_name"`
 	ReportType      *ebpf.Variable `ebpf:"report_type"`
 }
 
@@ -187,8 +180,6 @@ type rapidstartVariables struct {
 //
 // It can be passed to loadRapidstartObjects or ebpf.CollectionSpec.LoadAndAssign.
 type rapidstartPrograms struct {
-	ListActive    *ebpf.Program `ebpf:"list_active"`
-	ListSockets   *ebpf.Program `ebpf:"list_sockets"`
 	Replay        *ebpf.Program `ebpf:"replay"`
 	SsctlAcked    *ebpf.Program `ebpf:"ssctl_acked"`
 	SsctlEvent    *ebpf.Program `ebpf:"ssctl_event"`
@@ -205,8 +196,6 @@ type rapidstartPrograms struct {
 
 func (p *rapidstartPrograms) Close() error {
 	return _RapidstartClose(
-		p.ListActive,
-		p.ListSockets,
 		p.Replay,
 		p.SsctlAcked,
 		p.SsctlEvent,

@@ -1,20 +1,17 @@
 package bpf
 
 import (
-	"encoding/binary"
 	"fmt"
 	"math"
 	"net/netip"
 	"time"
 	"unsafe"
-
-	"github.com/cilium/ebpf/btf"
 )
 
-// Report is a flow's state at one moment. The ring buffer and both iterators produce it.
+// Report is a flow's state at one moment.
 // Windows are in segments. A name, time or window that the flow does not have yet is empty or 0.
 type Report struct {
-	// Event is one of [Events], or empty in an iterator's report.
+	// Event is one of [Events], or empty if the report is from socket storage.
 	Event string
 	// Time is on CLOCK_MONOTONIC.
 	Time          time.Duration
@@ -47,53 +44,12 @@ type Variable struct {
 // ReportSize is the length of one encoded [Report].
 const ReportSize = int(unsafe.Sizeof(rawReport{}))
 
-// Decoder reads the reports of one algorithm.
-type Decoder struct {
-	fields                            []stateField
-	events, phases, reasons, verdicts []Term
-}
-
-type stateField struct {
-	name         string
-	offset, size int
-}
-
-// Decoder returns a reader of the algorithm's reports. It learns the variables from the object's BTF.
-func (a *Algorithm) Decoder() (*Decoder, error) {
-	spec, err := a.parse()
-	if err != nil {
-		return nil, err
-	}
-	var state *btf.Struct
-	if err := spec.Types.TypeByName(a.Name+"_state", &state); err != nil {
-		return nil, fmt.Errorf("object of %s: %w", a.Name, err)
-	}
-	return &Decoder{stateFields(state, "", 0), Events(), Phases(), Reasons(), Verdicts()}, nil
-}
-
-// stateFields lists the integers that a report has room for. Arrays are history, and left out.
-func stateFields(state *btf.Struct, prefix string, base int) []stateField {
-	var fields []stateField
-	for _, member := range state.Members {
-		offset := base + int(member.Offset.Bytes())
-		switch typ := btf.UnderlyingType(member.Type).(type) {
-		case *btf.Struct:
-			fields = append(fields, stateFields(typ, prefix+member.Name+".", offset)...)
-		case *btf.Int:
-			if offset+int(typ.Size) <= len(rawReport{}.State) {
-				fields = append(fields, stateField{prefix + member.Name, offset, int(typ.Size)})
-			}
-		}
-	}
-	return fields
-}
-
-// Decode reads one record of [ReportSize] bytes.
+// Decode reads one record of the events map, of [ReportSize] bytes.
 func (d *Decoder) Decode(record []byte) (Report, error) {
 	if len(record) != ReportSize {
 		return Report{}, fmt.Errorf("a flow's report has %d bytes, not %d", len(record), ReportSize)
 	}
-	// A plain copy: listing 100,000 flows through reflection would take most of a second.
+	// A plain copy: reflection could not keep up with a busy host.
 	var raw rawReport
 	copy(unsafe.Slice((*byte)(unsafe.Pointer(&raw)), ReportSize), record)
 
@@ -114,12 +70,7 @@ func (d *Decoder) Decode(record []byte) (Report, error) {
 		report.Ssthresh = 0
 	}
 	if raw.HasState {
-		report.Variables = make([]Variable, len(d.fields))
-		for i, field := range d.fields {
-			var word [8]byte
-			copy(word[:], raw.State[field.offset:field.offset+field.size])
-			report.Variables[i] = Variable{field.name, binary.LittleEndian.Uint64(word[:])}
-		}
+		report.Variables = d.variables(raw.State[:])
 	}
 	return report, nil
 }

@@ -25,8 +25,6 @@ const (
 	searchMapParams          = "params"
 	searchMapPaths           = "paths"
 	searchMapReplayedFlow    = "replayed_flow"
-	searchProgListActive     = "list_active"
-	searchProgListSockets    = "list_sockets"
 	searchProgReplay         = "replay"
 	searchProgSsctlAcked     = "ssctl_acked"
 	searchProgSsctlEvent     = "ssctl_event"
@@ -41,7 +39,6 @@ const (
 	searchProgSsctlUndo      = "ssctl_undo"
 	searchVarHaveCubic       = "have_cubic"
 	searchVarHaveTxStartHook = "have_tx_start_hook"
-	searchVarOwnName         = "own_name"
 	searchVarReportType      = "report_type"
 )
 
@@ -87,8 +84,6 @@ type searchSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type searchProgramSpecs struct {
-	ListActive    *ebpf.ProgramSpec `ebpf:"list_active"`
-	ListSockets   *ebpf.ProgramSpec `ebpf:"list_sockets"`
 	Replay        *ebpf.ProgramSpec `ebpf:"replay"`
 	SsctlAcked    *ebpf.ProgramSpec `ebpf:"ssctl_acked"`
 	SsctlEvent    *ebpf.ProgramSpec `ebpf:"ssctl_event"`
@@ -124,7 +119,6 @@ type searchMapSpecs struct {
 type searchVariableSpecs struct {
 	HaveCubic       *ebpf.VariableSpec `ebpf:"have_cubic"`
 	HaveTxStartHook *ebpf.VariableSpec `ebpf:"have_tx_start_hook"`
-	OwnName         *ebpf.VariableSpec `ebpf:"own_name"`
 	ReportType      *ebpf.VariableSpec `ebpf:"report_type"`
 }
 
@@ -179,7 +173,6 @@ func (m *searchMaps) Close() error {
 type searchVariables struct {
 	HaveCubic       *ebpf.Variable `ebpf:"have_cubic"`
 	HaveTxStartHook *ebpf.Variable `ebpf:"have_tx_start_hook"`
-	OwnName         *ebpf.Variable `ebpf:"own_name"`
 	ReportType      *ebpf.Variable `ebpf:"report_type"`
 }
 
@@ -187,8 +180,6 @@ type searchVariables struct {
 //
 // It can be passed to loadSearchObjects or ebpf.CollectionSpec.LoadAndAssign.
 type searchPrograms struct {
-	ListActive    *ebpf.Program `ebpf:"list_active"`
-	ListSockets   *ebpf.Program `ebpf:"list_sockets"`
 	Replay        *ebpf.Program `ebpf:"replay"`
 	SsctlAcked    *ebpf.Program `ebpf:"ssctl_acked"`
 	SsctlEvent    *ebpf.Program `ebpf:"ssctl_event"`
@@ -205,8 +196,6 @@ type searchPrograms struct {
 
 func (p *searchPrograms) Close() error {
 	return _SearchClose(
-		p.ListActive,
-		p.ListSockets,
 		p.Replay,
 		p.SsctlAcked,
 		p.SsctlEvent,

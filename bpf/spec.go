@@ -76,10 +76,7 @@ func (a *Algorithm) Spec(name string, kernel Kernel) (*ebpf.CollectionSpec, erro
 	delete(spec.Programs, "replay")
 	delete(spec.Maps, "replayed_flow")
 
-	var ownName [16]byte
-	copy(ownName[:], name)
 	return spec, errors.Join(
-		spec.Variables["own_name"].Set(ownName),
 		spec.Variables["have_cubic"].Set(kernel.Cubic),
 		spec.Variables["have_tx_start_hook"].Set(slices.Contains(kernel.Hooks, "cwnd_event_tx_start")),
 	)

@@ -128,6 +128,13 @@ struct stopwatch {
 	u32 next_bytes;	 /* 0 when stopped */
 };
 
+/* From struct hot, for user space: sock_diag can read socket storage, but not the private area. */
+struct shown {
+	u32 arm;
+	u8 phase; /* 0 once the socket has moved to another congestion control */
+	u8 reason;
+};
+
 /* In socket storage, from the moment that the flow first uses its window. */
 struct flow {
 	struct params params; /* a copy, so a flow never sees half of a change */
@@ -145,6 +152,7 @@ struct flow {
 	u32 last_delivered;
 	u32 last_lost;
 	u32 phase; /* the algorithm's own, which Careful Resume's may hide */
+	struct shown shown;
 	struct resume resume;
 	struct watch watch;
 	struct ALGORITHM_STATE state __attribute__((aligned(8)));

@@ -14,22 +14,30 @@
 #define HOOK(name) SEC("struct_ops/" #name) int name(u64 *args)
 #define SOCKET	   ((struct sock *)args[0])
 
-static inline void commit(struct sock *sk, struct conn *conn)
+static inline void commit(struct sock *sk, struct conn *conn, struct flow *flow)
 {
 	write_conn(sk, conn);
-	if (conn->event)
-		trace(sk, conn->event);
+	if (!conn->event)
+		return;
+	if (flow)
+		flow->shown = (struct shown){
+			.arm = conn->hot.arm,
+			.phase = conn->event == EVENT_CLOSE ? 0 : conn->hot.phase,
+			.reason = conn->hot.reason,
+		};
+	trace(sk, conn->event);
 }
 
-/* Runs one function of the shared layer on a socket. */
-#define RUN(function, sk, ...)                \
-	do {                                  \
-		struct conn conn;             \
-                                              \
-		read_conn(sk, &conn);         \
-		__VA_ARGS__;                  \
-		function(&conn, flow_of(sk)); \
-		commit(sk, &conn);            \
+/* Runs one function of the shared layer on a socket. The stack has room for one conn at a time. */
+#define RUN(function, sk, ...)                   \
+	do {                                     \
+		struct flow *flow = flow_of(sk); \
+		struct conn conn;                \
+                                                 \
+		read_conn(sk, &conn);            \
+		__VA_ARGS__;                     \
+		function(&conn, flow);           \
+		commit(sk, &conn, flow);         \
 	} while (0)
 
 /* CUBIC runs its own HyStart until this says that the exit has been found. */
@@ -38,24 +46,29 @@ static inline void silence_hystart(struct sock *sk)
 	cubic_of(sk)->found = 1;
 }
 
+static __noinline void restart(struct sock *sk)
+{
+	RUN(startup_on_restart, sk);
+}
+
+static __noinline void begin(struct sock *sk, u32 acked)
+{
+	RUN(startup_begin, sk, conn.acked = acked, flow = create_flow(sk));
+}
+
 /* Notices a restart after idle, and begins start-up once the window is wanted. */
-static __noinline void wake(struct sock *sk, u32 acked)
+static __always_inline void wake(struct sock *sk, u32 acked)
 {
 	const struct tcp_sock *tp = tcp_sk(sk);
-	struct conn conn;
 	u32 queued;
 
 	if (hot_of(sk)->restarted)
-		RUN(startup_on_restart, sk);
+		restart(sk);
 	if (hot_of(sk)->phase != PHASE_WAITING)
 		return;
 	queued = (tp->write_seq - tp->snd_una) / tp->mss_cache;
-	if (!window_wanted(tp->snd_cwnd, tp->snd_ssthresh, max(queued, tp->packets_out) + acked))
-		return;
-	read_conn(sk, &conn);
-	conn.acked = acked;
-	startup_begin(&conn, create_flow(sk));
-	commit(sk, &conn);
+	if (window_wanted(tp->snd_cwnd, tp->snd_ssthresh, max(queued, tp->packets_out) + acked))
+		begin(sk, acked);
 }
 
 HOOK(ssctl_init)
@@ -76,7 +89,7 @@ HOOK(ssctl_init)
 		tp->snd_cwnd_cnt = 0;
 	}
 	startup_init(&conn);
-	commit(sk, &conn);
+	commit(sk, &conn, NULL);
 	return 0;
 }
 
@@ -92,15 +105,9 @@ HOOK(ssctl_release)
 	return 0;
 }
 
-static __noinline void attend_ack(struct sock *sk, const struct ack_sample *sample)
+static __noinline void attend_ack(struct sock *sk, s32 rtt_us)
 {
-	struct hot *hot = hot_of(sk);
-	s32 rtt_us = sample->rtt_us;
-
-	if (hot->attend == ATTEND_WHEN_USED || hot->restarted)
-		wake(sk, sample->pkts_acked);
-	if (hot->phase != PHASE_WAITING)
-		RUN(startup_on_ack, sk, conn.rtt_us = rtt_us < 0 ? 0 : max(rtt_us, 1));
+	RUN(startup_on_ack, sk, conn.rtt_us = rtt_us < 0 ? 0 : max(rtt_us, 1));
 }
 
 /* Runs on every ACK, before the kernel looks for loss. */
@@ -111,8 +118,11 @@ HOOK(ssctl_acked)
 	const struct hot *hot = hot_of(sk);
 
 	if (hot->attend &&
-	    (hot->attend != ATTEND_ROUNDS || after(tcp_sk(sk)->snd_una, hot->look_at)))
-		attend_ack(sk, sample);
+	    (hot->attend != ATTEND_ROUNDS || after(tcp_sk(sk)->snd_una, hot->look_at))) {
+		wake(sk, sample->pkts_acked);
+		if (hot->phase != PHASE_WAITING)
+			attend_ack(sk, sample->rtt_us);
+	}
 	if (have_cubic)
 		cubictcp_acked(sk, sample);
 	return 0;
@@ -143,7 +153,7 @@ HOOK(ssctl_grow)
 /* The kernel overwrites the pacing rate at the end of every ACK, and in recovery the window too.
  * This hook is the only one between that and the next transmission, so it has the last word.
  */
-static __noinline void attend_send(struct sock *sk)
+static __always_inline void attend_send(struct sock *sk)
 {
 	struct tcp_sock *tp = tcp_sk(sk);
 	const struct hot *hot = hot_of(sk);

@@ -66,12 +66,7 @@ struct sock {
 	unsigned long sk_max_pacing_rate;
 };
 
-struct tcp_congestion_ops___named {
-	char name[16];
-};
-
 struct inet_connection_sock {
-	const struct tcp_congestion_ops___named *icsk_ca_ops;
 	u8 icsk_ca_state : 5;
 	u64 icsk_ca_priv[13];
 };
@@ -123,22 +118,6 @@ struct ack_sample {
 struct bictcp {
 	u32 last_max_cwnd;
 	u8 found;
-};
-
-struct seq_file;
-
-struct bpf_iter_meta {
-	struct seq_file *seq;
-};
-
-struct bpf_iter__tcp {
-	struct bpf_iter_meta *meta;
-	struct sock_common *sk_common;
-};
-
-struct bpf_iter__bpf_sk_storage_map {
-	struct bpf_iter_meta *meta;
-	struct sock *sk;
 };
 
 #pragma clang attribute pop

@@ -1,4 +1,4 @@
-/* Describes flows to user space: as events happen, and on request through two iterators. */
+/* Describes flows to user space as events happen. */
 #pragma once
 
 #include "count.h"
@@ -46,9 +46,6 @@ struct {
 	__type(key, u32);
 	__type(value, u64);
 } listening SEC(".maps");
-
-/* Set by the loader. */
-const volatile char own_name[16] __attribute__((aligned(8)));
 
 static inline void describe_flow(const struct flow *flow, struct report *report)
 {
@@ -109,39 +106,4 @@ static __noinline void trace(struct sock *sk, u8 event)
 	describe(sk, report);
 	report->event = event;
 	bpf_ringbuf_submit(report, 0);
-}
-
-/* By name, so that flows which still run an older build of it are listed too. */
-static inline bool is_ours(struct sock *sk)
-{
-	const u64 *name = (const u64 *)inet_csk(sk)->icsk_ca_ops->name;
-	const volatile u64 *own = (const volatile u64 *)own_name;
-
-	return name[0] == own[0] && name[1] == own[1] && hot_of(sk)->phase;
-}
-
-static __always_inline int list(struct bpf_iter_meta *meta, void *any_socket)
-{
-	struct sock *sk = any_socket ? (struct sock *)bpf_skc_to_tcp_sock(any_socket) : NULL;
-	struct report report;
-
-	if (sk && is_ours(sk)) {
-		describe(sk, &report);
-		bpf_seq_write(meta->seq, &report, sizeof(report));
-	}
-	return 0;
-}
-
-/* Every flow, in the network namespace of whoever opens the iterator. */
-SEC("iter/tcp")
-int list_sockets(struct bpf_iter__tcp *context)
-{
-	return list(context->meta, context->sk_common);
-}
-
-/* The flows that have used their window, in all namespaces. */
-SEC("iter/bpf_sk_storage_map")
-int list_active(struct bpf_iter__bpf_sk_storage_map *context)
-{
-	return list(context->meta, context->sk);
 }
