@@ -32,7 +32,7 @@ static inline void commit(struct sock *sk, struct conn *conn, struct flow *flow)
 #define RUN(function, sk, ...)                   \
 	do {                                     \
 		struct flow *flow = flow_of(sk); \
-		struct conn conn;                \
+		struct conn conn = {};           \
                                                  \
 		read_conn(sk, &conn);            \
 		__VA_ARGS__;                     \
@@ -75,7 +75,7 @@ HOOK(ssctl_init)
 {
 	struct sock *sk = SOCKET;
 	struct tcp_sock *tp = tcp_sk(sk);
-	struct conn conn;
+	struct conn conn = {};
 
 	if (have_cubic) {
 		cubictcp_init(sk);

@@ -27,6 +27,28 @@ struct {
 	__type(value, struct path);
 } paths SEC(".maps");
 
+/* These three copy the key to the stack, since Linux 6.1 takes none from a function's argument. */
+static __always_inline struct path *find_path(const struct flow *flow)
+{
+	struct path_key key = flow->path;
+
+	return bpf_map_lookup_elem(&paths, &key);
+}
+
+static __always_inline long save_path(const struct flow *flow, const struct path *path)
+{
+	struct path_key key = flow->path;
+
+	return bpf_map_update_elem(&paths, &key, path, BPF_ANY);
+}
+
+static __always_inline void forget_path(const struct flow *flow)
+{
+	struct path_key key = flow->path;
+
+	bpf_map_delete_elem(&paths, &key);
+}
+
 static bool path_expired(const struct path *path, const struct conn *conn, const struct flow *flow)
 {
 	return minus(conn->now_us, path->seen_us) > flow->params.resume_lifetime_us;
@@ -45,9 +67,9 @@ __noinline int resume_observe(const struct conn *conn, const struct flow *flow)
 	seen.seen_us = conn->now_us;
 	seen.min_rtt_us = conn->min_rtt_us;
 
-	saved = bpf_map_lookup_elem(&paths, &flow->path);
+	saved = find_path(flow);
 	if (!saved) {
-		if (bpf_map_update_elem(&paths, &flow->path, &seen, BPF_ANY))
+		if (save_path(flow, &seen))
 			count(conn->hot.arm, SLOT_FAILURE_PATH_NOT_SAVED);
 	} else if (flow->watch.path_full || seen.bytes >= saved->bytes ||
 		   path_expired(saved, conn, flow)) {
@@ -71,10 +93,10 @@ __noinline int resume_finish(struct flow *flow, bool congested)
 		return 0;
 	flow->resume.claimed = false;
 	if (congested) {
-		bpf_map_delete_elem(&paths, &flow->path);
+		forget_path(flow);
 		return 0;
 	}
-	saved = bpf_map_lookup_elem(&paths, &flow->path);
+	saved = find_path(flow);
 	if (saved)
 		saved->in_use = 0;
 	return 0;
@@ -83,13 +105,13 @@ __noinline int resume_finish(struct flow *flow, bool congested)
 /* Returns the window to jump to, with the record claimed, or 0. */
 static u32 resume_claim(const struct conn *conn, struct flow *flow)
 {
-	struct path *saved = bpf_map_lookup_elem(&paths, &flow->path);
+	struct path *saved = find_path(flow);
 	u64 rtt_us = conn->min_rtt_us, jump;
 
 	if (!saved)
 		return 0;
 	if (path_expired(saved, conn, flow)) {
-		bpf_map_delete_elem(&paths, &flow->path);
+		forget_path(flow);
 		return 0;
 	}
 	/* So different an RTT means another path. */

@@ -60,38 +60,37 @@ static inline u32 min_rtt_us_of(const struct tcp_sock *tp)
 	return rtt_us == U32_MAX ? 0 : rtt_us;
 }
 
+/* Field by field, here and in read_signal: a literal would be built on the stack, and copied. */
 static __noinline void read_conn(struct sock *sk, struct conn *conn)
 {
 	const struct tcp_sock *tp = tcp_sk(sk);
 
-	*conn = (struct conn){
-		.now_us = tp->tcp_mstamp,
-		.bytes_acked = tp->bytes_acked,
-		.bytes_sent = tp->bytes_sent,
-		.bytes_retrans = tp->bytes_retrans,
-		.pacing_rate = sk->sk_pacing_rate,
-		.snd_una = tp->snd_una,
-		.snd_nxt = tp->snd_nxt,
-		.write_seq = tp->write_seq,
-		.receive_window_bytes = tp->snd_wnd,
-		.mss = tp->mss_cache,
-		.min_rtt_us = min_rtt_us_of(tp),
-		.cwnd_clamp = tp->snd_cwnd_clamp,
-		.prior_cwnd = tp->prior_cwnd,
-		.prior_ssthresh = tp->prior_ssthresh,
-		.in_flight = segments_in_flight(tp),
-		.retransmitted = tp->total_retrans,
-		.delivered = tp->delivered,
-		.delivered_ce = tp->delivered_ce,
-		.lost = tp->lost,
-		.app_limited = tp->app_limited,
-		.ca_state = BPF_CORE_READ_BITFIELD(inet_csk(sk), icsk_ca_state),
-		.paced_by_others =
-			(sk->sk_pacing_status != SK_PACING_NONE) & !hot_of(sk)->started_pacing,
-		.cwnd = tp->snd_cwnd,
-		.ssthresh = tp->snd_ssthresh,
-		.hot = *hot_of(sk),
-	};
+	conn->now_us = tp->tcp_mstamp;
+	conn->bytes_acked = tp->bytes_acked;
+	conn->bytes_sent = tp->bytes_sent;
+	conn->bytes_retrans = tp->bytes_retrans;
+	conn->pacing_rate = sk->sk_pacing_rate;
+	conn->snd_una = tp->snd_una;
+	conn->snd_nxt = tp->snd_nxt;
+	conn->write_seq = tp->write_seq;
+	conn->receive_window_bytes = tp->snd_wnd;
+	conn->mss = tp->mss_cache;
+	conn->min_rtt_us = min_rtt_us_of(tp);
+	conn->cwnd_clamp = tp->snd_cwnd_clamp;
+	conn->prior_cwnd = tp->prior_cwnd;
+	conn->prior_ssthresh = tp->prior_ssthresh;
+	conn->in_flight = segments_in_flight(tp);
+	conn->retransmitted = tp->total_retrans;
+	conn->delivered = tp->delivered;
+	conn->delivered_ce = tp->delivered_ce;
+	conn->lost = tp->lost;
+	conn->app_limited = tp->app_limited;
+	conn->ca_state = BPF_CORE_READ_BITFIELD(inet_csk(sk), icsk_ca_state);
+	conn->paced_by_others =
+		(sk->sk_pacing_status != SK_PACING_NONE) & !hot_of(sk)->started_pacing;
+	conn->cwnd = tp->snd_cwnd;
+	conn->ssthresh = tp->snd_ssthresh;
+	conn->hot = *hot_of(sk);
 }
 
 /* Pacing that the fq qdisc or the application (SO_MAX_PACING_RATE) asked for is left alone. */

@@ -40,23 +40,21 @@ static void read_signal(const struct conn *conn, const struct flow *flow, struct
 	bool nothing_queued = conn->write_seq - conn->snd_nxt < conn->mss;
 	bool receiver_full = conn->receive_window_bytes < (u64)conn->cwnd * conn->mss;
 
-	*signal = (struct signal){
-		.now_us = conn->now_us,
-		.bytes_acked = conn->bytes_acked,
-		.bytes_sent = conn->bytes_sent - conn->bytes_retrans,
-		.pacing_rate = conn->pacing_rate,
-		.rtt_us = conn->rtt_us,
-		.min_rtt_us = conn->min_rtt_us,
-		.delivered = delivered,
-		.lost = conn->lost - flow->last_lost,
-		.in_flight = conn->in_flight,
-		.cwnd = conn->cwnd,
-		.ssthresh = conn->ssthresh,
-		.initial_cwnd = flow->initial_cwnd,
-		.mss = conn->mss,
-		.held_back = !window_full && (nothing_queued || receiver_full),
-		.paced = flow->params.pacing || conn->paced_by_others,
-	};
+	signal->now_us = conn->now_us;
+	signal->bytes_acked = conn->bytes_acked;
+	signal->bytes_sent = conn->bytes_sent - conn->bytes_retrans;
+	signal->pacing_rate = conn->pacing_rate;
+	signal->rtt_us = conn->rtt_us;
+	signal->min_rtt_us = conn->min_rtt_us;
+	signal->delivered = delivered;
+	signal->lost = conn->lost - flow->last_lost;
+	signal->in_flight = conn->in_flight;
+	signal->cwnd = conn->cwnd;
+	signal->ssthresh = conn->ssthresh;
+	signal->initial_cwnd = flow->initial_cwnd;
+	signal->mss = conn->mss;
+	signal->held_back = !window_full && (nothing_queued || receiver_full);
+	signal->paced = flow->params.pacing || conn->paced_by_others;
 }
 
 __noinline int startup_init(struct conn *conn)
@@ -107,7 +105,7 @@ static void adopt_flow(struct conn *conn, struct flow *flow)
 __noinline int startup_begin(struct conn *conn, struct flow *flow)
 {
 	struct decision decision = { .phase = PHASE_SLOW_START };
-	struct signal begin;
+	struct signal begin = {};
 
 	if (!conn)
 		return 0;
@@ -154,7 +152,7 @@ static bool track_round(const struct conn *conn, struct flow *flow)
 __noinline int startup_on_ack(struct conn *conn, struct flow *flow)
 {
 	struct decision decision = {};
-	struct signal ack;
+	struct signal ack = {};
 
 	if (!conn)
 		return 0;
@@ -205,7 +203,7 @@ static void on_congestion(struct conn *conn, struct flow *flow)
 	struct decision decision = { .phase = PHASE_AVOIDANCE };
 	bool exits = in_slow_start(conn->hot.phase);
 	bool steered = exits && conn->hot.phase != PHASE_WAITING && conn->ca_state != CA_LOSS;
-	struct signal congestion;
+	struct signal congestion = {};
 
 	conn->hot.undoable = exits;
 	if (exits)
