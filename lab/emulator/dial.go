@@ -116,6 +116,15 @@ func (c *Conn) Info() (info *unix.TCPInfo, err error) {
 	return info, err
 }
 
+// SetCC changes the sender's congestion control.
+func (c *Conn) SetCC(name string) error {
+	raw, err := c.Sender.SyscallConn()
+	if err != nil {
+		return err
+	}
+	return withFD(raw, Flow{CC: name}.prepareSender)
+}
+
 const chunk = 256 << 10
 
 var (

@@ -1,0 +1,114 @@
+package main
+
+import (
+	"io"
+	"os"
+	"strings"
+
+	"github.com/schollz/progressbar/v3"
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+	"golang.org/x/term"
+
+	"ssctl/lab"
+)
+
+const benchHelp = `Compare congestion controls by real transfers over emulated paths.
+
+All traffic stays inside network namespaces made for the run, and ssctl's algorithms are loaded
+privately, so nothing else on the host is touched.
+
+--path chooses paths. The flags from --rate on change every chosen path, or without --path describe
+one, starting from 100mbit, 50ms, 1bdp and 4MB. A list of values, such as --rtt 25ms,50ms, tries each.`
+
+const benchExamples = `  ssctl bench
+  ssctl bench --cc cubic,bbr,hystartpp --rate 100mbit --rtt 50ms --buffer 1bdp --size 4MB --runs 5
+  ssctl bench --path geo,leo,lte --buffer 10bdp --cc cubic,search --report report.html
+  ssctl bench --path spike --cc hystartpp:css_rounds=2/5/8:pacing=off
+  ssctl bench --path random:20 --seed 7 --runs 1 --parallel 4 -o json`
+
+type benchOptions struct {
+	plan   lab.Plan
+	paths  []string
+	output *format
+}
+
+func benchCommand(e *env) *cobra.Command {
+	var o benchOptions
+	cmd := &cobra.Command{
+		Use: "bench", Short: "Compare congestion controls on emulated paths", Long: benchHelp, Example: benchExamples,
+		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
+		RunE: func(cmd *cobra.Command, _ []string) error { return o.run(e, cmd.Flags()) },
+	}
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.StringSliceVar(&o.plan.CCs, "cc", nil, "compare these `NAMES`, the kernel's or ssctl's; NAME:KEY=A/B tries parameters (default cubic, bbr and ssctl's main ones)")
+	flags.StringSliceVar(&o.paths, "path", nil, "`PATHS`: a YAML file, random:N, or "+strings.Join(lab.PathNames(), ", "))
+	flags.IntVar(&o.plan.Runs, "runs", 3, "run each congestion control `N` times on each path")
+	flags.Uint64Var(&o.plan.Seed, "seed", 1, "the `NUMBER` that decides jitter, loss and random paths")
+	flags.IntVar(&o.plan.Parallel, "parallel", 1, "make up to `N` runs at once, as far as their rates allow")
+	o.output = outputFlag(cmd)
+	flags.BoolVar(&o.plan.KeepSamples, "samples", false, "put each run's window, in flight and RTT over time into the JSON")
+	for _, setting := range lab.Settings() {
+		name := settingFlag(setting)
+		if setting.Example == "on" {
+			flags.Bool(name, false, setting.Help)
+		} else {
+			flags.String(name, "", setting.Help+": `"+setting.Example+"`")
+		}
+	}
+	completeFlag(cmd, "cc", completeList(lab.CCNames, cobra.ShellCompDirectiveNoFileComp))
+	completeFlag(cmd, "path", completeList(lab.PathNames, cobra.ShellCompDirectiveDefault))
+	return cmd
+}
+
+func settingFlag(setting lab.Setting) string { return strings.ReplaceAll(setting.Key, "_", "-") }
+
+// completeList completes the last item of a list separated by commas.
+func completeList(names func() []string, directive cobra.ShellCompDirective) cobra.CompletionFunc {
+	return func(_ *cobra.Command, _ []string, typed string) (matches []string, _ cobra.ShellCompDirective) {
+		before := typed[:strings.LastIndex(typed, ",")+1]
+		for _, name := range names() {
+			if strings.HasPrefix(before+name, typed) {
+				matches = append(matches, before+name)
+			}
+		}
+		return matches, directive
+	}
+}
+
+func (o *benchOptions) run(e *env, flags *pflag.FlagSet) (err error) {
+	overrides := map[string]string{}
+	for _, setting := range lab.Settings() {
+		if flag := flags.Lookup(settingFlag(setting)); flag.Changed {
+			overrides[setting.Key] = flag.Value.String()
+		}
+	}
+	if o.plan.Scenarios, err = lab.Scenarios(o.paths, overrides, o.plan.Seed); err != nil {
+		return err
+	}
+	o.plan.BPFFS = e.bpffs
+	progress, erase := progressBar(e.stderr)
+	o.plan.Progress = progress
+	comparison, err := lab.Compare(e.ctx, o.plan)
+	erase()
+	if err != nil {
+		return err
+	}
+	if *o.output == formatJSON {
+		printWarnings(e, comparison)
+		return writeJSON(e.stdout, comparison)
+	}
+	return printComparison(e, comparison)
+}
+
+// progressBar draws only on a terminal.
+func progressBar(w io.Writer) (progress func(done, total int), erase func()) {
+	if file, ok := w.(*os.File); !ok || !term.IsTerminal(int(file.Fd())) {
+		return nil, func() {}
+	}
+	bar := progressbar.NewOptions(1, progressbar.OptionSetWriter(w), progressbar.OptionSetDescription("runs"),
+		progressbar.OptionShowCount(), progressbar.OptionClearOnFinish())
+	// A bar that cannot be drawn is no reason to stop measuring.
+	return func(done, total int) { bar.ChangeMax(total); _ = bar.Set(done) }, func() { _ = bar.Finish() }
+}

@@ -1,0 +1,153 @@
+package lab
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"hash/fnv"
+	"math/rand/v2"
+	"runtime"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+	"golang.org/x/sync/semaphore"
+
+	"ssctl/internal/invalid"
+)
+
+// Plan says what to compare.
+type Plan struct {
+	Scenarios []Scenario
+	// CCs are algorithms of the kernel's or of ssctl's, or names that ssctl has loaded. The last two
+	// run as private copies, and take parameters: "hystartpp:css_rounds=2:pacing=off". Values
+	// separated by "/" are each tried. If empty, cubic, bbr and ssctl's main algorithms are compared.
+	CCs   []string
+	BPFFS string // where loaded names are looked up; none are if empty
+
+	Runs     int    // of each congestion control on each path
+	Seed     uint64 // every congestion control meets the same luck in its nth run
+	Parallel int    // runs at once, while their rates add up to at most 600 Mbit/s; one if zero
+
+	KeepSamples bool
+	Progress    func(done, total int) // if set, is called before the first run and after each
+}
+
+const (
+	mostRuns     = 1000
+	mostParallel = 64
+	// attempts is how often a run is tried while the machine disturbs it.
+	attempts = 3
+	// sharedRate is the most that runs may add up to when they go on at once, in bits per second.
+	sharedRate = 600_000_000
+)
+
+// Compare carries out the plan. Runs are interleaved, so that a slow spell of the machine falls on all alike.
+// If ctx ends, it returns only the error.
+func Compare(ctx context.Context, plan Plan) (_ *Comparison, err error) {
+	contenders, err := plan.check()
+	if err != nil {
+		return nil, err
+	}
+	// Each emulator holds on to a processor of Go's, though it mostly sleeps.
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + 2*max(plan.Parallel, 1)))
+	if err := checkSpeed(ctx, plan.Scenarios); err != nil {
+		return nil, err
+	}
+	for _, c := range contenders {
+		if err := c.open(); err != nil {
+			return nil, err
+		}
+		defer func() { err = errors.Join(err, c.close()) }()
+	}
+	results := make([]Result, len(plan.Scenarios)*len(contenders))
+	for i := range results {
+		results[i] = Result{Path: plan.Scenarios[i/len(contenders)].Name, CC: contenders[i%len(contenders)].label, Runs: make([]Run, plan.Runs)}
+	}
+	step := plan.progress(len(results) * plan.Runs)
+	group, groupCtx := errgroup.WithContext(ctx)
+	group.SetLimit(max(plan.Parallel, 1))
+	rates := semaphore.NewWeighted(sharedRate)
+	for n := range plan.Runs * len(results) {
+		round, i := n/len(results), n%len(results)
+		scenario := plan.Scenarios[i/len(contenders)]
+		rate := min(scenario.Path.Rate, sharedRate)
+		if rates.Acquire(groupCtx, rate) != nil {
+			break
+		}
+		group.Go(func() (err error) {
+			defer rates.Release(rate)
+			defer step()
+			results[i].Runs[round], err = plan.steadyRun(groupCtx, scenario, contenders[i%len(contenders)], round)
+			return err
+		})
+	}
+	if err := cmp.Or(group.Wait(), ctx.Err()); err != nil {
+		return nil, err
+	}
+	return summarise(&plan, results), nil
+}
+
+func (p *Plan) check() ([]*contender, error) {
+	switch {
+	case len(p.Scenarios) == 0:
+		return nil, invalid.Errorf("there is no path to measure; name one, such as clean")
+	case p.Runs < 1 || p.Runs > mostRuns:
+		return nil, invalid.Errorf("%d runs are outside the limits; choose from 1 to %d", p.Runs, mostRuns)
+	case p.Parallel < 0 || p.Parallel > mostParallel:
+		return nil, invalid.Errorf("%d runs at once are outside the limits; choose from 1 to %d", p.Parallel, mostParallel)
+	}
+	seen := map[string]bool{}
+	for _, scenario := range p.Scenarios {
+		if seen[scenario.Name] {
+			return nil, invalid.Errorf("the path %q is there twice; leave one out", scenario.Name)
+		}
+		seen[scenario.Name] = true
+		if err := cmp.Or(scenario.check(), checkRival(&scenario)); err != nil {
+			return nil, err
+		}
+	}
+	return resolveAll(p.CCs, p.BPFFS)
+}
+
+func (p *Plan) progress(total int) (step func()) {
+	if p.Progress == nil {
+		return func() {}
+	}
+	p.Progress(0, total)
+	var mutex sync.Mutex
+	done := 0
+	return func() {
+		mutex.Lock()
+		defer mutex.Unlock()
+		done++
+		p.Progress(done, total)
+	}
+}
+
+// steadyRun repeats a run that the machine disturbed. If every attempt was, it returns the least so.
+func (p *Plan) steadyRun(ctx context.Context, scenario Scenario, c *contender, round int) (best Run, err error) {
+	scenario.Path.Seed = runSeed(p.Seed, scenario.Name, round)
+	for attempt := range attempts {
+		run, err := c.measure(ctx, &scenario)
+		if err != nil {
+			return Run{}, err
+		}
+		if !p.KeepSamples {
+			run.Samples = nil
+		}
+		if !run.Disturbed {
+			return run, nil
+		}
+		if attempt == 0 || run.LatenessSeconds < best.LatenessSeconds {
+			best = run
+		}
+	}
+	return best, nil
+}
+
+// runSeed is independent of what else is in the plan, and small enough for any reader of JSON.
+func runSeed(seed uint64, path string, round int) uint64 {
+	hash := fnv.New64a()
+	hash.Write([]byte(path))
+	return uint64(rand.New(rand.NewPCG(seed, hash.Sum64()+uint64(round))).Uint32())
+}

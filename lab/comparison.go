@@ -1,0 +1,120 @@
+package lab
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"golang.org/x/sys/unix"
+)
+
+// Comparison is the outcome of a plan.
+type Comparison struct {
+	Kernel  string     `json:"kernel"`
+	Seed    uint64     `json:"seed"`
+	Paths   []PathInfo `json:"paths"`
+	Results []Result   `json:"results"` // by path, then by congestion control, in the plan's order
+	Summary []Summary  `json:"summary"`
+}
+
+// PathInfo describes one scenario.
+type PathInfo struct {
+	Name           string  `json:"name"`
+	Description    string  `json:"description"`
+	RateBits       int64   `json:"rate_bits_per_second"`
+	RTTSeconds     float64 `json:"rtt_seconds"`
+	BDPSegments    float64 `json:"bdp_segments"`
+	BufferSegments float64 `json:"buffer_segments"`
+}
+
+// Result is all runs of one congestion control on one path.
+type Result struct {
+	Path                  string `json:"path"`
+	CC                    string `json:"cc"`
+	Seconds               Stat   `json:"seconds"`
+	LimitRatio            Stat   `json:"limit_ratio"`
+	RetransmittedBytes    Stat   `json:"retransmitted_bytes"`
+	RetransmittedSegments Stat   `json:"retransmitted_segments"`
+	Timeouts              Stat   `json:"timeouts"`
+	PeakQueueSeconds      Stat   `json:"peak_queue_seconds"`
+	Disturbed             int    `json:"disturbed"` // runs that stayed so, however often they were tried
+	Runs                  []Run  `json:"runs"`
+}
+
+// Stat sums up a figure of which less is better.
+type Stat struct {
+	Median float64 `json:"median"`
+	Worst  float64 `json:"worst"`
+	Spread float64 `json:"spread"` // the worst less the best
+}
+
+// Summary is one congestion control's medians over all paths.
+type Summary struct {
+	CC                    string  `json:"cc"`
+	LimitRatio            float64 `json:"limit_ratio"`            // geometric mean
+	RetransmittedSegments float64 `json:"retransmitted_segments"` // sum
+	Timeouts              float64 `json:"timeouts"`               // sum
+}
+
+// On returns the results on one path.
+func (c *Comparison) On(path string) []Result {
+	return slices.DeleteFunc(slices.Clone(c.Results), func(r Result) bool { return r.Path != path })
+}
+
+// Stat sums up any figure of the runs.
+func (r *Result) Stat(figure func(*Run) float64) Stat {
+	values := make([]float64, len(r.Runs))
+	for i := range r.Runs {
+		values[i] = figure(&r.Runs[i])
+	}
+	slices.Sort(values)
+	last := len(values) - 1
+	return Stat{Median: (values[last/2] + values[(last+1)/2]) / 2, Worst: values[last], Spread: values[last] - values[0]}
+}
+
+// Typical returns the run with the median time; of two, the slower.
+func (r *Result) Typical() Run {
+	return slices.SortedFunc(slices.Values(r.Runs), func(a, b Run) int { return cmp.Compare(a.Seconds, b.Seconds) })[len(r.Runs)/2]
+}
+
+func (r *Result) summarise() {
+	r.Seconds = r.Stat(func(run *Run) float64 { return run.Seconds })
+	r.LimitRatio = r.Stat(func(run *Run) float64 { return run.LimitRatio })
+	r.RetransmittedBytes = r.Stat(func(run *Run) float64 { return float64(run.RetransmittedBytes) })
+	r.RetransmittedSegments = r.Stat(func(run *Run) float64 { return float64(run.RetransmittedSegments) })
+	r.Timeouts = r.Stat(func(run *Run) float64 { return float64(run.Timeouts) })
+	r.PeakQueueSeconds = r.Stat(func(run *Run) float64 { return run.PeakQueueSeconds })
+	for _, run := range r.Runs {
+		if run.Disturbed {
+			r.Disturbed++
+		}
+	}
+}
+
+func summarise(plan *Plan, results []Result) *Comparison {
+	paths := len(plan.Scenarios)
+	c := &Comparison{Kernel: kernelRelease(), Seed: plan.Seed, Results: results, Summary: make([]Summary, len(results)/paths)}
+	for _, s := range plan.Scenarios {
+		c.Paths = append(c.Paths, PathInfo{
+			Name: s.Name, Description: s.String(), RateBits: s.timedPath().Rate, RTTSeconds: s.Path.RTT.Seconds(),
+			BDPSegments: s.bdpSegments(), BufferSegments: float64(s.Path.Buffer) / float64(s.Path.PacketSize()),
+		})
+	}
+	for i := range results {
+		result, sum := &results[i], &c.Summary[i%len(c.Summary)]
+		result.summarise()
+		sum.CC = result.CC
+		sum.LimitRatio = cmp.Or(sum.LimitRatio, 1) * math.Pow(result.LimitRatio.Median, 1/float64(paths))
+		sum.RetransmittedSegments += result.RetransmittedSegments.Median
+		sum.Timeouts += result.Timeouts.Median
+	}
+	return c
+}
+
+func kernelRelease() string {
+	var name unix.Utsname
+	if unix.Uname(&name) != nil {
+		return "unknown"
+	}
+	return unix.ByteSliceToString(name.Release[:])
+}

@@ -1,0 +1,151 @@
+package lab
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+	"unicode"
+
+	"github.com/goccy/go-yaml"
+	"github.com/goccy/go-yaml/ast"
+	"github.com/goccy/go-yaml/parser"
+
+	"ssctl/internal/invalid"
+	"ssctl/internal/suggest"
+	"ssctl/internal/textfile"
+)
+
+const mostPathFileBytes = 100e3
+
+// likeKey starts a path from another.
+const likeKey = "like"
+
+// pathFile reads YAML that maps each path's name to its settings.
+type pathFile struct {
+	name   string
+	bases  []draft // what "like" may name besides the file's own earlier paths
+	drafts []draft
+}
+
+func readPathFile(name string) ([]draft, error) {
+	text, err := textfile.Read(name, mostPathFileBytes)
+	if err != nil {
+		return nil, err
+	}
+	return (&pathFile{name: name, bases: builtIn()}).parse(text)
+}
+
+func (f *pathFile) parse(text string) ([]draft, error) {
+	file, err := parser.ParseBytes([]byte(text), 0)
+	if syntax, ok := errors.AsType[yaml.Error](err); ok && syntax.GetToken() != nil {
+		return nil, invalid.Errorf("%s: line %d: %s", f.name, syntax.GetToken().Position.Line, syntax.GetMessage())
+	} else if err != nil {
+		return nil, invalid.Errorf("%s: %w", f.name, err)
+	}
+	for _, document := range file.Docs {
+		if document.Body == nil {
+			continue
+		}
+		paths, ok := document.Body.(*ast.MappingNode)
+		if !ok {
+			return nil, f.shapeError(document.Body)
+		}
+		for _, path := range paths.Values {
+			if err := f.addPath(path); err != nil {
+				return nil, err
+			}
+		}
+	}
+	if len(f.drafts) == 0 {
+		return nil, invalid.Errorf("%s has no paths; write one like %s", f.name, examplePath)
+	}
+	return f.drafts, nil
+}
+
+const examplePath = `"office: {rate: 50mbit, rtt: 20ms}"`
+
+func (f *pathFile) at(node ast.Node) string {
+	return fmt.Sprintf("%s: line %d", f.name, node.GetToken().Position.Line)
+}
+
+func (f *pathFile) shapeError(node ast.Node) error {
+	return invalid.Errorf("%s: expected a path's name with its settings under it, like %s", f.at(node), examplePath)
+}
+
+func (f *pathFile) addPath(path *ast.MappingValueNode) error {
+	name, named := scalar(path.Key)
+	body, ok := path.Value.(*ast.MappingNode)
+	if !named || !ok {
+		return f.shapeError(path.Key)
+	}
+	if name == "" || strings.ContainsFunc(name, unicode.IsControl) {
+		return invalid.Errorf("%s: a path's name cannot be empty or hold control characters", f.at(path.Key))
+	}
+	own, base := map[string]value{}, blank
+	for _, entry := range body.Values {
+		key, given, err := f.entry(entry)
+		if err != nil {
+			return err
+		}
+		if key != likeKey {
+			own[key] = given
+		} else if base, err = find(slices.Concat(f.drafts, f.bases), given.text); err != nil {
+			return fmt.Errorf("%s: %w", given.origin, err)
+		}
+	}
+	d := base.with(own)
+	d.name, d.origin = name, f.at(path.Key)
+	f.drafts = append(f.drafts, d)
+	return nil
+}
+
+func (f *pathFile) entry(entry *ast.MappingValueNode) (string, value, error) {
+	key, _ := scalar(entry.Key)
+	setting, err := lookUp(key, likeKey)
+	if err != nil {
+		return "", value{}, fmt.Errorf("%s: %w", f.at(entry.Key), err)
+	}
+	given := value{origin: f.at(entry.Key) + ": " + key}
+	items := []ast.Node{entry.Value}
+	if list, ok := entry.Value.(*ast.SequenceNode); ok {
+		items = list.Values
+	}
+	texts := make([]string, len(items))
+	for i, item := range items {
+		var ok bool
+		if texts[i], ok = scalar(item); !ok {
+			return "", value{}, invalid.Errorf("%s: expected a plain value, such as %s", given.origin, setting.Example)
+		}
+	}
+	given.text = strings.Join(texts, ",")
+	if setting.isFile && !filepath.IsAbs(given.text) {
+		given.text = filepath.Join(filepath.Dir(f.name), given.text)
+	}
+	return setting.Key, given, nil
+}
+
+// scalar returns a value as it was typed, whatever type YAML would give it.
+func scalar(node ast.Node) (string, bool) {
+	switch node.(type) {
+	case *ast.StringNode, *ast.IntegerNode, *ast.FloatNode, *ast.BoolNode:
+		return strings.TrimSpace(node.GetToken().Value), true
+	}
+	return "", false
+}
+
+// lookUp finds a setting, also by the spelling of its flag. Extra keys are accepted too.
+func lookUp(key string, extra ...string) (Setting, error) {
+	if slices.Contains(extra, key) {
+		return Setting{Key: key, Example: "clean"}, nil
+	}
+	keys := slices.Clone(extra)
+	for _, setting := range settings {
+		if setting.Key == strings.ReplaceAll(key, "-", "_") {
+			return setting, nil
+		}
+		keys = append(keys, setting.Key)
+	}
+	return Setting{}, invalid.Errorf("unknown key %q; %s", key, suggest.Hint(key, keys))
+}

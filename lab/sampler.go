@@ -1,0 +1,113 @@
+package lab
+
+import (
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"ssctl/lab/emulator"
+)
+
+// The kernel's congestion states, as TCP_INFO gives them.
+const (
+	stateCWR      = 2
+	stateRecovery = 3
+	stateLoss     = 4
+)
+
+const (
+	noThreshold = 0x7fffffff
+	mostSamples = 1000
+)
+
+// history is what can be told of a flow from looking at it often. Its size is bounded.
+type history struct {
+	samples      []Sample
+	seen, stride int
+	last         unix.TCPInfo
+
+	exit                 *Exit
+	exitThreshold        uint32
+	recoveries, timeouts int64
+	windowAfterRecovery  uint32
+}
+
+func (h *history) add(at time.Duration, info *unix.TCPInfo) {
+	if h.exit == nil && info.Snd_ssthresh < noThreshold {
+		h.exit = &Exit{Seconds: at.Seconds(), Reason: reasonIn(info.Ca_state), Window: max(h.last.Snd_cwnd, info.Snd_cwnd)}
+		h.exitThreshold = info.Snd_ssthresh
+	}
+	switch before, now := h.last.Ca_state, info.Ca_state; {
+	case now == before:
+	case now == stateRecovery:
+		h.recoveries++
+	case now == stateLoss:
+		h.timeouts++
+	case now < stateCWR && before >= stateCWR && h.windowAfterRecovery == 0:
+		h.windowAfterRecovery = info.Snd_cwnd
+	}
+	h.last = *info
+	h.keep(Sample{
+		Seconds: at.Seconds(), Window: info.Snd_cwnd, InFlight: info.Unacked - info.Sacked - info.Lost + info.Retrans,
+		RTTSeconds: float64(info.Rtt) / 1e6, Retransmitted: info.Total_retrans, Recovering: info.Ca_state >= stateCWR,
+	})
+}
+
+func reasonIn(state uint8) string {
+	switch state {
+	case stateCWR:
+		return "ecn"
+	case stateRecovery:
+		return "loss"
+	case stateLoss:
+		return "timeout"
+	}
+	return "unknown"
+}
+
+// keep stores every stride-th sample, and doubles the stride whenever there are too many.
+func (h *history) keep(sample Sample) {
+	h.stride = max(h.stride, 1)
+	if h.seen%h.stride == 0 {
+		h.samples = append(h.samples, sample)
+	}
+	h.seen++
+	if len(h.samples) == mostSamples {
+		for i := range mostSamples / 2 {
+			h.samples[i] = h.samples[2*i]
+		}
+		h.samples, h.stride = h.samples[:mostSamples/2], 2*h.stride
+	}
+}
+
+// sample watches a connection some twenty times a round trip, until the function that it returns is called.
+func sample(conn *emulator.Conn, start time.Time, rtt time.Duration) (stop func() *history) {
+	var h history
+	look := func() {
+		// An error means that the connection is gone, which the transfer reports.
+		if info, err := conn.Info(); err == nil {
+			h.add(time.Since(start), info)
+		}
+	}
+	look()
+	quit, done := make(chan struct{}), make(chan struct{})
+	go func() {
+		defer close(done)
+		ticker := time.NewTicker(min(max(rtt/20, time.Millisecond), 10*time.Millisecond))
+		defer ticker.Stop()
+		for {
+			select {
+			case <-ticker.C:
+				look()
+			case <-quit:
+				look()
+				return
+			}
+		}
+	}()
+	return func() *history {
+		close(quit)
+		<-done
+		return &h
+	}
+}

@@ -1,0 +1,168 @@
+// Package lab compares congestion controls by real transfers over emulated paths.
+//
+// [Scenarios] reads descriptions of paths, [Measure] makes one run, and [Compare] makes many and
+// sums them up. All traffic stays in namespaces of the lab's own. It takes root.
+package lab
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+	"time"
+
+	"ssctl/internal/invalid"
+	"ssctl/internal/units"
+	"ssctl/lab/emulator"
+)
+
+// Scenario is a path and the traffic to send over it. Path and Size are required.
+type Scenario struct {
+	Name string
+	Path emulator.Path
+	Size int64 // bytes in each transfer
+
+	Flows   int           // connections under test; one if zero
+	Stagger time.Duration // between their starts
+
+	Requests int           // if set, each connection answers this many requests with Size bytes
+	Pause    time.Duration // between an answer and the next request
+	Chatter  int           // small writes, one a round trip, before the clock starts
+
+	Repeat     bool  // time the second of two connections, one after the other
+	RepeatRate int64 // if set, the path's rate for the second
+
+	Rivals    int           // endless competing flows
+	RivalCC   string        // a name that the kernel has; cubic if empty
+	RivalLead time.Duration // how long they run alone first
+
+	IPv6         bool
+	StockBuffers bool // leave socket buffers as the kernel sizes them
+}
+
+const (
+	chatterBytes = 3000
+	longestLimit = 10 * time.Minute
+	mostInFlight = 1e9 // bytes that the emulator may have to hold
+)
+
+func (s *Scenario) flows() int { return max(s.Flows, 1) }
+
+// sharers is how many flows the path carries while the first one starts.
+func (s *Scenario) sharers() int {
+	if s.Stagger > 0 {
+		return 1 + s.Rivals
+	}
+	return s.flows() + s.Rivals
+}
+
+// timedPath is the path as the timed transfer finds it.
+func (s *Scenario) timedPath() *emulator.Path {
+	path := s.Path
+	if s.RepeatRate > 0 {
+		path.Rate, path.RateTrace = s.RepeatRate, nil
+	}
+	return &path
+}
+
+// headerBytes counts IP, TCP and its timestamp option.
+func (s *Scenario) headerBytes() int64 {
+	if s.IPv6 {
+		return 72
+	}
+	return 52
+}
+
+// bdpSegments is the window that just fills the path.
+func (s *Scenario) bdpSegments() float64 {
+	return float64(s.timedPath().BDP()) / float64(s.Path.PacketSize())
+}
+
+// limit is the least time that physics allows for the workload, begun at the given time on the link's clock.
+func (s *Scenario) limit(at time.Duration) time.Duration {
+	payload := int64(s.Path.PacketSize()) - s.headerBytes()
+	bytes := s.Size + (s.Size+payload-1)/payload*s.headerBytes()
+	if s.Stagger == 0 {
+		bytes *= int64(s.flows())
+	}
+	return time.Duration(max(s.Requests, 1)) * (s.timedPath().SendTime(at, bytes) + s.Path.RTT/2)
+}
+
+// patience is how long a run may take before it is given up.
+func (s *Scenario) patience() time.Duration {
+	waits := s.RivalLead + time.Duration(s.flows())*s.Stagger + time.Duration(s.Requests)*(s.Pause+s.Path.RTT) +
+		time.Duration(s.Chatter)*2*s.Path.RTT
+	return time.Minute + waits + 30*s.limit(0) + 100*s.Path.RTT
+}
+
+// check refuses what each setting allows, but not their combination.
+func (s *Scenario) check() error {
+	path := &s.Path
+	total := float64(s.Size) * float64(s.flows()*max(s.Requests, 1))
+	switch slowest := min(path.Rate, cmp.Or(s.RepeatRate, path.Rate)); {
+	case path.Rate <= 0 || path.RTT <= 0 || s.Size <= 0:
+		return invalid.Errorf("path %q needs a rate, an rtt and a size", s.Name)
+	case total*8/float64(slowest) > longestLimit.Seconds():
+		return invalid.Errorf("path %q: %s at %s takes longer than the limit of %s a run; choose a smaller size",
+			s.Name, units.Size(int64(total)), units.Rate(slowest), units.Duration(longestLimit))
+	case path.BDP()+path.Buffer > mostInFlight:
+		return invalid.Errorf("path %q holds %s in flight and in its buffer, above the limit of %s; lower its rate, rtt or buffer",
+			s.Name, units.Size(path.BDP()+path.Buffer), units.Size(mostInFlight))
+	case path.Thin && path.Batch == 0:
+		return invalid.Errorf("path %q: thin keeps the newest ACK of each batch; set batch too, such as 10ms", s.Name)
+	case s.IPv6 && path.PacketSize() < 1280:
+		return invalid.Errorf("path %q: IPv6 needs an mtu of at least 1280", s.Name)
+	}
+	return nil
+}
+
+// phrases collects the parts of a description.
+type phrases []string
+
+func (p *phrases) addIf(wanted bool, format string, args ...any) {
+	if wanted {
+		*p = append(*p, fmt.Sprintf(format, args...))
+	}
+}
+
+// String describes the scenario in words.
+func (s *Scenario) String() string {
+	path, span := &s.Path, units.Duration
+	var p phrases
+	p.addIf(len(path.RateTrace) == 0, "%s", units.Rate(path.Rate))
+	p.addIf(len(path.RateTrace) > 0, "a trace averaging %s", units.Rate(path.Rate))
+	p.addIf(true, "%s", span(path.RTT))
+	p.addIf(path.Policer == 0, "%s BDP of buffer", units.Number(float64(path.Buffer)/float64(max(path.BDP(), 1))))
+	p.addIf(path.Policer > 0, "policed with a %s bucket", units.Size(path.Policer))
+	p.addIf(true, "%s", units.Size(s.Size))
+	p.describeTrouble(path)
+	p.addIf(s.Flows > 1 && s.Stagger == 0, "%d flows together", s.Flows)
+	p.addIf(s.Flows > 1 && s.Stagger > 0, "%d flows %s apart", s.Flows, span(s.Stagger))
+	p.addIf(s.Requests > 0, "%d requests with pauses of %s", s.Requests, span(s.Pause))
+	p.addIf(s.Chatter > 0, "after %d small writes", s.Chatter)
+	p.addIf(s.Repeat, "second transfer")
+	p.addIf(s.RepeatRate > 0, "by then at %s", units.Rate(s.RepeatRate))
+	p.addIf(s.Rivals > 0, "against %d × %s with a lead of %s", s.Rivals, cmp.Or(s.RivalCC, "cubic"), span(s.RivalLead))
+	p.addIf(s.IPv6, "IPv6")
+	p.addIf(s.StockBuffers, "stock socket buffers")
+	return strings.Join(p, ", ")
+}
+
+func (p *phrases) describeTrouble(path *emulator.Path) {
+	span := units.Duration
+	p.addIf(path.PacketSize() != 1500, "MTU %d", path.MTU)
+	p.addIf(len(path.DelayTrace) > 0, "delay from a trace")
+	p.addIf(path.Swing > 0, "swing %s at %s Hz", span(path.Swing), units.Number(path.SwingHz))
+	p.addIf(path.Noise > 0, "noise %s", span(path.Noise))
+	for _, spike := range path.Spikes {
+		p.addIf(true, "spike of %s for %s at %s", span(spike.Add), span(spike.For), span(spike.At))
+	}
+	p.addIf(path.Batch > 0, "ACKs every %s", span(path.Batch))
+	p.addIf(path.Thin, "only the newest of them")
+	p.addIf(path.Loss > 0, "%s %% loss", units.Number(path.Loss*100))
+	p.addIf(path.MarkAbove > 0, "ECN above %s", units.Size(path.MarkAbove))
+	p.addIf(len(path.Drop) > 0, "segments %v lost", path.Drop)
+	p.addIf(len(path.Mark) > 0, "segments %v marked", path.Mark)
+	for _, late := range path.Reorder {
+		p.addIf(true, "segment %d late by %s", late.Segment, span(late.By))
+	}
+}

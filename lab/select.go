@@ -1,0 +1,199 @@
+package lab
+
+import (
+	_ "embed"
+	"fmt"
+	"maps"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+
+	"ssctl/internal/invalid"
+	"ssctl/internal/suggest"
+)
+
+const mostScenarios = 1000
+
+// value is a setting's text, and where the user wrote it.
+type value struct{ text, origin string }
+
+// draft is a scenario still in words, so that "2bdp" follows a rate that is changed later.
+type draft struct {
+	name, origin string
+	values       map[string]value
+}
+
+var blank = draft{values: map[string]value{"buffer": {text: "1bdp"}, "size": {text: "4MB"}, "rival_lead": {text: "2s"}}}
+
+//go:embed paths.yaml
+var builtInText string
+
+var builtIn = sync.OnceValue(func() []draft {
+	drafts, err := (&pathFile{name: "paths.yaml"}).parse(builtInText)
+	if err != nil {
+		panic(err)
+	}
+	for i := range drafts {
+		drafts[i].origin = "" // a line of a file that the user never sees would not help
+	}
+	return drafts
+})
+
+var sets = map[string][]string{
+	"quick": {"clean", "shallow", "leo", "lte"},
+	"core":  {"clean", "shallow", "deep", "leo", "lte", "wifi", "spike", "geo"},
+	"hard":  {"rival", "policer", "ecn", "lossy", "reorder", "chatter", "thin-acks"},
+}
+
+// PathNames returns the built-in paths and sets of paths.
+func PathNames() []string { return append(names(builtIn()), slices.Sorted(maps.Keys(sets))...) }
+
+func names(drafts []draft) (list []string) {
+	for _, d := range drafts {
+		list = append(list, d.name)
+	}
+	return list
+}
+
+// Scenarios returns the selected paths, each changed by overrides, whose keys are those of [Settings].
+//
+// A selector is one of [PathNames], a YAML file, "random:N" for N paths drawn with seed, or "random-N"
+// for the Nth of those. With no selector, the overrides change the clean path, under the name "custom";
+// with neither, it is the quick set.
+// A list of values, such as "25ms,50ms", makes a scenario of each.
+func Scenarios(selectors []string, overrides map[string]string, seed uint64) ([]Scenario, error) {
+	changes := map[string]value{}
+	for key, text := range overrides {
+		setting, err := lookUp(key)
+		if err != nil {
+			return nil, err
+		}
+		changes[setting.Key] = value{strings.TrimSpace(text), "--" + strings.ReplaceAll(key, "_", "-")}
+	}
+	if len(selectors) == 0 && len(changes) == 0 {
+		selectors = sets["quick"]
+	}
+	drafts, err := selectAll(selectors, seed)
+	if err != nil {
+		return nil, err
+	}
+	var scenarios []Scenario
+	for _, d := range drafts {
+		swept, err := d.with(changes).sweep(mostScenarios - len(scenarios))
+		if err != nil {
+			return nil, err
+		}
+		for _, one := range swept {
+			scenario, err := one.build()
+			if err != nil {
+				return nil, err
+			}
+			scenarios = append(scenarios, scenario)
+		}
+	}
+	return scenarios, nil
+}
+
+func selectAll(selectors []string, seed uint64) (drafts []draft, err error) {
+	if len(selectors) == 0 {
+		custom, err := find(builtIn(), "clean")
+		custom.name = "custom"
+		return []draft{custom}, err
+	}
+	for _, selector := range selectors {
+		selected, err := selectOne(strings.TrimSpace(selector), seed)
+		if err != nil {
+			return nil, err
+		}
+		for _, d := range selected {
+			twin := slices.IndexFunc(drafts, func(other draft) bool { return other.name == d.name })
+			if twin < 0 {
+				drafts = append(drafts, d)
+			} else if drafts[twin].origin != d.origin {
+				return nil, invalid.Errorf("two of the chosen paths are called %q; rename one", d.name)
+			}
+		}
+	}
+	return drafts, nil
+}
+
+func selectOne(selector string, seed uint64) ([]draft, error) {
+	if members, ok := sets[selector]; ok {
+		return selectAll(members, seed)
+	}
+	if d, err := find(builtIn(), selector); err == nil {
+		return []draft{d}, nil
+	}
+	if _, err := os.Stat(selector); err == nil || strings.ContainsAny(selector, "./") {
+		return readPathFile(selector)
+	}
+	if strings.HasPrefix(selector, "random") {
+		return selectRandom(selector, seed)
+	}
+	return nil, invalid.Errorf("unknown path %q; %s", selector, suggest.Hint(selector, PathNames()))
+}
+
+func find(drafts []draft, name string) (draft, error) {
+	if i := slices.Index(names(drafts), name); i >= 0 {
+		return drafts[i], nil
+	}
+	return draft{}, invalid.Errorf("unknown path %q; %s", name, suggest.Hint(name, names(drafts)))
+}
+
+// displaces lists settings that make an inherited one void.
+var displaces = map[string]string{"rate": "rate_trace", "rate_trace": "rate", "delay_trace": "rtt"}
+
+func (d draft) with(changes map[string]value) draft {
+	d.values = maps.Clone(d.values)
+	for key := range changes {
+		delete(d.values, displaces[key])
+	}
+	maps.Copy(d.values, changes)
+	return d
+}
+
+// sweep makes a draft of each combination of listed values.
+func (d draft) sweep(room int) ([]draft, error) {
+	drafts := []draft{d}
+	for _, setting := range settings {
+		given := d.values[setting.Key]
+		items := strings.Split(given.text, ",")
+		if len(drafts)*len(items) > room && (setting.sweeps || len(items) == 1) {
+			return nil, invalid.Errorf("that makes more than the limit of %d paths; choose fewer", mostScenarios)
+		}
+		if !setting.sweeps || len(items) == 1 {
+			continue
+		}
+		var product []draft
+		for _, base := range drafts {
+			for _, item := range items {
+				item = strings.TrimSpace(item)
+				one := base.with(map[string]value{setting.Key: {item, fmt.Sprintf("%s: in the list %q", given.origin, given.text)}})
+				one.name += " " + setting.Key + "=" + item
+				product = append(product, one)
+			}
+		}
+		drafts = product
+	}
+	return drafts, nil
+}
+
+func (d draft) build() (Scenario, error) {
+	scenario := Scenario{Name: d.name}
+	if trace, ok := d.values["rate_trace"]; ok && d.values["rate"].text != "" {
+		return Scenario{}, invalid.Errorf("%s: a trace sets the rate; leave out one of the two", trace.origin)
+	}
+	for _, setting := range settings {
+		if given, ok := d.values[setting.Key]; ok {
+			if err := setting.apply(&scenario, given.text); err != nil {
+				return Scenario{}, fmt.Errorf("%s: %w", given.origin, err)
+			}
+		}
+	}
+	err := scenario.check()
+	if err != nil && d.origin != "" {
+		err = fmt.Errorf("%s: %w", d.origin, err)
+	}
+	return scenario, err
+}

@@ -1,0 +1,87 @@
+package lab
+
+import (
+	"slices"
+	"time"
+)
+
+// Setting is one key of a path file. The command line has a flag for each.
+type Setting struct {
+	Key     string
+	Example string // "on" for a switch
+	Help    string
+
+	sweeps bool // a list of values makes one scenario of each
+	isFile bool
+	apply  func(s *Scenario, text string) error
+}
+
+// Settings returns every key that describes a scenario.
+func Settings() []Setting { return slices.Clone(settings) }
+
+// into makes a setting's apply function from a parser and the field that it fills.
+func into[T any](parse func(string) (T, error), field func(*Scenario) *T) func(*Scenario, string) error {
+	return func(s *Scenario, text string) (err error) {
+		*field(s), err = parse(text)
+		return err
+	}
+}
+
+// They are applied in this order, so that a buffer can be given in BDPs and a mark as a share of the buffer.
+var settings = []Setting{
+	{Key: "rate", Example: "100mbit", Help: "the bottleneck's rate", sweeps: true,
+		apply: into(parseRate, func(s *Scenario) *int64 { return &s.Path.Rate })},
+	{Key: "rate_trace", Example: "FILE", Help: "replay a mahimahi trace instead of a steady rate", isFile: true, apply: setRateTrace},
+	{Key: "rtt", Example: "50ms", Help: "the round trip with nothing queued", sweeps: true,
+		apply: into(timeWithin(100*time.Microsecond, 5*time.Second), func(s *Scenario) *time.Duration { return &s.Path.RTT })},
+	{Key: "delay_trace", Example: "FILE", Help: "replay one-way delays, in ms, a line for every 10 ms", isFile: true, apply: setDelayTrace},
+	{Key: "buffer", Example: "1bdp", Help: "the drop-tail queue, in BDPs or bytes", sweeps: true, apply: setBuffer},
+	{Key: "size", Example: "4MB", Help: "bytes in each transfer", sweeps: true,
+		apply: into(sizeWithin(1, 10e9), func(s *Scenario) *int64 { return &s.Size })},
+	{Key: "mtu", Example: "1500", Help: "bytes in a full packet",
+		apply: into(countWithin(576, 9000), func(s *Scenario) *int { return &s.Path.MTU })},
+	{Key: "ipv6", Example: "on", Help: "use IPv6",
+		apply: into(parseSwitch, func(s *Scenario) *bool { return &s.IPv6 })},
+	{Key: "socket_buffers", Example: "stock", Help: "large, or the kernel's stock limits",
+		apply: into(parseStock, func(s *Scenario) *bool { return &s.StockBuffers })},
+
+	{Key: "policer", Example: "300kB", Help: "a token bucket of this size instead of a queue", sweeps: true,
+		apply: into(sizeWithin(10e3, 1e9), func(s *Scenario) *int64 { return &s.Path.Policer })},
+	{Key: "ecn", Example: "20%", Help: "mark packets when the queue is above this share of the buffer, or size", sweeps: true, apply: setECN},
+	{Key: "loss", Example: "0.1%", Help: "random loss of data segments", sweeps: true,
+		apply: into(parseLoss, func(s *Scenario) *float64 { return &s.Path.Loss })},
+	{Key: "drop", Example: "60,61", Help: "lose the segments with these numbers",
+		apply: into(listOf(parseSegment), func(s *Scenario) *[]int { return &s.Path.Drop })},
+	{Key: "mark", Example: "60,61", Help: "mark the segments with these numbers",
+		apply: into(listOf(parseSegment), func(s *Scenario) *[]int { return &s.Path.Mark })},
+	{Key: "reorder", Example: "60 by 25ms", Help: "delay these segments, and let others overtake", apply: setReorder},
+
+	{Key: "noise", Example: "3ms", Help: "delay each ACK at random, by up to this", sweeps: true,
+		apply: into(parseJitter, func(s *Scenario) *time.Duration { return &s.Path.Noise })},
+	{Key: "swing", Example: "12ms at 10Hz", Help: "delay ACKs by a sine of this size, peak to peak", sweeps: true, apply: setSwing},
+	{Key: "spike", Example: "30ms for 160ms at 300ms", Help: "delay ACKs for a while, counted from the SYN", apply: setSpikes},
+	{Key: "batch", Example: "8ms", Help: "release ACKs only on multiples of this", sweeps: true,
+		apply: into(parseJitter, func(s *Scenario) *time.Duration { return &s.Path.Batch })},
+	{Key: "thin", Example: "on", Help: "keep only the newest ACK of each batch",
+		apply: into(parseSwitch, func(s *Scenario) *bool { return &s.Path.Thin })},
+
+	{Key: "flows", Example: "8", Help: "connections under test", sweeps: true,
+		apply: into(countWithin(1, 1000), func(s *Scenario) *int { return &s.Flows })},
+	{Key: "stagger", Example: "20ms", Help: "start them this far apart, not together",
+		apply: into(parseWait, func(s *Scenario) *time.Duration { return &s.Stagger })},
+	{Key: "requests", Example: "5", Help: "answer this many requests on each connection",
+		apply: into(countWithin(0, 1000), func(s *Scenario) *int { return &s.Requests })},
+	{Key: "pause", Example: "500ms", Help: "idle time between requests", sweeps: true,
+		apply: into(parseWait, func(s *Scenario) *time.Duration { return &s.Pause })},
+	{Key: "chatter", Example: "20", Help: "first make this many untimed writes of 3 kB, one a round trip",
+		apply: into(countWithin(0, 1000), func(s *Scenario) *int { return &s.Chatter })},
+	{Key: "repeat", Example: "on", Help: "connect twice in turn, and time the second transfer",
+		apply: into(parseSwitch, func(s *Scenario) *bool { return &s.Repeat })},
+	{Key: "repeat_rate", Example: "5mbit", Help: "repeat, with this rate for the second transfer", apply: setRepeatRate},
+	{Key: "rivals", Example: "1", Help: "endless competing flows", sweeps: true,
+		apply: into(countWithin(0, 100), func(s *Scenario) *int { return &s.Rivals })},
+	{Key: "rival_cc", Example: "cubic", Help: "their congestion control, one of the kernel's",
+		apply: into(parseName, func(s *Scenario) *string { return &s.RivalCC })},
+	{Key: "rival_lead", Example: "2s", Help: "how long they run alone first",
+		apply: into(parseWait, func(s *Scenario) *time.Duration { return &s.RivalLead })},
+}

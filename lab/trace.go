@@ -1,0 +1,114 @@
+package lab
+
+import (
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"ssctl/internal/invalid"
+	"ssctl/internal/textfile"
+	"ssctl/internal/units"
+)
+
+const (
+	mostTraceBytes = 64e6
+	mostTraceLines = 5_000_000
+	longestTrace   = time.Hour
+	longestDelay   = 5 * time.Second
+	// slotBits is what one line of a mahimahi trace lets through.
+	slotBits = 1500 * 8
+)
+
+func readTrace(name string, parse func(string) ([]time.Duration, error)) ([]time.Duration, error) {
+	text, err := textfile.Read(name, mostTraceBytes)
+	if err != nil {
+		return nil, err
+	}
+	trace, err := parse(text)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	return trace, nil
+}
+
+func setRateTrace(s *Scenario, name string) (err error) {
+	if s.Path.RateTrace, err = readTrace(name, parseRateTrace); err == nil {
+		s.Path.Rate = meanRate(s.Path.RateTrace)
+	}
+	return err
+}
+
+// setDelayTrace lays the trace's variation over the path's RTT, which is the trace's own if none was given.
+func setDelayTrace(s *Scenario, name string) error {
+	trace, err := readTrace(name, parseDelayTrace)
+	if err != nil {
+		return err
+	}
+	least := slices.Min(trace)
+	for i := range trace {
+		trace[i] -= least
+	}
+	s.Path.DelayTrace = trace
+	if s.Path.RTT == 0 {
+		s.Path.RTT = 2 * least
+	}
+	return nil
+}
+
+func meanRate(trace []time.Duration) int64 {
+	return int64(float64(len(trace)) * slotBits / trace[len(trace)-1].Seconds())
+}
+
+func parseRateTrace(text string) ([]time.Duration, error) {
+	trace, err := parseMilliseconds(text, longestTrace, true)
+	if err != nil {
+		return nil, err
+	}
+	if trace[len(trace)-1] < time.Millisecond {
+		return nil, invalid.Errorf("the trace lasts less than 1 ms; its last line sets the time after which it repeats")
+	}
+	if rate := meanRate(trace); rate < leastRate || rate > mostRate {
+		return nil, invalid.Errorf("the trace averages %s, outside the limits of %s to %s; each line is a time in ms at which 1500 bytes may leave",
+			units.Rate(rate), units.Rate(leastRate), units.Rate(mostRate))
+	}
+	return trace, nil
+}
+
+func parseDelayTrace(text string) ([]time.Duration, error) {
+	return parseMilliseconds(text, longestDelay, false)
+}
+
+var decimal = regexp.MustCompile(`^\d+(\.\d*)?([eE][+-]?\d+)?$`)
+
+// parseMilliseconds reads one number a line, and at least one. Blank lines and # comments are skipped.
+func parseMilliseconds(text string, most time.Duration, ascending bool) ([]time.Duration, error) {
+	var times []time.Duration
+	number := 0
+	for line := range strings.Lines(text) {
+		number++
+		line, _, _ = strings.Cut(line, "#")
+		if line = strings.TrimSpace(line); line == "" {
+			continue
+		}
+		ms, err := strconv.ParseFloat(line, 64)
+		value := time.Duration(ms * float64(time.Millisecond))
+		switch {
+		case err != nil || !decimal.MatchString(line):
+			return nil, invalid.Errorf("line %d: %.40q is not a number of milliseconds; write one a line, such as 12 or 12.5, and start comments with #", number, line)
+		case ms > float64(most.Milliseconds()):
+			return nil, invalid.Errorf("line %d: %.40s ms is above the limit of %s", number, line, units.Duration(most))
+		case ascending && len(times) > 0 && value < times[len(times)-1]:
+			return nil, invalid.Errorf("line %d: %.40s is earlier than the line before; the times of a rate trace ascend", number, line)
+		case len(times) == mostTraceLines:
+			return nil, invalid.Errorf("line %d: the trace is longer than the limit of %d entries; shorten it", number, mostTraceLines)
+		}
+		times = append(times, value)
+	}
+	if len(times) == 0 {
+		return nil, invalid.Errorf("the trace is empty; write a number of milliseconds on each line")
+	}
+	return times, nil
+}

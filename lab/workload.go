@@ -1,0 +1,169 @@
+package lab
+
+import (
+	"context"
+	"io"
+	"math"
+	"net"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+	"golang.org/x/sys/unix"
+
+	"ssctl/lab/emulator"
+)
+
+// flow is one connection under test.
+type flow struct {
+	conn          *emulator.Conn
+	port          uint16
+	start         time.Time
+	took          time.Duration
+	before, after *unix.TCPInfo
+	history       *history // of the first flow only
+}
+
+// workload sends a scenario's traffic once.
+type workload struct {
+	*Scenario
+	link *emulator.Link
+	cc   *contender
+}
+
+// run returns the flows even if it fails, with as much as they measured.
+func (w workload) run(ctx context.Context) ([]flow, error) {
+	flows := make([]flow, w.flows())
+	group, groupCtx := errgroup.WithContext(ctx)
+	for i := range flows {
+		group.Go(func() error {
+			if err := sleep(groupCtx, time.Duration(i)*w.Stagger); err != nil {
+				return err
+			}
+			return w.runFlow(groupCtx, &flows[i], i == 0)
+		})
+	}
+	return flows, group.Wait()
+}
+
+func (w workload) runFlow(ctx context.Context, f *flow, watched bool) (err error) {
+	if f.conn, err = w.link.Dial(ctx, emulator.Flow{CC: w.cc.name(), IPv6: w.IPv6}); err != nil {
+		return err
+	}
+	defer f.conn.Close()
+	defer context.AfterFunc(ctx, func() { _ = f.conn.Close() })()
+	if address, ok := f.conn.Sender.LocalAddr().(*net.TCPAddr); ok {
+		f.port = uint16(address.Port)
+	}
+	if err := w.chatter(ctx, f.conn); err != nil {
+		return err
+	}
+	if f.before, err = f.conn.Info(); err != nil {
+		return err
+	}
+	f.start = time.Now()
+	stop := func() *history { return nil }
+	if watched {
+		stop = sample(f.conn, f.start, w.Path.RTT)
+	}
+	err = w.transfer(ctx, f)
+	f.history = stop()
+	if err != nil {
+		return err
+	}
+	if f.after, err = f.conn.Info(); err != nil || w.cc.private == nil {
+		return err
+	}
+	// This ends the flow for its algorithm while the socket still has the port by which its events are known.
+	return f.conn.SetCC("reno")
+}
+
+func (w workload) chatter(ctx context.Context, conn *emulator.Conn) error {
+	for range w.Chatter {
+		next := time.Now().Add(w.Path.RTT)
+		if err := conn.Send(ctx, chatterBytes); err != nil {
+			return err
+		}
+		if err := sleep(ctx, time.Until(next)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (w workload) transfer(ctx context.Context, f *flow) error {
+	for i := range max(w.Requests, 1) {
+		if i > 0 {
+			if err := sleep(ctx, w.Pause); err != nil {
+				return err
+			}
+		}
+		if w.Requests > 0 {
+			if err := request(f.conn); err != nil {
+				return err
+			}
+		}
+		start := time.Now()
+		err := f.conn.Send(ctx, w.Size)
+		f.took += time.Since(start)
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func request(conn *emulator.Conn) error {
+	message := make([]byte, 100)
+	if _, err := conn.Receiver.Write(message); err != nil {
+		return err
+	}
+	_, err := io.ReadFull(conn.Sender, message)
+	return err
+}
+
+func sleep(ctx context.Context, d time.Duration) error {
+	if d <= 0 {
+		return ctx.Err()
+	}
+	select {
+	case <-time.After(d):
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// seconds is the workload's time, as [Run] defines it.
+func (w workload) seconds(flows []flow) (seconds float64) {
+	for _, f := range flows {
+		if w.Stagger > 0 {
+			seconds += f.took.Seconds() / float64(len(flows))
+		} else {
+			seconds = math.Max(seconds, f.took.Seconds())
+		}
+	}
+	return seconds
+}
+
+// fairness is Jain's index: 1 if all flows had the same rate, 1/n if one had it all.
+func fairness(flows []flow) float64 {
+	var sum, squares float64
+	for _, f := range flows {
+		rate := 1 / f.took.Seconds()
+		sum, squares = sum+rate, squares+rate*rate
+	}
+	return sum * sum / (float64(len(flows)) * squares)
+}
+
+// bufferLimit names the socket buffer, if any, on which the flow waited for over a tenth of its busy time.
+func (f *flow) bufferLimit() string {
+	busy := f.after.Busy_time - f.before.Busy_time
+	send, receive := f.after.Sndbuf_limited-f.before.Sndbuf_limited, f.after.Rwnd_limited-f.before.Rwnd_limited
+	switch {
+	case send+receive <= busy/10:
+		return ""
+	case send > receive:
+		return "send"
+	}
+	return "receive"
+}
