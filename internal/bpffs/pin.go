@@ -1,0 +1,122 @@
+// Package bpffs keeps objects and small documents in the BPF file system.
+//
+// Nothing is open to other users. Whoever can open a map, even to read it, can pin it again in
+// a file of their own and write to that.
+package bpffs
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/cilium/ebpf"
+	"golang.org/x/sys/unix"
+)
+
+const (
+	pinMode = 0o640
+	// With set-group-ID, a group that the operator once gave to the tree reaches later pins too.
+	dirMode = 0o750 | fs.ModeSetgid
+)
+
+// Mkdir makes a directory unless it exists.
+func Mkdir(path string) error {
+	err := os.Mkdir(path, dirMode)
+	if errors.Is(err, fs.ErrExist) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	return os.Chmod(path, dirMode)
+}
+
+// MkdirTrusted is [Mkdir] in a place where anyone may have made the directory first, as in a BPF
+// file system that was mounted without a mode.
+func MkdirTrusted(path string) error {
+	if err := Mkdir(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	var parent, made unix.Stat_t
+	if unix.Stat(filepath.Dir(path), &parent) != nil || unix.Lstat(path, &made) != nil {
+		return nil //nolint:nilerr // It has gone again, which its user will find.
+	}
+	if parent.Mode&unix.S_IWOTH != 0 && made.Uid != 0 && int(made.Uid) != os.Geteuid() {
+		return fmt.Errorf("%s belongs to user %d, and anyone could have made it; remove it, or choose another place with --bpffs", path, made.Uid)
+	}
+	return nil
+}
+
+// Pinnable is a map, a program or a link.
+type Pinnable interface {
+	Pin(path string) error
+}
+
+// Pin gives an object that has no path its first one.
+func Pin(object Pinnable, path string) error {
+	if err := object.Pin(path); err != nil {
+		return fmt.Errorf("pin %s: %w", path, err)
+	}
+	return os.Chmod(path, pinMode)
+}
+
+// OpenMap opens a pinned map. Reading needs no capability, only the file's permission.
+func OpenMap(path string, writable bool) (*ebpf.Map, error) {
+	m, err := ebpf.LoadPinnedMap(path, &ebpf.LoadPinOptions{ReadOnly: !writable})
+	if err != nil {
+		return nil, &fs.PathError{Op: "open", Path: path, Err: err}
+	}
+	return m, nil
+}
+
+// ErrMalformed means that a pin holds something other than the document that was asked for.
+var ErrMalformed = errors.New("not what ssctl stored there")
+
+// Write stores a document as JSON, replacing an earlier one in a single step. The file system has
+// no plain files, so the text becomes the one value of a frozen map.
+func Write[T any](path string, document T) error {
+	text, err := json.Marshal(document)
+	if err != nil {
+		return err
+	}
+	m, err := ebpf.NewMap(&ebpf.MapSpec{
+		Name: "ssctl_document", Type: ebpf.Array, KeySize: 4, ValueSize: uint32(len(text)), MaxEntries: 1,
+		Contents: []ebpf.MapKV{{Key: uint32(0), Value: text}},
+	})
+	if err != nil {
+		return fmt.Errorf("write %s: %w", path, err)
+	}
+	defer func() { _ = m.Close() }()
+	if err := m.Freeze(); err != nil {
+		return fmt.Errorf("write %s: %w", path, err)
+	}
+	draft := path + "-draft"
+	if err := os.RemoveAll(draft); err != nil {
+		return err
+	}
+	if err := Pin(m, draft); err != nil {
+		return err
+	}
+	return os.Rename(draft, path)
+}
+
+// Read returns a document that Write stored.
+func Read[T any](path string) (T, error) {
+	var document T
+	m, err := OpenMap(path, false)
+	if err != nil {
+		return document, err
+	}
+	defer func() { _ = m.Close() }()
+	text, err := m.LookupBytes(uint32(0))
+	if err == nil {
+		err = json.Unmarshal(text, &document)
+	}
+	if err != nil {
+		return document, fmt.Errorf("%s is %w: %w", path, ErrMalformed, err)
+	}
+	return document, nil
+}

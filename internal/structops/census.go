@@ -1,0 +1,108 @@
+package structops
+
+import (
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/btf"
+	"golang.org/x/sys/unix"
+)
+
+// NewAnchor makes a map that stands for the owner of the ops. Without links a registration
+// outlives its pins and its process, but an anchor does not, and so [Sweep] can tell.
+func NewAnchor(ops *ebpf.Map) (*ebpf.Map, error) {
+	id, err := ID(ops)
+	if err != nil {
+		return nil, err
+	}
+	return ebpf.NewMap(&ebpf.MapSpec{Name: anchorName(id), Type: ebpf.Array, KeySize: 4, ValueSize: 1, MaxEntries: 1})
+}
+
+func anchorName(ops ebpf.MapID) string { return fmt.Sprintf("ssctl_a%08x", uint32(ops)) }
+
+// Found is a filled struct_ops map that some ssctl made.
+type Found struct {
+	State
+	ID ebpf.MapID
+	// Anchored is set while a pin or a process owns it.
+	Anchored bool
+}
+
+// Census goes through all maps of the machine, which takes CAP_SYS_ADMIN.
+func Census() ([]Found, error) {
+	var found []Found
+	awaited := map[string]int{}
+	// Ids ascend, and an anchor is made after its ops but before they are filled. So the anchor of
+	// ops that were seen filled is still ahead.
+	err := eachMap(func(id ebpf.MapID, m *ebpf.Map, name string) error {
+		if i, ok := awaited[name]; ok {
+			found[i].Anchored = true
+		}
+		if name != mapName || m.Type() != ebpf.StructOpsMap {
+			return nil
+		}
+		state, err := Inspect(m)
+		if state.Filled {
+			awaited[anchorName(id)] = len(found)
+			found = append(found, Found{State: state, ID: id})
+		}
+		return err
+	})
+	return found, err
+}
+
+func eachMap(visit func(ebpf.MapID, *ebpf.Map, string) error) error {
+	for id := ebpf.MapID(0); ; {
+		var err error
+		if id, err = ebpf.MapGetNextID(id); errors.Is(err, os.ErrNotExist) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		err = withMap(id, func(m *ebpf.Map) error {
+			info, err := m.Info()
+			if err != nil {
+				return err
+			}
+			return visit(id, m, info.Name)
+		})
+		if err != nil {
+			return err
+		}
+	}
+}
+
+// withMap does nothing if the map has gone meanwhile.
+func withMap(id ebpf.MapID, use func(*ebpf.Map) error) error {
+	m, err := ebpf.NewMapFromID(id)
+	if errors.Is(err, os.ErrNotExist) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	return errors.Join(use(m), m.Close())
+}
+
+// Name returns the name that the map has or had.
+func (f Found) Name(types *btf.Cache) (string, error) {
+	kernel, err := kernelLayout(types)
+	if err != nil {
+		return "", err
+	}
+	return unix.ByteSliceToString(f.value[kernel.offsets["name"]:]), nil
+}
+
+// Sweep does for a kernel without links what links do by themselves: it unregisters what has lost
+// its owner.
+func Sweep() error {
+	found, err := Census()
+	for _, f := range found {
+		if err == nil && f.Registered && !f.Anchored {
+			err = withMap(f.ID, Unregister)
+		}
+	}
+	return err
+}

@@ -1,0 +1,192 @@
+package loader
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/cilium/ebpf"
+
+	"ssctl/internal/bpffs"
+	"ssctl/internal/structops"
+	"ssctl/maps"
+)
+
+// step follows each change that outlasts the process. Tests die in it.
+var step = func() {}
+
+// The maps that the loader knows by name.
+const (
+	opsMap       = "ops"
+	paramsMap    = "params"
+	countersMap  = "counters"
+	armsMap      = "arms"
+	flowsMap     = "flows"
+	pathsMap     = "paths"
+	eventsMap    = "events"
+	listeningMap = "listening"
+	innerMap     = "inner"
+)
+
+const (
+	recordPin    = "record"
+	linkPin      = "link"
+	listenerLock = "listener"
+)
+
+// pin is a map's file. It carries the map's id, so the pins of two builds lie side by side until
+// the record chooses, and a map that someone has put in another's place is noticed.
+type pin struct {
+	name string
+	id   ebpf.MapID
+}
+
+func (p pin) String() string { return fmt.Sprintf("%s-%d", p.name, p.id) }
+
+func anchorPin(ops ebpf.MapID) string { return fmt.Sprintf("anchor-%d", ops) }
+
+func programPin(ops ebpf.MapID, offset uint32) string {
+	return fmt.Sprintf("program-%d-%d", ops, offset)
+}
+
+// folder holds the pins of one name.
+type folder struct {
+	name, dir string
+}
+
+func (f folder) path(file string) string { return filepath.Join(f.dir, file) }
+
+// has says yes in doubt, so that whoever goes on to open the file learns the cause.
+func (f folder) has(file string) bool {
+	_, err := os.Lstat(f.path(file))
+	return !errors.Is(err, fs.ErrNotExist)
+}
+
+func (f folder) pin(object bpffs.Pinnable, file string) error {
+	defer step()
+	return bpffs.Pin(object, f.path(file))
+}
+
+// pinMap leaves the descriptor as it is: the library would move a pin that it already has.
+func (f folder) pinMap(m *ebpf.Map, p pin) error {
+	clone, err := m.Clone()
+	if err != nil {
+		return err
+	}
+	defer clone.Close()
+	return f.pin(clone, p.String())
+}
+
+func (f folder) remove(file string) error {
+	defer step()
+	return os.RemoveAll(f.path(file))
+}
+
+// lostError is a pin that is missing or holds another map. It matches [fs.ErrNotExist].
+type lostError struct{ name, pin string }
+
+func (e lostError) Error() string {
+	return fmt.Sprintf("%s has lost its pin %s; run 'ssctl upgrade %[1]s' to repair it", e.name, e.pin)
+}
+
+func (lostError) Unwrap() error { return fs.ErrNotExist }
+
+func (f folder) open(p pin, writable bool) (*ebpf.Map, error) {
+	m, err := bpffs.OpenMap(f.path(p.String()), writable)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, lostError{f.name, p.String()}
+	}
+	if err != nil {
+		return nil, explainAccess(err)
+	}
+	id, err := structops.ID(m)
+	if err == nil && id != p.id {
+		err = lostError{f.name, p.String()}
+	}
+	if err != nil {
+		return nil, errors.Join(err, m.Close())
+	}
+	return m, nil
+}
+
+// inspect returns what the kernel says of some pinned code.
+func (f folder) inspect(id ebpf.MapID) (structops.State, error) {
+	ops, err := f.open(pin{opsMap, id}, false)
+	if err != nil {
+		return structops.State{}, err
+	}
+	defer ops.Close()
+	return structops.Inspect(ops)
+}
+
+// users counts the sockets and namespaces that run code which has given up its name.
+func (f folder) users(ops ...ebpf.MapID) int {
+	total := 0
+	for _, id := range ops {
+		if state, err := f.inspect(id); err == nil {
+			total += state.References
+		}
+	}
+	return total
+}
+
+// innerPins returns the maps that the record's maps hold.
+func (f folder) innerPins(rec *record) (pins []pin, err error) {
+	for name := range rec.Maps {
+		outer, openErr := f.open(rec.pinOf(name), false)
+		if openErr != nil {
+			err = openErr
+			continue
+		}
+		if outer.Type() == ebpf.ArrayOfMaps {
+			if id, idErr := (maps.Swapped{Outer: outer}).ID(); idErr == nil {
+				pins = append(pins, pin{innerMap, id})
+			} else if !errors.Is(idErr, ebpf.ErrKeyNotExist) {
+				err = idErr
+			}
+		}
+		_ = outer.Close()
+	}
+	return pins, err
+}
+
+// tidy removes what the record does not need: an earlier build's pins, or an abandoned one's.
+func (f folder) tidy(rec *record) error {
+	inner, err := f.innerPins(rec)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil // A repair may want what is left.
+	}
+	if err != nil {
+		return err
+	}
+	needed := []string{recordPin, linkPin, listenerLock, anchorPin(rec.Ops)}
+	for _, p := range slices.Concat(rec.mapPins(), inner) {
+		needed = append(needed, p.String())
+	}
+	for _, id := range rec.OldOps {
+		needed = append(needed, pin{opsMap, id}.String())
+	}
+	entries, err := os.ReadDir(f.dir)
+	for _, entry := range entries {
+		if !slices.Contains(needed, entry.Name()) {
+			err = errors.Join(err, f.remove(entry.Name()))
+		}
+	}
+	return err
+}
+
+// pinShelf keeps inner maps in the folder.
+type pinShelf struct{ folder }
+
+func (s pinShelf) Put(id ebpf.MapID, inner *ebpf.Map) error {
+	return s.pinMap(inner, pin{innerMap, id})
+}
+func (s pinShelf) Get(id ebpf.MapID) (*ebpf.Map, error) { return s.open(pin{innerMap, id}, false) }
+
+func (s pinShelf) Drop(id ebpf.MapID) error {
+	step() // after the swap
+	return s.remove(pin{innerMap, id}.String())
+}

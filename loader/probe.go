@@ -1,0 +1,127 @@
+package loader
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/cilium/ebpf/btf"
+
+	"ssctl/bpf"
+	"ssctl/internal/capability"
+	"ssctl/internal/tcpcc"
+)
+
+// What makes a kernel unfit.
+var (
+	ErrNoBTF       = errors.New("this kernel does not describe its types (BTF)")
+	ErrNoStructOps = errors.New("this kernel cannot run a congestion control written in BPF (struct_ops)")
+)
+
+// Kernel is what the running kernel offers.
+type Kernel struct {
+	bpf.Kernel
+	// NoCubic says why Cubic is false.
+	NoCubic string
+}
+
+// kernel keeps the types too, which take long to read.
+type kernel struct {
+	Kernel
+	types *btf.Cache
+}
+
+// Probe reads the kernel's types, which needs no privilege. It returns [ErrNoBTF] or
+// [ErrNoStructOps] if nothing can be loaded.
+func Probe() (Kernel, error) {
+	k, err := probe()
+	if err != nil {
+		return Kernel{}, err
+	}
+	return k.Kernel, nil
+}
+
+// Verify has the kernel check an algorithm, and registers nothing. Its answer about CUBIC is
+// final, where that of [Probe] is only likely.
+func Verify(algorithm *bpf.Algorithm) (Kernel, error) {
+	k, err := probeToLoad()
+	if err != nil {
+		return Kernel{}, err
+	}
+	v, err := k.verify(algorithmCode(algorithm), algorithm.Name, nil, nil)
+	if err == nil {
+		v.close()
+	}
+	return k.Kernel, err
+}
+
+// CheckPrivileges names the capabilities that loading needs and this process lacks.
+func CheckPrivileges() error {
+	return capability.Require("loading a congestion control", capability.BPF, capability.Perfmon)
+}
+
+func probeToLoad() (*kernel, error) {
+	if err := CheckPrivileges(); err != nil {
+		return nil, err
+	}
+	return probe()
+}
+
+func probe() (*kernel, error) {
+	types := btf.NewCache()
+	builtIn, err := types.Kernel()
+	if err != nil {
+		return nil, fmt.Errorf("%w; boot one built with CONFIG_DEBUG_INFO_BTF, and in a container mount /sys/kernel/btf", ErrNoBTF)
+	}
+	found, err := examine(builtIn, func() (*btf.Spec, error) {
+		_, _ = tcpcc.Exists("cubic") // The question loads the module.
+		return types.Module("tcp_cubic")
+	})
+	return &kernel{found, types}, err
+}
+
+func examine(builtIn *btf.Spec, cubicModule func() (*btf.Spec, error)) (Kernel, error) {
+	var k Kernel
+	ops := structOf(builtIn, "tcp_congestion_ops")
+	if ops == nil || structOf(builtIn, "bpf_struct_ops_tcp_congestion_ops") == nil {
+		return k, fmt.Errorf("%w; boot Linux 6.1 or later, built with CONFIG_BPF_JIT", ErrNoStructOps)
+	}
+	for _, member := range ops.Members {
+		k.Hooks = append(k.Hooks, member.Name)
+	}
+	k.Links = structOf(builtIn, "bpf_struct_ops_link") != nil
+	k.NoCubic = whyNoCubic(builtIn, cubicModule)
+	k.Cubic = k.NoCubic == ""
+	return k, nil
+}
+
+func whyNoCubic(types *btf.Spec, module func() (*btf.Spec, error)) string {
+	if !hasCubic(types) {
+		var err error
+		if types, err = module(); err != nil || !hasCubic(types) {
+			return "the kernel has no CUBIC that BPF can call; if it is a module, run 'modprobe tcp_cubic' before loading"
+		}
+		if !capability.SysAdmin.Held() {
+			return "the kernel's CUBIC is a module, and calling one takes CAP_SYS_ADMIN"
+		}
+	}
+	if state := structOf(types, "bictcp"); state == nil || state.Size > bpf.CubicStateLimit {
+		return "the kernel's CUBIC leaves too little of a socket's private area"
+	}
+	return ""
+}
+
+func hasCubic(types *btf.Spec) bool {
+	var function *btf.Func
+	return types.TypeByName("cubictcp_init", &function) == nil
+}
+
+// structOf returns the largest struct of that name, or nil. BIC and CUBIC both have a bictcp.
+func structOf(types *btf.Spec, name string) (largest *btf.Struct) {
+	candidates, _ := types.AnyTypesByName(name)
+	for _, candidate := range candidates {
+		if s, ok := candidate.(*btf.Struct); ok && (largest == nil || s.Size > largest.Size) {
+			largest = s
+		}
+	}
+	return largest
+}

@@ -1,0 +1,162 @@
+package loader
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"reflect"
+	"slices"
+
+	"github.com/cilium/ebpf"
+
+	"ssctl/bpf"
+	"ssctl/internal/bpffs"
+)
+
+// layoutVersion counts the changes to the record and the folder that an older ssctl would misread.
+// The layouts of the maps are not among them: the record describes those.
+const layoutVersion = 1
+
+// ErrNewerLayout means that a later ssctl has written the state, and this one must not touch it.
+var ErrNewerLayout = errors.New("loaded by a newer ssctl")
+
+// Owner says who looks after a registration.
+type Owner string
+
+// The owners.
+const (
+	ByHand  Owner = "hand"
+	ByApply Owner = "apply"
+)
+
+// record describes a registration fully, so that any build can read and upgrade it. Writing it
+// is the one step that commits a change; the next session finishes whatever should have followed.
+type record struct {
+	Layout    int    `json:"layout"`
+	Algorithm string `json:"algorithm"`
+	Build     string `json:"build"`
+	Version   string `json:"version"`
+	Owner     Owner  `json:"owner"`
+	Reno      bool   `json:"reno"`
+
+	Parameters []parameter          `json:"parameters"`
+	Slots      []string             `json:"slots"`
+	Maps       map[string]pinnedMap `json:"maps"`
+	Ops        ebpf.MapID           `json:"ops"`
+	Linked     bool                 `json:"linked"`
+
+	// OldOps is replaced code that sockets or namespaces still run.
+	OldOps []ebpf.MapID `json:"old_ops"`
+	// Retired holds the counters of earlier layouts, for as long as the name is loaded.
+	Retired  []retiredTally   `json:"retired"`
+	Previous previousDefaults `json:"previous"`
+
+	// Pending is set until Ops has the name and the defaults point at it.
+	Pending   *pendingOps `json:"pending"`
+	Unloading bool        `json:"unloading"`
+}
+
+type pinnedMap struct {
+	ID          ebpf.MapID `json:"id"`
+	Fingerprint string     `json:"fingerprint"`
+}
+
+type retiredTally struct {
+	Counters ebpf.MapID `json:"counters"`
+	Arms     ebpf.MapID `json:"arms"`
+	Slots    []string   `json:"slots"`
+}
+
+// pendingOps is what goes into a map that needs no link. Filling it registers it, so that has to
+// wait until the old code has given up the name.
+type pendingOps struct {
+	Value []byte `json:"value"`
+	// Programs are offsets in Value. Each has a pin.
+	Programs []uint32 `json:"programs"`
+}
+
+// parameter is a [bpf.Parameter] under names that never change.
+type parameter struct {
+	Key     string   `json:"key"`
+	Help    string   `json:"help"`
+	Kind    bpf.Kind `json:"kind"`
+	Default uint32   `json:"default"`
+	Min     uint32   `json:"min"`
+	Max     uint32   `json:"max"`
+	Choices []string `json:"choices"`
+	Zero    string   `json:"zero"`
+}
+
+func recordParameters(algorithm *bpf.Algorithm) []parameter {
+	if algorithm == nil {
+		return nil
+	}
+	var parameters []parameter
+	for _, p := range algorithm.Parameters {
+		parameters = append(parameters, parameter{p.Key, p.Help, p.Kind, p.Default, p.Min, p.Max, p.Choices, p.Zero})
+	}
+	return parameters
+}
+
+// sameParameters reports whether the algorithm defines its parameters as the loaded code does.
+func (r *record) sameParameters(algorithm *bpf.Algorithm) bool {
+	return slices.EqualFunc(r.Parameters, recordParameters(algorithm), func(a, b parameter) bool {
+		a.Help = b.Help
+		return reflect.DeepEqual(a, b)
+	})
+}
+
+// definitions returns the catalogue's entry if that fits the loaded code, or else a stand-in.
+func (r *record) definitions() (algorithm *bpf.Algorithm, current bool) {
+	if algorithm, err := bpf.Find(r.Algorithm); err == nil && r.sameParameters(algorithm) {
+		return algorithm, true
+	}
+	algorithm = &bpf.Algorithm{Name: r.Algorithm}
+	for _, p := range r.Parameters {
+		algorithm.Parameters = append(algorithm.Parameters, bpf.Parameter{
+			Key: p.Key, Help: p.Help, Kind: p.Kind, Default: p.Default, Min: p.Min, Max: p.Max, Choices: p.Choices, Zero: p.Zero,
+		})
+	}
+	return algorithm, false
+}
+
+// mapPins returns every map that the record names, apart from old code.
+func (r *record) mapPins() []pin {
+	pins := []pin{{opsMap, r.Ops}}
+	for _, name := range slices.Sorted(maps.Keys(r.Maps)) {
+		pins = append(pins, r.pinOf(name))
+	}
+	for _, tally := range r.Retired {
+		pins = append(pins, pin{countersMap, tally.Counters}, pin{armsMap, tally.Arms})
+	}
+	return slices.DeleteFunc(pins, func(p pin) bool { return p.id == 0 })
+}
+
+func (r *record) pinOf(name string) pin { return pin{name, r.Maps[name].ID} }
+
+func (f folder) read() (*record, error) {
+	text, err := bpffs.Read[json.RawMessage](f.path(recordPin))
+	if err != nil && !errors.Is(err, bpffs.ErrMalformed) {
+		return nil, explainAccess(err)
+	}
+	// All that every layout has in common.
+	var header struct {
+		Layout  int    `json:"layout"`
+		Version string `json:"version"`
+	}
+	if json.Unmarshal(text, &header) == nil && header.Layout > layoutVersion {
+		return nil, fmt.Errorf("%s was %w (version %q, state layout %d; this one knows up to %d); use that version, or unload with it before going back to this one",
+			f.name, ErrNewerLayout, header.Version, header.Layout, layoutVersion)
+	}
+	var rec record
+	if json.Unmarshal(text, &rec) != nil || rec.Layout < 1 {
+		return nil, fmt.Errorf("the record of %s is %w; run 'ssctl unload %[1]s' and load it again", f.name, bpffs.ErrMalformed)
+	}
+	return &rec, nil
+}
+
+func (f folder) write(rec *record) error {
+	defer step()
+	return bpffs.Write(f.path(recordPin), rec)
+}
