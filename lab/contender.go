@@ -123,7 +123,7 @@ func (c *contender) close() error {
 // name is what a socket selects.
 func (c *contender) name() string {
 	if c.private != nil {
-		return c.private.name()
+		return c.private.registration.Name
 	}
 	return c.label
 }

@@ -1,74 +1,83 @@
 package lab
 
 import (
-	"crypto/rand"
 	"errors"
-	"math"
-
-	"github.com/cilium/ebpf"
-	"github.com/cilium/ebpf/link"
-	"github.com/cilium/ebpf/ringbuf"
+	"io"
+	"slices"
 
 	"ssctl/bpf"
+	"ssctl/loader"
+	"ssctl/maps"
 )
 
 // private is an algorithm that is registered under a random name for as long as this process wants it.
 type private struct {
 	journals
-	cc         string
-	collection *ebpf.Collection
-	link       link.Link
-	reader     *ringbuf.Reader
+	registration *loader.Registration
+	events       *maps.Events
+	listened     chan error
 }
 
-func findAlgorithm(name, _ string) (*bpf.Algorithm, bpf.Values, error) {
-	algorithm, _ := bpf.Find(name)
-	return algorithm, nil, nil
+// findAlgorithm returns the code and parameters behind a name, or nil if it is not one of ssctl's.
+// A loaded name comes first, since it is what a socket would get.
+func findAlgorithm(name, bpffs string) (*bpf.Algorithm, bpf.Values, error) {
+	if !slices.Contains(loadedNames(bpffs), name) {
+		algorithm, _ := bpf.Find(name)
+		return algorithm, nil, nil
+	}
+	loaded, err := loader.Host{BPFFS: bpffs}.Open(name)
+	if err != nil {
+		return nil, nil, err
+	}
+	defer loaded.Close()
+	algorithm, _ := bpf.Find(loaded.Algorithm)
+	if algorithm == nil {
+		return nil, nil, nil
+	}
+	values, err := loaded.Values()
+	return algorithm, values, err
+}
+
+// loadedNames finds none in a file system that is missing or out of reach.
+func loadedNames(bpffs string) []string {
+	if bpffs == "" {
+		return nil
+	}
+	names, _ := loader.Host{BPFFS: bpffs}.Names()
+	return names
 }
 
 func loadPrivate(algorithm *bpf.Algorithm, values bpf.Values) (*private, error) {
-	p := &private{cc: "lab_" + rand.Text()[:8]}
-	spec, err := algorithm.Spec(p.cc, bpf.Kernel{Links: true, Cubic: true, Hooks: []string{"min_tso_segs"}})
+	registration, err := loader.LoadPrivate(algorithm, values)
 	if err != nil {
 		return nil, err
 	}
-	decoder, decoderErr := algorithm.Decoder()
-	encoded, encodeErr := algorithm.Encode(values)
-	inner, innerErr := ebpf.NewMap(spec.Maps["params"].InnerMap)
-	if err := errors.Join(decoderErr, encodeErr, innerErr); err != nil {
-		return nil, err
+	events, err := registration.Listen()
+	if err != nil {
+		return nil, errors.Join(err, registration.Close())
 	}
-	defer inner.Close()
-	if p.collection, err = ebpf.NewCollection(spec); err != nil {
-		return nil, err
-	}
-	maps, zero := p.collection.Maps, uint32(0)
-	if err := errors.Join(inner.Put(zero, encoded), maps["params"].Put(zero, inner), maps["listening"].Put(zero, uint64(math.MaxUint64))); err != nil {
-		return nil, err
-	}
-	if p.link, err = link.AttachStructOps(link.StructOpsOptions{Map: maps["ops"]}); err != nil {
-		return nil, err
-	}
-	if p.reader, err = ringbuf.NewReader(maps["events"]); err != nil {
-		return nil, err
-	}
-	go func() {
-		for {
-			record, err := p.reader.Read()
-			if err != nil {
-				return
-			}
-			if report, err := decoder.Decode(record.RawSample); err == nil {
-				p.add(report)
-			}
-		}
-	}()
+	p := &private{registration: registration, events: events, listened: make(chan error, 1)}
+	go func() { p.listened <- p.listen() }()
 	return p, nil
 }
 
-func (p *private) name() string { return p.cc }
+func (p *private) listen() error {
+	for {
+		report, err := p.events.Read()
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+		p.add(report)
+	}
+}
 
 func (p *private) close() error {
-	defer p.collection.Close()
-	return errors.Join(p.reader.Close(), p.link.Close())
+	err := p.events.Stop()
+	if err == nil {
+		err = <-p.listened
+	}
+	return errors.Join(err, p.events.Close(), p.registration.Close())
 }
