@@ -118,7 +118,8 @@ static u32 resume_claim(const struct conn *conn, struct flow *flow)
 	if (2 * rtt_us <= saved->min_rtt_us || rtt_us > 10ull * saved->min_rtt_us)
 		return 0;
 
-	jump = min(saved->bytes / conn->mss / 2, min(conn->cwnd_clamp, conn->ssthresh));
+	/* Reaching ssthresh would end slow start, and leave the jump unpaced and unvalidated. */
+	jump = min(saved->bytes / conn->mss / 2, min(conn->cwnd_clamp, conn->ssthresh - 1));
 	if (flow->params.max_jump)
 		jump = min(jump, flow->params.max_jump);
 	if (jump <= conn->cwnd || __sync_val_compare_and_swap(&saved->in_use, 0, 1))

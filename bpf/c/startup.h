@@ -289,7 +289,7 @@ __noinline int startup_on_restart(struct conn *conn, struct flow *flow)
 			resume_finish(flow, false);
 		return settle(conn, flow, PHASE_WAITING);
 	}
-	if (conn->hot.after_idle && conn->cwnd < conn->ssthresh)
+	if (conn->hot.after_idle && conn->cwnd < conn->ssthresh && conn->ca_state < CA_CWR)
 		return_to_slow_start(conn, flow);
 	else
 		settle(conn, flow, PHASE_AVOIDANCE);

@@ -1,0 +1,177 @@
+//vm:also
+
+package bpf
+
+import (
+	"math"
+	"testing"
+
+	"pgregory.net/rapid"
+)
+
+// legalValue draws from a parameter's whole range, its ends and default most often.
+func legalValue(p Parameter) *rapid.Generator[uint32] {
+	if !p.numeric() {
+		return rapid.Uint32Range(0, uint32(len(p.Words())-1))
+	}
+	special := []uint32{p.Default, p.Default, p.Default, p.Default, p.Min, p.Max, max(p.Min, 1)}
+	if p.Zero != "" {
+		special = append(special, 0)
+	}
+	return rapid.OneOf(rapid.SampledFrom(special), rapid.SampledFrom(special), rapid.Uint32Range(p.Min, p.Max))
+}
+
+// drawSettings draws the parameters that fixed does not set. A value that clashes with another keeps its default.
+func drawSettings(t *rapid.T, name string, fixed ...string) []string {
+	algorithm, err := Find(name)
+	must(t, err)
+	settings := fixed
+	for _, p := range algorithm.Parameters {
+		more := append(settings[:len(settings):len(settings)], p.Key+"="+p.Format(legalValue(p).Draw(t, p.Key)))
+		if _, err := algorithm.Assign(nil, more...); err == nil {
+			settings = more
+		}
+	}
+	return settings
+}
+
+// monkey does to a socket whatever a peer, a path and an application can.
+type monkey struct {
+	*socket
+	t             *rapid.T
+	rtt           uint32
+	largestFlight uint32
+}
+
+const largestWindow = 200_000 // keeps a flight within the sequence space
+
+func newMonkey(t *rapid.T, h *host) *monkey {
+	m := &monkey{t: t, rtt: rapid.SampledFrom([]uint32{50 * ms, 1, 40, 600 * ms, 60 * second}).Draw(t, "rtt")}
+	h.now = rapid.SampledFrom([]uint64{h.now, math.MaxUint32 - 100*ms, 1 << 52}).Draw(t, "clock")
+	if rapid.Bool().Draw(t, "known path") {
+		h.savePath(rapid.Uint32Range(40, 5000).Draw(t, "saved window"), m.rtt)
+	}
+	m.socket = h.open(rapid.SampledFrom([]uint32{m.rtt, m.rtt, 0, 10 * m.rtt}).Draw(t, "handshake"), func(s *socket) {
+		s.Mss = rapid.SampledFrom([]uint32{mss, 48, 8948}).Draw(t, "mss")
+		s.CwndClamp = rapid.SampledFrom([]uint32{largestWindow, largestWindow, 300, 15, 2}).Draw(t, "clamp")
+		s.Cwnd = min(rapid.SampledFrom([]uint32{10, 1, 2, 4, 32}).Draw(t, "initial window"), s.CwndClamp)
+		s.Ssthresh = rapid.SampledFrom([]uint32{infinite, infinite, infinite, 200, 20, 2}).Draw(t, "ssthresh")
+		s.PacedByOthers = rapid.Bool().Draw(t, "fq")
+		s.PacingRate = rapid.SampledFrom([]uint64{1e6, 0, math.MaxUint64}).Draw(t, "pacing rate")
+	})
+	m.write(bulk)
+	return m
+}
+
+// act takes one step. Most are ACKs, so that flows get far.
+func (m *monkey) act() {
+	open := m.CaState < caCWR
+	switch step := rapid.IntRange(0, 39).Draw(m.t, "step"); {
+	case step == 39 && open && m.InFlight > 0:
+		m.loss(rapid.Uint32Range(1, m.InFlight).Draw(m.t, "lost"))
+	case step == 38 && open:
+		m.mark()
+	case step == 37:
+		m.timeout()
+	case step == 36 && open && m.InFlight == m.unacknowledged():
+		m.largestFlight = max(m.largestFlight, m.InFlight)
+		m.idle()
+	case step >= 34 && m.CaState > caCWR:
+		m.undo()
+	case step >= 31 && !open:
+		m.reopen()
+	case step >= 29 && !open:
+		m.lose(rapid.Uint32Range(0, m.InFlight).Draw(m.t, "lost"))
+	case step == 28:
+		m.write(rapid.SampledFrom([]int{bulk, 0, 1, 7, 100}).Draw(m.t, "written"))
+	case step == 27:
+		m.ReceiveWindowBytes = rapid.SampledFrom([]uint32{1 << 30, 0, 32000}).Draw(m.t, "receive window")
+	case step >= 22:
+		m.rtt = uint32(min(max(uint64(m.rtt)*rapid.Uint64Range(2, 20).Draw(m.t, "RTT in eighths")/8, 1), 120*second))
+	default:
+		m.train()
+	}
+}
+
+// train is a run of like ACKs.
+func (m *monkey) train() {
+	size := rapid.SampledFrom([]uint32{1, 2, 8, 45, largestWindow, 0}).Draw(m.t, "segments in an ACK")
+	gap := uint64(m.rtt) / rapid.SampledFrom([]uint64{16, 3, 1, 200, math.MaxUint32}).Draw(m.t, "ACKs in an RTT")
+	sample := rapid.SampledFrom([]uint32{m.rtt, m.rtt, m.rtt, 0}).Draw(m.t, "sample")
+	sends := rapid.SampledFrom([]uint32{largestWindow, 3, 0}).Draw(m.t, "segments sent after an ACK")
+	for range rapid.SampledFrom([]int{12, 1, 30}).Draw(m.t, "ACKs") {
+		m.now += gap
+		m.checkedACK(min(size, m.InFlight), sample)
+		m.send(sends)
+	}
+}
+
+func (m *monkey) checkedACK(delivered, sample uint32) {
+	m.wake(0)
+	before, growth := m.rawConn, uint64(growthOf(m.algorithm.Name))
+	wasStarting, wasWaiting := m.starting(), m.phase() == "waiting"
+	m.largestFlight = max(m.largestFlight, m.InFlight)
+	cumulative := delivered
+	if m.CaState == caRecovery {
+		cumulative = 0
+	}
+	m.receive(cumulative, delivered, sample)
+	m.grow(delivered)
+	m.check()
+	if !wasStarting || wasWaiting || m.Cwnd <= before.Cwnd {
+		return
+	}
+	if m.Cwnd > max(before.Ssthresh, before.Cwnd)+1 { // congestion avoidance may add one on the same ACK
+		m.t.Fatalf("the window grew from %d to %d, past an ssthresh of %d", before.Cwnd, m.Cwnd, before.Ssthresh)
+	}
+	if phase := m.phase(); m.values["resume"] == on && (phase == "unvalidated" || termName(phases, before.Hot.Phase) == "unvalidated") {
+		return
+	}
+	if uint64(m.Cwnd-before.Cwnd) > (growth-1)*uint64(delivered)+1 {
+		m.t.Fatalf("%d segments grew the window from %d to %d", delivered, before.Cwnd, m.Cwnd)
+	}
+	if uint64(m.Cwnd) > growth*uint64(m.largestFlight)+1 {
+		m.t.Fatalf("the window grew to %d, though no flight was above %d", m.Cwnd, m.largestFlight)
+	}
+}
+
+func (m *monkey) check() {
+	switch phase := m.phase(); {
+	case m.Cwnd < 1 || m.Cwnd > max(m.CwndClamp, 2):
+		m.t.Fatalf("a window of %d under a clamp of %d", m.Cwnd, m.CwndClamp)
+	case m.Ssthresh < 2:
+		m.t.Fatalf("ssthresh is %d", m.Ssthresh)
+	case phase == "":
+		m.t.Fatalf("phase %d", m.Hot.Phase)
+	case !m.starting() && (m.Hot.WantsPacing || m.Hot.Rate != 0):
+		m.t.Fatalf("still paced in phase %s", phase)
+	case m.starting() != (m.reason() == ""):
+		m.t.Fatalf("phase %s with reason %q", phase, m.reason())
+	case m.starting() && m.CaState >= caCWR:
+		m.t.Fatalf("phase %s during a reduction", phase)
+	case !m.starting() && m.Ssthresh == infinite:
+		m.t.Fatalf("phase %s without an ssthresh, so nothing would end the kernel's slow start", phase)
+	}
+}
+
+func TestAnyACKsUnderAnyLegalParametersKeepTheWindowInBoundsAndTheCountsInBalance(t *testing.T) {
+	forEachAlgorithm(t, func(t *testing.T, name string) {
+		rapid.Check(t, func(t *rapid.T) {
+			h := newHost(t, name, drawSettings(t, name)...)
+			m := newMonkey(t, h)
+			for range rapid.SampledFrom([]int{60, 20, 5}).Draw(t, "steps") {
+				m.act()
+				m.check()
+			}
+			h.wantBalance()
+			m.close()
+			h.wantBalance()
+			h.wantCount("live.", 0)
+			h.wantCount("failure.", 0)
+			h.wantCount("verdict.", h.counts().sum("exit."))
+			if record, _ := h.savedPath(); record.InUse != 0 {
+				t.Fatal("a closed flow still holds its path's record")
+			}
+		})
+	})
+}
