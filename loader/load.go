@@ -62,6 +62,28 @@ func (s *Session) Load(algorithm *bpf.Algorithm, options Options) (Outcome, erro
 	return s.load(algorithmCode(algorithm), options)
 }
 
+// LoadAll is [Session.Load] for each algorithm, once the assignments have been found to fit them all.
+func (s *Session) LoadAll(algorithms []*bpf.Algorithm, options Options) (outcomes []Outcome, err error) {
+	for _, algorithm := range algorithms {
+		var loaded bpf.Values
+		if r, err := s.host.Open(cmp.Or(options.Name, algorithm.Name)); err == nil {
+			loaded, _ = migrateValues(r, algorithmCode(algorithm))
+			_ = r.Close()
+		}
+		if _, err := algorithmCode(algorithm).choose(loaded, options); err != nil {
+			return nil, err
+		}
+	}
+	for _, algorithm := range algorithms {
+		outcome, err := s.Load(algorithm, options)
+		if err != nil {
+			return outcomes, err
+		}
+		outcomes = append(outcomes, outcome)
+	}
+	return outcomes, nil
+}
+
 // Register is [Session.Load] for a program without parameters, which [Info] will call kind.
 func (s *Session) Register(kind string, program Program, options Options) (Outcome, error) {
 	return s.load(code{Program: program, name: kind}, options)

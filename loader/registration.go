@@ -10,6 +10,7 @@ import (
 
 	"ssctl/bpf"
 	"ssctl/internal/bpffs"
+	"ssctl/internal/invalid"
 	"ssctl/maps"
 )
 
@@ -145,6 +146,9 @@ func (r *Registration) Swapped(name string) (maps.Swapped, error) {
 // Params returns the parameters, whichever build was loaded. Setting them takes a registration
 // that is private or from [Session.Open].
 func (r *Registration) Params() (*maps.Params, error) {
+	if !r.Has(paramsMap) {
+		return nil, invalid.Errorf("%s has no parameters", r.Name)
+	}
 	outer, err := r.anyLayout(paramsMap)
 	if err != nil {
 		return nil, err

@@ -108,6 +108,9 @@ func (s *Status) add(f folder) error {
 	for _, fault := range f.faults(rec) {
 		s.problem(f.name, "upgrade", fault)
 	}
+	if _, err := findCode(r.Algorithm); err == nil && r.Outdated {
+		s.problem(f.name, "upgrade", fmt.Sprintf("%s runs other code than this binary's, from ssctl %s", f.name, r.Version))
+	}
 	return nil
 }
 

@@ -61,15 +61,8 @@ func (s *Session) Unload(name string) (Outcome, error) {
 // UnloadAll unloads every name that it can.
 func (s *Session) UnloadAll() ([]Outcome, error) {
 	names, err := s.Names()
-	var outcomes []Outcome
-	for _, name := range names {
-		if outcome, unloadErr := s.Unload(name); unloadErr == nil {
-			outcomes = append(outcomes, outcome)
-		} else {
-			err = errors.Join(err, unloadErr)
-		}
-	}
-	return outcomes, errors.Join(err, sweepIfAble())
+	outcomes, unloadErr := eachName(names, s.Unload)
+	return outcomes, errors.Join(err, unloadErr, sweepIfAble())
 }
 
 func (s *Session) finishUnload(f folder, rec *record) (Outcome, error) {

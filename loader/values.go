@@ -5,8 +5,41 @@ import (
 	"maps"
 
 	"ssctl/bpf"
-	"ssctl/internal/invalid"
 )
+
+// Setting is a parameter with its value.
+type Setting struct {
+	bpf.Parameter
+	Value uint32
+}
+
+// Settings returns these parameters of a loaded name, or all of them if no key is given.
+func (h Host) Settings(name string, keys ...string) (Info, []Setting, error) {
+	r, err := h.Open(name)
+	if err != nil {
+		return Info{}, nil, err
+	}
+	defer r.Close()
+	values, err := r.Values()
+	if err != nil {
+		return Info{}, nil, err
+	}
+	algorithm, _ := r.record.definitions()
+	var settings []Setting
+	for _, key := range keys {
+		p, err := algorithm.Parameter(key)
+		if err != nil {
+			return Info{}, nil, err
+		}
+		settings = append(settings, Setting{p, values[key]})
+	}
+	if len(keys) == 0 {
+		for _, p := range algorithm.Parameters {
+			settings = append(settings, Setting{p, values[p.Key]})
+		}
+	}
+	return r.Info, settings, nil
+}
 
 // Set applies assignments of the form KEY=VALUE, all or none, and reports whether a value changed.
 func (s *Session) Set(name string, assignments ...string) (changed bool, err error) {
@@ -44,16 +77,13 @@ func (s *Session) edit(name string, change func(*bpf.Algorithm, bpf.Values) (bpf
 		return false, err
 	}
 	defer r.Close()
-	if !r.Has(paramsMap) {
-		return false, invalid.Errorf("%s has no parameters", name)
+	before, err := r.Values()
+	if err != nil {
+		return false, err
 	}
 	algorithm, current := r.record.definitions()
 	if !current {
 		return false, r.otherLayout("parameters")
-	}
-	before, err := r.Values()
-	if err != nil {
-		return false, err
 	}
 	after, err := change(algorithm, maps.Clone(before))
 	if err != nil || maps.Equal(before, after) {

@@ -32,6 +32,16 @@ type env struct {
 
 func commands(e *env) []*cobra.Command {
 	return []*cobra.Command{
+		loadCommand(e),
+		unloadCommand(e),
+		upgradeCommand(e),
+		listCommand(e),
+		statusCommand(e),
+		getCommand(e),
+		setCommand(e),
+		resetCommand(e),
+		resumeCommand(e),
+		manCommand(),
 		benchCommand(e),
 		versionCommand(e),
 	}

@@ -1,0 +1,68 @@
+package main
+
+import (
+	"fmt"
+
+	"ssctl/loader"
+)
+
+// host is the state that --bpffs names.
+func (e *env) host() loader.Host {
+	return loader.Host{BPFFS: e.bpffs, Notify: func(remark string) { e.notef("%s", remark) }}
+}
+
+// reportOutcomes writes what happened to each name, and notes whatever still runs its old code.
+func (e *env) reportOutcomes(outcomes ...loader.Outcome) {
+	for _, o := range outcomes {
+		e.printf("%s", outcomeSentence(o))
+		for _, d := range o.Defaults {
+			if d.Name == o.Name {
+				e.printf("New sockets in %s run the new code.", d.Namespace)
+			} else {
+				e.printf("The default in %s is %s again.", d.Namespace, d.Name)
+			}
+		}
+		for _, d := range o.Stuck {
+			e.notef("The default in %s could not be written, so its new sockets run the old code; set net.ipv4.tcp_congestion_control there.", d.Namespace)
+		}
+		for _, route := range o.Routes {
+			e.notef("The route to %s asks for %s, and now gets the default.", route, o.Name)
+		}
+		if o.OldUsers == 0 {
+			continue
+		}
+		e.notef("The old code of %s stays in use by %s.", o.Name, counted(o.OldUsers, "socket or namespace", "sockets or namespaces"))
+		if o.Unreachable > 0 {
+			e.notef("%s could not be entered; where %s is the default, repeat the command with CAP_SYS_ADMIN.",
+				counted(o.Unreachable, "namespace", "namespaces"), o.Name)
+		}
+	}
+}
+
+func outcomeSentence(o loader.Outcome) string {
+	switch {
+	case o.Action == loader.Unchanged && o.Algorithm == "":
+		return o.Name + " is not loaded."
+	case o.Action == loader.Unchanged:
+		return o.Name + " is up to date."
+	case o.Action == loader.Changed:
+		return "Changed " + o.Name + "."
+	case o.Action == loader.Upgraded:
+		return "Upgraded " + o.Name + "."
+	case o.Action == loader.Repaired:
+		return "Repaired " + o.Name + "."
+	case o.Action == loader.Unloaded:
+		return "Unloaded " + o.Name + "."
+	case o.Name != o.Algorithm:
+		return fmt.Sprintf("Loaded %s as %s.", o.Algorithm, o.Name)
+	default:
+		return "Loaded " + o.Name + "."
+	}
+}
+
+func counted(n int, one, several string) string {
+	if n == 1 {
+		return "1 " + one
+	}
+	return fmt.Sprintf("%d %s", n, several)
+}

@@ -1,0 +1,79 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"ssctl/bpf"
+	"ssctl/internal/invalid"
+	"ssctl/loader"
+)
+
+const loadHelp = `Register algorithms with the kernel, so that sockets can select them by name.
+
+They stay until they are unloaded or the machine restarts. A name that is already loaded is upgraded
+or repaired as needed, and keeps its counters and the parameters that --set does not name.`
+
+const loadExamples = `  ssctl load hystartpp --default
+  ssctl load hystartpp search rapidstart
+  ssctl load hystartpp --as patient --set css_rounds=8 --set min_rtt_thresh=8ms`
+
+type loadOptions struct {
+	loader.Options
+	makeDefault bool
+}
+
+func loadCommand(e *env) *cobra.Command {
+	var o loadOptions
+	cmd := &cobra.Command{
+		Use: "load ALGORITHM...", Short: "Register algorithms with the kernel", Long: loadHelp, Example: loadExamples,
+		Args: needs("an algorithm, from 'ssctl list'"), ValidArgsFunction: completeAlgorithms,
+		RunE: func(cmd *cobra.Command, args []string) error { return o.run(e, args, cmd.Flags().Changed("as")) },
+	}
+	cmd.Flags().StringVar(&o.Name, "as", "", "register under `NAME` in place of the algorithm's own")
+	cmd.Flags().StringArrayVar(&o.Set, "set", nil, "give a parameter a value, as `KEY=VALUE`; may be repeated")
+	cmd.Flags().BoolVar(&o.makeDefault, "default", false, "make it the default of this network namespace")
+	completeFlag(cmd, "as", cobra.NoFileCompletions)
+	completeFlag(cmd, "set", completeLoadAssignment)
+	return cmd
+}
+
+func (o loadOptions) check(args []string, renamed bool) (algorithms []*bpf.Algorithm, err error) {
+	for _, name := range args {
+		algorithm, err := bpf.Find(name)
+		if err != nil {
+			return nil, err
+		}
+		algorithms = append(algorithms, algorithm)
+	}
+	if len(args) > 1 && (renamed || o.makeDefault) {
+		return nil, invalid.Errorf("--as and --default take one algorithm; load the others with a second command")
+	}
+	if renamed {
+		err = bpf.CheckName(o.Name)
+	}
+	return algorithms, err
+}
+
+func (o loadOptions) run(e *env, args []string, renamed bool) error {
+	algorithms, err := o.check(args, renamed)
+	if err != nil {
+		return err
+	}
+	var outcomes []loader.Outcome
+	err = e.host().Update(e.ctx, func(s *loader.Session) (err error) {
+		if outcomes, err = s.LoadAll(algorithms, o.Options); err == nil && o.makeDefault {
+			_, err = s.SetDefault(outcomes[0].Name)
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	e.reportOutcomes(outcomes...)
+	if o.makeDefault {
+		e.printf("%s is the default in this namespace.", outcomes[0].Name)
+	} else if len(outcomes) == 1 && outcomes[0].Action == loader.Loaded {
+		e.notef("Sockets can select it now. To make it the default, repeat the command with --default.")
+	}
+	return nil
+}

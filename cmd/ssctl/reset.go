@@ -1,0 +1,18 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"ssctl/loader"
+)
+
+func resetCommand(e *env) *cobra.Command {
+	return &cobra.Command{
+		Use: "reset NAME [KEY...]", Short: "Return some or all parameters to their defaults",
+		Example: "  ssctl reset hystartpp css_rounds\n  ssctl reset hystartpp",
+		Args:    needs(loadedName), ValidArgsFunction: e.completeNameThen(completeKey),
+		RunE: func(_ *cobra.Command, args []string) error {
+			return e.changeParameters(args[0], func(s *loader.Session) (bool, error) { return s.Reset(args[0], args[1:]...) })
+		},
+	}
+}

@@ -1,0 +1,50 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"ssctl/loader"
+)
+
+const setHelp = `Change parameters of a loaded name, all of them or none, without reloading it.
+
+A connection takes its values when it first uses its window, and keeps them.`
+
+func setCommand(e *env) *cobra.Command {
+	return &cobra.Command{
+		Use: "set NAME KEY=VALUE...", Short: "Change parameters", Long: setHelp,
+		Example: "  ssctl set hystartpp css_rounds=3 min_rtt_thresh=2ms",
+		Args:    needs(loadedName, "KEY=VALUE, from 'ssctl get NAME'"), ValidArgsFunction: e.completeNameThen(completeAssignment),
+		RunE: func(_ *cobra.Command, args []string) error {
+			return e.changeParameters(args[0], func(s *loader.Session) (bool, error) { return s.Set(args[0], args[1:]...) })
+		},
+	}
+}
+
+// changeParameters reports each value that change has altered.
+func (e *env) changeParameters(name string, change func(*loader.Session) (bool, error)) error {
+	var before, after []loader.Setting
+	host := e.host()
+	err := host.Update(e.ctx, func(s *loader.Session) (err error) {
+		if _, before, err = host.Settings(name); err != nil {
+			return err
+		}
+		if changed, err := change(s); !changed {
+			return err
+		}
+		_, after, err = host.Settings(name)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	if after == nil {
+		e.printf("%s already has these values.", name)
+	}
+	for i, s := range after {
+		if was := before[i].Value; was != s.Value {
+			e.printf("%s: %s=%s (was %s)", name, s.Key, s.Format(s.Value), s.Format(was))
+		}
+	}
+	return nil
+}

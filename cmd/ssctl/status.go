@@ -1,0 +1,161 @@
+package main
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"ssctl/loader"
+)
+
+const statusHelp = `Show what is loaded, the default of each network namespace, and whatever is wrong, with the
+command that repairs it. Problems do not change the exit status.
+
+USERS counts the sockets and namespaces that run a name's code, and OLD those still on code that an
+upgrade has replaced. --verbose lists every namespace.`
+
+const nothingLoaded = "Nothing is loaded."
+
+type statusDocument struct {
+	Loaded      []loadedDocument  `json:"loaded"`
+	Defaults    []defaultDocument `json:"defaults"`
+	Unreachable int               `json:"unreachable_namespaces"`
+	Problems    []problemDocument `json:"problems"`
+}
+
+type loadedDocument struct {
+	CC         string       `json:"cc"`
+	Algorithm  string       `json:"algorithm"`
+	Build      string       `json:"build"`
+	Version    string       `json:"version"`
+	Owner      loader.Owner `json:"owner"`
+	Registered bool         `json:"registered"`
+	Outdated   bool         `json:"outdated"`
+	Reno       bool         `json:"reno_fallback"`
+	Users      int          `json:"users"`
+	OldUsers   int          `json:"old_users"`
+	Changed    []string     `json:"changed"`
+}
+
+type defaultDocument struct {
+	Namespace string `json:"namespace"`
+	Inode     uint64 `json:"inode"`
+	Own       bool   `json:"own"`
+	CC        string `json:"cc"`
+}
+
+type problemDocument struct {
+	CC      string `json:"cc"`
+	Problem string `json:"problem"`
+	Repair  string `json:"repair,omitempty"`
+}
+
+func statusCommand(e *env) *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "status", Short: "Show what is loaded, which is the default, and what is wrong", Long: statusHelp,
+		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
+	}
+	output := outputFlag(cmd)
+	cmd.RunE = func(*cobra.Command, []string) error {
+		status, err := e.host().Status(e.ctx)
+		if err != nil {
+			return err
+		}
+		if *output == formatJSON {
+			return writeJSON(e.stdout, describeStatus(status))
+		}
+		if err := e.writeLoaded(status.Loaded); err != nil {
+			return err
+		}
+		e.writeDefaults(status)
+		e.writeProblems(status.Problems)
+		return nil
+	}
+	return cmd
+}
+
+func describeStatus(status loader.Status) statusDocument {
+	document := statusDocument{[]loadedDocument{}, []defaultDocument{}, status.Unreachable, []problemDocument{}}
+	for _, l := range status.Loaded {
+		document.Loaded = append(document.Loaded, loadedDocument{
+			l.Name, l.Algorithm, l.Build, l.Version, l.Owner, l.Registered, l.Outdated, l.Reno,
+			l.Users, l.OldUsers, append([]string{}, l.Changed...),
+		})
+	}
+	for _, d := range status.Defaults {
+		document.Defaults = append(document.Defaults, defaultDocument{d.Namespace, d.Inode, d.Own, d.Name})
+	}
+	for _, p := range status.Problems {
+		document.Problems = append(document.Problems, problemDocument{p.Name, p.What, p.Repair})
+	}
+	return document
+}
+
+func (e *env) writeLoaded(loaded []loader.Entry) error {
+	if len(loaded) == 0 {
+		e.printf(nothingLoaded)
+		return nil
+	}
+	rows := table{{"NAME", "ALGORITHM", "STATE", "OWNER", "USERS", "OLD", "PARAMETERS"}}
+	for _, l := range loaded {
+		rows.add(l.Name, l.Algorithm, loadedState(l), string(l.Owner), strconv.Itoa(l.Users), strconv.Itoa(l.OldUsers),
+			cmp.Or(strings.Join(l.Changed, " "), "defaults"))
+	}
+	return rows.write(e.stdout)
+}
+
+func loadedState(l loader.Entry) string {
+	switch {
+	case !l.Registered:
+		return "unregistered"
+	case l.Outdated:
+		return "outdated"
+	case l.Reno:
+		return "reno-fallback"
+	default:
+		return "ready"
+	}
+}
+
+// writeDefaults sums up the other namespaces, of which a container host has hundreds.
+func (e *env) writeDefaults(status loader.Status) {
+	const fewNamespaces = 3
+	e.printf("")
+	others := map[string][]string{}
+	for _, d := range status.Defaults {
+		if d.Own {
+			e.printf("The default in this namespace is %s.", d.Name)
+		} else {
+			others[d.Name] = append(others[d.Name], d.Namespace)
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(others)) {
+		if len(others[name]) > fewNamespaces && !e.verbose {
+			e.printf("The default in %d other namespaces is %s.", len(others[name]), name)
+			continue
+		}
+		for _, namespace := range others[name] {
+			e.printf("The default in %s is %s.", namespace, name)
+		}
+	}
+	if status.Unreachable > 0 {
+		e.printf("%s could not be entered, which takes CAP_SYS_ADMIN.", counted(status.Unreachable, "other namespace", "other namespaces"))
+	}
+}
+
+func (e *env) writeProblems(problems []loader.Problem) {
+	if len(problems) > 0 {
+		e.printf("\nProblems:")
+	}
+	for _, p := range problems {
+		if p.Repair == "" {
+			e.printf("  %s", p.What)
+		} else {
+			e.printf("  %s; run '%s'", p.What, p.Repair)
+		}
+	}
+}
