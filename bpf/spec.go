@@ -72,6 +72,9 @@ func (a *Algorithm) Spec(name string, kernel Kernel) (*ebpf.CollectionSpec, erro
 	if err := fitOps(spec, name, kernel); err != nil {
 		return nil, err
 	}
+	// Linux 6.1 swaps in an inner map without BTF only if the template has none either.
+	template := spec.Maps["params"].InnerMap
+	template.Key, template.Value = nil, nil
 	// Replay is for tests, which load it from the same object.
 	delete(spec.Programs, "replay")
 	delete(spec.Maps, "replayed_flow")
