@@ -76,16 +76,24 @@ func prepare(dir string) error {
 	if Mounted(filepath.Dir(dir)) {
 		return Mkdir(dir)
 	}
-	if belowForeignSysfs(dir) {
-		return fmt.Errorf("no BPF file system is mounted at %s, and one mounted here would vanish with this private /sys, as under 'ip netns exec'; run the command outside, or enter the namespace with 'nsenter --net'", dir)
-	}
-	if err := capability.Require("mounting a BPF file system at "+dir, capability.SysAdmin); err != nil {
+	if err := CheckMountable(dir); err != nil {
 		return err
 	}
 	if err := os.MkdirAll(dir, 0o750); err != nil {
 		return invalid.Errorf("cannot mount a BPF file system: %w; give --bpffs an empty directory", err)
 	}
 	return nil
+}
+
+// CheckMountable says why this process cannot make a lasting mount at dir, if it cannot.
+func CheckMountable(dir string) error {
+	if belowForeignSysfs(dir) {
+		return fmt.Errorf("no BPF file system is mounted at %s, and one mounted here would vanish with this private /sys, as under 'ip netns exec'; run the command outside, or enter the namespace with 'nsenter --net'", dir)
+	}
+	if os.Getpid() == 1 {
+		return fmt.Errorf("no BPF file system is mounted at %s, and one mounted here would vanish with this container; mount one on the host, and pass it in", dir)
+	}
+	return capability.Require("mounting a BPF file system at "+dir, capability.SysAdmin)
 }
 
 func mountOnEmpty(dir string) error {

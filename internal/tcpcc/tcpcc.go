@@ -3,6 +3,7 @@
 package tcpcc
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -12,7 +13,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const defaultPath = "/proc/sys/net/ipv4/tcp_congestion_control"
+// A container's /proc/sys is read-only, and runtimes allow no mount over it. Mounted elsewhere,
+// the directory still shows the namespace of whoever looks.
+var defaultPath = cmp.Or(os.Getenv("SSCTL_PROC_SYS_NET"), "/proc/sys/net") + "/ipv4/tcp_congestion_control"
 
 // Default returns the name of what new sockets get. That name need not be registered any longer.
 func Default() (string, error) {
@@ -35,7 +38,7 @@ func CheckWritable() error {
 	file, err := os.OpenFile(defaultPath, os.O_WRONLY, 0)
 	switch {
 	case errors.Is(err, unix.EROFS):
-		return errors.New("the default cannot be changed because /proc/sys is read-only here; run the command where it is writable")
+		return errors.New("the default cannot be changed because /proc/sys is read-only here; run the command where it is writable, or mount /proc/sys/net elsewhere and name that place in SSCTL_PROC_SYS_NET")
 	case err != nil:
 		return fmt.Errorf("changing the default needs CAP_NET_ADMIN (%w); repeat the command with sudo, or grant that to the service or container", err)
 	}
