@@ -43,6 +43,7 @@ func commands(e *env) []*cobra.Command {
 		resumeCommand(e),
 		manCommand(),
 		benchCommand(e),
+		doctorCommand(e),
 		versionCommand(e),
 	}
 }

@@ -1,0 +1,91 @@
+package doctor
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+
+	"github.com/vishvananda/netlink/nl"
+	"golang.org/x/sys/unix"
+)
+
+// route is a route's destination and those of its metrics that bear on start-up.
+type route struct {
+	destination netip.Prefix
+	congctl     string
+	locked      bool // congctl was added with "lock"
+	ssthresh    uint32
+}
+
+func routes() (finding, error) {
+	var missing, capped, chosen sample
+	err := eachRoute(func(r route) {
+		switch {
+		case r.congctl != "":
+			chosen.add(r.destination.String() + " uses " + r.congctl)
+		case r.locked: // the kernel leaves out a name that it no longer knows
+			missing.add(r.destination.String())
+		}
+		if r.ssthresh != 0 {
+			capped.add(fmt.Sprintf("%s at %d segments", r.destination, r.ssthresh))
+		}
+	})
+	var found finding
+	if missing.count > 0 {
+		found.join(finding{Warning, "routes name a congestion control that is not loaded: " + missing.String(),
+			"load it again, or 'ip route replace' them without congctl"})
+	}
+	if capped.count > 0 {
+		found.join(finding{Warning, "routes end slow start early: " + capped.String(), "'ip route replace' them without ssthresh"})
+	}
+	if chosen.count > 0 {
+		found.join(finding{Status: Note, Detail: "routes override the default: " + chosen.String()})
+	}
+	return found.or(fine("no route shows a congctl or an ssthresh")), err
+}
+
+// eachRoute reads the raw messages, because the netlink library drops the lock
+// bits and would hold a router's million routes in memory.
+func eachRoute(visit func(route)) error {
+	request := nl.NewNetlinkRequest(unix.RTM_GETROUTE, unix.NLM_F_DUMP)
+	request.AddData(&nl.RtMsg{})
+	var parseErr error
+	err := request.ExecuteIter(unix.NETLINK_ROUTE, unix.RTM_NEWROUTE, func(message []byte) bool {
+		var r route
+		r, parseErr = parseRoute(message)
+		visit(r)
+		return parseErr == nil
+	})
+	if errors.Is(err, nl.ErrDumpInterrupted) { // routes changed meanwhile; what was seen still counts
+		err = nil
+	}
+	return errors.Join(err, parseErr)
+}
+
+func parseRoute(message []byte) (route, error) {
+	header := nl.DeserializeRtMsg(message)
+	attributes, err := nl.ParseRouteAttrAsMap(message[header.Len():])
+	if err != nil {
+		return route{}, err
+	}
+	address, given := netip.AddrFromSlice(attributes[unix.RTA_DST].Value)
+	if !given && header.Family == unix.AF_INET6 {
+		address = netip.IPv6Unspecified()
+	} else if !given {
+		address = netip.IPv4Unspecified()
+	}
+	metrics, err := nl.ParseRouteAttrAsMap(attributes[unix.RTA_METRICS].Value)
+	return route{
+		destination: netip.PrefixFrom(address, int(header.Dst_len)),
+		congctl:     unix.ByteSliceToString(metrics[unix.RTAX_CC_ALGO].Value),
+		locked:      word(metrics[unix.RTAX_LOCK].Value)&(1<<unix.RTAX_CC_ALGO) != 0,
+		ssthresh:    word(metrics[unix.RTAX_SSTHRESH].Value),
+	}, err
+}
+
+func word(value []byte) uint32 {
+	if len(value) < 4 {
+		return 0
+	}
+	return nl.NativeEndian().Uint32(value)
+}
