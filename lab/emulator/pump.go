@@ -17,6 +17,10 @@ const (
 	longestNap = 60 * time.Microsecond
 )
 
+// urgent is the top of the ordinary priorities, with the short slice that lets a thread cut in.
+// A real-time thread would spin whenever it had interrupted Go's runtime in a critical section.
+var urgent = unix.SchedAttr{Nice: -20, Runtime: uint64(100 * time.Microsecond), Flags: unix.SCHED_FLAG_RESET_ON_FORK}
+
 // pump moves packets between the two devices and the model, on a thread of its own.
 type pump struct {
 	link    *Link
@@ -34,7 +38,7 @@ func (l *Link) runPump(path *Path) error {
 	runtime.LockOSThread()
 	// Without either of these the lateness is larger, and is measured all the same.
 	_ = unix.Prctl(unix.PR_SET_TIMERSLACK, 1, 0, 0, 0)
-	_ = unix.SchedSetAttr(0, &unix.SchedAttr{Policy: unix.SCHED_FIFO, Priority: 1, Flags: unix.SCHED_FLAG_RESET_ON_FORK}, 0)
+	_ = unix.SchedSetAttr(0, &urgent, 0)
 
 	p := pump{link: l, model: newModel(path, &l.stats), scratch: make([]byte, 1<<16)}
 	for i, fd := range []int{l.senderTUN, l.receiverTUN, l.wake} {
