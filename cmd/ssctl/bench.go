@@ -2,13 +2,11 @@ package main
 
 import (
 	"io"
-	"os"
 	"strings"
 
 	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
-	"golang.org/x/term"
 
 	"ssctl/lab"
 )
@@ -104,7 +102,7 @@ func (o *benchOptions) run(e *env, flags *pflag.FlagSet) (err error) {
 
 // progressBar draws only on a terminal.
 func progressBar(w io.Writer) (progress func(done, total int), erase func()) {
-	if file, ok := w.(*os.File); !ok || !term.IsTerminal(int(file.Fd())) {
+	if !isTerminal(w) {
 		return nil, func() {}
 	}
 	bar := progressbar.NewOptions(1, progressbar.OptionSetWriter(w), progressbar.OptionSetDescription("runs"),

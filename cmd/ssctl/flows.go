@@ -1,0 +1,145 @@
+package main
+
+import (
+	"bufio"
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"io"
+	"strconv"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"ssctl/flows"
+	"ssctl/internal/invalid"
+	"ssctl/internal/units"
+)
+
+const flowsHelp = `Show the live flows of loaded names in every network namespace, the busiest first.
+
+Windows are in segments. EXIT is the reason and the window with which a flow left slow start.
+--verbose adds the algorithm's own variables.
+
+` + filterHelp
+
+type flowDocument struct {
+	reportDocument
+	NamespaceName string  `json:"netns_name,omitzero"`
+	State         string  `json:"state"`
+	Idle          float64 `json:"idle_seconds"`
+	DeliveryRate  uint64  `json:"delivery_bytes_per_second"`
+}
+
+func flowsCommand(e *env) *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "flows [NAME...]", Short: "Show live flows with their start-up state", Long: flowsHelp,
+		Example:           "  ssctl flows --limit 20\n  ssctl flows hystartpp --port 443 --phase slow_start,css -v\n  ssctl flows --address 192.0.2.0/24 -o json",
+		ValidArgsFunction: e.completeLoaded,
+	}
+	chosen, output := addFilterFlags(cmd), outputFlag(cmd)
+	limit := cmd.Flags().IntP("limit", "n", 0, "show only the `N` busiest")
+	cmd.RunE = func(_ *cobra.Command, names []string) error {
+		if *limit < 0 {
+			return invalid.Errorf("--limit is %d; give a number above 0", *limit)
+		}
+		filter, err := chosen.parse(names)
+		if err != nil {
+			return err
+		}
+		listing, err := flows.List(e.ctx, e.host(), filter, *limit)
+		if err != nil {
+			return err
+		}
+		out := bufio.NewWriter(e.stdout)
+		if *output == formatJSON {
+			err = writeFlowsJSON(out, listing.Flows)
+		} else if len(listing.Flows) > 0 {
+			err = flowsTable(listing.Flows, e.verbose).write(out)
+		}
+		if err := cmp.Or(err, out.Flush()); err != nil {
+			return err
+		}
+		e.noteWhatIsMissing(listing)
+		return nil
+	}
+	return cmd
+}
+
+func (e *env) noteWhatIsMissing(listing flows.Listing) {
+	if listing.Matched > len(listing.Flows) {
+		e.notef("These are the busiest %d of %d flows.", len(listing.Flows), listing.Matched)
+	} else if names, _ := e.host().Names(); len(names) == 0 {
+		e.notef(nothingLoaded)
+	} else if listing.Matched == 0 {
+		e.notef("No flow matches.")
+	}
+	for _, err := range listing.Unreadable {
+		e.notef("Left out: %v", err)
+	}
+	if listing.Unreachable > 0 {
+		e.notef("Left out: %s, for lack of CAP_SYS_ADMIN.", counted(listing.Unreachable, "network namespace", "network namespaces"))
+	}
+}
+
+// writeFlowsJSON writes an array with a flow on each line, and never holds all of the text.
+func writeFlowsJSON(out *bufio.Writer, all []flows.Flow) error {
+	_ = out.WriteByte('[') // The writer keeps its first error for Flush.
+	for i, f := range all {
+		line, err := json.Marshal(flowDocument{documentReport(f.CC, f.Algorithm, &f.Report), f.NamespaceName, f.State, f.Idle.Seconds(), f.DeliveryRate})
+		if err != nil {
+			return err
+		}
+		if i > 0 {
+			_ = out.WriteByte(',')
+		}
+		fmt.Fprintf(out, "\n  %s", line)
+	}
+	_, err := io.WriteString(out, "\n]\n")
+	return err
+}
+
+func flowsTable(all []flows.Flow, withVariables bool) *table {
+	rows := table{{"CC", "NETNS", "LOCAL", "REMOTE", "PHASE", "ROUND", "CWND", "SSTHRESH", "RTT", "MIN RTT", "ACKED", "RETRANS", "EXIT", "BDP", "VERDICT"}}
+	if withVariables {
+		rows[0] = append(rows[0], "VARIABLES")
+	}
+	for _, f := range all {
+		exit := cmp.Or(f.Reason, "-")
+		if f.Reason != "" {
+			exit += " at " + numberOrDash(f.ExitCwnd)
+		}
+		cells := []string{
+			f.CC, namespaceText(&f), f.Local.String(), f.Remote.String(), f.Phase, numberOrDash(f.Round),
+			numberOrDash(f.Cwnd), numberOrDash(f.Ssthresh), timeOrDash(f.SmoothedRTT), timeOrDash(f.MinRTT),
+			units.Size(int64(f.BytesAcked)), units.Size(int64(f.BytesRetransmitted)), exit, numberOrDash(f.BDP), cmp.Or(f.Verdict, "-"),
+		}
+		if withVariables {
+			cells = append(cells, variablesText(f.Variables))
+		}
+		rows.add(cells...)
+	}
+	return &rows
+}
+
+// namespaceText quotes a name that could break the table or speak to the terminal.
+func namespaceText(f *flows.Flow) string {
+	if quoted := strconv.Quote(f.NamespaceName); quoted != `"`+f.NamespaceName+`"` {
+		return quoted
+	}
+	return cmp.Or(f.NamespaceName, numberOrDash(f.Namespace))
+}
+
+func numberOrDash(number uint32) string {
+	if number == 0 {
+		return "-"
+	}
+	return strconv.FormatUint(uint64(number), 10)
+}
+
+func timeOrDash(d time.Duration) string {
+	if d == 0 {
+		return "-"
+	}
+	return units.Duration(d)
+}

@@ -1,0 +1,147 @@
+package main
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"time"
+
+	"ssctl/bpf"
+	"ssctl/internal/summary"
+	"ssctl/internal/units"
+)
+
+// statsSheet has a column for each name.
+type statsSheet struct {
+	table
+	summaries []summary.Summary
+}
+
+func statsTable(summaries []summary.Summary) *table {
+	sheet := statsSheet{summaries: summaries}
+	sheet.row("", func(s summary.Summary) string {
+		if s.CC == s.Algorithm {
+			return s.CC
+		}
+		return s.CC + " (" + s.Algorithm + ")"
+	})
+	sheet.flows()
+	sheet.group("Exits by reason", bpf.Reasons(), true, func(s summary.Summary) map[string]uint64 { return s.Exits })
+	sheet.group("Verdicts", bpf.Verdicts(), true, func(s summary.Summary) map[string]uint64 { return s.Verdicts })
+	sheet.distributions()
+	sheet.group("Actions", nil, false, func(s summary.Summary) map[string]uint64 { return s.Actions })
+	sheet.group("Failures", bpf.Failures(), false, func(s summary.Summary) map[string]uint64 { return s.Failures })
+	return &sheet.table
+}
+
+func (sheet *statsSheet) row(label string, cell func(summary.Summary) string) {
+	cells := []string{label}
+	for _, s := range sheet.summaries {
+		cells = append(cells, cell(s))
+	}
+	sheet.add(cells...)
+}
+
+// heading has empty cells, so that the columns stay aligned across it.
+func (sheet *statsSheet) heading(title string) {
+	sheet.row(title, func(summary.Summary) string { return "" })
+}
+
+func withShare(count, whole uint64) string {
+	if count == 0 || whole == 0 {
+		return strconv.FormatUint(count, 10)
+	}
+	return fmt.Sprintf("%d (%s%%)", count, units.Number(100*float64(count)/float64(whole)))
+}
+
+// flows comes first because most flows never leave slow start, which shares of exits would hide.
+func (sheet *statsSheet) flows() {
+	fate := func(label string, count func(summary.Summary) uint64) {
+		sheet.row(label, func(s summary.Summary) string {
+			return withShare(count(s), summary.Sum(s.Exits)+s.Totals["closed_in_slow_start"]+s.InSlowStart)
+		})
+	}
+	sheet.heading("Flows")
+	sheet.row("  started", func(s summary.Summary) string { return withShare(s.Totals["flows_started"], 0) })
+	sheet.row("  returned to slow start", func(s summary.Summary) string { return withShare(s.Totals["flows_resumed"], 0) })
+	fate("  left slow start", func(s summary.Summary) uint64 { return summary.Sum(s.Exits) })
+	fate("  closed in slow start", func(s summary.Summary) uint64 { return s.Totals["closed_in_slow_start"] })
+	fate("  still in slow start", func(s summary.Summary) uint64 { return s.InSlowStart })
+	sheet.row("  retransmitted, once closed", func(s summary.Summary) string {
+		again, sent := s.Totals["retransmitted_bytes"], s.Totals["sent_bytes"]
+		return fmt.Sprintf("%s%% of %s", units.Number(100*float64(again)/float64(max(sent, 1))), units.Size(int64(sent)))
+	})
+}
+
+// group shows the counts that are above 0 for some name: first those in order, then any others.
+func (sheet *statsSheet) group(title string, order []bpf.Term, shares bool, of func(summary.Summary) map[string]uint64) {
+	counted := map[string]bool{}
+	for _, s := range sheet.summaries {
+		for name, count := range of(s) {
+			if count > 0 {
+				counted[name] = true
+			}
+		}
+	}
+	if len(counted) > 0 {
+		sheet.heading(title)
+	}
+	for _, name := range slices.Concat(termNames(order), slices.Sorted(maps.Keys(counted))) {
+		if !counted[name] {
+			continue
+		}
+		delete(counted, name)
+		sheet.row("  "+name, func(s summary.Summary) string {
+			count, applies := of(s)[name]
+			switch {
+			case !applies:
+				return "-"
+			case shares:
+				return withShare(count, summary.Sum(of(s)))
+			default:
+				return withShare(count, 0)
+			}
+		})
+	}
+}
+
+func termNames(terms []bpf.Term) (names []string) {
+	for _, term := range terms {
+		names = append(names, term.Name)
+	}
+	return names
+}
+
+func (sheet *statsSheet) distributions() {
+	observed := slices.DeleteFunc(bpf.Histograms(), func(h bpf.Histogram) bool {
+		return !slices.ContainsFunc(sheet.summaries, func(s summary.Summary) bool { return s.Distributions[h.Name].Count > 0 })
+	})
+	if len(observed) > 0 {
+		sheet.heading("Percentiles 50 / 90 / 99")
+	}
+	for _, h := range observed {
+		label := "  " + h.Name
+		if h.Unit == "segments" {
+			label += ", segments"
+		}
+		sheet.row(label, func(s summary.Summary) string {
+			d := s.Distributions[h.Name]
+			if d.Count == 0 {
+				return "-"
+			}
+			return inUnit(d.P50, d.Unit) + " / " + inUnit(d.P90, d.Unit) + " / " + inUnit(d.P99, d.Unit)
+		})
+	}
+}
+
+func inUnit(value float64, unit string) string {
+	switch unit {
+	case "seconds":
+		return units.Duration(time.Duration(value * float64(time.Second)))
+	case "bytes":
+		return units.Size(int64(value))
+	default:
+		return units.Number(value)
+	}
+}

@@ -1,0 +1,69 @@
+package flows
+
+import (
+	"math"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"ssctl/bpf"
+	"ssctl/internal/structops"
+	"ssctl/loader"
+)
+
+// source reads the sockets of one loaded name.
+type source struct {
+	*loader.Registration
+	mapFD   int
+	mapID   uint32
+	decoder *bpf.Decoder
+}
+
+func newSource(r *loader.Registration) (*source, error) {
+	storage, decoder, err := r.Flows()
+	if err != nil {
+		return nil, err
+	}
+	id, err := structops.ID(storage)
+	return &source{r, storage.FD(), uint32(id), decoder}, err
+}
+
+func (src *source) describe(s *socket) (flow Flow, err error) {
+	if value := s.storage(src.mapID); value != nil {
+		if flow.Report, err = src.decoder.DecodeFlow(value); err != nil {
+			return flow, err
+		}
+	}
+	info := s.tcpInfo()
+	if flow.Phase == "" { // Any storage is left from an earlier spell under this name.
+		flow.Report = bpf.Report{Phase: phaseWithoutStorage(&info)}
+	}
+	flow.CC, flow.Algorithm, flow.State = src.Name, src.Algorithm, stateNames[s.state]
+	flow.Local, flow.Remote = s.endpoints()
+	flow.Cwnd, flow.MSS = info.Snd_cwnd, info.Snd_mss
+	flow.InFlight = info.Unacked - info.Sacked - info.Lost + info.Retrans
+	flow.SmoothedRTT = time.Duration(info.Rtt) * time.Microsecond
+	flow.BytesAcked, flow.BytesRetransmitted = info.Bytes_acked, info.Bytes_retrans
+	flow.Idle, flow.DeliveryRate = time.Duration(info.Last_data_sent)*time.Millisecond, info.Delivery_rate
+	// The kernel's "not set" is the greatest value.
+	if info.Snd_ssthresh < math.MaxInt32 {
+		flow.Ssthresh = info.Snd_ssthresh
+	}
+	if info.Min_rtt < math.MaxUint32 {
+		flow.MinRTT = time.Duration(info.Min_rtt) * time.Microsecond
+	}
+	if info.Pacing_rate < math.MaxUint64 {
+		flow.PacingRate = info.Pacing_rate
+	}
+	return flow, nil
+}
+
+// phaseWithoutStorage is for a flow that has never used its window. Only congestion can have ended
+// its wait; without a trace of that, a threshold above the window came from a route or the cache.
+func phaseWithoutStorage(info *unix.TCPInfo) string {
+	congested := info.Total_retrans > 0 || info.Delivered_ce > 0
+	if info.Snd_ssthresh < math.MaxInt32 && (congested || info.Snd_cwnd >= info.Snd_ssthresh) {
+		return "avoidance"
+	}
+	return "waiting"
+}

@@ -1,0 +1,137 @@
+package metrics
+
+import (
+	"errors"
+	"fmt"
+	"runtime"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"ssctl/bpf"
+	"ssctl/internal/tcpcc"
+	"ssctl/internal/version"
+	"ssctl/loader"
+)
+
+type collector struct {
+	host       loader.Host
+	complaints complaints
+
+	catalogue
+	counts                                      countMetrics
+	build, defaultName, readable                *metric
+	info, registered, isDefault, outdated, reno *metric
+	parameter, choice                           *metric
+}
+
+// NewCollector exports the counters, parameters and state of every name that is loaded at the time
+// of a scrape. It keeps nothing open in between, and looks at no socket. It needs no capability,
+// only the right to read the pins. A name that it cannot read is reported to host.Notify.
+func NewCollector(host loader.Host) prometheus.Collector { return newCollector(host) }
+
+func newCollector(host loader.Host) *collector {
+	c := &collector{host: host, complaints: complaints{notify: host.Notify}}
+	c.counts = newCountMetrics(&c.catalogue, "", "cc", "algorithm")
+	c.parameter = c.add(gauge, "parameter", "A parameter's value: seconds for a time, 1 for on, 0 for off, auto or unlimited.", "cc", "algorithm", "key")
+	c.choice = c.add(gauge, "parameter_choice", "1 for the word that a parameter is set to.", "cc", "algorithm", "key", "value")
+	c.info = c.add(gauge, "cc_info", "1 for each loaded name, with its code's build and the version that loaded it.", "cc", "algorithm", "build", "version")
+	c.registered = c.add(gauge, "registered", "Whether sockets can select the name.", "cc", "algorithm")
+	c.isDefault = c.add(gauge, "default", "Whether the name is the default in the exporter's network namespace.", "cc", "algorithm")
+	c.outdated = c.add(gauge, "outdated", "Whether the loaded code differs from the exporter's build of it.", "cc", "algorithm")
+	c.reno = c.add(gauge, "reno_fallback", "Whether flows go on as Reno because the kernel offers no CUBIC.", "cc", "algorithm")
+	c.readable = c.add(gauge, "readable", "Whether the exporter could read all of the name's state. If not, its log says why.", "cc")
+	c.defaultName = c.add(gauge, "default_info", "1 for the default in the exporter's network namespace, ssctl's or not.", "cc")
+	c.build = c.add(gauge, "build_info", "1, with the exporter's version.", "version", "goversion")
+	return c
+}
+
+func (c *collector) Describe(descs chan<- *prometheus.Desc) { c.describe(descs) }
+
+func (c *collector) Collect(out chan<- prometheus.Metric) {
+	s := sink{out: out}
+	s.with(version.String(), runtime.Version()).send(c.build, 1)
+	names, err := c.host.Names()
+	if err != nil { // Success would look as if nothing were loaded.
+		out <- prometheus.NewInvalidMetric(c.readable.desc, err)
+		return
+	}
+	var errs []error
+	defaultName, err := tcpcc.Default()
+	if err == nil {
+		s.with(defaultName).send(c.defaultName, 1)
+	} else {
+		errs = append(errs, fmt.Errorf("cannot tell which name is the default: %w", err))
+	}
+	for _, name := range names {
+		err := c.collectName(s, name, defaultName)
+		if errors.Is(err, loader.ErrNotLoaded) {
+			continue
+		}
+		s.with(name).sendBool(c.readable, err == nil)
+		if err != nil {
+			errs = append(errs, fmt.Errorf("cannot read %s: %w", name, err))
+		}
+	}
+	c.complaints.update(errs)
+}
+
+func (c *collector) collectName(s sink, name, defaultName string) error {
+	r, err := c.host.Open(name)
+	if err != nil {
+		return err
+	}
+	defer r.Close()
+	s = s.with(r.Name, r.Algorithm)
+	s.with(r.Build, r.Version).send(c.info, 1)
+	s.sendBool(c.outdated, r.Outdated)
+	s.sendBool(c.reno, r.Reno)
+	if defaultName != "" {
+		s.sendBool(c.isDefault, name == defaultName)
+	}
+	err = errors.Join(c.collectRegistered(s, name), c.collectCounts(s, r), c.collectParameters(s, r))
+	if err != nil && r.Superseded() {
+		return nil // A writer took the pins away meanwhile, and the next scrape sees the outcome.
+	}
+	return err
+}
+
+func (c *collector) collectRegistered(s sink, name string) error {
+	registered, err := tcpcc.Exists(name)
+	if err == nil {
+		s.sendBool(c.registered, registered)
+	}
+	return err
+}
+
+func (c *collector) collectCounts(s sink, r *loader.Registration) error {
+	if !r.Has("counters") {
+		return nil
+	}
+	counts, err := r.Counts()
+	if err == nil {
+		c.counts.send(s, counts)
+	}
+	return err
+}
+
+func (c *collector) collectParameters(s sink, r *loader.Registration) error {
+	if !r.Has("params") {
+		return nil
+	}
+	params, err := r.Params()
+	if err != nil {
+		return err
+	}
+	values, err := params.Get()
+	if err != nil {
+		return err
+	}
+	for _, p := range params.Definitions() {
+		if value := values[p.Key]; p.Kind == bpf.Choice {
+			s.with(p.Key, p.Format(value)).send(c.choice, 1)
+		} else {
+			s.with(p.Key).send(c.parameter, p.Number(value))
+		}
+	}
+	return nil
+}
