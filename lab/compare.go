@@ -23,6 +23,8 @@ type Plan struct {
 	// separated by "/" are each tried. If empty, cubic, bbr and ssctl's main algorithms are compared.
 	CCs   []string
 	BPFFS string // where loaded names are looked up; none are if empty
+	// InPlace runs a loaded name itself, unless it is given parameters. Its counters then include the runs.
+	InPlace bool
 
 	Runs     int    // of each congestion control on each path
 	Seed     uint64 // every congestion control meets the same luck in its nth run
@@ -106,7 +108,7 @@ func (p *Plan) check() ([]*contender, error) {
 			return nil, err
 		}
 	}
-	return resolveAll(p.CCs, p.BPFFS)
+	return p.contenders()
 }
 
 func (p *Plan) progress(total int) (step func()) {

@@ -61,6 +61,15 @@ func (c *Comparison) On(path string) []Result {
 	return slices.DeleteFunc(slices.Clone(c.Results), func(r Result) bool { return r.Path != path })
 }
 
+// DropSamples removes the time series from every run.
+func (c *Comparison) DropSamples() {
+	for _, result := range c.Results {
+		for i := range result.Runs {
+			result.Runs[i].Samples = nil
+		}
+	}
+}
+
 // Stat sums up any figure of the runs.
 func (r *Result) Stat(figure func(*Run) float64) Stat {
 	values := make([]float64, len(r.Runs))

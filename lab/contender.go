@@ -13,6 +13,7 @@ import (
 	"ssctl/bpf"
 	"ssctl/internal/invalid"
 	"ssctl/internal/suggest"
+	"ssctl/loader"
 )
 
 // contender is one congestion control of a comparison.
@@ -20,10 +21,11 @@ type contender struct {
 	label string
 
 	// These are set for ssctl's algorithms, the last only between open and close.
-	algorithm *bpf.Algorithm
-	values    bpf.Values
-	private   *private
+	register registrar
+	listener *listener
 }
+
+type registrar func() (*loader.Registration, error)
 
 // controls only serve to measure the others against.
 var controls = []string{"classic", "hystart"}
@@ -63,7 +65,8 @@ func kernelHas(name string) bool {
 	return !errors.Is(unix.SetsockoptString(fd, unix.IPPROTO_TCP, unix.TCP_CONGESTION, name), unix.ENOENT)
 }
 
-func resolveAll(specs []string, bpffs string) ([]*contender, error) {
+func (p *Plan) contenders() ([]*contender, error) {
+	specs := p.CCs
 	if len(specs) == 0 {
 		specs = defaultCCs()
 	}
@@ -73,27 +76,51 @@ func resolveAll(specs []string, bpffs string) ([]*contender, error) {
 	}
 	contenders := make([]*contender, len(variants))
 	for i, v := range variants {
-		if contenders[i], err = resolve(v, bpffs); err != nil {
+		contenders[i] = &contender{label: v.String()}
+		if contenders[i].register, err = p.resolve(v); err != nil {
 			return nil, err
 		}
 	}
 	return contenders, nil
 }
 
-func resolve(v variant, bpffs string) (*contender, error) {
-	algorithm, base, err := findAlgorithm(v.name, bpffs)
+// resolve returns nil for a name that sockets select as it is, and that has no events.
+func (p *Plan) resolve(v variant) (registrar, error) {
+	algorithm, loaded, err := findAlgorithm(v.name, p.BPFFS)
 	switch {
 	case err != nil:
 		return nil, err
+	case loaded != nil && p.InPlace && len(v.assignments) == 0:
+		return func() (*loader.Registration, error) { return loader.Host{BPFFS: p.BPFFS}.Open(v.name) }, nil
 	case algorithm != nil:
-		values, err := algorithm.Assign(base, v.assignments...)
-		return &contender{label: v.String(), algorithm: algorithm, values: values}, err
+		values, err := algorithm.Assign(loaded, v.assignments...)
+		return func() (*loader.Registration, error) { return loader.LoadPrivate(algorithm, values) }, err
 	case !kernelHas(v.name):
 		return nil, invalid.Errorf("unknown congestion control %q; %s", v.name, suggest.Hint(v.name, CCNames()))
 	case len(v.assignments) > 0:
-		return nil, invalid.Errorf("%s is the kernel's own and takes no parameters here; 'ssctl list' shows the algorithms that do", v.name)
+		return nil, invalid.Errorf("%s takes no parameters here; 'ssctl list' shows the algorithms that do", v.name)
 	}
-	return &contender{label: v.name}, nil
+	return nil, nil
+}
+
+// findAlgorithm returns the code behind a name, or nil if it is not one of ssctl's algorithms, and
+// its parameters if it is loaded. A loaded name comes first, since that is what a socket would get.
+func findAlgorithm(name, bpffs string) (algorithm *bpf.Algorithm, loaded bpf.Values, err error) {
+	host := loader.Host{BPFFS: bpffs}
+	// Nothing is loaded in a file system that is missing, and a user who may not read it cannot measure.
+	if names, _ := host.Names(); bpffs == "" || !slices.Contains(names, name) {
+		algorithm, _ = bpf.Find(name)
+		return algorithm, nil, nil
+	}
+	registration, err := host.Open(name)
+	if err != nil {
+		return nil, nil, err
+	}
+	defer registration.Close()
+	if algorithm, _ = bpf.Find(registration.Algorithm); algorithm != nil {
+		loaded, err = registration.Values()
+	}
+	return algorithm, loaded, err
 }
 
 func checkRival(s *Scenario) error {
@@ -103,27 +130,31 @@ func checkRival(s *Scenario) error {
 	return nil
 }
 
-func (c *contender) open() (err error) {
-	if c.algorithm == nil {
+func (c *contender) open() error {
+	if c.register == nil {
 		return nil
 	}
-	if c.private, err = loadPrivate(c.algorithm, c.values); err != nil {
+	registration, err := c.register()
+	if err == nil {
+		c.listener, err = listenTo(registration)
+	}
+	if err != nil {
 		return fmt.Errorf("%s: %w", c.label, err)
 	}
 	return nil
 }
 
 func (c *contender) close() error {
-	if c.private == nil {
+	if c.listener == nil {
 		return nil
 	}
-	return c.private.close()
+	return c.listener.close()
 }
 
 // name is what a socket selects.
 func (c *contender) name() string {
-	if c.private != nil {
-		return c.private.registration.Name
+	if c.listener != nil {
+		return c.listener.registration.Name
 	}
 	return c.label
 }

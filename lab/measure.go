@@ -13,12 +13,13 @@ import (
 )
 
 // Measure makes one run on a fresh link, with the seed in the scenario's path. cc is any one
-// congestion control that [Plan] takes. Several runs may go on at once.
+// congestion control: one of ssctl's algorithms, which is loaded privately, or any other name
+// that the kernel has. Several runs may go on at once.
 func Measure(ctx context.Context, scenario Scenario, cc string) (run Run, err error) {
 	if err := cmp.Or(scenario.check(), checkRival(&scenario)); err != nil {
 		return Run{}, err
 	}
-	contenders, err := resolveAll([]string{cc}, "")
+	contenders, err := (&Plan{CCs: []string{cc}}).contenders()
 	if err != nil {
 		return Run{}, err
 	}
@@ -81,8 +82,8 @@ func (t *trial) perform(ctx context.Context) (err error) {
 	if err := t.prepare(ctx); err != nil {
 		return err
 	}
-	if private := t.cc.private; private != nil {
-		if t.journal, err = private.start(t.link.Sender); err != nil {
+	if listener := t.cc.listener; listener != nil {
+		if t.journal, err = listener.start(t.link.Sender); err != nil {
 			return err
 		}
 		defer t.journal.stop()
@@ -162,6 +163,7 @@ func (t *trial) noteFlows(flows []flow) {
 	if len(flows) > 1 {
 		run.Fairness = fairness(flows)
 	}
+	run.KernelHyStarts = t.counters["TCPHystartTrainDetect"] + t.counters["TCPHystartDelayDetect"]
 	run.Samples, run.WindowAfterRecovery = first.history.samples, first.history.windowAfterRecovery
 	// The namespace's counters miss nothing, but include the rivals.
 	if t.Rivals > 0 {

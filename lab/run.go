@@ -17,7 +17,8 @@ type Run struct {
 	Recoveries            int64   `json:"recoveries"`
 	WindowAfterRecovery   uint32  `json:"window_after_recovery,omitzero"` // after the first
 	PeakQueueSeconds      float64 `json:"peak_queue_seconds"`
-	Exit                  *Exit   `json:"exit"` // nil if the flow ended in slow start
+	KernelHyStarts        int64   `json:"kernel_hystarts"` // how often the kernel's own HyStart fired, in rivals too
+	Exit                  *Exit   `json:"exit"`            // nil if the flow ended in slow start
 
 	Fairness             float64 `json:"fairness,omitzero"`               // Jain's index of several flows' rates
 	FirstTransferSeconds float64 `json:"first_transfer_seconds,omitzero"` // where the transfer is repeated

@@ -30,7 +30,6 @@ type workload struct {
 	cc   *contender
 }
 
-// run returns the flows even if it fails, with as much as they measured.
 func (w workload) run(ctx context.Context) ([]flow, error) {
 	flows := make([]flow, w.flows())
 	group, groupCtx := errgroup.WithContext(ctx)
@@ -70,7 +69,7 @@ func (w workload) runFlow(ctx context.Context, f *flow, watched bool) (err error
 	if err != nil {
 		return err
 	}
-	if f.after, err = f.conn.Info(); err != nil || w.cc.private == nil {
+	if f.after, err = f.conn.Info(); err != nil || w.cc.listener == nil {
 		return err
 	}
 	// This ends the flow for its algorithm while the socket still has the port by which its events are known.

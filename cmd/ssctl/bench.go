@@ -1,14 +1,22 @@
 package main
 
 import (
+	"bytes"
+	"errors"
 	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
 	"strings"
 
 	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+	"golang.org/x/sys/unix"
 
+	"ssctl/internal/invalid"
 	"ssctl/lab"
+	"ssctl/lab/report"
 )
 
 const benchHelp = `Compare congestion controls by real transfers over emulated paths.
@@ -26,9 +34,11 @@ const benchExamples = `  ssctl bench
   ssctl bench --path random:20 --seed 7 --runs 1 --parallel 4 -o json`
 
 type benchOptions struct {
-	plan   lab.Plan
-	paths  []string
-	output *format
+	plan    lab.Plan
+	paths   []string
+	output  *format
+	report  string
+	samples bool
 }
 
 func benchCommand(e *env) *cobra.Command {
@@ -45,8 +55,10 @@ func benchCommand(e *env) *cobra.Command {
 	flags.IntVar(&o.plan.Runs, "runs", 3, "run each congestion control `N` times on each path")
 	flags.Uint64Var(&o.plan.Seed, "seed", 1, "the `NUMBER` that decides jitter, loss and random paths")
 	flags.IntVar(&o.plan.Parallel, "parallel", 1, "make up to `N` runs at once, as far as their rates allow")
+	flags.BoolVar(&o.plan.InPlace, "in-place", false, "run loaded names themselves, not private copies; their counters then include the runs")
 	o.output = outputFlag(cmd)
-	flags.BoolVar(&o.plan.KeepSamples, "samples", false, "put each run's window, in flight and RTT over time into the JSON")
+	flags.StringVar(&o.report, "report", "", "also write a page with plots to `FILE.html`")
+	flags.BoolVar(&o.samples, "samples", false, "put each run's window, in flight and RTT over time into the JSON")
 	for _, setting := range lab.Settings() {
 		name := settingFlag(setting)
 		if setting.Example == "on" {
@@ -85,7 +97,12 @@ func (o *benchOptions) run(e *env, flags *pflag.FlagSet) (err error) {
 	if o.plan.Scenarios, err = lab.Scenarios(o.paths, overrides, o.plan.Seed); err != nil {
 		return err
 	}
-	o.plan.BPFFS = e.bpffs
+	if flags.Changed("report") {
+		if err := checkWritable(o.report); err != nil {
+			return err
+		}
+	}
+	o.plan.BPFFS, o.plan.KeepSamples = e.bpffs, o.samples || o.report != ""
 	progress, erase := progressBar(e.stderr)
 	o.plan.Progress = progress
 	comparison, err := lab.Compare(e.ctx, o.plan)
@@ -93,11 +110,50 @@ func (o *benchOptions) run(e *env, flags *pflag.FlagSet) (err error) {
 	if err != nil {
 		return err
 	}
-	if *o.output == formatJSON {
-		printWarnings(e, comparison)
-		return writeJSON(e.stdout, comparison)
+	// The figures are printed even if the page cannot be written.
+	return errors.Join(o.writeReport(e, comparison), o.print(e, comparison))
+}
+
+// checkWritable refuses now what would fail after all the runs.
+func checkWritable(name string) error {
+	var err error
+	switch info, statErr := os.Stat(name); {
+	case errors.Is(statErr, fs.ErrNotExist) && name != "":
+		err = unix.Access(filepath.Dir(name), unix.W_OK)
+	case statErr != nil:
+		err = errors.Unwrap(statErr)
+	case info.IsDir():
+		err = unix.EISDIR
+	default:
+		err = unix.Access(name, unix.W_OK)
 	}
-	return printComparison(e, comparison)
+	if err != nil {
+		return invalid.Errorf("--report: cannot write %q: %w; choose another file", name, err)
+	}
+	return nil
+}
+
+func (o *benchOptions) writeReport(e *env, c *lab.Comparison) error {
+	if o.report == "" {
+		return nil
+	}
+	var page bytes.Buffer
+	if err := errors.Join(report.WriteHTML(&page, c), os.WriteFile(o.report, page.Bytes(), 0o644)); err != nil {
+		return err
+	}
+	e.notef("The report is in %s.", o.report)
+	return nil
+}
+
+func (o *benchOptions) print(e *env, c *lab.Comparison) error {
+	if *o.output != formatJSON {
+		return printComparison(e, c)
+	}
+	if !o.samples {
+		c.DropSamples()
+	}
+	printWarnings(e, c)
+	return writeJSON(e.stdout, c)
 }
 
 // progressBar draws only on a terminal.
