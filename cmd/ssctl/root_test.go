@@ -21,7 +21,7 @@ func ssctl(t *testing.T, args ...string) outcome {
 
 func TestWrongUsageExitsWithTwoAndSaysWhatToType(t *testing.T) {
 	for line, want := range map[string]string{
-		"versoin":         `did you mean "version"?`,
+		"versionn":        `did you mean "version"?`,
 		"version --bogus": "see 'ssctl version --help'",
 		"version extra":   "see 'ssctl version --help'",
 		"version -o yaml": "choose text or json",
