@@ -1,10 +1,11 @@
 PREFIX ?= /usr/local
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
+ARCHES ?= amd64 arm64
 
 WITH_GO := scripts/with-go
 GO := $(WITH_GO) go
 
-.PHONY: build install deps generate lint test soak clean
+.PHONY: build install package deps generate lint test soak clean
 
 build:
 	$(GO) build -ldflags '-X ssctl/internal/version.release=$(VERSION)' -o bin/ssctl ./cmd/ssctl
@@ -12,6 +13,10 @@ build:
 install: build
 	install -D -m 755 bin/ssctl '$(DESTDIR)$(PREFIX)/bin/ssctl'
 	scripts/install-help bin/ssctl '$(DESTDIR)$(PREFIX)/share'
+	scripts/install-units '$(PREFIX)/bin/ssctl' '$(DESTDIR)$(PREFIX)/lib/systemd/system'
+
+package:
+	$(WITH_GO) scripts/package '$(VERSION)' dist $(ARCHES)
 
 deps:
 	$(WITH_GO) scripts/install-deps
@@ -26,6 +31,7 @@ test:
 	$(WITH_GO) scripts/check test
 
 soak: deps
+	scripts/apt-install debootstrap e2fsprogs
 	$(WITH_GO) scripts/test-host -tags soak -run '^TestSoak' -timeout 2h ./...
 	$(GO) run ./test/vm -tags soak -run '^TestSoak' -timeout 2h -v
 
