@@ -1,0 +1,7 @@
+apiVersion: v1
+kind: Namespace
+metadata:
+  name: ssctl
+  labels:
+    # No stricter level admits the host's network, host paths or CAP_BPF.
+    pod-security.kubernetes.io/enforce: privileged
