@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [vm, soak, systemd]
+  build-tags: [vm, soak]
   allow-serial-runners: true
 
 linters:

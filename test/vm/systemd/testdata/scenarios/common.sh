@@ -1,0 +1,49 @@
+# What the scenarios share. One that stops early shows the journal, and never says PASS.
+set -euo pipefail
+trap 'echo "FAIL at line $LINENO: $BASH_COMMAND"' ERR
+trap '[ $? = 0 ] || journalctl -b --no-pager -n 40 -o cat; finish' EXIT
+cd /test
+
+finish() {
+	sleep 1 # for the serial port
+	systemctl "${next:-poweroff}" --force
+}
+
+step() { echo "== $* ($SECONDS s)"; }
+
+expect() {
+	[ "$1" = "$2" ] || { echo "line ${BASH_LINENO[0]}: got '$1', want '$2'" && false; }
+}
+
+refuse() { ! "$@"; }
+
+eventually() {
+	for _ in $(seq 240); do
+		"$@" >/dev/null 2>&1 && return
+		sleep 0.5
+	done
+	"$@"
+}
+
+default() { "$@" cat /proc/sys/net/ipv4/tcp_congestion_control; }
+fetch() { ./busybox wget -qO- "http://127.0.0.1:9406$1"; }
+metric() { fetch /metrics | awk -v pattern="$1" '$1 ~ pattern { print $2; found = 1 } END { exit !found }'; }
+started() { metric '^ssctl_flows_started_total.*cc="'"$1"'"'; }
+
+start_traffic() {
+	./probe traffic >/run/traffic &
+	traffic=$!
+	eventually test -s /run/traffic
+}
+
+latest_is() { [ "$(tail -n 1 /run/traffic)" = "$1" ]; }
+
+# stop_traffic NAME... fails if a connection broke, or if new ones did not run these in turn.
+stop_traffic() {
+	eventually latest_is "${*: -1}"
+	kill $traffic
+	wait $traffic
+	echo "$(wc -l </run/traffic) connections, and one throughout, unbroken"
+	expect "$(uniq /run/traffic | xargs)" "$*"
+	rm /run/traffic
+}

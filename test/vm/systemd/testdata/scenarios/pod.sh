@@ -1,0 +1,37 @@
+# Builds the image's last stage and runs the DaemonSet's pod, with Podman and runc.
+. /test/scenarios/common.sh
+export STORAGE_DRIVER=vfs
+
+# play SED-SCRIPT replaces the pod, with its ConfigMap so edited. This Podman knows neither
+# DaemonSets nor a node's address.
+play() {
+	podman pod rm --all --force
+	podman volume rm --all
+	{
+		sed "$1" kubernetes/configmap.yaml
+		echo ---
+		sed 's/^kind: DaemonSet/kind: Deployment/; s/$(NODE_IP)/127.0.0.1/' kubernetes/daemonset.yaml
+	} | podman kube play -
+	eventually fetch /-/healthy
+}
+
+step "build"
+podman build --build-context build=built -t localhost/ssctl -f Containerfile built
+podman run --rm --network=none localhost/ssctl version
+
+step "start"
+play 's/#default:/default:/'
+ip netns add neighbour
+expect "$(default) $(default ip netns exec neighbour)" "hystartpp hystartpp"
+
+step "restart under traffic"
+start_traffic
+before=$(started hystartpp)
+play 's/#default:/default:/'
+test "$(started hystartpp)" -gt "$before"
+
+step "roll back"
+play '/algorithm:/d'
+expect "$(default) $(default ip netns exec neighbour)" "cubic cubic"
+stop_traffic hystartpp cubic
+echo PASS
