@@ -38,6 +38,9 @@ func algorithmCode(algorithm *bpf.Algorithm) code { return code{algorithm, algor
 
 // findCode returns this binary's build of what a record calls its algorithm.
 func findCode(name string) (code, error) {
+	if name == bpf.PolicyKind {
+		return policyCode, nil
+	}
 	algorithm, err := bpf.Find(name)
 	if err != nil {
 		return code{}, err

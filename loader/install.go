@@ -158,6 +158,9 @@ func (v *verified) fill(f folder, old *Registration, values bpf.Values, prepare 
 	if prepare != nil {
 		return prepare(r)
 	}
+	if r.Has(rulesMap) && old != nil {
+		return carryRules(old, r)
+	}
 	return nil
 }
 

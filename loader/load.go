@@ -218,6 +218,9 @@ func (s *Session) adjust(f folder, values bpf.Values, owner Owner) (changed bool
 
 // restorer returns a function that loads the name as it is now.
 func (s *Session) restorer(r *Registration) func() error {
+	if r.Algorithm == bpf.PolicyKind {
+		return s.policyRestorer(r)
+	}
 	c, err := findCode(r.Algorithm)
 	if err != nil {
 		return func() error { return fmt.Errorf("load %s again: %w", r.Name, err) }

@@ -30,6 +30,8 @@ type Session struct {
 	probed  *kernel
 	undo    []func() error
 	release func() error
+	// strayArms is set once a policy has changed, which can leave counters that no rule uses.
+	strayArms bool
 }
 
 // Begin takes the lock, mounting the file system if need be, and completes whatever a killed
@@ -101,6 +103,7 @@ func (h Host) lock(ctx context.Context) (unlock func(), err error) {
 
 // Close releases the lock and keeps the changes. If nothing is loaded, it leaves no file behind.
 func (s *Session) Close() error {
+	s.pruneArms()
 	release := s.release
 	s.release, s.undo = func() error { return nil }, nil
 	return release()

@@ -62,7 +62,7 @@ func (s *Session) Unload(name string) (Outcome, error) {
 func (s *Session) UnloadAll() ([]Outcome, error) {
 	names, err := s.Names()
 	outcomes, unloadErr := eachName(names, s.Unload)
-	return outcomes, errors.Join(err, unloadErr, sweepIfAble())
+	return outcomes, errors.Join(err, unloadErr, s.releaseAllClaims(), sweepIfAble())
 }
 
 func (s *Session) finishUnload(f folder, rec *record) (Outcome, error) {
@@ -77,7 +77,8 @@ func (s *Session) finishUnload(f folder, rec *record) (Outcome, error) {
 		rewriteDefaults(&outcome, rec.Previous.candidates) // A namespace made meanwhile has inherited it.
 	}
 	outcome.OldUsers = f.users(all...)
-	if err := s.bequeath(f.name, rec.Previous); err != nil {
+	s.strayArms = s.strayArms || rec.Algorithm == bpf.PolicyKind
+	if err := errors.Join(s.bequeath(f.name, rec.Previous), s.forgetClaims(f.name)); err != nil {
 		return outcome, err
 	}
 	return outcome, s.discard(f)

@@ -22,20 +22,25 @@ func (e *env) reportOutcomes(outcomes ...loader.Outcome) {
 				e.printf("The default in %s is %s again.", d.Namespace, d.Name)
 			}
 		}
-		for _, d := range o.Stuck {
-			e.notef("The default in %s could not be written, so its new sockets run the old code; set net.ipv4.tcp_congestion_control there.", d.Namespace)
-		}
-		for _, route := range o.Routes {
-			e.notef("The route to %s asks for %s, and now gets the default.", route, o.Name)
-		}
-		if o.OldUsers == 0 {
-			continue
-		}
-		e.notef("The old code of %s stays in use by %s.", o.Name, counted(o.OldUsers, "socket or namespace", "sockets or namespaces"))
-		if o.Unreachable > 0 {
-			e.notef("%s could not be entered; where %s is the default, repeat the command with CAP_SYS_ADMIN.",
-				counted(o.Unreachable, "namespace", "namespaces"), o.Name)
-		}
+		e.noteLeftovers(o)
+	}
+}
+
+// noteLeftovers tells of whatever a change could not reach.
+func (e *env) noteLeftovers(o loader.Outcome) {
+	for _, d := range o.Stuck {
+		e.notef("The default in %s could not be written, so its new sockets run the old code; set net.ipv4.tcp_congestion_control there.", d.Namespace)
+	}
+	for _, route := range o.Routes {
+		e.notef("The route to %s asks for %s, and now gets the default.", route, o.Name)
+	}
+	if o.OldUsers == 0 {
+		return
+	}
+	e.notef("The old code of %s stays in use by %s.", o.Name, counted(o.OldUsers, "socket or namespace", "sockets or namespaces"))
+	if o.Unreachable > 0 {
+		e.notef("%s could not be entered; where %s is the default, repeat the command with CAP_SYS_ADMIN.",
+			counted(o.Unreachable, "namespace", "namespaces"), o.Name)
 	}
 }
 

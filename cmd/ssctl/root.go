@@ -45,6 +45,7 @@ func commands(e *env) []*cobra.Command {
 		flowsCommand(e),
 		traceCommand(e),
 		serveCommand(e),
+		applyCommand(e),
 		manCommand(),
 		benchCommand(e),
 		doctorCommand(e),

@@ -53,6 +53,10 @@ func generate() error {
 			return err
 		}
 	}
+	policy := program{stem: "policy", ident: "rawPolicy", source: "c/policy.c", types: []string{"rule"}}
+	if err := policy.compile(); err != nil {
+		return err
+	}
 	return writeObjectIndex()
 }
 

@@ -1,0 +1,52 @@
+package bpf
+
+import (
+	"fmt"
+
+	"github.com/cilium/ebpf"
+)
+
+// PolicyKind stands where a registration names its algorithm, if it is a [Policy].
+const PolicyKind = "policy"
+
+// Policy is the congestion control that hands each new connection to another, by a list of [Rule].
+type Policy struct{}
+
+// PolicyOutcomes returns what a policy can do with a connection. Each connection has one.
+func PolicyOutcomes() []Term {
+	return []Term{
+		{"handed", "went to the target that a rule chose"},
+		{"unmatched", "matched no rule, and went to cubic, or to reno without that"},
+		{"missing_target", "its rule chose a name that is not registered, and it went to cubic, or to reno without that"},
+		{"kept", "the kernel refused every hand-over, as on a route with a locked congctl, and it runs as Reno"},
+	}
+}
+
+// Spec returns the programs and maps that register a policy as name. Until the rules map is
+// filled, no connection matches.
+func (Policy) Spec(name string, kernel Kernel) (*ebpf.CollectionSpec, error) {
+	spec, err := loadRawPolicy()
+	if err != nil {
+		return nil, err
+	}
+	return spec, fitOps(spec, name, kernel)
+}
+
+// Build identifies the compiled code.
+func (Policy) Build() string { return shortHash(_RawPolicyBytes) }
+
+// Layouts is as [Algorithm.Layouts].
+func (Policy) Layouts() (map[string]string, error) {
+	spec, err := loadRawPolicy()
+	if err != nil {
+		return nil, fmt.Errorf("read the object of the policy: %w", err)
+	}
+	layouts := map[string]string{}
+	for _, name := range []string{"rules", "picks", "outcomes"} {
+		layouts[name] = shortHash([]byte(describeMap(spec.Maps[name])))
+	}
+	return layouts, nil
+}
+
+// Slots is empty: a policy's flows count with their targets.
+func (Policy) Slots() []string { return nil }

@@ -1,0 +1,121 @@
+package main
+
+import (
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"ssctl/config"
+	"ssctl/internal/invalid"
+)
+
+const applyHelp = `Bring this host to the state that a file describes: congestion controls with their parameters, a
+policy, and the default of this network namespace.
+
+The file is checked whole before anything changes, and a failure half-way is rolled back. What an
+earlier apply made and the file no longer names is removed, so an empty file undoes it all. Names
+that were loaded by hand are left alone, unless the file names them.`
+
+const applyExamples = `  ssctl apply -f /etc/ssctl/config.yaml --dry-run
+  ssctl apply -f /etc/ssctl/config.yaml
+  ssctl apply -f /dev/null`
+
+type applyDocument struct {
+	DryRun  bool             `json:"dry_run"`
+	Changes []changeDocument `json:"changes"`
+}
+
+type changeDocument struct {
+	Action config.Action `json:"action"`
+	CC     string        `json:"cc"`
+	Detail string        `json:"detail"`
+}
+
+func applyCommand(e *env) *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "apply -f FILE", Short: "Bring this host to the state that a file describes", Long: applyHelp, Example: applyExamples,
+		Args: noFileArgument, ValidArgsFunction: cobra.NoFileCompletions,
+	}
+	path := cmd.Flags().StringP("file", "f", "", "read the configuration from `FILE`, or from standard input if that is -")
+	dryRun := cmd.Flags().Bool("dry-run", false, "show what would change, and change nothing")
+	output := outputFlag(cmd)
+	completeFlag(cmd, "file", cobra.FixedCompletions([]string{"yaml", "yml"}, cobra.ShellCompDirectiveFilterFileExt))
+	cmd.RunE = func(*cobra.Command, []string) error {
+		file, err := e.readConfig(*path)
+		if err != nil {
+			return err
+		}
+		var result config.Result
+		if *dryRun {
+			result.Changes, err = file.Plan(e.host())
+		} else {
+			result, err = file.Apply(e.ctx, e.host())
+		}
+		if err != nil {
+			return err
+		}
+		for _, warning := range file.Warnings() {
+			e.notef("%s", warning)
+		}
+		defer e.noteApplied(result, *dryRun)
+		if *output == formatJSON {
+			return writeJSON(e.stdout, describeChanges(result.Changes, *dryRun))
+		}
+		return e.writeChanges(result.Changes)
+	}
+	return cmd
+}
+
+func noFileArgument(_ *cobra.Command, args []string) error {
+	if len(args) > 0 {
+		return invalid.Errorf("apply takes no arguments; to read %q, put -f before it", args[0])
+	}
+	return nil
+}
+
+func (e *env) readConfig(path string) (*config.File, error) {
+	switch path {
+	case "":
+		return nil, invalid.Errorf("apply needs a file; name one with -f, such as -f /etc/ssctl/config.yaml")
+	case "-":
+		contents, err := io.ReadAll(io.LimitReader(e.stdin, config.MaxBytes+1))
+		if err != nil {
+			return nil, err
+		}
+		return config.Parse("standard input", contents)
+	default:
+		return config.Read(path)
+	}
+}
+
+func describeChanges(changes []config.Change, dryRun bool) applyDocument {
+	document := applyDocument{dryRun, []changeDocument{}}
+	for _, c := range changes {
+		document.Changes = append(document.Changes, changeDocument{c.Action, c.Name, c.Detail})
+	}
+	return document
+}
+
+func (e *env) writeChanges(changes []config.Change) error {
+	if len(changes) == 0 {
+		e.printf("Nothing to change.")
+	}
+	var rows table
+	for _, c := range changes {
+		rows.add(string(c.Action), c.Name, c.Detail)
+	}
+	return rows.write(e.stdout)
+}
+
+func (e *env) noteApplied(result config.Result, dryRun bool) {
+	for _, outcome := range result.Outcomes {
+		e.noteLeftovers(outcome)
+	}
+	switch changes := counted(len(result.Changes), "change", "changes"); {
+	case len(result.Changes) == 0:
+	case dryRun:
+		e.notef("A run without --dry-run would make %s.", changes)
+	default:
+		e.notef("Made %s. The default in this namespace is %s.", changes, result.Default)
+	}
+}

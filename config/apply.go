@@ -1,0 +1,119 @@
+package config
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+
+	"ssctl/loader"
+)
+
+// Result tells what [File.Apply] did.
+type Result struct {
+	// Changes is empty if the host was in the file's state already.
+	Changes []Change
+	// Outcomes has the loader's account of each name, such as what still runs its old code.
+	Outcomes []loader.Outcome
+	// Default is that of the caller's network namespace afterwards.
+	Default string
+}
+
+// Apply brings the host to the file's state, under one hold of the writers' lock. It unloads
+// what an earlier Apply loaded and the file no longer names, and leaves other names alone. The
+// default is that of the caller's network namespace.
+//
+// After a failure it rolls back. If the process is killed, every name that a rule or the default
+// refers to is loaded, and the next Apply does the rest.
+func (f *File) Apply(ctx context.Context, host loader.Host) (Result, error) {
+	s, err := host.Begin(ctx)
+	if err != nil {
+		return f.withoutLock(host, err)
+	}
+	result, err := f.applyLocked(ctx, host, s)
+	return result, errors.Join(err, s.Close())
+}
+
+// withoutLock gives the answers that need no privilege: the file is wrong, or wants nothing and has it.
+func (f *File) withoutLock(host loader.Host, cause error) (Result, error) {
+	switch p, err := f.plan(host); {
+	case errors.Is(cause, fs.ErrInvalid), errors.Is(cause, context.Canceled):
+	case errors.Is(err, fs.ErrInvalid):
+		return Result{}, err
+	case err == nil && len(p.changes) == 0 && len(f.names()) == 0:
+		return Result{Default: p.theDefault}, nil
+	}
+	return Result{}, cause
+}
+
+func (f *File) applyLocked(ctx context.Context, host loader.Host, s *loader.Session) (Result, error) {
+	p, err := f.plan(host)
+	if err != nil {
+		return Result{}, err
+	}
+	result := Result{Changes: p.changes}
+	for _, step := range f.steps(p, s) {
+		var outcome loader.Outcome
+		if err = ctx.Err(); err == nil {
+			outcome, err = step()
+		}
+		if err != nil {
+			return Result{}, rollBack(s, err)
+		}
+		result.record(outcome)
+	}
+	result.Default, _, err = host.ClaimedDefault()
+	return result, err
+}
+
+func rollBack(s *loader.Session, cause error) error {
+	if err := s.Rollback(); err != nil {
+		return fmt.Errorf("%w\n%w; see 'ssctl status'", cause, err)
+	}
+	return fmt.Errorf("%w; the file was not applied", cause)
+}
+
+type step func() (loader.Outcome, error)
+
+// steps are in the order that never leaves a rule or the default without its target. New names
+// come first, since they are the likeliest to fail and no connection uses them yet.
+func (f *File) steps(p *plan, s *loader.Session) []step {
+	var fresh, steps []step
+	for _, c := range f.controls {
+		load := func() (loader.Outcome, error) {
+			return s.Load(c.algorithm, loader.Options{Name: c.name, Values: c.values, Owner: loader.ByApply, Replace: true})
+		}
+		if _, isLoaded := p.loaded[c.name]; isLoaded {
+			steps = append(steps, load)
+		} else {
+			fresh = append(fresh, load)
+		}
+	}
+	if f.policy != nil {
+		steps = append(steps, func() (loader.Outcome, error) {
+			return s.LoadPolicy(f.policy.rules, loader.PolicyOptions{Name: f.policy.name, Owner: loader.ByApply, Replace: true, Restart: p.retuned})
+		})
+	}
+	steps = append(steps, func() (loader.Outcome, error) {
+		if f.theDefault.name == "" {
+			return loader.Outcome{}, s.ReleaseDefault()
+		}
+		return loader.Outcome{}, s.ClaimDefault(f.theDefault.name)
+	})
+	for _, name := range f.unwanted(p.state) {
+		steps = append(steps, func() (loader.Outcome, error) { return s.Unload(name) })
+	}
+	return append(fresh, steps...)
+}
+
+// record adds the repairs that only the loader could see were needed.
+func (r *Result) record(outcome loader.Outcome) {
+	if outcome.Name == "" || outcome.Action == loader.Unchanged {
+		return
+	}
+	r.Outcomes = append(r.Outcomes, outcome)
+	if repair := (Change{Repair, outcome.Name, repairDetail}); outcome.Action == loader.Repaired && !slices.Contains(r.Changes, repair) {
+		r.Changes = append(r.Changes, repair)
+	}
+}

@@ -1,0 +1,100 @@
+// Package config brings a host to the state that a file describes: which congestion controls are
+// loaded, with which parameters, under which policy, and which is the default.
+//
+// [Read] or [Parse] checks a file, [File.Plan] tells how the host differs from it, and
+// [File.Apply] changes the host. Errors that the file causes match [io/fs.ErrInvalid].
+package config
+
+import (
+	"slices"
+
+	"ssctl/bpf"
+	"ssctl/internal/invalid"
+	"ssctl/internal/textfile"
+	"ssctl/internal/units"
+	"ssctl/internal/yamltree"
+)
+
+// MaxBytes is the size of the largest file.
+const MaxBytes = 200_000
+
+const (
+	maxControls       = 64
+	defaultPolicyName = "auto"
+)
+
+// File is a configuration that is right in itself. The zero value wants nothing.
+type File struct {
+	controls []control
+	policy   *policy
+	// theDefault has no name if the file sets none.
+	theDefault mention
+	warnings   []string
+}
+
+// mention is a congestion control's name, and where it stands.
+type mention struct {
+	name  string
+	place yamltree.Place
+}
+
+// control is one entry of congestion_controls.
+type control struct {
+	mention
+	algorithm *bpf.Algorithm
+	values    bpf.Values
+}
+
+type policy struct {
+	mention
+	rules   []bpf.Rule
+	targets []mention
+}
+
+// Read reads and checks a file.
+func Read(path string) (*File, error) {
+	text, err := textfile.Read(path, MaxBytes)
+	if err != nil {
+		return nil, err
+	}
+	return parseText(path, text)
+}
+
+// Parse is [Read] for a file's contents. The errors call it name.
+func Parse(name string, contents []byte) (*File, error) {
+	if len(contents) > MaxBytes {
+		return nil, invalid.Errorf("%s is larger than the limit of %s; shorten it", name, units.Size(MaxBytes))
+	}
+	text, err := textfile.Decode(contents)
+	if err != nil {
+		return nil, invalid.Errorf("%s: %w", name, err)
+	}
+	return parseText(name, text)
+}
+
+func parseText(name, text string) (*File, error) {
+	root, err := yamltree.Parse(name, text)
+	if err != nil {
+		return nil, err
+	}
+	var r reader
+	r.readFile(root)
+	if err := r.err(); err != nil {
+		return nil, err
+	}
+	return &r.file, nil
+}
+
+// Warnings tells of what is legal but probably not meant.
+func (f *File) Warnings() []string { return slices.Clone(f.warnings) }
+
+// names returns what the file loads.
+func (f *File) names() (names []string) {
+	for _, c := range f.controls {
+		names = append(names, c.name)
+	}
+	if f.policy != nil {
+		names = append(names, f.policy.name)
+	}
+	return names
+}

@@ -1,0 +1,178 @@
+package config
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"net"
+	"strings"
+	"syscall"
+	"testing"
+
+	"golang.org/x/sys/unix"
+
+	"ssctl/internal/kerneltest"
+	"ssctl/loader"
+)
+
+const (
+	started    = "total.flows_started"
+	defaultKey = "net.ipv4.tcp_congestion_control"
+)
+
+// must is for steps that are not under test. A panic still runs the clean-ups.
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+// site is a file system, a network and names of the test's own. In its texts, $a is such a name.
+type site struct {
+	testing.TB
+	host   loader.Host
+	ns     *kerneltest.NetNS
+	prefix string
+}
+
+func newSite(tb testing.TB) *site {
+	tb.Helper()
+	s := &site{TB: tb, host: loader.Host{BPFFS: kerneltest.BPFFS(tb)}, ns: kerneltest.NewNetNS(tb), prefix: kerneltest.Name(tb)}
+	s.ns.SetSysctl(tb, defaultKey, "reno")
+	tb.Cleanup(func() {
+		if _, err := s.host.Unload(context.WithoutCancel(tb.Context())); err != nil {
+			tb.Errorf("clean up: %v", err)
+		}
+	})
+	return s
+}
+
+func (s *site) expand(text string) string   { return strings.ReplaceAll(text, "$", s.prefix) }
+func (s *site) contract(text string) string { return strings.ReplaceAll(text, s.prefix, "$") }
+
+func (s *site) parse(text string) *File {
+	s.Helper()
+	file, err := Parse("test.yaml", []byte(s.expand(text)))
+	if err != nil {
+		s.Fatal(err)
+	}
+	return file
+}
+
+func (s *site) tryApply(ctx context.Context, text string) (result Result, err error) {
+	s.Helper()
+	s.ns.Do(s, func() { result, err = s.parse(text).Apply(ctx, s.host) })
+	return result, err
+}
+
+func (s *site) describe(changes []Change) (lines []string) {
+	for _, c := range changes {
+		lines = append(lines, s.contract(fmt.Sprintf("%s %s: %s", c.Action, c.Name, c.Detail)))
+	}
+	return lines
+}
+
+func (s *site) apply(text string) []string {
+	s.Helper()
+	result, err := s.tryApply(s.Context(), text)
+	if err != nil {
+		s.Fatal(err)
+	}
+	return s.describe(result.Changes)
+}
+
+func (s *site) plan(text string) (lines []string) {
+	s.Helper()
+	s.ns.Do(s, func() { lines = s.describe(must(s.parse(text).Plan(s.host))) })
+	return lines
+}
+
+// byHand changes the host as the other commands do.
+func (s *site) byHand(change func(*loader.Session) error) {
+	s.Helper()
+	s.ns.Do(s, func() {
+		if err := s.host.Update(s.Context(), change); err != nil {
+			s.Fatal(err)
+		}
+	})
+}
+
+func (s *site) theDefault() string { return s.contract(s.ns.Sysctl(s, defaultKey)) }
+func (s *site) names() string      { return s.contract(strings.Join(must(s.host.Names()), " ")) }
+
+func (s *site) policy() loader.Policy { return must(s.host.Policy(s.expand("$p"))) }
+
+func (s *site) count(name, slot string) uint64 {
+	r := must(s.host.Open(s.expand(name)))
+	defer r.Close()
+	return must(r.Counts())[slot]
+}
+
+func (s *site) arms(name string) []uint32 {
+	r := must(s.host.Open(s.expand(name)))
+	defer r.Close()
+	return must(must(r.Counters()).Arms())
+}
+
+// socket is how one end of a connection is set up. It runs the default if cc is empty.
+type socket struct {
+	cc   string
+	mark int
+}
+
+func (s *site) control(options socket) func(string, string, syscall.RawConn) error {
+	return func(_, _ string, raw syscall.RawConn) (err error) {
+		_ = raw.Control(func(fd uintptr) {
+			if err = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_MARK, options.mark); err == nil && options.cc != "" {
+				err = unix.SetsockoptString(int(fd), unix.IPPROTO_TCP, unix.TCP_CONGESTION, s.expand(options.cc))
+			}
+		})
+		return err
+	}
+}
+
+func (s *site) listen(network, address string, options socket) (listener net.Listener) {
+	s.ns.Do(s, func() {
+		config := net.ListenConfig{Control: s.control(options)}
+		config.SetMultipathTCP(false)
+		listener = must(config.Listen(s.Context(), network, address))
+	})
+	s.Cleanup(func() { _ = listener.Close() })
+	return listener
+}
+
+// connect opens a connection to the listener's port at host, passes some bytes each way, and
+// returns what its two ends ran.
+func (s *site) connect(listener net.Listener, host string, options socket) (client, server string) {
+	_, port, _ := net.SplitHostPort(listener.Addr().String())
+	var near net.Conn
+	s.ns.Do(s, func() {
+		near = must((&net.Dialer{Control: s.control(options)}).DialContext(s.Context(), "tcp", net.JoinHostPort(host, port)))
+	})
+	far := must(listener.Accept())
+	defer hangUp(near, far)
+	pass(near, far, 10)
+	pass(far, near, 10)
+	return s.running(near), s.running(far)
+}
+
+func pass(from, to net.Conn, bytes int) {
+	go func() { _, _ = from.Write(make([]byte, bytes)) }()
+	must(io.CopyN(io.Discard, to, int64(bytes)))
+}
+
+func (s *site) running(conn net.Conn) (name string) {
+	_ = must(conn.(*net.TCPConn).SyscallConn()).Control(func(fd uintptr) {
+		name = must(unix.GetsockoptString(int(fd), unix.IPPROTO_TCP, unix.TCP_CONGESTION))
+	})
+	return s.contract(name)
+}
+
+// hangUp resets, so that the sockets are gone on return.
+func hangUp(conns ...net.Conn) {
+	for _, conn := range conns {
+		_ = conn.(*net.TCPConn).SetLinger(0)
+		_ = conn.Close()
+	}
+}

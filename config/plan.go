@@ -1,0 +1,177 @@
+package config
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"ssctl/bpf"
+	"ssctl/loader"
+)
+
+// Action is a kind of change.
+type Action string
+
+// The actions.
+const (
+	Load    Action = "load"
+	Replace Action = "replace" // a name passes to another algorithm
+	Upgrade Action = "upgrade"
+	Repair  Action = "repair"
+	Adopt   Action = "adopt" // a name or default that was set by hand follows the file from now on
+	Set     Action = "set"   // a parameter
+	Rule    Action = "rule"  // a rule comes, goes or moves
+	Restart Action = "restart"
+	Default Action = "default"
+	Unload  Action = "unload"
+)
+
+// Change is one difference between a host and a file.
+type Change struct {
+	Action Action
+	// Name is the congestion control concerned, and Detail is for people.
+	Name, Detail string
+}
+
+// Plan returns what [File.Apply] would do, and changes nothing.
+func (f *File) Plan(host loader.Host) ([]Change, error) {
+	p, err := f.plan(host)
+	if err != nil {
+		return nil, err
+	}
+	return p.changes, nil
+}
+
+type plan struct {
+	*state
+	changes []Change
+	// retuned are the names whose flows will behave differently.
+	retuned []string
+}
+
+func (f *File) plan(host loader.Host) (*plan, error) {
+	s, err := f.observe(host)
+	if err != nil {
+		return nil, err
+	}
+	if err := f.check(s); err != nil {
+		return nil, err
+	}
+	p := &plan{state: s}
+	for _, c := range f.controls {
+		p.addControl(c)
+	}
+	if f.policy != nil {
+		p.addPolicy(f.policy)
+	}
+	p.addDefault(f.theDefault.name)
+	for _, name := range f.unwanted(s) {
+		p.add(Unload, name, "no longer in the file")
+	}
+	return p, nil
+}
+
+func (p *plan) add(action Action, name, format string, args ...any) {
+	p.changes = append(p.changes, Change{action, name, fmt.Sprintf(format, args...)})
+}
+
+// addCode reports whether the name keeps its algorithm.
+func (p *plan) addCode(name, algorithm, settings string) bool {
+	l, isLoaded := p.loaded[name]
+	switch {
+	case !isLoaded:
+		p.add(Load, name, "%s%s", algorithm, settings)
+		return false
+	case l.Algorithm != algorithm:
+		p.add(Replace, name, "%s -> %s%s", l.Algorithm, algorithm, settings)
+		return false
+	case l.Outdated:
+		p.add(Upgrade, name, "from the code of ssctl %s", l.Version)
+	case l.broken:
+		p.add(Repair, name, repairDetail)
+	}
+	if l.Owner != loader.ByApply {
+		p.add(Adopt, name, "loaded by hand; follows the file from now on")
+	}
+	return true
+}
+
+const repairDetail = "it had lost its registration or a pin"
+
+func (p *plan) addControl(c control) {
+	var settings strings.Builder
+	for _, parameter := range c.algorithm.Parameters {
+		if value := c.values[parameter.Key]; value != parameter.Default {
+			fmt.Fprintf(&settings, " %s=%s", parameter.Key, parameter.Format(value))
+		}
+	}
+	if !p.addCode(c.name, c.algorithm.Name, settings.String()) {
+		p.retuned = append(p.retuned, c.name)
+		return
+	}
+	for _, parameter := range c.algorithm.Parameters {
+		if now, has := p.loaded[c.name].values[parameter.Key]; has && now != c.values[parameter.Key] {
+			p.add(Set, c.name, "%s: %s -> %s", parameter.Key, parameter.Format(now), parameter.Format(c.values[parameter.Key]))
+			p.retuned = append(p.retuned, c.name)
+		}
+	}
+}
+
+func (p *plan) addPolicy(wanted *policy) {
+	p.addCode(wanted.name, bpf.PolicyKind, "")
+	unclaimed := slices.Clone(p.loaded[wanted.name].rules)
+	var added []Change
+	for i, rule := range wanted.rules {
+		label := cmp.Or(rule.Name, strconv.Itoa(i+1))
+		note := func(action Action, format string, args ...any) {
+			added = append(added, Change{action, wanted.name, fmt.Sprintf(format, args...)})
+		}
+		same := slices.IndexFunc(unclaimed, func(old loader.PolicyRule) bool { return old.String() == rule.String() })
+		if same < 0 {
+			note(Rule, "+ %s: %v", label, rule)
+			continue
+		}
+		old := unclaimed[same]
+		unclaimed = slices.Delete(unclaimed, same, same+1)
+		if position := slices.IndexFunc(p.loaded[wanted.name].rules, func(r loader.PolicyRule) bool { return r.Label == old.Label }); position != i || old.Label != label {
+			note(Rule, "~ %s: %v (was %s)", label, rule, describePosition(old.Name, position))
+		}
+		if arm, changed := p.changedArm(old); changed {
+			note(Restart, "the trial in rule %s counts from zero, because %s has changed", label, arm)
+		}
+	}
+	for _, old := range unclaimed {
+		p.add(Rule, wanted.name, "- %s: %v", old.Label, old.Rule)
+	}
+	p.changes = append(p.changes, added...)
+}
+
+func describePosition(name string, index int) string {
+	if name == "" {
+		return fmt.Sprintf("rule %d", index+1)
+	}
+	return fmt.Sprintf("rule %d, %s", index+1, name)
+}
+
+func (p *plan) changedArm(rule loader.PolicyRule) (name string, changed bool) {
+	for _, arm := range rule.Arms {
+		if rule.Split() && (arm.Changed || slices.Contains(p.retuned, arm.Name)) {
+			return arm.Name, true
+		}
+	}
+	return "", false
+}
+
+func (p *plan) addDefault(wanted string) {
+	switch {
+	case wanted == "" && p.defaultClaimed:
+		p.add(Default, p.theDefault, "back to the default from before the file set one")
+	case wanted == "":
+	case wanted != p.theDefault:
+		p.add(Default, wanted, "in place of %s", p.theDefault)
+	case !p.defaultClaimed:
+		p.add(Adopt, wanted, "the default already; that follows the file from now on")
+	}
+}

@@ -1,0 +1,249 @@
+//vm:also
+package config
+
+import (
+	"fmt"
+	"maps"
+	"math"
+	"net"
+	"strings"
+	"testing"
+
+	"github.com/vishvananda/netlink/nl"
+	"golang.org/x/sys/unix"
+
+	"ssctl/bpf"
+	"ssctl/loader"
+)
+
+func rules(lines ...string) string {
+	return "policy:\n  name: $p\n  rules:\n    - " + strings.Join(lines, "\n    - ") + "\n"
+}
+
+var (
+	onPolicy = socket{cc: "$p"}
+	onReno   = socket{cc: "reno"}
+)
+
+func TestEachConditionPicksItsConnections(t *testing.T) {
+	s := newSite(t)
+	s.apply(rules(
+		"{match: {mark: 0x10/0xf0}, use: reno}",
+		"{match: {mark: 1, min_rtt: 50s}, use: reno}",
+		"{match: {mark: 2, max_rtt: 50s}, use: reno}",
+		"{match: {mark: 3, min_rtt: 1us}, use: reno}",
+		"{match: {mark: 4, destination: '::/0'}, use: reno}",
+		"{match: {mark: 5, destination: 0.0.0.0/0}, use: reno}",
+		"{match: {mark: 6, destination: ['2001:db8::/32', 127.8.0.0/13]}, use: reno}",
+		"{match: {mark: 7, destination: '::ffff:127.0.0.1'}, use: reno}",
+		"{match: {mark: 8, destination: '::2/127'}, use: reno}",
+		"{match: {mark: 9, local_port: [80, 4000-4001]}, use: reno}",
+		"{match: {mark: 10, remote_port: 4001}, use: reno}",
+		"{use: cubic}",
+	))
+	const hit, miss = "reno", "cubic"
+	for _, c := range []struct {
+		mark           int
+		listen, dial   string
+		client, server string
+	}{
+		{0, "127.0.0.1:4000", "127.0.0.1", miss, miss},
+		{0x11a, "127.0.0.1:4000", "127.0.0.1", hit, hit},
+		{0x30, "127.0.0.1:4000", "127.0.0.1", miss, miss},
+		{1, "127.0.0.1:4000", "127.0.0.1", miss, miss},
+		{2, "127.0.0.1:4000", "127.0.0.1", hit, hit},
+		{3, "[::1]:4000", "::1", hit, hit},
+		{4, "[::1]:4000", "::1", hit, hit},
+		{4, "[::]:4000", "127.0.0.1", miss, miss}, // The server sees a mapped address.
+		{5, "[::]:4000", "127.0.0.1", hit, hit},
+		{5, "[::1]:4000", "::1", miss, miss},
+		{6, "[::]:4000", "127.15.255.254", hit, miss}, // The client comes from 127.0.0.1.
+		{6, "[::]:4000", "127.16.0.1", miss, miss},
+		{7, "127.0.0.2:4000", "127.0.0.2", miss, hit},
+		{8, "[::1]:4000", "::1", miss, miss},
+		{9, "127.0.0.1:3999", "127.0.0.1", miss, miss},
+		{9, "127.0.0.1:4000", "127.0.0.1", miss, hit},
+		{9, "[::1]:4001", "::1", miss, hit},
+		{9, "127.0.0.1:4002", "127.0.0.1", miss, miss},
+		{10, "127.0.0.1:4001", "127.0.0.1", hit, miss},
+	} {
+		options := socket{"$p", c.mark}
+		listener := s.listen("tcp", c.listen, options)
+		if client, server := s.connect(listener, c.dial, options); client != c.client || server != c.server {
+			t.Errorf("%+v: the client runs %s and the server %s", c, client, server)
+		}
+		_ = listener.Close()
+	}
+}
+
+func TestTheLargestPolicyReachesItsLastEntry(t *testing.T) {
+	s := newSite(t)
+	rule := func(lastPrefix string) string {
+		prefixes := strings.Repeat("'2001:db8::/32', ", bpf.MaxPrefixes-1) + lastPrefix
+		ports := strings.Repeat("1, ", bpf.MaxPortRanges-1) + "2-65535"
+		return fmt.Sprintf("{match: {destination: [%s], local_port: [%s], remote_port: [%[2]s]}, use: reno}", prefixes, ports)
+	}
+	var lines []string
+	for range bpf.MaxRules - 1 {
+		lines = append(lines, rule("192.0.2.1"))
+	}
+	file := s.parse(rules(append(lines, rule("127.0.0.1"))...))
+	last := &file.policy.rules[bpf.MaxRules-1]
+	last.Targets = []bpf.Target{{Name: "reno", Weight: 1}}
+	for i := range bpf.MaxTargets - 1 {
+		last.Targets = append([]bpf.Target{{Name: s.expand(fmt.Sprint("$", i))}}, last.Targets...)
+	}
+	s.ns.Do(t, func() { must(file.Apply(t.Context(), s.host)) })
+
+	client, _ := s.connect(s.listen("tcp", "127.0.0.1:0", onReno), "127.0.0.1", onPolicy)
+	if got := s.policy().Rules[bpf.MaxRules-1]; client != "reno" || got.Arms[bpf.MaxTargets-1].Handed != 1 || got.String() != last.String() {
+		t.Errorf("the client runs %s, and the last rule is %+v", client, got)
+	}
+}
+
+func TestASplitDrawsByWeightAndCountsItsFlowsApart(t *testing.T) {
+	s := newSite(t)
+	s.apply("congestion_controls: [{name: $a, algorithm: classic}]\ndefault: $p\n" +
+		rules("{match: {local_port: 443}, split: {$a: 1, cubic: 0, reno: 3}}", "{use: $a}"))
+	const connections = 300
+	listener := s.listen("tcp", "[::]:443", socket{})
+	drawn := map[string]uint64{}
+	for range connections {
+		client, server := s.connect(listener, "127.0.0.1", socket{})
+		if drawn[server]++; client != "$a" {
+			t.Fatalf("the client runs %s", client)
+		}
+	}
+	// Chance goes beyond six standard deviations less than once in a hundred million runs.
+	if limit := 6 * math.Sqrt(connections*0.25*0.75); math.Abs(float64(drawn["$a"])-connections*0.25) > limit || drawn["$a"]+drawn["reno"] != connections {
+		t.Errorf("weights of 1, 0 and 3 drew %v", drawn)
+	}
+	arms := s.policy().Rules[0].Arms
+	if arms[0].Handed != drawn["$a"] || arms[1].Handed != 0 || arms[2].Handed != drawn["reno"] || arms[2].Counts != nil {
+		t.Errorf("the sockets show %v, and the policy %+v", drawn, arms)
+	}
+	if inArm, all := arms[0].Counts[started], s.count("$a", started); inArm != drawn["$a"] || all != inArm+connections {
+		t.Errorf("%d flows in the arm and %d in all, after %v", inArm, all, drawn)
+	}
+}
+
+func TestAConnectionWithoutATargetFallsBackAndIsCounted(t *testing.T) {
+	s := newSite(t)
+	text := "congestion_controls: [{name: $a, algorithm: classic}]\n" + rules("{match: {mark: 1}, use: $a}")
+	s.apply(text)
+	listener, marked := s.listen("tcp", "0.0.0.0:0", onReno), socket{"$p", 1}
+	expect := func(when, host string, options socket, want string) {
+		t.Helper()
+		if client, _ := s.connect(listener, host, options); client != want {
+			t.Errorf("%s the client runs %s, want %s", when, client, want)
+		}
+	}
+	expect("without a matching rule", "127.0.0.1", onPolicy, "cubic")
+	s.byHand(func(session *loader.Session) error {
+		_, err := session.Unload(s.expand("$a"))
+		return err
+	})
+	expect("without the target", "127.0.0.1", marked, "cubic")
+	s.apply(text)
+	expect("with the target back", "127.0.0.1", marked, "$a")
+
+	got := s.policy()
+	want := map[string]uint64{"handed": 1, "unmatched": 1, "missing_target": 1, "kept": 0}
+	if arm := got.Rules[0].Arms[0]; !maps.Equal(got.Outcomes, want) || arm.Handed != 1 || arm.Missed != 1 {
+		t.Errorf("got %+v", got)
+	}
+}
+
+func TestARouteCanChooseThePolicyAndALockedOneKeepsItsFlows(t *testing.T) {
+	s := newSite(t)
+	s.apply(rules("{use: cubic}"))
+	s.addRoute("127.1.0.1", 0)
+	s.addRoute("127.2.0.1", 1<<unix.RTAX_CC_ALGO)
+	listener := s.listen("tcp", "0.0.0.0:0", onReno)
+	for host, want := range map[string]string{"127.0.0.1": "reno", "127.1.0.1": "cubic", "127.2.0.1": "$p"} {
+		var client net.Conn
+		s.ns.Do(t, func() {
+			client = must(net.DialTCP("tcp", nil, &net.TCPAddr{IP: net.ParseIP(host), Port: listener.Addr().(*net.TCPAddr).Port}))
+		})
+		server := must(listener.Accept())
+		pass(client, server, 1<<20)
+		if got := s.running(client); got != want {
+			t.Errorf("towards %s the client runs %s, want %s", host, got, want)
+		}
+		hangUp(client, server)
+	}
+	if got := s.policy().Outcomes; got["kept"] != 1 || got["handed"] != 1 {
+		t.Errorf("got %v", got)
+	}
+}
+
+// addRoute writes the request itself, since the library cannot lock a route's congestion control.
+func (s *site) addRoute(host string, locks uint32) {
+	request := nl.NewNetlinkRequest(unix.RTM_NEWROUTE, unix.NLM_F_CREATE|unix.NLM_F_ACK)
+	request.AddData(&nl.RtMsg{RtMsg: unix.RtMsg{
+		Family: unix.AF_INET, Dst_len: 32, Table: unix.RT_TABLE_LOCAL, Scope: unix.RT_SCOPE_HOST, Type: unix.RTN_LOCAL,
+	}})
+	metrics := nl.NewRtAttr(unix.RTA_METRICS, nil)
+	metrics.AddRtAttr(unix.RTAX_CC_ALGO, nl.ZeroTerminated(s.expand("$p")))
+	metrics.AddRtAttr(unix.RTAX_LOCK, nl.Uint32Attr(locks))
+	const loopback = 1
+	request.AddData(nl.NewRtAttr(unix.RTA_DST, net.ParseIP(host).To4()))
+	request.AddData(nl.NewRtAttr(unix.RTA_OIF, nl.Uint32Attr(loopback)))
+	request.AddData(metrics)
+	s.ns.Do(s, func() { must(request.Execute(unix.NETLINK_ROUTE, 0)) })
+}
+
+func TestAnOpenConnectionCanSelectThePolicy(t *testing.T) {
+	s := newSite(t)
+	s.apply("congestion_controls: [{name: $a, algorithm: classic}]\n" + rules("{split: {$a: 1, reno: 0}}"))
+	listener := s.listen("tcp", "127.0.0.1:0", onReno)
+	var client net.Conn
+	s.ns.Do(t, func() { client = must(net.Dial("tcp", listener.Addr().String())) })
+	server := must(listener.Accept())
+	defer hangUp(client, server)
+	pass(client, server, 1<<18)
+	if err := s.control(onPolicy)("", "", must(client.(*net.TCPConn).SyscallConn())); err != nil {
+		t.Fatal(err)
+	}
+	pass(client, server, 1<<18)
+	if got, counted := s.running(client), s.policy().Rules[0].Arms[0].Counts[started]; got != "$a" || counted != 1 {
+		t.Errorf("the client runs %s, and the arm has %d flows", got, counted)
+	}
+}
+
+// Each list gives mark 1 to Reno, by another rule. Any mixture of the two gives it to CUBIC.
+func TestRulesChangeInOneStepUnderTraffic(t *testing.T) {
+	s := newSite(t)
+	lists := []string{
+		rules("{match: {mark: 1}, use: reno}", "{use: cubic}"),
+		rules("{match: {mark: 2}, use: cubic}", "{match: {mark: 3}, use: cubic}", "{use: reno}"),
+	}
+	s.apply(lists[0])
+	listener := s.listen("tcp", "127.0.0.1:0", onReno)
+	stop, seen := make(chan struct{}), make(chan map[string]uint64)
+	go func() {
+		ran := map[string]uint64{}
+		for {
+			client, _ := s.connect(listener, "127.0.0.1", socket{"$p", 1})
+			ran[client]++
+			if _, err := s.host.Policy(s.expand("$p")); err != nil {
+				ran[err.Error()]++
+			}
+			select {
+			case <-stop:
+				seen <- ran
+				return
+			default:
+			}
+		}
+	}()
+	for i := range 12 {
+		if _, err := s.tryApply(t.Context(), lists[(i+1)%2]); err != nil {
+			t.Error(err)
+		}
+	}
+	close(stop)
+	if ran, outcomes := <-seen, s.policy().Outcomes; len(ran) != 1 || ran["reno"] != outcomes["handed"] {
+		t.Errorf("the clients ran %v, and the policy counted %v", ran, outcomes)
+	}
+}

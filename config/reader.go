@@ -1,0 +1,131 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"strings"
+
+	"ssctl/internal/invalid"
+	"ssctl/internal/suggest"
+	"ssctl/internal/yamltree"
+)
+
+const mostProblemsShown = 10
+
+type node = yamltree.Node
+
+// problems collects a file's faults, so that one run tells of them all.
+type problems []problem
+
+type problem struct {
+	place yamltree.Place
+	err   error
+}
+
+func (p *problems) failf(at yamltree.Place, format string, args ...any) {
+	err := at.Errorf(format, args...)
+	// An alias brings the same node again.
+	if !slices.ContainsFunc(*p, func(known problem) bool { return known.place == at }) {
+		*p = append(*p, problem{at, err})
+	}
+}
+
+// passes records err, unless that is nil.
+func (p *problems) passes(at yamltree.Place, err error) bool {
+	if err != nil {
+		p.failf(at, "%w", err)
+	}
+	return err == nil
+}
+
+func (p *problems) err() error {
+	slices.SortStableFunc(*p, func(a, b problem) int {
+		return cmp.Or(a.place.Line-b.place.Line, a.place.Column-b.place.Column)
+	})
+	var errs []error
+	for _, one := range (*p)[:min(len(*p), mostProblemsShown)] {
+		errs = append(errs, one.err)
+	}
+	if more := len(*p) - len(errs); more > 0 {
+		errs = append(errs, invalid.Errorf("and %d more", more))
+	}
+	return errors.Join(errs...)
+}
+
+// reader turns a tree into a [File].
+type reader struct {
+	problems
+	file File
+}
+
+// given is false for a key that is missing or has no value.
+func given(n *node) bool { return n != nil && n.Kind != yamltree.Empty }
+
+func (r *reader) is(n *node, kind yamltree.Kind, example string) bool {
+	if n.Kind != kind {
+		r.failf(n.Place, "expected %s, such as %s, but found %s", kind, example, n.Kind)
+	}
+	return n.Kind == kind
+}
+
+// has reports whether n is a map without any other key than these.
+func (r *reader) has(n *node, example string, keys ...string) bool {
+	ok := r.is(n, yamltree.Map, example)
+	for _, entry := range n.Entries {
+		if key := entry.Key.Text; !slices.Contains(keys, key) {
+			r.failf(entry.Key.Place, "unknown key %q; %s", key, keyHint(key, keys))
+			ok = false
+		}
+	}
+	return ok
+}
+
+func keyHint(key string, keys []string) string {
+	if strings.ContainsAny(key, ":=") {
+		return "put a colon and a space between a key and its value"
+	}
+	return suggest.Hint(key, keys)
+}
+
+func (r *reader) text(n *node, example string) (string, bool) {
+	return strings.TrimSpace(n.Text), r.is(n, yamltree.Scalar, example)
+}
+
+// value reads a scalar through parse.
+func value[T any](r *reader, n *node, example string, parse func(string) (T, error)) (result T, ok bool) {
+	text, ok := r.text(n, example)
+	if !ok {
+		return result, false
+	}
+	result, err := parse(text)
+	return result, r.passes(n.Place, err)
+}
+
+// values reads one scalar, or a list of them.
+func values[T any](r *reader, n *node, example string, parse func(string) (T, error)) (results []T) {
+	items := []*node{n}
+	if n.Kind == yamltree.List {
+		if items = n.Items; len(items) == 0 {
+			r.failf(n.Place, "the list is empty; add a value such as %s, or leave the key out", example)
+		}
+	}
+	for _, item := range items {
+		if result, ok := value(r, item, example, parse); ok {
+			results = append(results, result)
+		}
+	}
+	return results
+}
+
+// list returns the items of a list that may be left empty.
+func (r *reader) list(n *node, example, what string, limit int) []*node {
+	if !given(n) || !r.is(n, yamltree.List, example) {
+		return nil
+	}
+	if len(n.Items) > limit {
+		r.failf(n.Items[limit].Place, "%d %s are more than the limit of %d", len(n.Items), what, limit)
+		return nil
+	}
+	return n.Items
+}

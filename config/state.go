@@ -1,0 +1,156 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+	"io/fs"
+	"maps"
+	"slices"
+
+	"ssctl/bpf"
+	"ssctl/internal/suggest"
+	"ssctl/internal/tcpcc"
+	"ssctl/loader"
+)
+
+// state is the host as it is.
+type state struct {
+	loaded         map[string]loaded
+	theDefault     string
+	defaultClaimed bool
+}
+
+type loaded struct {
+	loader.Info
+	// values is nil for a policy, and both are nil if they cannot be read.
+	values bpf.Values
+	rules  []loader.PolicyRule
+	broken bool
+}
+
+func (f *File) observe(host loader.Host) (*state, error) {
+	names, err := host.Names()
+	if err != nil {
+		return nil, err
+	}
+	s := &state{loaded: map[string]loaded{}}
+	for _, name := range names {
+		switch l, err := observeName(host, name); {
+		case err == nil:
+			s.loaded[name] = l
+		case errors.Is(err, loader.ErrNotLoaded):
+		case slices.Contains(f.names(), name), errors.Is(err, fs.ErrPermission):
+			return nil, err
+		case host.Notify != nil:
+			host.Notify("Leaving " + name + " alone: " + err.Error())
+		}
+	}
+	s.theDefault, s.defaultClaimed, err = host.ClaimedDefault()
+	return s, err
+}
+
+func observeName(host loader.Host, name string) (loaded, error) {
+	r, err := host.Open(name)
+	if err != nil {
+		return loaded{}, err
+	}
+	defer r.Close()
+	l := loaded{Info: r.Info}
+	var unreadable error
+	if r.Algorithm == bpf.PolicyKind {
+		var policy loader.Policy
+		policy, unreadable = host.Policy(name)
+		l.rules = policy.Rules
+	} else {
+		l.values, unreadable = r.Values()
+	}
+	registered, err := tcpcc.Exists(name)
+	l.broken = unreadable != nil || !registered
+	return l, err
+}
+
+// unwanted returns what an earlier apply made and the file no longer names, a policy before its targets.
+func (f *File) unwanted(s *state) []string {
+	var policies, others []string
+	for _, name := range slices.Sorted(maps.Keys(s.loaded)) {
+		switch l := s.loaded[name]; {
+		case l.Owner != loader.ByApply || slices.Contains(f.names(), name):
+		case l.Algorithm == bpf.PolicyKind:
+			policies = append(policies, name)
+		default:
+			others = append(others, name)
+		}
+	}
+	return append(policies, others...)
+}
+
+// checker finds the faults of a file that only show against a host.
+type checker struct {
+	problems
+	file  *File
+	state *state
+	// failure is the host's fault, not the file's.
+	failure error
+}
+
+func (f *File) check(s *state) error {
+	c := checker{file: f, state: s}
+	for _, control := range f.controls {
+		c.checkFree(control.mention, control.algorithm.Name)
+	}
+	if f.policy != nil {
+		c.checkFree(f.policy.mention, bpf.PolicyKind)
+		for _, target := range f.policy.targets {
+			c.checkExists(target)
+			if s.loaded[target.name].Algorithm == bpf.PolicyKind && !slices.Contains(f.names(), target.name) {
+				c.failf(target.place, "%s is a policy, and the kernel hands a connection over only once; name an algorithm", target.name)
+			}
+		}
+	}
+	if f.theDefault.name != "" {
+		c.checkExists(f.theDefault)
+	}
+	return cmp.Or(c.failure, c.err())
+}
+
+func (c *checker) registered(name string) bool {
+	exists, err := tcpcc.Exists(name)
+	c.failure = cmp.Or(c.failure, err)
+	return exists
+}
+
+func (c *checker) checkFree(m mention, algorithm string) {
+	l, isLoaded := c.state.loaded[m.name]
+	switch {
+	case isLoaded && l.Owner != loader.ByApply && l.Algorithm != algorithm:
+		c.failf(m.place, "%s was loaded by hand and runs %s; choose another name, or run 'ssctl unload %[1]s' first", m.name, l.Algorithm)
+	case !isLoaded && c.registered(m.name):
+		c.failf(m.place, "the name %s is taken, by the kernel, another program or an ssctl with another --bpffs; choose another", m.name)
+	}
+}
+
+// stockNames are offered in hints. Reading the kernel's own list is not safe once that is long.
+var stockNames = []string{"bbr", "cubic", "dctcp", "reno"}
+
+func (c *checker) checkExists(m mention) {
+	if slices.Contains(c.file.names(), m.name) {
+		return
+	}
+	if c.state.loaded[m.name].Owner == loader.ByApply {
+		c.failf(m.place, "%s is no longer in the file, and would be unloaded; add it to congestion_controls again, or name another", m.name)
+		return
+	}
+	if c.registered(m.name) {
+		return
+	}
+	if _, err := bpf.Find(m.name); err == nil {
+		c.failf(m.place, "%s is not loaded; add {algorithm: %[1]s} to congestion_controls", m.name)
+		return
+	}
+	if slices.Contains(stockNames, m.name) {
+		c.failf(m.place, "this kernel has no %s now; run 'modprobe tcp_%[1]s', or name another", m.name)
+		return
+	}
+	known := slices.Concat(c.file.names(), slices.DeleteFunc(slices.Clone(stockNames), func(name string) bool { return !c.registered(name) }))
+	c.failf(m.place, "%q is neither in congestion_controls nor in the kernel; %s", m.name, suggest.Hint(m.name, known))
+}

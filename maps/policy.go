@@ -1,0 +1,153 @@
+package maps
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/cilium/ebpf"
+
+	"ssctl/bpf"
+)
+
+// Policy is the rules and counters of one [bpf.Policy].
+type Policy struct {
+	rules           Swapped
+	picks, outcomes *ebpf.Map
+}
+
+// NewPolicy takes the policy's maps of these names.
+func NewPolicy(rules Swapped, picks, outcomes *ebpf.Map) *Policy {
+	return &Policy{rules, picks, outcomes}
+}
+
+// Rules returns the rules that a connection would meet now.
+func (p *Policy) Rules() (rules []bpf.BoundRule, err error) {
+	inner, err := p.rules.Current()
+	if errors.Is(err, ebpf.ErrKeyNotExist) {
+		return nil, nil
+	} else if err != nil {
+		return nil, fmt.Errorf("read the rules: %w", err)
+	}
+	defer inner.Close()
+	for i := range inner.MaxEntries() {
+		var rule bpf.BoundRule
+		if err := inner.Lookup(i, &rule); err != nil {
+			return nil, fmt.Errorf("read rule %d: %w", i+1, err)
+		}
+		if len(rule.Targets) == 0 {
+			break
+		}
+		rules = append(rules, rule)
+	}
+	return rules, nil
+}
+
+// SetRules replaces all rules in one step. A binding that has been counted before keeps its counts.
+func (p *Policy) SetRules(rules []bpf.BoundRule) (changed bool, err error) {
+	values, err := encodeRules(rules)
+	if err != nil {
+		return false, err
+	}
+	for _, id := range bindingIDs(rules) {
+		err := p.picks.Update(id, [][]byte{make([]byte, p.picks.ValueSize())}, ebpf.UpdateNoExist)
+		if err != nil && !errors.Is(err, ebpf.ErrKeyExist) {
+			return false, fmt.Errorf("make a rule's counters: %w", err)
+		}
+	}
+	if before, err := p.Rules(); err == nil {
+		if old, err := encodeRules(before); err == nil && slices.EqualFunc(old, values, bytes.Equal) {
+			return false, nil
+		}
+	}
+	if err := p.swapIn(values); err != nil {
+		return false, fmt.Errorf("write the rules: %w", err)
+	}
+	return true, nil
+}
+
+func encodeRules(rules []bpf.BoundRule) (values [][]byte, err error) {
+	values = make([][]byte, len(rules))
+	for i, rule := range rules {
+		if values[i], err = rule.MarshalBinary(); err != nil {
+			return nil, err
+		}
+	}
+	return values, nil
+}
+
+func (p *Policy) swapIn(values [][]byte) error {
+	code, err := bpf.Policy{}.Spec(bpf.PolicyKind, bpf.Kernel{})
+	if err != nil {
+		return err
+	}
+	spec := code.Maps["rules"].InnerMap
+	spec.Name = "ssctl_rules"
+	for i, value := range values {
+		spec.Contents = append(spec.Contents, ebpf.MapKV{Key: uint32(i), Value: value})
+	}
+	inner, err := ebpf.NewMap(spec)
+	if err != nil {
+		return err
+	}
+	defer inner.Close()
+	if err := inner.Freeze(); err != nil {
+		return err
+	}
+	return p.rules.Replace(inner)
+}
+
+func bindingIDs(rules []bpf.BoundRule) (ids []uint32) {
+	for _, rule := range rules {
+		for _, binding := range rule.Bindings {
+			ids = append(ids, binding.ID)
+		}
+	}
+	return ids
+}
+
+// Prune forgets the counts of earlier rules, and returns the IDs of the bindings that remain.
+func (p *Policy) Prune() ([]uint32, error) {
+	rules, err := p.Rules()
+	if err != nil {
+		return nil, err
+	}
+	ids := bindingIDs(rules)
+	keys, err := keysOf(p.picks)
+	for _, key := range keys {
+		if !slices.Contains(ids, binary.NativeEndian.Uint32(key)) {
+			err = errors.Join(err, p.picks.Delete(key))
+		}
+	}
+	return ids, err
+}
+
+// Picks returns how many connections a binding's target took, and how many it was drawn for but
+// did not get. It returns [ErrNoArm] for a binding that has been pruned.
+func (p *Policy) Picks(id uint32) (handed, missed uint64, err error) {
+	words, err := sumCPUs(p.picks, id, 2)
+	if err != nil {
+		return 0, 0, fmt.Errorf("read a rule's counters: %w", err)
+	}
+	if words == nil {
+		return 0, 0, fmt.Errorf("arm %d: %w", id, ErrNoArm)
+	}
+	return words[0], words[1], nil
+}
+
+// Outcomes counts all connections, by the names of [bpf.PolicyOutcomes].
+func (p *Policy) Outcomes() (map[string]uint64, error) {
+	counts := map[string]uint64{}
+	for i, outcome := range bpf.PolicyOutcomes() {
+		words, err := sumCPUs(p.outcomes, uint32(i), 1)
+		if err != nil {
+			return nil, fmt.Errorf("read the policy's counters: %w", err)
+		}
+		if words != nil {
+			counts[outcome.Name] = words[0]
+		}
+	}
+	return counts, nil
+}
