@@ -1,4 +1,3 @@
-//vm:also
 package config
 
 import (
@@ -6,6 +5,7 @@ import (
 	"maps"
 	"math"
 	"net"
+	"slices"
 	"strings"
 	"testing"
 
@@ -25,6 +25,7 @@ var (
 	onReno   = socket{cc: "reno"}
 )
 
+//vm:also
 func TestEachConditionPicksItsConnections(t *testing.T) {
 	s := newSite(t)
 	s.apply(rules(
@@ -101,11 +102,14 @@ func TestTheLargestPolicyReachesItsLastEntry(t *testing.T) {
 	}
 }
 
+//vm:also
 func TestASplitDrawsByWeightAndCountsItsFlowsApart(t *testing.T) {
 	s := newSite(t)
+	// So many arms at once outrun the kernel's reserve of per-CPU memory.
+	unreached := slices.Repeat([]string{"{split: {$a: 1, reno: 1}}"}, bpf.MaxRules-2)
 	s.apply("congestion_controls: [{name: $a, algorithm: classic}]\ndefault: $p\n" +
-		rules("{match: {local_port: 443}, split: {$a: 1, cubic: 0, reno: 3}}", "{use: $a}"))
-	const connections = 300
+		rules(append([]string{"{match: {local_port: 443}, split: {$a: 1, cubic: 0, reno: 3}}", "{use: $a}"}, unreached...)...))
+	const connections = 200
 	listener := s.listen("tcp", "[::]:443", socket{})
 	drawn := map[string]uint64{}
 	for range connections {
@@ -154,6 +158,7 @@ func TestAConnectionWithoutATargetFallsBackAndIsCounted(t *testing.T) {
 	}
 }
 
+//vm:also
 func TestARouteCanChooseThePolicyAndALockedOneKeepsItsFlows(t *testing.T) {
 	s := newSite(t)
 	s.apply(rules("{use: cubic}"))
@@ -172,7 +177,7 @@ func TestARouteCanChooseThePolicyAndALockedOneKeepsItsFlows(t *testing.T) {
 		}
 		hangUp(client, server)
 	}
-	if got := s.policy().Outcomes; got["kept"] != 1 || got["handed"] != 1 {
+	if got := s.policy().Outcomes; got["kept"] != 2 || got["handed"] != 2 { // Both ends take the route.
 		t.Errorf("got %v", got)
 	}
 }

@@ -122,8 +122,7 @@ func (c *Counters) AddArm(arm uint32) error {
 	if arms == nil || arm == 0 {
 		return fmt.Errorf("arm %d cannot be counted", arm)
 	}
-	err := arms.Update(arm, [][]byte{make([]byte, arms.ValueSize())}, ebpf.UpdateNoExist)
-	if err != nil && !errors.Is(err, ebpf.ErrKeyExist) {
+	if err := addZeroed(arms, arm); err != nil {
 		return fmt.Errorf("add arm %d: %w", arm, err)
 	}
 	return nil

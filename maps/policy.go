@@ -52,8 +52,7 @@ func (p *Policy) SetRules(rules []bpf.BoundRule) (changed bool, err error) {
 		return false, err
 	}
 	for _, id := range bindingIDs(rules) {
-		err := p.picks.Update(id, [][]byte{make([]byte, p.picks.ValueSize())}, ebpf.UpdateNoExist)
-		if err != nil && !errors.Is(err, ebpf.ErrKeyExist) {
+		if err := addZeroed(p.picks, id); err != nil {
 			return false, fmt.Errorf("make a rule's counters: %w", err)
 		}
 	}
