@@ -222,10 +222,15 @@ func (m *rfc9406) ack(una, nxt uint64, n, rtt uint32) {
 		}
 		return
 	}
+	before := m.cwnd
 	m.cwnd += counted
 	share := math.Floor(m.last / float64(m.Values["min_rtt_divisor"]))
 	thresh := max(float64(m.Values["min_rtt_thresh"]), min(share, float64(m.Values["max_rtt_thresh"])))
-	if enough && m.current >= m.last+thresh {
+	switch {
+	case !enough || math.IsInf(m.last, 1) || m.current < m.last+thresh || before+1e-6 < float64(m.Values["low_cwnd"]):
+	case m.Values["mode"] == 1:
+		m.phase, m.cwnd = "lss", before
+	default:
 		m.phase, m.baseline, m.completeRoundsOfCSS = "css", m.current, 0
 	}
 }
@@ -236,12 +241,11 @@ func TestHyStartPPFollowsAModelOfTheRFCOnEveryACK(t *testing.T) {
 	kerneltest.Require(t)
 	seen := map[string]bool{}
 	rapid.Check(t, func(t *rapid.T) {
-		count := func(key string, least, most int) string {
-			return fmt.Sprintf("%s=%d", key, rapid.IntRange(least, most).Draw(t, key))
-		}
-		h := newHost(t, "hystartpp", count("min_rtt_thresh", 1, 8)+"ms", count("max_rtt_thresh", 8, 30)+"ms",
-			count("min_rtt_divisor", 1, 16), count("n_rtt_sample", 1, 10), count("css_growth_divisor", 2, 16),
-			count("css_rounds", 1, 6), count("l", 0, 10), count("l_paced", 0, 50), count("pacing", 0, 1))
+		h := newHost(t, "hystartpp", drawCount(t, "min_rtt_thresh", 1, 8)+"ms", drawCount(t, "max_rtt_thresh", 8, 30)+"ms",
+			drawCount(t, "min_rtt_divisor", 1, 16), drawCount(t, "n_rtt_sample", 1, 10), drawCount(t, "css_growth_divisor", 2, 16),
+			drawCount(t, "css_rounds", 1, 6), drawCount(t, "l", 0, 10), drawCount(t, "l_paced", 0, 50), drawCount(t, "pacing", 0, 1),
+			drawCount(t, "low_cwnd", 0, 64), "mode="+rapid.SampledFrom([]string{"css", "lss"}).Draw(t, "mode"),
+			"lss_divisor="+rapid.SampledFrom([]string{"0.25", "0.5", "0.125"}).Draw(t, "lss_divisor"))
 		initial := rapid.SampledFrom([]uint32{10, 2, 4, 32}).Draw(t, "initial window")
 		rtt := rapid.Uint32Range(1, 300).Draw(t, "rtt") * ms
 		s, model := h.stream(rtt, window(initial)), newRFC9406(h.values, initial, h.values["pacing"] == on)
@@ -264,8 +268,25 @@ func TestHyStartPPFollowsAModelOfTheRFCOnEveryACK(t *testing.T) {
 			}
 		}
 		seen[s.phase()] = true
+		if s.phase() == "lss" {
+			checkLimitedSlowStart(t, s)
+		}
 	})
-	if !seen["avoidance"] {
-		t.Error("no sequence got through CSS")
+	if !seen["avoidance"] && !seen["lss"] {
+		t.Error("no sequence left slow start")
+	}
+}
+
+// checkLimitedSlowStart holds the growth against RFC 3742's, where that is faster than congestion avoidance.
+func checkLimitedSlowStart(t *rapid.T, s *socket) {
+	step := float64(s.values["lss_divisor"]) / one * float64(s.Ssthresh)
+	for want := float64(s.Cwnd); step >= 4 && s.Cwnd < 2*s.Ssthresh; {
+		s.write(bulk)
+		size := max(s.InFlight/rapid.Uint32Range(1, 8).Draw(t, "ACKs in a flight"), 1)
+		want += float64(size) * step / float64(s.Cwnd)
+		s.ack(size, 100*ms)
+		if math.Abs(float64(s.Cwnd)-want) > 2 {
+			t.Fatalf("Limited Slow Start has reached %d; want %.1f", s.Cwnd, want)
+		}
 	}
 }

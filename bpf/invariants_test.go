@@ -3,6 +3,7 @@
 package bpf
 
 import (
+	"fmt"
 	"math"
 	"testing"
 
@@ -21,11 +22,14 @@ func legalValue(p Parameter) *rapid.Generator[uint32] {
 	return rapid.OneOf(rapid.SampledFrom(special), rapid.SampledFrom(special), rapid.Uint32Range(p.Min, p.Max))
 }
 
-// drawSettings draws the parameters that fixed does not set. A value that clashes with another keeps its default.
-func drawSettings(t *rapid.T, name string, fixed ...string) []string {
-	algorithm, err := Find(name)
-	must(t, err)
-	settings := fixed
+func drawCount(t *rapid.T, key string, least, most int) string {
+	return fmt.Sprintf("%s=%d", key, rapid.IntRange(least, most).Draw(t, key))
+}
+
+// drawSettings draws every parameter. A value that clashes with another keeps its default.
+func drawSettings(t *rapid.T, name string) []string {
+	algorithm := find(t, name)
+	var settings []string
 	for _, p := range algorithm.Parameters {
 		more := append(settings[:len(settings):len(settings)], p.Key+"="+p.Format(legalValue(p).Draw(t, p.Key)))
 		if _, err := algorithm.Assign(nil, more...); err == nil {

@@ -60,8 +60,7 @@ func compile(t tester, name string) *compiled {
 	if c := compiledAlgorithms[name]; c != nil {
 		return c
 	}
-	algorithm, err := Find(name)
-	must(t, err)
+	algorithm := find(t, name)
 	spec, err := algorithm.parse()
 	must(t, err)
 	spec.Programs = map[string]*ebpf.ProgramSpec{"replay": spec.Programs["replay"]}

@@ -5,7 +5,8 @@
  *
  *   on_begin       the application has first offered enough data to use the window
  *   on_ack         each ACK, for as long as the decision's phase is not PHASE_AVOIDANCE
- *   on_congestion  loss or an ECN mark has ended slow start
+ *   on_congestion  loss or an ECN mark has ended slow start; or, if the decision arrives in
+ *                  PHASE_RECOVERY, a timeout has cut that short
  *
  * Whatever it answers, the shared layer grows only a window that is in use, never past ssthresh
  * or the clamp, and always lets loss, ECN and timeouts end slow start.

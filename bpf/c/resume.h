@@ -140,9 +140,12 @@ static void resume_pace(const struct conn *conn, u32 cwnd, struct decision *deci
 static void resume_reconnoitre(const struct conn *conn, struct flow *flow, const struct signal *ack,
 			       struct decision *decision)
 {
+	bool nothing_queued = conn->write_seq - conn->snd_nxt < conn->mss;
 	u32 jump;
 
-	if (conn->delivered - flow->first_delivered < flow->initial_cwnd || ack->held_back)
+	/* A flow that sends nothing after its jump would hold the record until it closes. */
+	if (conn->delivered - flow->first_delivered < flow->initial_cwnd || ack->held_back ||
+	    nothing_queued)
 		return;
 	jump = resume_claim(conn, flow);
 	if (!jump) {

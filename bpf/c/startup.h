@@ -205,7 +205,6 @@ static void on_congestion(struct conn *conn, struct flow *flow)
 	bool steered = exits && conn->hot.phase != PHASE_WAITING && conn->ca_state != CA_LOSS;
 	struct signal congestion = {};
 
-	conn->hot.undoable = exits;
 	if (exits)
 		count_exit(conn, flow, congestion_reason(conn, flow), conn->prior_cwnd);
 	if (!flow) {
@@ -216,6 +215,11 @@ static void on_congestion(struct conn *conn, struct flow *flow)
 	read_signal(conn, flow, &congestion);
 	if (steered && resume_on_probation(flow)) {
 		resume_on_congestion(flow, &congestion, &decision);
+	} else if (conn->hot.phase == PHASE_RECOVERY && conn->ca_state == CA_LOSS) {
+		/* The kernel keeps ssthresh, which the algorithm had only begun to bring down. */
+		decision.phase = PHASE_RECOVERY;
+		ASK(on_congestion, flow, &congestion, &decision);
+		decision.phase = PHASE_AVOIDANCE;
 	} else {
 		resume_finish(flow, true);
 		if (steered)
@@ -243,6 +247,8 @@ __noinline int startup_on_state(struct conn *conn, struct flow *flow)
 		return 0;
 	reduced = conn->hot.reduced;
 	conn->hot.reduced = false;
+	if (reduced)
+		conn->hot.undoable = in_slow_start(conn->hot.phase);
 	if (conn->ca_state < CA_CWR)
 		end_first_recovery(conn);
 	else if (conn->ca_state > CA_CWR && !conn->hot.recovered)

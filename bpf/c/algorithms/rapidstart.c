@@ -125,6 +125,11 @@ static void rapidstart_on_ack(struct rapidstart_state *state, const struct param
 static void rapidstart_on_congestion(struct rapidstart_state *state, const struct params *params,
 				     const struct signal *congestion, struct decision *decision)
 {
+	if (decision->phase == PHASE_RECOVERY) { /* a timeout: the rest of the flight is lost */
+		state->unresolved = 0;
+		rapid_steer(state, decision);
+		return;
+	}
 	state->first_cwnd = congestion->cwnd;
 	state->first_ssthresh = clamp(congestion->ssthresh, 1, congestion->cwnd);
 	/* A paced flight trails its window, and only what was sent can tell what gets through. */

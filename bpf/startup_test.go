@@ -1,0 +1,203 @@
+//vm:also
+
+package bpf
+
+import (
+	"bytes"
+	"fmt"
+	"math"
+	"slices"
+	"testing"
+)
+
+func TestRoundsMatchAModelWhateverTheInitialWindow(t *testing.T) {
+	forEachAlgorithm(t, func(t *testing.T, name string) {
+		for _, initial := range []uint32{2, 4, 10, 32} {
+			s := load(t, name).stream(100*ms, window(initial))
+			// A segment belongs to the round after the one in which it was sent.
+			roundOf := slices.Repeat([]uint32{1}, int(s.InFlight))
+			for i := 0; i < 40; i++ {
+				s.ack(1, 100*ms)
+				if got := s.report().Round; got != roundOf[i] {
+					t.Fatalf("initial window %d: segment %d ends in round %d; want %d", initial, i, got, roundOf[i])
+				}
+				for len(roundOf) < int(s.BytesSent/mss) {
+					roundOf = append(roundOf, roundOf[i]+1)
+				}
+			}
+		}
+	})
+}
+
+func TestStretchedACKsGiveTheSameGrowth(t *testing.T) {
+	forEachAlgorithm(t, func(t *testing.T, name string) {
+		for _, stretch := range []uint32{1, 2, 8, 45} {
+			s := load(t, name).stream(100*ms, window(45))
+			first := s.InFlight
+			s.now += 100 * ms
+			for left := first; left > 0; left -= min(stretch, left) {
+				s.ack(min(stretch, left), 100*ms)
+			}
+			s.wantWindow(first * growthOf(name))
+		}
+	})
+}
+
+func TestEachKindOfCongestionEndsSlowStartOnceUnderItsOwnReason(t *testing.T) {
+	forEachAlgorithm(t, func(t *testing.T, name string) {
+		for _, c := range []struct {
+			reason  string
+			congest func(*socket)
+		}{
+			{"loss", func(s *socket) { s.loss(1) }},
+			{"loss", func(s *socket) { s.reduce(caCWR) }}, // a drop in the host's own queue
+			{"ecn", (*socket).mark},
+			{"timeout", (*socket).timeout},
+		} {
+			for _, memory := range []func(*socket){func(*socket) {}, withoutMemory} {
+				s := load(t, name).stream(100*ms, memory)
+				s.rounds(100 * ms)
+				c.congest(s)
+				s.wantExit(c.reason)
+				s.reopen()
+				s.loss(0)
+				s.wantExit(c.reason)
+			}
+		}
+	})
+}
+
+func TestAPresetSsthreshIsReachedExactlyAndIsItsOwnReason(t *testing.T) {
+	forEachAlgorithm(t, func(t *testing.T, name string) {
+		for _, preset := range []uint32{5, 15, 77} {
+			s := load(t, name).stream(100*ms, func(s *socket) { s.Ssthresh = preset })
+			for s.starting() {
+				s.receive(4, 4, 100*ms)
+				if s.starting() {
+					s.grow(4)
+					s.write(bulk)
+				}
+			}
+			s.wantExit("ssthresh")
+			s.wantWindow(max(preset, 10))
+			s.wantSsthresh(preset)
+		}
+	})
+}
+
+func TestAnUndoneReductionResumesStartUp(t *testing.T) {
+	forEachAlgorithm(t, func(t *testing.T, name string) {
+		loss, lossThenTimeout := func(s *socket) { s.loss(1) }, func(s *socket) { s.loss(1); s.timeout() }
+		for _, congest := range []func(*socket){loss, (*socket).timeout, lossThenTimeout} {
+			s := load(t, name).stream(100 * ms)
+			s.rounds(100 * ms)
+			before := s.Cwnd
+			congest(s)
+			s.undo()
+			s.rounds(100 * ms)
+			s.wantPhase("slow_start")
+			s.wantWindow(before * growthOf(name))
+			s.wantCount("total.flows_resumed", 1)
+			s.wantBalance()
+		}
+	})
+}
+
+func TestTheDetectorIsArmedAfterAnUndo(t *testing.T) {
+	for name, reason := range map[string]string{"hystartpp": "delay", "hystart": "delay", "search": "plateau"} {
+		tr := load(t, name).download(bottleneck{rtt: 100 * ms, bdp: 200, stretch: 2})
+		tr.untilExit(30)
+		tr.loss(1)
+		tr.undo()
+		if tr.untilExit(4000); tr.reason() != reason {
+			t.Errorf("%s: reason %q at a window of %d", name, tr.reason(), tr.Cwnd)
+		}
+	}
+}
+
+func TestStartUpRunsAgainAfterIdlenessOnlyIfAskedTo(t *testing.T) {
+	forEachAlgorithm(t, func(t *testing.T, name string) {
+		for setting, phase := range map[string]string{"off": "avoidance", "on": "slow_start"} {
+			s := load(t, name, "after_idle="+setting).stream(100*ms, window(100))
+			s.mark()
+			s.reopen()
+			s.idle()
+			s.write(bulk)
+			s.wantPhase(phase)
+			s.wantWindow(10)
+
+			s.timeout()
+			s.reopen()
+			s.write(bulk)
+			s.wantPhase("avoidance")
+			s.wantBalance()
+		}
+	})
+}
+
+func TestAZeroedOrGarbledParameterMapMeansTheDefaults(t *testing.T) {
+	forEachAlgorithm(t, func(t *testing.T, name string) {
+		run := func(h *host) uint32 {
+			tr := h.download(bottleneck{rtt: 100 * ms, bdp: 100, stretch: 8})
+			tr.untilExit(800)
+			return tr.Cwnd
+		}
+		want := run(load(t, name))
+		for _, filler := range []byte{0, 0xff} {
+			h := load(t, name)
+			must(t, h.params.Put(uint32(0), bytes.Repeat([]byte{filler}, int(h.params.ValueSize()))))
+			if got := run(h); got != want {
+				t.Errorf("a map of %#x gives a window of %d; the defaults give %d", filler, got, want)
+			}
+			h.wantCount("failure.bad_parameters", 1)
+		}
+	})
+}
+
+func TestAFlowKeepsTheParametersThatItBeganWith(t *testing.T) {
+	h := load(t, "hystartpp")
+	old := h.stream(100 * ms)
+	h.set("min_rtt_thresh=1s", "max_rtt_thresh=1s")
+	for s, phase := range map[*socket]string{old: "css", h.stream(100 * ms): "slow_start"} {
+		s.rounds(100*ms, 120*ms)
+		s.wantPhase(phase)
+	}
+}
+
+func TestAFlowWithoutMemoryRunsPlainSlowStartAndIsCounted(t *testing.T) {
+	forEachAlgorithm(t, func(t *testing.T, name string) {
+		s := load(t, name).stream(100*ms, withoutMemory, func(s *socket) { s.Ssthresh = 100 })
+		s.rounds(100*ms, 150*ms, 200*ms)
+		s.wantWindow(80)
+		s.rounds(250 * ms)
+		s.wantExit("ssthresh")
+		s.wantCount("failure.no_memory", 1)
+	})
+}
+
+func TestAnExitIsJudgedByTheBDPThatTheFlowGoesOnToMeasure(t *testing.T) {
+	for verdict, preset := range map[string]uint32{"early": 20, "on_time": 60, "overshoot": 120} {
+		tr := load(t, "classic").open(100*ms, func(s *socket) { s.Ssthresh = preset }).over(bottleneck{rtt: 100 * ms, bdp: 40, stretch: 4})
+		tr.write(bulk)
+		tr.during(6 * second)
+		tr.wantCount("verdict."+verdict, 1)
+		if report := tr.report(); report.ExitCwnd != preset || report.BDP < 36 || report.BDP > 42 {
+			t.Errorf("an exit at %d on a path of 40 is reported as %+v", preset, report)
+		}
+	}
+}
+
+func TestAValueIsCountedInTheFirstBucketThatHoldsIt(t *testing.T) {
+	bounds := Bounds()
+	for _, value := range []uint32{2, 3, 4, 5, 6, 7, 8, 9, 12, 13, 767, 768, 769, 1 << 20, 1<<20 + 1, 3<<29 + 1} {
+		s := load(t, "classic").open(100*ms, window(value))
+		s.loss(0)
+		bucket, _ := slices.BinarySearch(bounds, uint64(value))
+		c := s.counts()
+		logSum := float64(c["histogram.exit_window.log_sum"]) / LogScale
+		if c[fmt.Sprint("histogram.exit_window.", bounds[bucket])] != 1 || c["histogram.exit_window.sum"] != int64(value) ||
+			math.Abs(logSum-math.Log2(float64(value))) > 0.02 {
+			t.Errorf("%d was counted as %v", value, c)
+		}
+	}
+}
