@@ -1,0 +1,49 @@
+package hosttest
+
+import (
+	"context"
+	"net"
+	"time"
+
+	"github.com/vishvananda/netlink"
+
+	"ssctl/lab/emulator"
+)
+
+// LostSegment is the one that [Host.Lose] drops. Slow start has then added a segment for each
+// before it, so the window at the exit is above 32 and at most 64.
+const LostSegment = 30
+
+// Link makes an emulated path of 20 Mbit/s and 10 ms with a deep buffer, which loses only these
+// segments. Its sender's timers are out of the way, so a stalled machine changes no flow's fate.
+func (h *Host) Link(drop ...int) *emulator.Link {
+	const timeoutMillis = 30_000
+	link := Must(emulator.New(emulator.Path{Rate: 20e6, RTT: 10 * time.Millisecond, Buffer: 10e6, Drop: drop}))
+	h.tb.Cleanup(func() { _ = link.Close() })
+	Check(h.tb, link.Sender.Sysctl("net.ipv4.tcp_early_retrans", "0"))
+	Check(h.tb, link.Sender.Do(func() error {
+		return netlink.RouteReplace(&netlink.Route{
+			LinkIndex: Must(netlink.LinkByName(emulator.Device)).Attrs().Index,
+			Dst:       netlink.NewIPNet(net.IP(emulator.ReceiverAddr(false).AsSlice())),
+			RtoMin:    timeoutMillis, RtoMinLock: true,
+		})
+	}))
+	return link
+}
+
+// Send opens a connection over a link, and returns it when size bytes have been acknowledged.
+func (h *Host) Send(link *emulator.Link, name string, size int64) *emulator.Conn {
+	h.tb.Helper()
+	ctx, cancel := context.WithTimeout(h.tb.Context(), Patience)
+	defer cancel()
+	conn := Must(link.Dial(ctx, emulator.Flow{CC: name}))
+	Check(h.tb, conn.Send(ctx, size))
+	Await(h.tb, "the last ACK", func() bool { return Must(conn.Info()).Unacked == 0 })
+	return conn
+}
+
+// Lose sends 300 kB and loses [LostSegment], which ends slow start. The connection stays open.
+func (h *Host) Lose(name string) *emulator.Conn {
+	h.tb.Helper()
+	return h.Send(h.Link(LostSegment), name, 300_000)
+}
