@@ -1,4 +1,3 @@
-//vm:also
 package flows
 
 import (
@@ -37,6 +36,7 @@ func only(t *testing.T, flows []Flow) Flow {
 
 func localOf(conn net.Conn) netip.AddrPort { return netip.MustParseAddrPort(conn.LocalAddr().String()) }
 
+//vm:also
 func TestAFlowInAnotherNamespaceShowsItsSocketAndItsExit(t *testing.T) {
 	h := hosttest.New(t)
 	name := h.Load("hystartpp", "min_rtt_thresh=10s", "max_rtt_thresh=10s")

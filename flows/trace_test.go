@@ -1,4 +1,3 @@
-//vm:also
 package flows
 
 import (
@@ -71,7 +70,11 @@ func TestATraceTellsAFlowsLifeWithTheNumbersBehindItsExit(t *testing.T) {
 	began := time.Now()
 	h.Cycle(other, 2)
 	conn := h.Lose(name)
-	hosttest.Check(t, errors.Join(conn.Close(), r.stop()))
+	hosttest.Check(t, conn.Receiver.Close())
+	_, _ = conn.Sender.Read(make([]byte, 1)) // until the reset, when the kernel gives up the port
+	hosttest.Check(t, conn.Sender.Close())
+	hosttest.Await(t, "the close", func() bool { return h.Counts(name)["total.flows_closed"] == 1 })
+	hosttest.Check(t, r.stop())
 
 	var story []string
 	for _, event := range r.events {
@@ -140,7 +143,6 @@ func TestATraceFollowsLoadsUpgradesAndUnloads(t *testing.T) {
 	}
 }
 
-//vm:once
 func TestATraceFailsOverAnUnknownNameOrAnotherTracer(t *testing.T) {
 	h := hosttest.New(t)
 	name := h.Load("classic")

@@ -66,6 +66,10 @@ struct sock {
 	unsigned long sk_max_pacing_rate;
 };
 
+struct inet_sock {
+	u16 inet_sport; /* unlike skc_num, still there when the connection has closed */
+};
+
 struct inet_connection_sock {
 	u8 icsk_ca_state : 5;
 	u64 icsk_ca_priv[13];

@@ -72,7 +72,7 @@ static __always_inline void describe(struct sock *sk, struct report *report)
 	if (sk->sk_pacing_status != SK_PACING_NONE)
 		report->pacing_rate = sk->sk_pacing_rate;
 	read_addresses(sk, &report->local, &report->remote);
-	report->local_port = sk->__sk_common.skc_num;
+	report->local_port = bpf_ntohs(((struct inet_sock *)sk)->inet_sport);
 	report->remote_port = bpf_ntohs(sk->__sk_common.skc_dport);
 	report->netns_inode = net_of(sk)->ns.inum;
 	report->arm = hot->arm;
