@@ -1,0 +1,142 @@
+//go:build vm
+
+// Package pod_test runs the DaemonSet's commands with its capabilities and mounts.
+package pod_test
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+	"golang.org/x/sys/unix"
+
+	"ssctl/internal/poll"
+	"ssctl/loader"
+	"ssctl/test/internal/traffic"
+)
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func shell(t *testing.T, script string) string {
+	t.Helper()
+	out, err := exec.CommandContext(context.WithoutCancel(t.Context()), "sh", "-ec", script).CombinedOutput()
+	if err != nil {
+		t.Fatalf("%s: %v\n%s", script, err, out)
+	}
+	return strings.TrimSpace(string(out))
+}
+
+// expectDefaults looks at the node and at another pod's namespace.
+func expectDefaults(t *testing.T, want string) {
+	t.Helper()
+	const read = "cat /proc/sys/net/ipv4/tcp_congestion_control"
+	if got := shell(t, read+"; nsenter --net=/run/netns/neighbour "+read); got != want+"\n"+want {
+		t.Fatalf("the defaults are %q, want %s", got, want)
+	}
+}
+
+// apply runs the init container, less some capabilities.
+func (p pod) apply(t *testing.T, config string, without ...uintptr) error {
+	t.Helper()
+	must(t, os.WriteFile(p.configDir+"/config.yaml", []byte(config), 0o644))
+	c := p.container(t, p.InitContainers[0])
+	c.Capabilities = slices.DeleteFunc(c.Capabilities, func(number uintptr) bool { return slices.Contains(without, number) })
+	if out, err := c.command(t).CombinedOutput(); err != nil {
+		return fmt.Errorf("%w: %s", err, out)
+	}
+	return nil
+}
+
+// scrapeOnce starts the exporter, waits for its probe, reads the metrics and kills it.
+func (p pod) scrapeOnce(t *testing.T) (metrics string) {
+	t.Helper()
+	spec := p.Containers[0]
+	exporter := p.container(t, spec).command(t)
+	exporter.Stderr = t.Output()
+	must(t, exporter.Start())
+	defer func() { _, _ = exporter.Process.Kill(), exporter.Wait() }()
+
+	base := "http://" + net.JoinHostPort(nodeIP, fmt.Sprint(spec.Ports[0].ContainerPort))
+	must(t, poll.Until(t.Context(), time.Minute, func() (bool, error) {
+		_, err := get(base + spec.ReadinessProbe.HTTPGet.Path)
+		return err == nil, nil
+	}))
+	metrics, err := get(base + "/metrics")
+	must(t, err)
+	return metrics
+}
+
+func get(url string) (string, error) {
+	response, err := http.Get(url)
+	if err != nil {
+		return "", err
+	}
+	defer response.Body.Close()
+	body, err := io.ReadAll(response.Body)
+	if response.StatusCode != http.StatusOK {
+		err = fmt.Errorf("%s: %s", response.Status, body)
+	}
+	return string(body), err
+}
+
+func TestThePodLoadsRestartsUnderTrafficAndRollsBack(t *testing.T) {
+	p := readPod(t)
+	shell(t, "mkdir -p /run/netns; mount -t bpf -o mode=700 bpf "+loader.DefaultBPFFS)
+	defer shell(t, "ssctl unload --all; umount "+loader.DefaultBPFFS)
+	asDefault := strings.Replace(p.shipped, "#default:", "default:", 1)
+
+	must(t, p.apply(t, asDefault))
+	shell(t, "touch /run/netns/neighbour; unshare --net=/run/netns/neighbour true")
+	defer shell(t, "umount /run/netns/neighbour; rm /run/netns/neighbour")
+	expectDefaults(t, "hystartpp")
+
+	ctx, stopTraffic := context.WithCancel(t.Context())
+	defer stopTraffic()
+	var connections errgroup.Group
+	var names []string
+	connections.Go(func() error { return traffic.Run(ctx, func(cc string) { names = append(names, cc) }) })
+	must(t, p.apply(t, asDefault))
+	if metrics := p.scrapeOnce(t); !strings.Contains(metrics, `cc="hystartpp"`) {
+		t.Errorf("the exporter misses the loaded name:\n%s", metrics)
+	}
+	stopTraffic()
+	must(t, connections.Wait())
+	if names = slices.Compact(names); !slices.Equal(names, []string{"hystartpp"}) {
+		t.Errorf("across the restart, new connections ran %q", names)
+	}
+
+	must(t, p.apply(t, ""))
+	expectDefaults(t, "cubic")
+}
+
+//vm:once
+func TestThePodRefusesANodeWithoutABPFFileSystem(t *testing.T) {
+	p := readPod(t)
+	shell(t, "mkdir -p /run/netns")
+	if err := p.apply(t, p.shipped); err == nil || !strings.Contains(err.Error(), "would vanish") {
+		t.Errorf("got %v", err)
+	}
+}
+
+//vm:once
+func TestAPodThatSetsNoDefaultNeedsOnlyTwoCapabilities(t *testing.T) {
+	p := readPod(t)
+	shell(t, "mkdir -p /run/netns; mount -t bpf -o mode=700 bpf "+loader.DefaultBPFFS)
+	defer shell(t, "umount "+loader.DefaultBPFFS)
+	must(t, p.apply(t, p.shipped, unix.CAP_NET_ADMIN, unix.CAP_SYS_ADMIN))
+	shell(t, "grep -w hystartpp /proc/sys/net/ipv4/tcp_available_congestion_control")
+}
