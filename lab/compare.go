@@ -7,10 +7,6 @@ import (
 	"hash/fnv"
 	"math/rand/v2"
 	"runtime"
-	"sync"
-
-	"golang.org/x/sync/errgroup"
-	"golang.org/x/sync/semaphore"
 
 	"ssctl/internal/invalid"
 )
@@ -28,19 +24,15 @@ type Plan struct {
 
 	Runs     int    // of each congestion control on each path
 	Seed     uint64 // every congestion control meets the same luck in its nth run
-	Parallel int    // runs at once, while their rates add up to at most 600 Mbit/s; one if zero
+	Parallel int    // runs at once, while their rates add up to at most 200 Mbit/s a CPU; one if zero
 
 	KeepSamples bool
-	Progress    func(done, total int) // if set, is called before the first run and after each
+	Progress    func(done, total int) // if set, is called after each run; repeats add to the total
 }
 
 const (
 	mostRuns     = 1000
 	mostParallel = 64
-	// attempts is how often a run is tried while the machine disturbs it.
-	attempts = 3
-	// sharedRate is the most that runs may add up to when they go on at once, in bits per second.
-	sharedRate = 600_000_000
 )
 
 // Compare carries out the plan. Runs are interleaved, so that a slow spell of the machine falls on all alike.
@@ -65,25 +57,13 @@ func Compare(ctx context.Context, plan Plan) (_ *Comparison, err error) {
 	for i := range results {
 		results[i] = Result{Path: plan.Scenarios[i/len(contenders)].Name, CC: contenders[i%len(contenders)].label, Runs: make([]Run, plan.Runs)}
 	}
-	step := plan.progress(len(results) * plan.Runs)
-	group, groupCtx := errgroup.WithContext(ctx)
-	group.SetLimit(max(plan.Parallel, 1))
-	rates := semaphore.NewWeighted(sharedRate)
-	for n := range plan.Runs * len(results) {
-		round, i := n/len(results), n%len(results)
-		scenario := plan.Scenarios[i/len(contenders)]
-		rate := min(scenario.Path.Rate, sharedRate)
-		if rates.Acquire(groupCtx, rate) != nil {
-			break
+	var jobs []job
+	for round := range plan.Runs {
+		for i := range results {
+			jobs = append(jobs, plan.job(plan.Scenarios[i/len(contenders)], contenders[i%len(contenders)], round, &results[i].Runs[round]))
 		}
-		group.Go(func() (err error) {
-			defer rates.Release(rate)
-			defer step()
-			results[i].Runs[round], err = plan.steadyRun(groupCtx, scenario, contenders[i%len(contenders)], round)
-			return err
-		})
 	}
-	if err := cmp.Or(group.Wait(), ctx.Err()); err != nil {
+	if err := (&schedule{parallel: plan.Parallel, progress: plan.Progress}).complete(ctx, jobs); err != nil {
 		return nil, err
 	}
 	return summarise(&plan, results), nil
@@ -111,40 +91,15 @@ func (p *Plan) check() ([]*contender, error) {
 	return p.contenders()
 }
 
-func (p *Plan) progress(total int) (step func()) {
-	if p.Progress == nil {
-		return func() {}
-	}
-	p.Progress(0, total)
-	var mutex sync.Mutex
-	done := 0
-	return func() {
-		mutex.Lock()
-		defer mutex.Unlock()
-		done++
-		p.Progress(done, total)
-	}
-}
-
-// steadyRun repeats a run that the machine disturbed. If every attempt was, it returns the least so.
-func (p *Plan) steadyRun(ctx context.Context, scenario Scenario, c *contender, round int) (best Run, err error) {
+func (p *Plan) job(scenario Scenario, c *contender, round int, outcome *Run) job {
 	scenario.Path.Seed = runSeed(p.Seed, scenario.Name, round)
-	for attempt := range attempts {
+	return job{rate: max(scenario.Path.Rate, scenario.RepeatRate), outcome: outcome, measure: func(ctx context.Context) (Run, error) {
 		run, err := c.measure(ctx, &scenario)
-		if err != nil {
-			return Run{}, err
-		}
 		if !p.KeepSamples {
 			run.Samples = nil
 		}
-		if !run.Disturbed {
-			return run, nil
-		}
-		if attempt == 0 || run.LatenessSeconds < best.LatenessSeconds {
-			best = run
-		}
-	}
-	return best, nil
+		return run, err
+	}}
 }
 
 // runSeed is independent of what else is in the plan, and small enough for any reader of JSON.

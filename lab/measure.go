@@ -163,6 +163,11 @@ func (t *trial) noteFlows(flows []flow) {
 	if len(flows) > 1 {
 		run.Fairness = fairness(flows)
 	}
+	// What held up the sampler may have held up the reader, which stops the clock.
+	stall := first.history.longestGap - samplingInterval(t.Path.RTT)
+	if stall > max(2*tolerance(t.Path.RTT), first.took/20) {
+		run.Disturbed, run.LatenessSeconds = true, max(run.LatenessSeconds, stall.Seconds())
+	}
 	run.KernelHyStarts = t.counters["TCPHystartTrainDetect"] + t.counters["TCPHystartDelayDetect"]
 	run.Samples, run.WindowAfterRecovery = first.history.samples, first.history.windowAfterRecovery
 	// The namespace's counters miss nothing, but include the rivals.

@@ -25,7 +25,7 @@ type Run struct {
 	Rivals               *Harm   `json:"rivals,omitzero"`
 	BufferLimit          string  `json:"buffer_limit,omitzero"` // "send" or "receive", if that socket buffer held the flow back
 
-	LatenessSeconds float64 `json:"lateness_seconds"` // the furthest that the emulator fell behind
+	LatenessSeconds float64 `json:"lateness_seconds"` // the furthest that the lab fell behind
 	Disturbed       bool    `json:"disturbed"`        // it fell too far behind for the run to be trusted
 	Unfinished      bool    `json:"unfinished"`       // the run was given up, and Seconds is only a lower bound
 

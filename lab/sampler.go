@@ -22,9 +22,10 @@ const (
 
 // history is what can be told of a flow from looking at it often. Its size is bounded.
 type history struct {
-	samples      []Sample
-	seen, stride int
-	last         unix.TCPInfo
+	samples            []Sample
+	seen, stride       int
+	last               unix.TCPInfo
+	lastAt, longestGap time.Duration
 
 	exit                 *Exit
 	exitThreshold        uint32
@@ -46,7 +47,7 @@ func (h *history) add(at time.Duration, info *unix.TCPInfo) {
 	case now < stateCWR && before >= stateCWR && h.windowAfterRecovery == 0:
 		h.windowAfterRecovery = info.Snd_cwnd
 	}
-	h.last = *info
+	h.last, h.lastAt, h.longestGap = *info, at, max(h.longestGap, at-h.lastAt)
 	h.keep(Sample{
 		Seconds: at.Seconds(), Window: info.Snd_cwnd, InFlight: info.Unacked - info.Sacked - info.Lost + info.Retrans,
 		RTTSeconds: float64(info.Rtt) / 1e6, Retransmitted: info.Total_retrans, Recovering: info.Ca_state >= stateCWR,
@@ -80,7 +81,11 @@ func (h *history) keep(sample Sample) {
 	}
 }
 
-// sample watches a connection some twenty times a round trip, until the function that it returns is called.
+func samplingInterval(rtt time.Duration) time.Duration {
+	return min(max(rtt/20, time.Millisecond), 10*time.Millisecond)
+}
+
+// sample watches a connection until the function that it returns is called.
 func sample(conn *emulator.Conn, start time.Time, rtt time.Duration) (stop func() *history) {
 	var h history
 	look := func() {
@@ -93,7 +98,7 @@ func sample(conn *emulator.Conn, start time.Time, rtt time.Duration) (stop func(
 	quit, done := make(chan struct{}), make(chan struct{})
 	go func() {
 		defer close(done)
-		ticker := time.NewTicker(min(max(rtt/20, time.Millisecond), 10*time.Millisecond))
+		ticker := time.NewTicker(samplingInterval(rtt))
 		defer ticker.Stop()
 		for {
 			select {

@@ -65,7 +65,7 @@ func judge(standings []standing, opening string) []string {
 	case chosen.levelWith(base):
 		first = fmt.Sprintf("%s did best: it was as fast as %s, and resent %s against %.0f.", chosen.cc, base.cc, segments(chosen.resent), base.resent)
 	default:
-		first = fmt.Sprintf("%s did best: it took %s less time than %s, and resent %s against %.0f.",
+		first = fmt.Sprintf("%s took %s less time than %s, and resent %s against %.0f. Nothing was clearly faster.",
 			chosen.cc, percent(1-chosen.ratio/base.ratio), base.cc, segments(chosen.resent), base.resent)
 	}
 	sentences := []string{opening + first}

@@ -46,7 +46,7 @@ func (p panel) grid(count int, unit string) {
 		p.level("grid", y)
 		p.text("faint end", point{p.x.from - 6, p.y.at(y) + 4}, units.Number(y))
 	}
-	p.text("faint halo end", point{p.x.to, p.y.to + 4}, unit)
+	p.text("faint halo", point{p.x.from + 2, p.y.to + 1}, unit)
 }
 
 func (p panel) labelTimes() {

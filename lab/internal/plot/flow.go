@@ -14,8 +14,8 @@ const (
 	flowWidth, flowHeight   = 380, 344
 	left, right             = 46, flowWidth - 16
 	phasesTop, phasesHeight = 46, 15
-	windowTop, windowBottom = 76, 236
-	rttTop, rttBottom       = 260, 318
+	windowTop, windowBottom = 78, 234
+	rttTop, rttBottom       = 258, 318
 
 	headroom = 1.12
 )

@@ -1,0 +1,80 @@
+package lab
+
+import (
+	"cmp"
+	"context"
+	"runtime"
+	"slices"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+	"golang.org/x/sync/semaphore"
+)
+
+const (
+	// attempts is how often a run is tried while the machine disturbs it.
+	attempts = 3
+	// ratePerCPU is what runs may add up to when they go on at once, in bits per second.
+	ratePerCPU = 200_000_000
+)
+
+// job is one run to be made.
+type job struct {
+	rate    int64
+	measure func(context.Context) (Run, error)
+	outcome *Run
+}
+
+// schedule makes runs in order, several at once if the machine has room for them.
+type schedule struct {
+	parallel int
+	progress func(done, total int)
+
+	mutex       sync.Mutex
+	done, total int
+}
+
+// complete makes all runs, and then repeats those that the machine disturbed: later, when a busy
+// spell may be over, and fewer at once. Of a run that stays disturbed it keeps the least so.
+func (s *schedule) complete(ctx context.Context, jobs []job) error {
+	for attempt := 0; attempt < attempts && len(jobs) > 0; attempt++ {
+		s.count(0, len(jobs))
+		if err := s.pass(ctx, jobs, attempt); err != nil {
+			return err
+		}
+		jobs = slices.DeleteFunc(jobs, func(j job) bool { return !j.outcome.Disturbed })
+	}
+	return nil
+}
+
+func (s *schedule) pass(ctx context.Context, jobs []job, attempt int) error {
+	group, groupCtx := errgroup.WithContext(ctx)
+	group.SetLimit(max(s.parallel>>attempt, 1))
+	room := ratePerCPU * int64(runtime.NumCPU()) >> attempt
+	rates := semaphore.NewWeighted(room)
+	for _, j := range jobs {
+		rate := min(j.rate, room)
+		if rates.Acquire(groupCtx, rate) != nil {
+			break
+		}
+		group.Go(func() error {
+			defer rates.Release(rate)
+			defer s.count(1, 0)
+			run, err := j.measure(groupCtx)
+			if attempt == 0 || !run.Disturbed || run.LatenessSeconds < j.outcome.LatenessSeconds {
+				*j.outcome = run
+			}
+			return err
+		})
+	}
+	return cmp.Or(group.Wait(), ctx.Err())
+}
+
+func (s *schedule) count(done, added int) {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	s.done, s.total = s.done+done, s.total+added
+	if s.progress != nil {
+		s.progress(s.done, s.total)
+	}
+}
