@@ -106,7 +106,7 @@ func (t *trial) perform(ctx context.Context) (err error) {
 	if err := t.noteExit(ctx, &flows[0]); err != nil {
 		return err
 	}
-	return t.noteLink(flows[0].start)
+	return t.noteLink(flows)
 }
 
 // prepare does all that comes before the timed part.
@@ -139,7 +139,7 @@ func (t *trial) firstTransfer(ctx context.Context) error {
 		return err
 	}
 	t.run.FirstTransferSeconds = t.seconds(flows)
-	if err := t.noteLateness(); err != nil {
+	if err := t.noteDisturbance(flows); err != nil {
 		return err
 	}
 	// Let the first connection's last packets leave the path.
@@ -163,11 +163,6 @@ func (t *trial) noteFlows(flows []flow) {
 	if len(flows) > 1 {
 		run.Fairness = fairness(flows)
 	}
-	// What held up the sampler may have held up the reader, which stops the clock.
-	stall := first.history.longestGap - samplingInterval(t.Path.RTT)
-	if stall > max(2*tolerance(t.Path.RTT), first.took/20) {
-		run.Disturbed, run.LatenessSeconds = true, max(run.LatenessSeconds, stall.Seconds())
-	}
 	run.KernelHyStarts = t.counters["TCPHystartTrainDetect"] + t.counters["TCPHystartDelayDetect"]
 	run.Samples, run.WindowAfterRecovery = first.history.samples, first.history.windowAfterRecovery
 	// The namespace's counters miss nothing, but include the rivals.
@@ -188,21 +183,14 @@ func (t *trial) noteExit(ctx context.Context, f *flow) error {
 	return err
 }
 
-func (t *trial) noteLink(start time.Time) error {
+func (t *trial) noteLink(flows []flow) error {
 	stats, err := t.link.Stats()
 	if err != nil {
 		return err
 	}
 	t.run.PeakQueueSeconds = stats.PeakQueueDelay.Seconds()
 	if t.run.Exit != nil {
-		t.run.Exit.judge(t.bdpSegments()/float64(t.sharers()), stats.FirstOverflow.Sub(start))
+		t.run.Exit.judge(t.bdpSegments()/float64(t.sharers()), stats.FirstOverflow.Sub(flows[0].start))
 	}
-	return t.noteLateness()
-}
-
-func (t *trial) noteLateness() error {
-	stats, err := t.link.Stats()
-	t.run.LatenessSeconds = max(t.run.LatenessSeconds, stats.Lateness.Seconds())
-	t.run.Disturbed = t.run.Disturbed || stats.Lateness > tolerance(t.Path.RTT) || stats.Spilled > 0
-	return err
+	return t.noteDisturbance(flows)
 }

@@ -106,8 +106,3 @@ func (e *Exit) judge(bdp float64, overflow time.Duration) {
 		e.TrueVerdict = "on_time"
 	}
 }
-
-// tolerance is the lateness that a path can bear. Delay detectors react to an eighth of the RTT, up to 16 ms.
-func tolerance(rtt time.Duration) time.Duration {
-	return min(max(rtt/8, time.Millisecond), 16*time.Millisecond)
-}

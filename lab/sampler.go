@@ -28,6 +28,7 @@ type history struct {
 	lastAt, longestGap time.Duration
 
 	exit                 *Exit
+	latenessAtExit       time.Duration
 	exitThreshold        uint32
 	recoveries, timeouts int64
 	windowAfterRecovery  uint32
@@ -86,9 +87,12 @@ func samplingInterval(rtt time.Duration) time.Duration {
 }
 
 // sample watches a connection until the function that it returns is called.
-func sample(conn *emulator.Conn, start time.Time, rtt time.Duration) (stop func() *history) {
+func sample(link *emulator.Link, conn *emulator.Conn, start time.Time, rtt time.Duration) (stop func() *history) {
 	var h history
 	look := func() {
+		if h.exit == nil {
+			h.latenessAtExit = link.Lateness()
+		}
 		// An error means that the connection is gone, which the transfer reports.
 		if info, err := conn.Info(); err == nil {
 			h.add(time.Since(start), info)

@@ -62,7 +62,7 @@ func (w workload) runFlow(ctx context.Context, f *flow, watched bool) (err error
 	f.start = time.Now()
 	stop := func() *history { return nil }
 	if watched {
-		stop = sample(f.conn, f.start, w.Path.RTT)
+		stop = sample(w.link, f.conn, f.start, w.Path.RTT)
 	}
 	err = w.transfer(ctx, f)
 	f.history = stop()

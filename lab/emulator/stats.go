@@ -32,7 +32,7 @@ func (l *Link) Stats() (Stats, error) {
 	c := &l.stats
 	stats := Stats{
 		Dropped: c.dropped.Load(), Marked: c.marked.Load(), Spilled: c.spilled.Load(),
-		PeakQueueDelay: time.Duration(c.peakQueueDelay.Load()), Lateness: time.Duration(c.lateness.Load()),
+		PeakQueueDelay: time.Duration(c.peakQueueDelay.Load()), Lateness: l.Lateness(),
 	}
 	if at := c.firstOverflow.Load(); at != 0 {
 		stats.FirstOverflow = l.made.Add(time.Duration(at))
@@ -46,6 +46,9 @@ func (l *Link) Stats() (Stats, error) {
 	}
 	return stats, nil
 }
+
+// Lateness is [Stats].Lateness, without a call to the kernel.
+func (l *Link) Lateness() time.Duration { return time.Duration(l.stats.lateness.Load()) }
 
 // ResetStats starts the counts afresh.
 func (l *Link) ResetStats() {
