@@ -32,6 +32,11 @@ func (h Host) Unload(ctx context.Context, names ...string) ([]Outcome, error) {
 	})
 }
 
+// Evict calls [Session.Evict] for these names.
+func (h Host) Evict(ctx context.Context, names ...string) ([]Outcome, error) {
+	return h.each(ctx, names, func(s *Session) ([]Outcome, error) { return eachName(names, s.Evict) })
+}
+
 func (h Host) each(ctx context.Context, names []string, change func(*Session) ([]Outcome, error)) ([]Outcome, error) {
 	s, err := h.Begin(ctx)
 	if err != nil {

@@ -3,8 +3,10 @@ package loader
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/cilium/ebpf"
 
@@ -75,7 +77,7 @@ func (k *kernel) verify(c code, name string, layouts map[string]string, shared m
 	}
 	v := &verified{collection: collection, record: &record{
 		Layout: layoutVersion, Algorithm: c.name, Build: c.Build(), Version: version.String(), Owner: ByHand,
-		Reno: !k.Cubic, Linked: k.Links,
+		Since: time.Now().UTC(), Reno: !k.Cubic, Linked: k.Links,
 		Parameters: recordParameters(c.algorithm), Slots: c.Slots(), Maps: map[string]pinnedMap{},
 	}}
 	if err := v.complete(k, spec, opsSpec, layouts); err != nil {
@@ -93,12 +95,22 @@ func (k *kernel) loadCollection(c code, name string, shared map[string]*ebpf.Map
 	ops := spec.Maps[opsMap]
 	delete(spec.Maps, opsMap)
 	collection, err := ebpf.NewCollectionWithOptions(spec, ebpf.CollectionOptions{Cache: k.types, MapReplacements: shared})
-	if rejection, ok := errors.AsType[*ebpf.VerifierError](err); ok {
-		err = rejectedError{c.name, rejection}
-	} else if err != nil {
-		err = fmt.Errorf("load %s: %w", c.name, err)
+	return spec, ops, collection, explainRefusal(c.name, err)
+}
+
+func explainRefusal(algorithm string, err error) error {
+	rejection, rejected := errors.AsType[*ebpf.VerifierError](err)
+	switch {
+	case err == nil:
+		return nil
+	case rejected && len(rejection.Log) > 0:
+		return rejectedError{algorithm, rejection}
+	case errors.Is(err, fs.ErrPermission):
+		// The library blames RLIMIT_MEMLOCK, which has not limited BPF since Linux 5.11.
+		return fmt.Errorf("load %s: %w, although this process has the capabilities; a user namespace, a seccomp filter or a security module forbids BPF here, so run the command outside it", algorithm, fs.ErrPermission)
+	default:
+		return fmt.Errorf("load %s: %w", algorithm, err)
 	}
-	return spec, ops, collection, err
 }
 
 func (v *verified) complete(k *kernel, spec *ebpf.CollectionSpec, opsSpec *ebpf.MapSpec, layouts map[string]string) (err error) {

@@ -52,15 +52,18 @@ func rewriteDefaults(outcome *Outcome, candidates func(cookie uint64) []string) 
 			return
 		}
 		for _, candidate := range candidates(d.cookie) {
-			if candidate != "" && tcpcc.SetDefault(candidate) == nil {
-				step()
-				d.Name = candidate
-				outcome.Defaults = append(outcome.Defaults, d)
-				return
+			if tcpcc.SetDefault(candidate) != nil {
+				continue
 			}
+			d.Name = candidate
+			if !slices.ContainsFunc(outcome.Defaults, func(earlier Default) bool { return earlier.cookie == d.cookie }) {
+				outcome.Defaults = append(outcome.Defaults, d)
+			}
+			return
 		}
 		outcome.Stuck = append(outcome.Stuck, d)
 	})
+	step()
 }
 
 // checkDefaultIsWritable refuses a change that would leave new sockets here on the old code.
@@ -99,9 +102,13 @@ func currentDefaults(except string) previousDefaults {
 	return p
 }
 
-// candidates ends with Reno, which every kernel has and allows everywhere.
-func (p previousDefaults) candidates(cookie uint64) []string {
-	return []string{p.Namespaces[cookie], p.Host, "cubic", "reno"}
+// successors lists what may follow name in a namespace, the best first. It ends with Reno, which
+// every kernel has and allows everywhere.
+func (p previousDefaults) successors(name string) func(cookie uint64) []string {
+	return func(cookie uint64) []string {
+		return slices.DeleteFunc([]string{p.Namespaces[cookie], p.Host, "cubic", "reno"},
+			func(candidate string) bool { return candidate == "" || candidate == name })
+	}
 }
 
 // bequeath tells the names that would have fallen back to this one what came before it.
@@ -184,10 +191,7 @@ func (s *Session) RestoreDefault(name string) (changed bool, err error) {
 	if err != nil || own.Name != name {
 		return false, err
 	}
-	for _, candidate := range rec.Previous.candidates(own.cookie) {
-		if candidate == "" {
-			continue
-		}
+	for _, candidate := range rec.Previous.successors(name)(own.cookie) {
 		if err = s.writeDefault(own, candidate); err == nil {
 			return true, nil
 		}

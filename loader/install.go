@@ -84,7 +84,7 @@ func sharedMaps(old *Registration, c code, layouts map[string]string) map[string
 
 // succeed takes over what outlasts a build.
 func (r *record) succeed(old *Registration) {
-	r.Owner, r.Previous = old.record.Owner, old.record.Previous
+	r.Owner, r.Since, r.Previous = old.record.Owner, old.record.Since, old.record.Previous
 	r.OldOps = append(slices.Clone(old.record.OldOps), old.record.Ops)
 	retire := func(name string, id ebpf.MapID) ebpf.MapID {
 		if id == r.Maps[name].ID || old.maps[pin{name, id}] == nil {

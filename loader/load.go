@@ -132,7 +132,7 @@ func (s *Session) loadNew(f folder, c code, options Options) (Outcome, error) {
 	}
 	if taken, err := tcpcc.Exists(f.name); err != nil {
 		return Outcome{}, err
-	} else if taken {
+	} else if taken && !f.holdsName() {
 		return Outcome{}, nameTaken(f.name)
 	}
 	outcome, err := s.install(f, nil, c, values, options)
@@ -148,7 +148,7 @@ func (s *Session) loadNew(f folder, c code, options Options) (Outcome, error) {
 }
 
 func nameTaken(name string) error {
-	return invalid.Errorf("the name %s is taken, by the kernel, another program or an ssctl with another --bpffs; choose another with --as", name)
+	return invalid.Errorf("the name %s is taken: %s; choose another with --as", name, foreignOwner)
 }
 
 func (s *Session) loadAgain(f folder, rec *record, c code, options Options) (Outcome, error) {
@@ -169,7 +169,7 @@ func (s *Session) loadAgain(f folder, rec *record, c code, options Options) (Out
 
 	var outcome Outcome
 	switch {
-	case rec.Build != c.Build() || !rec.sameParameters(c.algorithm):
+	case rec.Build != c.Build() || !rec.sameParameters(c.algorithm) || rec.Reno && s.offersCubic(c):
 		undo := s.restorer(old)
 		outcome, err = s.install(f, old, c, values, options)
 		outcome.Action = Upgraded
@@ -194,6 +194,12 @@ func (s *Session) loadAgain(f folder, rec *record, c code, options Options) (Out
 		outcome.Action = Changed
 	}
 	return outcome, err
+}
+
+// offersCubic asks the verifier, which has the last word.
+func (s *Session) offersCubic(c code) bool {
+	k, err := s.kernel()
+	return err == nil && c.algorithm != nil && k.Cubic && k.try(c) == nil && k.Cubic
 }
 
 // adjust gives a loaded name these values and this owner, unless they are empty.

@@ -15,6 +15,8 @@ import (
 	"ssctl/internal/structops"
 )
 
+const privatePrefix = "ssctl_"
+
 // LoadPrivate registers an algorithm under a new random name, without pins. Keys missing from
 // values have their defaults. Close unregisters it, and so does the end of the process, except
 // on a kernel without links: there the next load or session with CAP_SYS_ADMIN does.
@@ -33,7 +35,7 @@ func LoadPrivate(algorithm *bpf.Algorithm, values bpf.Values) (*Registration, er
 	if err != nil {
 		return nil, err
 	}
-	name := "ssctl_" + strings.ToLower(rand.Text()[:9])
+	name := privatePrefix + strings.ToLower(rand.Text()[:9])
 	v, err := k.verify(algorithmCode(algorithm), name, layouts, nil)
 	if err != nil {
 		return nil, err

@@ -47,11 +47,16 @@ func Verify(algorithm *bpf.Algorithm) (Kernel, error) {
 	if err != nil {
 		return Kernel{}, err
 	}
-	v, err := k.verify(algorithmCode(algorithm), algorithm.Name, nil, nil)
+	err = k.try(algorithmCode(algorithm))
+	return k.Kernel, err
+}
+
+func (k *kernel) try(c code) error {
+	v, err := k.verify(c, c.name, nil, nil)
 	if err == nil {
 		v.close()
 	}
-	return k.Kernel, err
+	return err
 }
 
 // CheckPrivileges names the capabilities that loading needs and this process lacks.

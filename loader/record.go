@@ -7,6 +7,7 @@ import (
 	"maps"
 	"reflect"
 	"slices"
+	"time"
 
 	"github.com/cilium/ebpf"
 
@@ -33,12 +34,13 @@ const (
 // record describes a registration fully, so that any build can read and upgrade it. Writing it
 // is the one step that commits a change; the next session finishes whatever should have followed.
 type record struct {
-	Layout    int    `json:"layout"`
-	Algorithm string `json:"algorithm"`
-	Build     string `json:"build"`
-	Version   string `json:"version"`
-	Owner     Owner  `json:"owner"`
-	Reno      bool   `json:"reno"`
+	Layout    int       `json:"layout"`
+	Algorithm string    `json:"algorithm"`
+	Build     string    `json:"build"`
+	Version   string    `json:"version"`
+	Owner     Owner     `json:"owner"`
+	Reno      bool      `json:"reno"`
+	Since     time.Time `json:"since"`
 
 	Parameters []parameter          `json:"parameters"`
 	Slots      []string             `json:"slots"`

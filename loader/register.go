@@ -6,13 +6,14 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/cilium/ebpf"
 	"golang.org/x/sys/unix"
 
+	"ssctl/internal/bpffs"
 	"ssctl/internal/poll"
 	"ssctl/internal/structops"
 	"ssctl/internal/tcpcc"
@@ -91,33 +92,50 @@ func (f folder) registerByFilling(rec *record, ops *ebpf.Map) error {
 	return value.Fill(ops)
 }
 
-// unregisterUnlinked takes the name from whichever of the folder's ops holds it without a link.
-func (f folder) unregisterUnlinked() error {
+// unlinkedHolder opens whichever of the folder's ops holds the name without a link, or returns nil.
+func (f folder) unlinkedHolder() (*ebpf.Map, error) {
 	entries, err := os.ReadDir(f.dir)
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil
-	} else if err != nil {
-		return err
+		return nil, nil
 	}
-	var holder *ebpf.Map
 	for _, entry := range entries {
-		if isOps, _ := filepath.Match(opsMap+"-*", entry.Name()); !isOps {
+		if !strings.HasPrefix(entry.Name(), opsMap+"-") {
 			continue
 		}
-		ops, err := ebpf.LoadPinnedMap(f.path(entry.Name()), nil)
-		if err != nil {
-			return err
+		ops, err := bpffs.OpenMap(f.path(entry.Name()), true)
+		if errors.Is(err, fs.ErrPermission) {
+			return nil, err
+		} else if err != nil {
+			continue
 		}
-		defer ops.Close()
-		if state, err := structops.Inspect(ops); err == nil && state.Registered && ops.Type() == ebpf.StructOpsMap {
-			holder = ops
+		if state, err := structops.Inspect(ops); err == nil && state.Registered {
+			return ops, nil
 		}
+		_ = ops.Close()
 	}
+	return nil, err
+}
+
+func (f folder) unregisterUnlinked() error {
+	holder, err := f.unlinkedHolder()
 	if holder == nil {
-		return nil
+		return err
 	}
+	defer holder.Close()
 	defer step()
 	return structops.Unregister(holder)
+}
+
+// holdsName reports whether the folder's pins keep the name registered, whatever the record says.
+func (f folder) holdsName() bool {
+	if link, err := structops.OpenLink(f.path(linkPin)); err == nil {
+		defer link.Close()
+		target, _ := link.Target()
+		return target != 0
+	}
+	holder, _ := f.unlinkedHolder()
+	defer holder.Close()
+	return holder != nil
 }
 
 // unregister takes away the name, if the folder's pins hold it.
@@ -158,7 +176,11 @@ func (s *Session) settle(f folder, rec *record) (Outcome, error) {
 	outcome := Outcome{Name: f.name, Algorithm: rec.Algorithm}
 	// A default can also be left from a registration of which no pin remains.
 	if rec.Pending != nil && (len(rec.OldOps) > 0 || rec.Previous.Stale) || f.users(rec.OldOps...) > 0 {
-		rewriteDefaults(&outcome, func(uint64) []string { return []string{f.name} })
+		itself := func(uint64) []string { return []string{f.name} }
+		rewriteDefaults(&outcome, itself)
+		if len(outcome.Defaults) > 0 && f.users(rec.OldOps...) > 0 {
+			rewriteDefaults(&outcome, itself) // A namespace made meanwhile has inherited the old code.
+		}
 	}
 	if rec.Pending != nil {
 		rec.Pending, rec.Previous.Stale = nil, false

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io/fs"
 	"slices"
+	"time"
 
 	"github.com/cilium/ebpf"
 
@@ -21,6 +22,8 @@ type Info struct {
 	// Build identifies the compiled code, and Version the ssctl that loaded it.
 	Build, Version string
 	Owner          Owner
+	// Since is when the name was loaded, and its counters began. An upgrade keeps it.
+	Since time.Time
 	// Reno is set if the kernel offered no CUBIC, so that flows go on as Reno after start-up.
 	Reno bool
 	// Outdated is set if this binary holds another build of the algorithm, or none.
@@ -29,7 +32,7 @@ type Info struct {
 
 func (r *record) info(name string) Info {
 	code, err := findCode(r.Algorithm)
-	return Info{name, r.Algorithm, r.Build, r.Version, r.Owner, r.Reno, err != nil || code.Build() != r.Build}
+	return Info{name, r.Algorithm, r.Build, r.Version, r.Owner, r.Since, r.Reno, err != nil || code.Build() != r.Build}
 }
 
 // Registration is an open congestion control. What its methods return is valid until Close.

@@ -13,7 +13,6 @@ import (
 	"ssctl/internal/bpffs"
 	"ssctl/internal/capability"
 	"ssctl/internal/poll"
-	"ssctl/internal/structops"
 )
 
 const (
@@ -81,10 +80,9 @@ func (h Host) Update(ctx context.Context, change func(*Session) error) error {
 func (h Host) lock(ctx context.Context) (unlock func(), err error) {
 	path := filepath.Join(h.root(), lockName)
 	try := func() (bool, error) {
-		if err := bpffs.MkdirTrusted(h.root()); err != nil {
-			return false, explainAccess(err)
+		if err = bpffs.MkdirTrusted(h.root()); err == nil {
+			unlock, err = bpffs.TryLock(path)
 		}
-		unlock, err = bpffs.TryLock(path)
 		if errors.Is(err, bpffs.ErrLocked) || errors.Is(err, fs.ErrNotExist) {
 			return false, nil
 		}
@@ -146,14 +144,6 @@ func (s *Session) kernel() (*kernel, error) {
 	return k, k.sweep()
 }
 
-// sweep unregisters what has lost its pins or its process, as a kernel with links does by itself.
-func (k *kernel) sweep() error {
-	if k.Links || !capability.SysAdmin.Held() {
-		return nil
-	}
-	return structops.Sweep()
-}
-
 // recover never lets one name's trouble stand in the way of the others.
 func (s *Session) recover() error {
 	names, err := s.host.folderNames()
@@ -168,6 +158,8 @@ func (s *Session) recover() error {
 func (s *Session) recoverName(f folder) error {
 	rec, err := f.read()
 	switch {
+	case errors.Is(err, fs.ErrNotExist) && f.holdsName():
+		return nil // No crash leaves this. Someone has removed the record, and sockets still rely on the name.
 	case errors.Is(err, fs.ErrNotExist):
 		return s.discard(f)
 	case errors.Is(err, ErrNewerLayout), errors.Is(err, bpffs.ErrMalformed):

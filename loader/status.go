@@ -5,15 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"path/filepath"
 	"slices"
-
-	"github.com/cilium/ebpf"
-	"github.com/cilium/ebpf/btf"
+	"strings"
 
 	"ssctl/bpf"
 	"ssctl/internal/bpffs"
-	"ssctl/internal/capability"
 	"ssctl/internal/structops"
 	"ssctl/internal/tcpcc"
 )
@@ -25,7 +23,10 @@ type Status struct {
 	Defaults []Default
 	// Unreachable counts the others, as far as this process can see them.
 	Unreachable int
-	Problems    []Problem
+	// Elsewhere has the names that an ssctl keeps in another file system, or in one that a mount
+	// has covered. Finding them takes CAP_SYS_ADMIN.
+	Elsewhere []string
+	Problems  []Problem
 }
 
 // Entry is one loaded name.
@@ -64,7 +65,7 @@ func (h Host) Status(ctx context.Context) (Status, error) {
 		}
 	}
 	status.Unreachable = eachDefault(func(d Default) { status.Defaults = append(status.Defaults, d) })
-	status.findOrphans(names)
+	status.findStrays(names)
 	status.findStaleDefaults(names)
 	return status, ctx.Err()
 }
@@ -123,19 +124,18 @@ func changedValues(algorithm *bpf.Algorithm, values bpf.Values) (changed []strin
 	return changed
 }
 
-// findOrphans looks for what only a kernel without links keeps registered after its pins have gone.
-func (s *Status) findOrphans(known []string) {
-	if !capability.SysAdmin.Held() {
-		return
-	}
-	found, _ := structops.Census()
-	types := btf.NewCache()
-	for _, ops := range found {
-		if !ops.Registered || ops.Anchored {
+// findStrays looks for what some ssctl has registered, but the folders know nothing of.
+func (s *Status) findStrays(known []string) {
+	byName, _ := census()
+	for _, name := range slices.Sorted(maps.Keys(byName)) {
+		if slices.Contains(known, name) {
 			continue
 		}
-		if name, err := ops.Name(types); err == nil && !slices.Contains(known, name) {
+		// Only a kernel without links keeps such a one registered.
+		if slices.ContainsFunc(byName[name], func(ops structops.Found) bool { return ops.Registered && !ops.Anchored }) {
 			s.problem(name, "unload", name+" is registered, but its pins or its process are gone")
+		} else if exists, _ := tcpcc.Exists(name); exists && !strings.HasPrefix(name, privatePrefix) {
+			s.Elsewhere = append(s.Elsewhere, name)
 		}
 	}
 }
@@ -147,60 +147,6 @@ func (s *Status) findStaleDefaults(known []string) {
 		}
 		if exists, err := tcpcc.Exists(d.Name); err == nil && !exists {
 			s.problem(d.Name, "unload", fmt.Sprintf("new sockets in %s still run %s, which is no longer loaded", d.Namespace, d.Name))
-		}
-	}
-}
-
-// registered asks the kernel whether the folder's code has the name.
-func (f folder) registered(rec *record) bool {
-	if rec.Linked {
-		if link, err := structops.OpenLink(f.path(linkPin)); err == nil {
-			defer link.Close()
-			target, err := link.Target()
-			return err == nil && target != 0
-		} else if !errors.Is(err, fs.ErrPermission) {
-			return false
-		}
-	} else if state, err := f.inspect(rec.Ops); err == nil && rec.Pending == nil {
-		return state.Registered
-	}
-	exists, _ := tcpcc.Exists(f.name) // A link opens only for writing.
-	return exists
-}
-
-// faults lists what loading the name again would repair.
-func (f folder) faults(rec *record) (faults []string) {
-	if rec.Pending != nil {
-		faults = append(faults, "the load of "+f.name+" has not finished")
-	} else if !f.registered(rec) {
-		faults = append(faults, f.name+" is no longer registered, so sockets cannot select it")
-	}
-	for _, p := range f.lostPins(rec) {
-		faults = append(faults, fmt.Sprintf("%s has lost its pin %v", f.name, p))
-	}
-	if !rec.Linked && !f.has(anchorPin(rec.Ops)) {
-		faults = append(faults, fmt.Sprintf("%s has lost its pin %v", f.name, anchorPin(rec.Ops)))
-	}
-	return faults
-}
-
-func (f folder) lostPins(rec *record) []pin {
-	inner, _ := f.innerPins(rec)
-	return slices.DeleteFunc(append(rec.mapPins(), inner...), func(p pin) bool {
-		m, err := f.open(p, false)
-		_ = m.Close()
-		return !errors.Is(err, fs.ErrNotExist)
-	})
-}
-
-// restorePins pins again the lost maps that the programs have kept alive. That takes
-// CAP_SYS_ADMIN; without it they start afresh.
-func (f folder) restorePins(rec *record) {
-	for range 2 { // An inner map shows only once its outer one is back.
-		for _, p := range f.lostPins(rec) {
-			if m, err := ebpf.NewMapFromID(p.id); err == nil {
-				_ = errors.Join(f.remove(p.String()), f.pinMap(m, p), m.Close())
-			}
 		}
 	}
 }

@@ -9,18 +9,20 @@ import (
 
 	"ssctl/bpf"
 	"ssctl/internal/bpffs"
-	"ssctl/internal/capability"
 	"ssctl/internal/invalid"
 	"ssctl/internal/namespaces"
-	"ssctl/internal/structops"
+	"ssctl/internal/suggest"
 	"ssctl/internal/tcpcc"
 )
 
 // Unload puts back the earlier default wherever the name is the default, and unregisters it.
 // Sockets that run it go on doing so. A name that is not loaded is [Unchanged].
 func (s *Session) Unload(name string) (Outcome, error) {
-	if err := errors.Join(s.ctx.Err(), bpf.CheckName(name)); err != nil {
+	if err := s.ctx.Err(); err != nil {
 		return Outcome{}, err
+	}
+	if bpf.CheckName(name) != nil {
+		return Outcome{}, s.host.notLoaded(name)
 	}
 	f := s.host.folder(name)
 	rec, err := f.read()
@@ -60,7 +62,7 @@ func (s *Session) Unload(name string) (Outcome, error) {
 
 // UnloadAll unloads every name that it can.
 func (s *Session) UnloadAll() ([]Outcome, error) {
-	names, err := s.Names()
+	names, err := s.host.folderNames()
 	outcomes, unloadErr := eachName(names, s.Unload)
 	return outcomes, errors.Join(err, unloadErr, s.releaseAllClaims(), sweepIfAble())
 }
@@ -69,12 +71,12 @@ func (s *Session) finishUnload(f folder, rec *record) (Outcome, error) {
 	outcome := Outcome{Name: f.name, Algorithm: rec.Algorithm, Action: Unloaded, Routes: routesOf(f.name)}
 	all := append(slices.Clone(rec.OldOps), rec.Ops)
 	// Defaults first, so that a name which is the default can always be selected too.
-	rewriteDefaults(&outcome, rec.Previous.candidates)
+	rewriteDefaults(&outcome, rec.Previous.successors(f.name))
 	if err := s.unregister(f); err != nil {
 		return outcome, fmt.Errorf("unregister %s: %w", f.name, err)
 	}
 	if len(outcome.Defaults) > 0 && f.users(all...) > 0 {
-		rewriteDefaults(&outcome, rec.Previous.candidates) // A namespace made meanwhile has inherited it.
+		rewriteDefaults(&outcome, rec.Previous.successors(f.name)) // A namespace made meanwhile has inherited it.
 	}
 	outcome.OldUsers = f.users(all...)
 	s.strayArms = s.strayArms || rec.Algorithm == bpf.PolicyKind
@@ -97,11 +99,15 @@ func (s *Session) unloadRemains(f folder) (Outcome, error) {
 	if exists, err := tcpcc.Exists(f.name); err != nil {
 		return outcome, err
 	} else if exists {
-		return outcome, invalid.Errorf("%s is %w here: it belongs to the kernel, another program or an ssctl with another --bpffs", f.name, ErrNotLoaded)
+		return outcome, invalid.Errorf("%s is %w here: %s", f.name, ErrNotLoaded, foreignOwner)
 	}
-	rewriteDefaults(&outcome, currentDefaults(f.name).candidates)
+	rewriteDefaults(&outcome, currentDefaults(f.name).successors(f.name))
 	if before || len(outcome.Defaults) > 0 {
 		outcome.Action = Unloaded
+	}
+	loaded, _ := s.Names()
+	if meant, isNear := suggest.Nearest(f.name, loaded); isNear && outcome.Action == Unchanged {
+		s.host.notef("Did you mean %q?", meant)
 	}
 	return outcome, nil
 }
@@ -115,14 +121,6 @@ func (s *Session) discard(f folder) error {
 		return err
 	}
 	return os.RemoveAll(f.dir)
-}
-
-// sweepIfAble is [kernel.sweep] without the cost of a probe: with links it finds nothing to do.
-func sweepIfAble() error {
-	if !capability.SysAdmin.Held() {
-		return nil
-	}
-	return structops.Sweep()
 }
 
 func routesOf(name string) (routes []string) {

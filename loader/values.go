@@ -21,7 +21,9 @@ func (h Host) Settings(name string, keys ...string) (Info, []Setting, error) {
 	}
 	defer r.Close()
 	values, err := r.Values()
-	if err != nil {
+	if err != nil && r.Superseded() {
+		return h.Settings(name, keys...)
+	} else if err != nil {
 		return Info{}, nil, err
 	}
 	algorithm, _ := r.record.definitions()

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -24,6 +25,7 @@ type statusDocument struct {
 	Loaded      []loadedDocument  `json:"loaded"`
 	Defaults    []defaultDocument `json:"defaults"`
 	Unreachable int               `json:"unreachable_namespaces"`
+	Elsewhere   []string          `json:"elsewhere"`
 	Problems    []problemDocument `json:"problems"`
 }
 
@@ -33,6 +35,7 @@ type loadedDocument struct {
 	Build      string       `json:"build"`
 	Version    string       `json:"version"`
 	Owner      loader.Owner `json:"owner"`
+	Since      time.Time    `json:"since"`
 	Registered bool         `json:"registered"`
 	Outdated   bool         `json:"outdated"`
 	Reno       bool         `json:"reno_fallback"`
@@ -71,6 +74,9 @@ func statusCommand(e *env) *cobra.Command {
 		if err := e.writeLoaded(status.Loaded); err != nil {
 			return err
 		}
+		for _, name := range status.Elsewhere {
+			e.printf("%s is registered, but its state is not in %s; give its --bpffs, or run 'ssctl unload --force %[1]s'.", name, e.bpffs)
+		}
 		e.writeDefaults(status)
 		e.writeProblems(status.Problems)
 		return nil
@@ -79,10 +85,10 @@ func statusCommand(e *env) *cobra.Command {
 }
 
 func describeStatus(status loader.Status) statusDocument {
-	document := statusDocument{[]loadedDocument{}, []defaultDocument{}, status.Unreachable, []problemDocument{}}
+	document := statusDocument{[]loadedDocument{}, []defaultDocument{}, status.Unreachable, append([]string{}, status.Elsewhere...), []problemDocument{}}
 	for _, l := range status.Loaded {
 		document.Loaded = append(document.Loaded, loadedDocument{
-			l.Name, l.Algorithm, l.Build, l.Version, l.Owner, l.Registered, l.Outdated, l.Reno,
+			l.Name, l.Algorithm, l.Build, l.Version, l.Owner, l.Since, l.Registered, l.Outdated, l.Reno,
 			l.Users, l.OldUsers, append([]string{}, l.Changed...),
 		})
 	}

@@ -16,11 +16,17 @@ func unloadCommand(e *env) *cobra.Command {
 		Example: "  ssctl unload hystartpp\n  ssctl unload --all", ValidArgsFunction: e.completeLoaded,
 	}
 	all := cmd.Flags().Bool("all", false, "unload everything")
+	force := cmd.Flags().Bool("force", false, "unregister the names even if their state is elsewhere or from a newer ssctl")
+	cmd.MarkFlagsMutuallyExclusive("all", "force")
 	cmd.RunE = func(_ *cobra.Command, names []string) error {
 		if *all == (len(names) > 0) {
 			return invalid.Errorf("give either names, from 'ssctl status', or --all")
 		}
-		outcomes, err := e.host().Unload(e.ctx, names...)
+		unload := e.host().Unload
+		if *force {
+			unload = e.host().Evict
+		}
+		outcomes, err := unload(e.ctx, names...)
 		e.reportOutcomes(outcomes...)
 		if err == nil && len(outcomes) == 0 {
 			e.printf(nothingLoaded)

@@ -10,45 +10,11 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"path/filepath"
 
 	"github.com/cilium/ebpf"
-	"golang.org/x/sys/unix"
 )
 
-const (
-	pinMode = 0o640
-	// With set-group-ID, a group that the operator once gave to the tree reaches later pins too.
-	dirMode = 0o750 | fs.ModeSetgid
-)
-
-// Mkdir makes a directory unless it exists.
-func Mkdir(path string) error {
-	err := os.Mkdir(path, dirMode)
-	if errors.Is(err, fs.ErrExist) {
-		return nil
-	}
-	if err != nil {
-		return err
-	}
-	return os.Chmod(path, dirMode)
-}
-
-// MkdirTrusted is [Mkdir] in a place where anyone may have made the directory first, as in a BPF
-// file system that was mounted without a mode.
-func MkdirTrusted(path string) error {
-	if err := Mkdir(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return err
-	}
-	var parent, made unix.Stat_t
-	if unix.Stat(filepath.Dir(path), &parent) != nil || unix.Lstat(path, &made) != nil {
-		return nil //nolint:nilerr // It has gone again, which its user will find.
-	}
-	if parent.Mode&unix.S_IWOTH != 0 && made.Uid != 0 && int(made.Uid) != os.Geteuid() {
-		return fmt.Errorf("%s belongs to user %d, and anyone could have made it; remove it, or choose another place with --bpffs", path, made.Uid)
-	}
-	return nil
-}
+const pinMode = 0o640
 
 // Pinnable is a map, a program or a link.
 type Pinnable interface {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/btf"
+	"github.com/cilium/ebpf/link"
 	"golang.org/x/sys/unix"
 )
 
@@ -74,10 +75,10 @@ func eachMap(visit func(ebpf.MapID, *ebpf.Map, string) error) error {
 	}
 }
 
-// withMap does nothing if the map has gone meanwhile.
+// withMap does nothing if the map has gone meanwhile, or a security module keeps it from us.
 func withMap(id ebpf.MapID, use func(*ebpf.Map) error) error {
 	m, err := ebpf.NewMapFromID(id)
-	if errors.Is(err, os.ErrNotExist) {
+	if errors.Is(err, os.ErrNotExist) || errors.Is(err, os.ErrPermission) {
 		return nil
 	}
 	if err != nil {
@@ -93,6 +94,29 @@ func (f Found) Name(types *btf.Cache) (string, error) {
 		return "", err
 	}
 	return unix.ByteSliceToString(f.value[kernel.offsets["name"]:]), nil
+}
+
+// Evict takes away the map's name, whoever holds its link.
+func (f Found) Evict() error {
+	if f.Registered {
+		return withMap(f.ID, Unregister)
+	}
+	var links link.Iterator
+	defer links.Close()
+	for links.Next() {
+		l, err := wrap(links.Take(), nil)
+		if err != nil {
+			continue
+		}
+		if target, err := l.Target(); err != nil || target != f.ID {
+			_ = l.Close()
+		} else if detached, err := l.End(); detached || err != nil {
+			return err
+		} else {
+			return errors.New("this kernel cannot detach a link; remove its pin, which 'bpftool link show --bpffs' names")
+		}
+	}
+	return links.Err()
 }
 
 // Sweep does for a kernel without links what links do by themselves: it unregisters what has lost

@@ -37,7 +37,8 @@ func wrap(l link.Link, err error) (*Link, error) {
 	return &Link{l, raw.FD()}, nil
 }
 
-// Target returns the map that is registered, or zero once the link has been detached.
+// Target returns the map that is registered. It is zero once the link has been detached, and for a
+// link of another kind.
 func (l *Link) Target() (ebpf.MapID, error) {
 	var info struct {
 		kind, id, program, _ uint32
@@ -49,6 +50,9 @@ func (l *Link) Target() (ebpf.MapID, error) {
 	}{uint32(l.fd), uint32(unsafe.Sizeof(info)), unsafe.Pointer(&info)}
 	defer runtime.KeepAlive(l)
 	err := call(unix.BPF_OBJ_GET_INFO_BY_FD, &request)
+	if info.kind != unix.BPF_LINK_TYPE_STRUCT_OPS {
+		return 0, err
+	}
 	return info.target, err
 }
 

@@ -25,9 +25,6 @@ func NewMap(spec *ebpf.MapSpec) (*ebpf.Map, error) {
 	return ebpf.NewMap(empty)
 }
 
-// Linked reports whether it takes a link to register the map.
-func Linked(ops *ebpf.Map) bool { return ops.Flags()&unix.BPF_F_LINK != 0 }
-
 // State is what the kernel says of a struct_ops map.
 type State struct {
 	Filled bool
@@ -41,13 +38,12 @@ type State struct {
 
 // Inspect needs no more than a read-only descriptor.
 func Inspect(ops *ebpf.Map) (State, error) {
-	const headerSize = 8
+	if ops.Type() != ebpf.StructOpsMap {
+		return State{}, fmt.Errorf("%v is no struct_ops map", ops)
+	}
 	value, err := ops.LookupBytes(uint32(0))
 	if err != nil {
 		return State{}, err
-	}
-	if len(value) < headerSize {
-		return State{}, fmt.Errorf("%v is no struct_ops map", ops)
 	}
 	references, state := binary.NativeEndian.Uint32(value), binary.NativeEndian.Uint32(value[4:])
 	return State{state != stateEmpty, state == stateInUse, int(references), value}, nil
