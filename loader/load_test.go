@@ -2,8 +2,14 @@
 package loader
 
 import (
-	"os"
+	"errors"
+	"fmt"
+	"io/fs"
+	"strings"
 	"testing"
+
+	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/asm"
 
 	"ssctl/bpf"
 	"ssctl/internal/kerneltest"
@@ -32,12 +38,7 @@ func TestANameLivesFromLoadToUnload(t *testing.T) {
 	if got := f.unload().Action; got != Unchanged {
 		t.Errorf("the second unload: %s", got)
 	}
-	if must(tcpcc.Exists(f.name)) {
-		t.Error("the name is still registered")
-	}
-	if _, err := os.Stat(f.root()); !os.IsNotExist(err) {
-		t.Errorf("the directory is left: %v", err)
-	}
+	f.wantGone()
 }
 
 func TestAPrivateLoadCountsAndEndsWithClose(t *testing.T) {
@@ -57,5 +58,84 @@ func TestAPrivateLoadCountsAndEndsWithClose(t *testing.T) {
 	check(t, r.Close())
 	if must(tcpcc.Exists(r.Name)) {
 		t.Error("the name is still registered")
+	}
+}
+
+func TestARefusedLoadLeavesNothingAndKeepsTheLogOutOfTheMessage(t *testing.T) {
+	f := newFixture(t)
+	broken := recompiled()
+	broken.edit = func(spec *ebpf.CollectionSpec) {
+		spec.Programs["ssctl_undo"].Instructions = asm.Instructions{asm.Mov.Reg(asm.R0, asm.R9).WithSymbol("ssctl_undo"), asm.Return()}
+	}
+	load := func(s *Session) (Outcome, error) { return s.load(broken.code(), Options{Name: f.name}) }
+	_, err := try(f, load)
+	wantError(t, err, "ssctl doctor")
+	if rejection, ok := errors.AsType[*ebpf.VerifierError](err); !ok || len(rejection.Log) == 0 || strings.Contains(err.Error(), "R9") {
+		t.Errorf("the log belongs in the error, not in its message: %v", err)
+	}
+	f.wantGone()
+
+	f.load(today().code())
+	f.makeDefault()
+	_, err = try(f, load)
+	wantError(t, err, "ssctl doctor")
+	f.wantCounted(f.ns)
+	if problems := f.status().Problems; len(problems) > 0 {
+		t.Errorf("after a refused upgrade: %+v", problems)
+	}
+}
+
+func TestAFailedUpdateRollsBackItsEarlierChanges(t *testing.T) {
+	f := newFixture(t)
+	f.load(today().code(), "max_jump=7")
+	before := f.ns.Sysctl(t, defaultKey)
+	second := f.name + "2"
+	_, err := try(f, func(s *Session) (bool, error) {
+		must(s.Set(f.name, "max_jump=8"))
+		must(s.load(today().code(), Options{Name: second}))
+		must(s.SetDefault(second))
+		return s.Set(f.name, "max_jump=-1")
+	})
+	if !errors.Is(err, fs.ErrInvalid) {
+		t.Errorf("got %v", err)
+	}
+	if got := f.ns.Sysctl(t, defaultKey); got != before || f.values()["max_jump"] != 7 || must(tcpcc.Exists(second)) {
+		t.Errorf("default %s, values %v, loaded %v", got, f.values(), must(f.Names()))
+	}
+}
+
+func TestNoReaderSeesHalfOfAChange(t *testing.T) {
+	f := newFixture(t)
+	set := func(n int) []string {
+		return []string{fmt.Sprintf("max_jump=%d", n), fmt.Sprintf("resume_lifetime=%dms", n)}
+	}
+	f.load(today().code(), set(1)...)
+	defer meanwhile(func() {
+		_, settings, err := f.Settings(f.name, "max_jump", "resume_lifetime")
+		if err != nil || settings[0].Value*1000 != settings[1].Value {
+			t.Errorf("read %+v, %v", settings, err)
+		}
+	})()
+	do(f, func(s *Session) (bool, error) {
+		for n := range 20 {
+			must(s.Set(f.name, set(n+2)...))
+		}
+		return true, nil
+	})
+}
+
+// BenchmarkLoad times the whole command, from the start of its process to the end.
+func BenchmarkLoad(b *testing.B) {
+	binary := kerneltest.Binary(b)
+	for _, a := range bpf.Algorithms() {
+		b.Run(a.Name, func(b *testing.B) {
+			f := newFixture(b)
+			for b.Loop() {
+				f.command(binary, "load", a.Name, "--as", f.name)
+				b.StopTimer()
+				f.unload()
+				b.StartTimer()
+			}
+		})
 	}
 }

@@ -1,0 +1,101 @@
+package loader
+
+import (
+	"maps"
+	"slices"
+	"sync"
+
+	"github.com/cilium/ebpf"
+
+	"ssctl/bpf"
+)
+
+// build stands for another release of an algorithm.
+type build struct {
+	*bpf.Algorithm
+	id    string
+	slots []string
+	// relaid names the maps whose layout differs from today's.
+	relaid []string
+	// whole keeps the hooks that are slow to verify. Without them a flow is only counted as started.
+	whole bool
+	edit  func(*ebpf.CollectionSpec)
+}
+
+func (b build) Build() string   { return b.id }
+func (b build) Slots() []string { return b.slots }
+func (b build) code() code      { return code{b, b.Name, b.Algorithm} }
+
+var todaysLayouts = sync.OnceValue(func() map[string]string { return must(algorithm("classic").Layouts()) })
+
+func (b build) Layouts() (map[string]string, error) {
+	layouts := maps.Clone(todaysLayouts())
+	for _, name := range b.relaid {
+		layouts[name] = b.id
+	}
+	return layouts, nil
+}
+
+func (b build) Spec(name string, kernel bpf.Kernel) (*ebpf.CollectionSpec, error) {
+	spec, err := b.Algorithm.Spec(name, kernel)
+	if err != nil {
+		return nil, err
+	}
+	maps.DeleteFunc(spec.Programs, func(hook string, _ *ebpf.ProgramSpec) bool {
+		return !b.whole && !slices.Contains([]string{"ssctl_init", "ssctl_grow", "ssctl_ssthresh", "ssctl_undo"}, hook)
+	})
+	if b.edit != nil {
+		b.edit(spec)
+	}
+	return spec, nil
+}
+
+// today passes for this binary's build of classic.
+func today() build {
+	classic := algorithm("classic")
+	return build{Algorithm: classic, id: classic.Build(), slots: classic.Slots()}
+}
+
+// recompiled is other code for the same maps.
+func recompiled() build {
+	b := today()
+	b.id = "recompiled"
+	return b
+}
+
+// resized has one more counter.
+func resized() build {
+	b := today()
+	b.id, b.relaid, b.slots = "resized", []string{countersMap, armsMap}, append(b.slots, "total.extra")
+	b.edit = func(spec *ebpf.CollectionSpec) {
+		for _, name := range b.relaid {
+			m := spec.Maps[name]
+			m.Key, m.Value, m.ValueSize = nil, nil, m.ValueSize+8
+		}
+	}
+	return b
+}
+
+// shuffledSlot is what shuffled calls the word in which the programs count started flows.
+const shuffledSlot = "exit.loss"
+
+// shuffled has maps of today's sizes, in which the words mean something else.
+func shuffled() build {
+	b := today()
+	b.id, b.relaid = "shuffled", []string{countersMap, armsMap, paramsMap, flowsMap, pathsMap}
+	i, j := slices.Index(b.slots, started), slices.Index(b.slots, shuffledSlot)
+	b.slots[i], b.slots[j] = b.slots[j], b.slots[i]
+
+	other := *b.Algorithm
+	b.Algorithm, other.Parameters = &other, slices.Clone(other.Parameters)
+	slices.Reverse(other.Parameters)
+	for i, p := range other.Parameters {
+		switch p.Key {
+		case "avoidance":
+			other.Parameters[i].Choices = []string{"reno", "cubic"}
+		case "after_idle":
+			other.Parameters[i].Key = "since_removed"
+		}
+	}
+	return b
+}

@@ -1,0 +1,101 @@
+package loader
+
+import (
+	"fmt"
+	"os"
+	"slices"
+	"testing"
+
+	"ssctl/internal/tcpcc"
+)
+
+func onEachStep(hook func()) (restore func()) {
+	usual := step
+	step = hook
+	return func() { step = usual }
+}
+
+// changes are what a command can be killed in. Each starts from recompiled with max_jump=1 as the
+// default, but for load, and goes to a state that [fixture.state] can tell from that.
+var changes = map[string]func(s *Session, name string){
+	"load": func(s *Session, name string) {
+		must(s.load(today().code(), Options{Name: name, Set: []string{"max_jump=2"}}))
+	},
+	"upgrade": func(s *Session, name string) { must(s.load(resized().code(), Options{Name: name})) },
+	"set":     func(s *Session, name string) { must(s.Set(name, "max_jump=2", "pacing=on")) },
+	"unload":  func(s *Session, name string) { must(s.Unload(name)) },
+}
+
+// state describes all that an operator can see.
+func (f *fixture) state() string {
+	status := f.status()
+	state := fmt.Sprintf("default %t, registered %t", status.Defaults[0].Name == f.name, must(tcpcc.Exists(f.name)))
+	for _, entry := range status.Loaded {
+		rec := f.record()
+		state += fmt.Sprintf(", build %s with %v, %d flows, faults %q, %d pins", entry.Build, entry.Changed, f.count(started),
+			f.folder(f.name).faults(rec), len(must(os.ReadDir(f.folder(f.name).dir))))
+		if entry.OldUsers > 0 {
+			state += ", old code in use"
+		}
+	}
+	return state
+}
+
+func (f *fixture) prepareFor(change string) {
+	f.unload()
+	f.wantGone()
+	if change != "load" {
+		f.load(recompiled().code(), "max_jump=1")
+		f.makeDefault()
+		f.wantCounted(f.ns)
+	}
+}
+
+// crashAtEveryStep calls run for each step, which reports whether the change died there.
+func crashAtEveryStep(t *testing.T, run func(f *fixture, change string, step int) (died bool)) {
+	for change := range changes {
+		t.Run(change, func(t *testing.T) {
+			f := newFixture(t)
+			f.prepareFor(change)
+			before := f.state()
+			var seen []string
+			for died := true; died; {
+				died = run(f, change, len(seen)+1)
+				do(f, (*Session).Names) // Any session recovers.
+				if seen = append(seen, f.state()); died && seen[len(seen)-1] != before {
+					f.prepareFor(change)
+				}
+			}
+			t.Logf("%d steps", len(seen)-1)
+			after := seen[len(seen)-1]
+			if states := slices.Compact(slices.Insert(seen, 0, before)); len(seen) < 3 || !slices.Equal(states, []string{before, after}) {
+				t.Errorf("want the old state, and from some step on the new one; got\n%q", states)
+			}
+		})
+	}
+}
+
+// A panic closes the descriptors and undoes nothing else, which is all that a kill does. The soak
+// tests repeat this with the signal itself.
+//
+//vm:also
+func TestACrashAtAnyStepLeavesTheOldStateOrTheNew(t *testing.T) {
+	type crash struct{}
+	crashAtEveryStep(t, func(f *fixture, change string, last int) bool {
+		return do(f, func(s *Session) (died bool, _ error) {
+			defer onEachStep(func() {
+				if last--; last == 0 {
+					panic(crash{})
+				}
+			})()
+			defer func() {
+				cause := recover()
+				if _, died = cause.(crash); cause != nil && !died {
+					panic(cause)
+				}
+			}()
+			changes[change](s, f.name)
+			return false, nil
+		})
+	})
+}

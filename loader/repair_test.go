@@ -1,0 +1,119 @@
+//vm:also
+package loader
+
+import (
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"golang.org/x/sys/unix"
+
+	"ssctl/internal/structops"
+	"ssctl/internal/tcpcc"
+)
+
+func (f *fixture) wantProblem(what, repair string) {
+	f.Helper()
+	problems := f.status().Problems
+	if !slices.ContainsFunc(problems, func(p Problem) bool { return strings.Contains(p.What, what) && p.Repair == "ssctl "+repair+" "+f.name }) {
+		f.Errorf("want %q, repaired by %s; got %+v", what, repair, problems)
+	}
+}
+
+func (f *fixture) wantHealthy() {
+	f.Helper()
+	if status := f.status(); len(status.Problems) > 0 || len(status.Loaded) != 1 || !status.Loaded[0].Registered {
+		f.Errorf("got %+v and %+v", status.Loaded, status.Problems)
+	}
+	f.wantCounted(f.ns)
+}
+
+func (f *fixture) removePin(kind string) {
+	f.Helper()
+	check(f, os.Remove(must(filepath.Glob(f.folder(f.name).path(kind + "*")))[0]))
+}
+
+func TestADeletedPinIsReportedAndRepairedWithoutLoss(t *testing.T) {
+	f := newFixture(t)
+	f.load(today().code(), "max_jump=9")
+	f.makeDefault()
+	f.wantCounted(f.ns)
+	holder := map[bool]string{true: linkPin, false: "anchor"}[probedOnce().Links]
+	for i, kind := range []string{countersMap, paramsMap, innerMap, opsMap, holder} {
+		f.removePin(kind)
+		f.wantProblem(f.name, "upgrade")
+		if got := f.load(today().code()).Action; got != Repaired {
+			t.Errorf("without %s: %s", kind, got)
+		}
+		f.wantHealthy()
+		if f.count(started) != uint64(i+2) || f.values()["max_jump"] != 9 {
+			t.Errorf("without %s: %d flows and %v", kind, f.count(started), f.values())
+		}
+	}
+}
+
+func TestARegistrationRemovedByAnotherToolIsReportedAndRepaired(t *testing.T) {
+	f := newFixture(t)
+	f.load(today().code())
+	f.makeDefault()
+	// These are the calls of "bpftool link detach" and "bpftool struct_ops unregister".
+	if probedOnce().Links {
+		must(must(structops.OpenLink(f.folder(f.name).path(linkPin))).End())
+	} else {
+		check(t, f.folder(f.name).unregisterUnlinked())
+	}
+	f.wantProblem("no longer registered", "upgrade")
+	f.load(today().code())
+	f.wantHealthy()
+}
+
+func TestANameWithoutItsRecordStaysUntilItIsLoadedAgain(t *testing.T) {
+	f := newFixture(t)
+	f.load(today().code())
+	f.makeDefault()
+	f.removePin(recordPin)
+	do(f, (*Session).Names)
+	if !must(tcpcc.Exists(f.name)) {
+		t.Error("an unrelated session has unregistered the name")
+	}
+	f.wantProblem("no record", "unload")
+	f.load(today().code())
+	f.wantHealthy()
+}
+
+func TestADefaultThatOutlivedAllPinsIsReportedAndRepaired(t *testing.T) {
+	f := newFixture(t)
+	loseAll := func() {
+		f.load(today().code())
+		f.makeDefault()
+		f.wantHealthy()
+		check(t, os.RemoveAll(f.root()))
+		eventually(t, "status notices", func() bool { return len(f.status().Problems) > 0 })
+		f.wantProblem(f.name, "unload")
+	}
+	loseAll()
+	loseAll()
+	if got := f.unload(); got.Action != Unloaded || f.ns.Sysctl(t, defaultKey) == f.name {
+		t.Errorf("got %+v", got)
+	}
+	f.wantGone()
+}
+
+func TestANameUnderALaterMountIsReportedAndCanBeEvicted(t *testing.T) {
+	f := newFixture(t)
+	f.load(today().code())
+	f.makeDefault()
+	check(t, unix.Mount("bpf", f.BPFFS, "bpf", 0, "mode=0700"))
+	defer func() { check(t, unix.Unmount(f.BPFFS, unix.MNT_DETACH)) }()
+	if status := f.status(); len(status.Loaded) > 0 || !slices.Contains(status.Elsewhere, f.name) {
+		t.Errorf("got %+v", status)
+	}
+	_, err := try(f, func(s *Session) (Outcome, error) { return s.Unload(f.name) })
+	wantError(t, err, "another --bpffs")
+	do(f, func(s *Session) (Outcome, error) { return s.Evict(f.name) })
+	if f.wantGone(); f.ns.Sysctl(t, defaultKey) == f.name {
+		t.Error("it is still the default")
+	}
+}

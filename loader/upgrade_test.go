@@ -1,0 +1,126 @@
+//vm:also
+package loader
+
+import (
+	"errors"
+	"maps"
+	"net"
+	"slices"
+	"testing"
+
+	"ssctl/internal/kerneltest"
+	"ssctl/internal/tcpcc"
+)
+
+func TestAfterAnUpgradeEveryDefaultRunsTheNewCode(t *testing.T) {
+	f := newFixture(t)
+	f.load(recompiled().code(), "max_jump=9")
+	f.makeDefault()
+	other := kerneltest.NewNetNS(t)
+	other.SetSysctl(t, defaultKey, f.name)
+	client, server := connect(t, f.ns, "")
+	before := f.record()
+	if status := f.status(); !status.Loaded[0].Outdated || len(status.Problems) != 1 {
+		t.Errorf("before the upgrade: %+v", status)
+	}
+
+	outcome := f.load(today().code())
+	if outcome.Action != Upgraded || len(outcome.Defaults) != 2 || outcome.OldUsers != 1 {
+		t.Errorf("want two defaults moved and one socket left behind: %+v", outcome)
+	}
+	after := f.record()
+	if after.Ops == before.Ops || !maps.Equal(after.Maps, before.Maps) || !after.Since.Equal(before.Since) {
+		t.Errorf("want new code on the same maps: %v became %v", before.Maps, after.Maps)
+	}
+	if f.values()["max_jump"] != 9 || f.count(started) != 1 {
+		t.Errorf("got %v and %d flows", f.values(), f.count(started))
+	}
+	connect(t, other, "")
+	if entry := f.status().Loaded[0]; entry.Outdated || entry.Users != 3 || entry.OldUsers != 1 {
+		t.Errorf("want two namespaces and one socket on the new code: %+v", entry)
+	}
+
+	hangUp(client, server)
+	eventually(t, "the old code is let go", func() bool {
+		return f.load(today().code()).Action == Unchanged && len(f.record().OldOps) == 0
+	})
+}
+
+func TestAnUpgradeMigratesMapsOfAnotherSize(t *testing.T) {
+	f := newFixture(t)
+	f.load(resized().code(), "max_jump=9")
+	f.makeDefault()
+	f.wantCounted(f.ns)
+	var listener net.Listener
+	f.ns.Do(t, func() {
+		listener = must((&net.ListenConfig{Control: choose(f.name)}).Listen(t.Context(), "tcp4", "127.0.0.1:0"))
+	})
+	defer listener.Close()
+
+	f.load(today().code())
+	f.wantCounted(f.ns)
+	// A listener that chose the name hands on the old code, which counts in the old map.
+	f.ns.Do(t, func() {
+		hangUp(must((&net.Dialer{Control: choose("reno")}).DialContext(t.Context(), "tcp4", listener.Addr().String())), must(listener.Accept()))
+	})
+	if f.count(started) != 3 || f.values()["max_jump"] != 9 || len(f.record().Retired) != 1 {
+		t.Errorf("got %d flows, %v and %d retired tallies", f.count(started), f.values(), len(f.record().Retired))
+	}
+}
+
+func TestAnUpgradeMigratesAnotherLayoutOfTheSameSizeByName(t *testing.T) {
+	f := newFixture(t)
+	f.load(shuffled().code(), "max_jump=9", "avoidance=reno", "since_removed=on")
+	connect(t, f.ns, f.name)
+	_, err := try(f, func(s *Session) (bool, error) { return s.Set(f.name, "max_jump=1") })
+	wantError(t, err, "run 'ssctl upgrade")
+	_, err = f.SavedPaths(f.name)
+	wantError(t, err, "run 'ssctl upgrade")
+
+	f.load(today().code())
+	if want := []string{"avoidance=reno", "max_jump=9"}; !slices.Equal(f.status().Loaded[0].Changed, want) {
+		t.Errorf("got %v, want %v", f.status().Loaded[0].Changed, want)
+	}
+	f.wantRemark("dropped since_removed=on")
+	if f.count(shuffledSlot) != 1 || f.count(started) != 0 {
+		t.Errorf("the count has changed its name: %d, %d", f.count(shuffledSlot), f.count(started))
+	}
+}
+
+func TestWithLinksTheNameIsNeverMissingDuringAnUpgrade(t *testing.T) {
+	f := newFixture(t)
+	f.load(recompiled().code())
+	missing := 0
+	defer onEachStep(func() {
+		if !must(tcpcc.Exists(f.name)) {
+			missing++
+		}
+	})()
+	f.load(today().code())
+	if want := map[bool]int{true: 0, false: 1}[probedOnce().Links]; missing != want {
+		t.Errorf("the name was missing after %d steps, want %d", missing, want)
+	}
+}
+
+func TestANewerLayoutIsRefusedWithAdviceAndLeftAlone(t *testing.T) {
+	f := newFixture(t)
+	f.load(today().code())
+	rec := f.record()
+	rec.Layout, rec.Version = layoutVersion+1, "9.9"
+	check(t, f.folder(f.name).write(rec))
+
+	_, openErr := f.Open(f.name)
+	_, loadErr := try(f, func(s *Session) (Outcome, error) { return s.load(today().code(), Options{Name: f.name}) })
+	_, upgradeErr := f.Upgrade(t.Context())
+	_, unloadErr := f.Unload(t.Context())
+	for _, err := range []error{openErr, loadErr, upgradeErr, unloadErr} {
+		if wantError(t, err, `"9.9"`); !errors.Is(err, ErrNewerLayout) {
+			t.Errorf("got %v", err)
+		}
+	}
+	if len(f.status().Problems) != 1 || !must(tcpcc.Exists(f.name)) {
+		t.Errorf("got %+v", f.status())
+	}
+	do(f, func(s *Session) (Outcome, error) { return s.Evict(f.name) })
+	f.wantGone()
+}
