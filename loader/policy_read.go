@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"hash/fnv"
+	"io/fs"
 	"strconv"
 	"time"
 
@@ -83,6 +84,27 @@ func (h Host) Policy(name string) (Policy, error) {
 	}
 	policy.Outcomes, err = live.Outcomes()
 	return policy, err
+}
+
+// Policies reads every loaded policy.
+func (h Host) Policies() (policies []Policy, err error) {
+	names, err := h.Names()
+	if err != nil {
+		return nil, err
+	}
+	for _, name := range names {
+		if _, rec, err := h.find(name); errors.Is(err, fs.ErrPermission) {
+			return nil, err
+		} else if err != nil || rec.Algorithm != bpf.PolicyKind {
+			continue
+		}
+		if policy, err := h.Policy(name); err == nil {
+			policies = append(policies, policy)
+		} else if !errors.Is(err, ErrNotLoaded) {
+			return nil, err
+		}
+	}
+	return policies, nil
 }
 
 func (r *Registration) policy() (*maps.Policy, error) {

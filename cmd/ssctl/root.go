@@ -46,6 +46,8 @@ func commands(e *env) []*cobra.Command {
 		traceCommand(e),
 		serveCommand(e),
 		applyCommand(e),
+		policyCommand(e),
+		compareCommand(e),
 		manCommand(),
 		benchCommand(e),
 		doctorCommand(e),
