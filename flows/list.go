@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"ssctl/bpf"
 	"ssctl/internal/capability"
 	"ssctl/internal/namespaces"
 	"ssctl/loader"
@@ -94,7 +95,7 @@ func (l *lister) openName(host loader.Host, name string, asked bool) error {
 		return err
 	}
 	l.opened = append(l.opened, r)
-	if !asked && !r.Has("flows") {
+	if !asked && r.Algorithm == bpf.PolicyKind {
 		return nil
 	}
 	src, err := newSource(r)

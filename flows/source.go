@@ -7,6 +7,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"ssctl/bpf"
+	"ssctl/internal/invalid"
 	"ssctl/internal/structops"
 	"ssctl/loader"
 )
@@ -20,6 +21,9 @@ type source struct {
 }
 
 func newSource(r *loader.Registration) (*source, error) {
+	if r.Algorithm == bpf.PolicyKind {
+		return nil, invalid.Errorf("%s only hands flows to other names; ask for those", r.Name)
+	}
 	storage, decoder, err := r.Flows()
 	if err != nil {
 		return nil, err

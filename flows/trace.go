@@ -40,7 +40,7 @@ func Trace(ctx context.Context, host loader.Host, filter Filter, handle func(Eve
 		if err != nil {
 			return err
 		}
-		_, _, err = r.Flows()
+		_, err = newSource(r)
 		if err := errors.Join(err, r.Close()); err != nil {
 			return err
 		}
@@ -136,7 +136,7 @@ func (t *tracer) join(name string) error {
 	} else if err != nil {
 		return err
 	}
-	if !r.Has("events") {
+	if r.Algorithm == bpf.PolicyKind {
 		return r.Close()
 	}
 	events, err := r.Listen()

@@ -19,6 +19,7 @@ type collector struct {
 
 	catalogue
 	counts                                      countMetrics
+	policy                                      policyMetrics
 	build, defaultName, readable                *metric
 	info, registered, isDefault, outdated, reno *metric
 	parameter, choice                           *metric
@@ -42,6 +43,7 @@ func newCollector(host loader.Host) *collector {
 	c.readable = c.add(gauge, "readable", "Whether the exporter could read all of the name's state. If not, its log says why.", "cc")
 	c.defaultName = c.add(gauge, "default_info", "1 for the default in the exporter's network namespace, ssctl's or not.", "cc")
 	c.build = c.add(gauge, "build_info", "1, with the exporter's version.", "version", "goversion")
+	c.policy = newPolicyMetrics(&c.catalogue)
 	return c
 }
 
@@ -75,20 +77,24 @@ func (c *collector) Collect(out chan<- prometheus.Metric) {
 	c.complaints.update(errs)
 }
 
-func (c *collector) collectName(s sink, name, defaultName string) error {
+func (c *collector) collectName(root sink, name, defaultName string) error {
 	r, err := c.host.Open(name)
 	if err != nil {
 		return err
 	}
 	defer r.Close()
-	s = s.with(r.Name, r.Algorithm)
+	s := root.with(r.Name, r.Algorithm)
 	s.with(r.Build, r.Version).send(c.info, 1)
 	s.sendBool(c.outdated, r.Outdated)
 	s.sendBool(c.reno, r.Reno)
 	if defaultName != "" {
 		s.sendBool(c.isDefault, name == defaultName)
 	}
-	err = errors.Join(c.collectRegistered(s, name), c.collectCounts(s, r), c.collectParameters(s, r))
+	if err = c.collectRegistered(s, name); r.Algorithm == bpf.PolicyKind {
+		err = errors.Join(err, c.collectPolicy(root, name))
+	} else {
+		err = errors.Join(err, c.collectCounts(s, r), c.collectParameters(s, r))
+	}
 	if err != nil && r.Superseded() {
 		return nil // A writer took the pins away meanwhile, and the next scrape sees the outcome.
 	}
@@ -103,10 +109,15 @@ func (c *collector) collectRegistered(s sink, name string) error {
 	return err
 }
 
-func (c *collector) collectCounts(s sink, r *loader.Registration) error {
-	if !r.Has("counters") {
-		return nil
+func (c *collector) collectPolicy(s sink, name string) error {
+	policy, err := c.host.Policy(name)
+	if err == nil {
+		c.policy.send(s, policy)
 	}
+	return err
+}
+
+func (c *collector) collectCounts(s sink, r *loader.Registration) error {
 	counts, err := r.Counts()
 	if err == nil {
 		c.counts.send(s, counts)
@@ -115,9 +126,6 @@ func (c *collector) collectCounts(s sink, r *loader.Registration) error {
 }
 
 func (c *collector) collectParameters(s sink, r *loader.Registration) error {
-	if !r.Has("params") {
-		return nil
-	}
 	params, err := r.Params()
 	if err != nil {
 		return err

@@ -61,7 +61,7 @@ func Serve(ctx context.Context, host loader.Host, o Options, log *slog.Logger) e
 		return err
 	}
 	if _, err := host.Names(); err != nil {
-		log.Warn("Scrapes will fail until the pins can be read.", "err", err)
+		log.Warn("Scrapes will fail until the pins can be read. Their group is enough for that.", "err", err)
 	}
 	host.Notify = func(remark string) { log.Warn(remark) }
 	server := &http.Server{

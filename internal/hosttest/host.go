@@ -81,6 +81,15 @@ func (h *Host) LoadAs(name, algorithm string, set ...string) {
 	})
 }
 
+// LoadPolicy loads a policy.
+func (h *Host) LoadPolicy(name string, rules ...bpf.Rule) {
+	h.tb.Helper()
+	h.Change(func(s *loader.Session) error {
+		_, err := s.LoadPolicy(rules, loader.PolicyOptions{Name: name})
+		return err
+	})
+}
+
 // Unload unloads a name.
 func (h *Host) Unload(name string) {
 	h.tb.Helper()

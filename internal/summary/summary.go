@@ -46,7 +46,7 @@ func read(host loader.Host, name string) (Reading, error) {
 		return Reading{}, err
 	}
 	defer r.Close()
-	if !r.Has("counters") {
+	if r.Algorithm == bpf.PolicyKind {
 		return Reading{}, invalid.Errorf("%s %w; ask for those, or run 'ssctl compare'", name, errCountsNothing)
 	}
 	counts, err := r.Counts()
