@@ -1,7 +1,9 @@
 package loader
 
 import (
+	"fmt"
 	"maps"
+	"os"
 	"slices"
 	"sync"
 
@@ -36,14 +38,21 @@ func (b build) Layouts() (map[string]string, error) {
 	return layouts, nil
 }
 
+// parsed saves time under emulation.
+var parsed = map[string]*ebpf.CollectionSpec{}
+
 func (b build) Spec(name string, kernel bpf.Kernel) (*ebpf.CollectionSpec, error) {
-	spec, err := b.Algorithm.Spec(name, kernel)
-	if err != nil {
-		return nil, err
+	key := fmt.Sprint(name, kernel)
+	if parsed[key] == nil {
+		parsed[key] = must(b.Algorithm.Spec(name, kernel))
 	}
+	spec := parsed[key].Copy()
 	maps.DeleteFunc(spec.Programs, func(hook string, _ *ebpf.ProgramSpec) bool {
 		return !b.whole && !slices.Contains([]string{"ssctl_init", "ssctl_grow", "ssctl_ssthresh", "ssctl_undo"}, hook)
 	})
+	if !b.whole {
+		spec.Maps[eventsMap].MaxEntries, spec.Maps[pathsMap].MaxEntries, spec.Maps[armsMap].MaxEntries = uint32(os.Getpagesize()), 1, 1
+	}
 	if b.edit != nil {
 		b.edit(spec)
 	}

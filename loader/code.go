@@ -128,7 +128,7 @@ func (v *verified) complete(k *kernel, spec *ebpf.CollectionSpec, opsSpec *ebpf.
 	if v.value, err = structops.NewValue(opsSpec, spec, v.collection, k.types); err != nil {
 		return err
 	}
-	if v.ops, err = structops.NewMap(opsSpec); err != nil {
+	if v.ops, err = structops.NewMap(opsSpec.Flags, k.types); err != nil {
 		return err
 	}
 	if v.record.Ops, err = structops.ID(v.ops); err != nil {

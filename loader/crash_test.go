@@ -28,17 +28,19 @@ var changes = map[string]func(s *Session, name string){
 
 // state describes all that an operator can see.
 func (f *fixture) state() string {
-	status := f.status()
-	state := fmt.Sprintf("default %t, registered %t", status.Defaults[0].Name == f.name, must(tcpcc.Exists(f.name)))
+	var status Status
+	for _, name := range must(f.folderNames()) {
+		check(f, status.add(f.folder(name)))
+	}
+	state := fmt.Sprintf("default %t, registered %t", f.ns.Sysctl(f, defaultKey) == f.name, must(tcpcc.Exists(f.name)))
 	for _, entry := range status.Loaded {
-		rec := f.record()
-		state += fmt.Sprintf(", build %s with %v, %d flows, faults %q, %d pins", entry.Build, entry.Changed, f.count(started),
-			f.folder(f.name).faults(rec), len(must(os.ReadDir(f.folder(f.name).dir))))
+		state += fmt.Sprintf(", build %s with %v, %d flows, %d pins", entry.Build, entry.Changed, f.count(started),
+			len(must(os.ReadDir(f.folder(f.name).dir))))
 		if entry.OldUsers > 0 {
 			state += ", old code in use"
 		}
 	}
-	return state
+	return fmt.Sprint(state, status.Problems)
 }
 
 func (f *fixture) prepareFor(change string) {

@@ -1,4 +1,3 @@
-//vm:also
 package loader
 
 import (
@@ -12,6 +11,7 @@ import (
 	"ssctl/internal/kerneltest"
 )
 
+//vm:also
 func TestUnloadPutsBackEachDefaultAndReportsWhatIsLeft(t *testing.T) {
 	f := newFixture(t)
 	early := kerneltest.NewNetNS(t)
@@ -40,7 +40,6 @@ func TestUnloadPutsBackEachDefaultAndReportsWhatIsLeft(t *testing.T) {
 	must(server.Read(make([]byte, 1)))
 }
 
-//vm:once
 func TestTheFirstDefaultReturnsInWhateverOrderNamesGo(t *testing.T) {
 	for _, order := range [][]string{{"a", "b"}, {"b", "a"}} {
 		f := newFixture(t)

@@ -1,4 +1,3 @@
-//vm:also
 package loader
 
 import (
@@ -16,6 +15,7 @@ import (
 	"ssctl/internal/tcpcc"
 )
 
+//vm:also
 func TestANameLivesFromLoadToUnload(t *testing.T) {
 	f := newFixture(t)
 	hystartpp := algorithmCode(algorithm("hystartpp"))
@@ -41,6 +41,7 @@ func TestANameLivesFromLoadToUnload(t *testing.T) {
 	f.wantGone()
 }
 
+//vm:also
 func TestAPrivateLoadCountsAndEndsWithClose(t *testing.T) {
 	ns := kerneltest.NewNetNS(t)
 	r := must(LoadPrivate(algorithm("classic"), bpf.Values{"pacing": 1}))

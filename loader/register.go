@@ -147,13 +147,18 @@ func (s *Session) unregister(f folder) error {
 		return f.unregisterUnlinked()
 	}
 	target, err := link.Target()
-	if err == nil {
-		err = f.remove(linkPin)
-	}
 	if err != nil || target == 0 {
 		return errors.Join(err, link.Close())
 	}
-	return endLink(context.WithoutCancel(s.ctx), link, f.name)
+	// While the pin lasts, a later session can try again.
+	if detached, err := link.End(); detached || err != nil {
+		step()
+		return err
+	}
+	if err := f.remove(linkPin); err != nil {
+		return err
+	}
+	return awaitRelease(context.WithoutCancel(s.ctx), f.name)
 }
 
 // endLink returns once the name is gone.
@@ -161,6 +166,10 @@ func endLink(ctx context.Context, link *structops.Link, name string) error {
 	if detached, err := link.End(); detached || err != nil {
 		return err
 	}
+	return awaitRelease(ctx, name)
+}
+
+func awaitRelease(ctx context.Context, name string) error {
 	err := poll.Until(ctx, linkRelease, func() (bool, error) {
 		exists, err := tcpcc.Exists(name)
 		return !exists, err

@@ -1,4 +1,3 @@
-//vm:also
 package loader
 
 import (
@@ -35,6 +34,7 @@ func (f *fixture) removePin(kind string) {
 	check(f, os.Remove(must(filepath.Glob(f.folder(f.name).path(kind + "*")))[0]))
 }
 
+//vm:also
 func TestADeletedPinIsReportedAndRepairedWithoutLoss(t *testing.T) {
 	f := newFixture(t)
 	f.load(today().code(), "max_jump=9")
@@ -54,6 +54,7 @@ func TestADeletedPinIsReportedAndRepairedWithoutLoss(t *testing.T) {
 	}
 }
 
+//vm:also
 func TestARegistrationRemovedByAnotherToolIsReportedAndRepaired(t *testing.T) {
 	f := newFixture(t)
 	f.load(today().code())
@@ -69,6 +70,7 @@ func TestARegistrationRemovedByAnotherToolIsReportedAndRepaired(t *testing.T) {
 	f.wantHealthy()
 }
 
+//vm:also
 func TestANameWithoutItsRecordStaysUntilItIsLoadedAgain(t *testing.T) {
 	f := newFixture(t)
 	f.load(today().code())
@@ -83,6 +85,7 @@ func TestANameWithoutItsRecordStaysUntilItIsLoadedAgain(t *testing.T) {
 	f.wantHealthy()
 }
 
+//vm:also
 func TestADefaultThatOutlivedAllPinsIsReportedAndRepaired(t *testing.T) {
 	f := newFixture(t)
 	loseAll := func() {
@@ -101,6 +104,7 @@ func TestADefaultThatOutlivedAllPinsIsReportedAndRepaired(t *testing.T) {
 	f.wantGone()
 }
 
+//vm:also
 func TestANameUnderALaterMountIsReportedAndCanBeEvicted(t *testing.T) {
 	f := newFixture(t)
 	f.load(today().code())

@@ -168,6 +168,9 @@ func (s *Session) recoverName(f folder) error {
 		return err
 	case rec.Unloading:
 		s.host.notef("Completing the interrupted unload of %s.", f.name)
+		if rec.Linked && !f.has(linkPin) {
+			_ = awaitRelease(s.ctx, f.name) // If the name stays, it is someone else's by now.
+		}
 		_, err = s.finishUnload(f, rec)
 		return err
 	case rec.Pending != nil:

@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"io/fs"
 
-	"github.com/cilium/ebpf/btf"
-
 	"ssctl/bpf"
 	"ssctl/internal/capability"
 	"ssctl/internal/structops"
@@ -23,9 +21,9 @@ func census() (map[string][]structops.Found, error) {
 	if err != nil {
 		return nil, err
 	}
-	byName, types := map[string][]structops.Found{}, btf.NewCache()
+	byName := map[string][]structops.Found{}
 	for _, ops := range found {
-		name, err := ops.Name(types)
+		name, err := ops.Name()
 		if err != nil {
 			return nil, err
 		}

@@ -1,4 +1,3 @@
-//vm:also
 package loader
 
 import (
@@ -12,6 +11,7 @@ import (
 	"ssctl/internal/tcpcc"
 )
 
+//vm:also
 func TestAfterAnUpgradeEveryDefaultRunsTheNewCode(t *testing.T) {
 	f := newFixture(t)
 	f.load(recompiled().code(), "max_jump=9")
@@ -87,6 +87,7 @@ func TestAnUpgradeMigratesAnotherLayoutOfTheSameSizeByName(t *testing.T) {
 	}
 }
 
+//vm:also
 func TestWithLinksTheNameIsNeverMissingDuringAnUpgrade(t *testing.T) {
 	f := newFixture(t)
 	f.load(recompiled().code())

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"sync"
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/btf"
@@ -87,9 +88,11 @@ func withMap(id ebpf.MapID, use func(*ebpf.Map) error) error {
 	return errors.Join(use(m), m.Close())
 }
 
+var runningLayout = sync.OnceValues(func() (layout, error) { return kernelLayout(btf.NewCache()) })
+
 // Name returns the name that the map has or had.
-func (f Found) Name(types *btf.Cache) (string, error) {
-	kernel, err := kernelLayout(types)
+func (f Found) Name() (string, error) {
+	kernel, err := runningLayout()
 	if err != nil {
 		return "", err
 	}

@@ -49,7 +49,7 @@ func (l *Link) Target() (ebpf.MapID, error) {
 		info     unsafe.Pointer
 	}{uint32(l.fd), uint32(unsafe.Sizeof(info)), unsafe.Pointer(&info)}
 	defer runtime.KeepAlive(l)
-	err := call(unix.BPF_OBJ_GET_INFO_BY_FD, &request)
+	_, err := call(unix.BPF_OBJ_GET_INFO_BY_FD, &request)
 	if info.kind != unix.BPF_LINK_TYPE_STRUCT_OPS {
 		return 0, err
 	}
@@ -69,7 +69,8 @@ func (l *Link) Swap(ops *ebpf.Map) error {
 	request := struct{ link, target, flags, previous uint32 }{link: uint32(l.fd), target: uint32(ops.FD())}
 	defer runtime.KeepAlive(ops)
 	defer runtime.KeepAlive(l)
-	return call(unix.BPF_LINK_UPDATE, &request)
+	_, err = call(unix.BPF_LINK_UPDATE, &request)
+	return err
 }
 
 // End closes the link. Where the kernel can detach it (6.11), the name is gone on return, whoever
@@ -82,9 +83,10 @@ func (l *Link) End() (detached bool, err error) {
 	return err == nil, errors.Join(err, l.Close())
 }
 
-func call[T any](command uintptr, request *T) error {
-	if _, _, errno := unix.Syscall(unix.SYS_BPF, command, uintptr(unsafe.Pointer(request)), unsafe.Sizeof(*request)); errno != 0 {
-		return os.NewSyscallError("bpf", errno)
+func call[T any](command uintptr, request *T) (int, error) {
+	result, _, errno := unix.Syscall(unix.SYS_BPF, command, uintptr(unsafe.Pointer(request)), unsafe.Sizeof(*request))
+	if errno != 0 {
+		return 0, os.NewSyscallError("bpf", errno)
 	}
-	return nil
+	return int(result), nil
 }

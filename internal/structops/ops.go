@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/btf"
 	"golang.org/x/sys/unix"
 )
 
@@ -18,11 +19,38 @@ const (
 	stateInUse = 1
 )
 
-// NewMap makes an empty struct_ops map.
-func NewMap(spec *ebpf.MapSpec) (*ebpf.Map, error) {
-	empty := spec.Copy()
-	empty.Name, empty.Contents = mapName, nil
-	return ebpf.NewMap(empty)
+// NewMap makes an empty struct_ops map. [ebpf.NewMap] would read the kernel's types once more,
+// which is a quarter of a load's time.
+func NewMap(flags uint32, types *btf.Cache) (*ebpf.Map, error) {
+	kernel, err := kernelLayout(types)
+	if err != nil {
+		return nil, err
+	}
+	// The kernel wants types of ours, and uses none of them.
+	builder, err := btf.NewBuilder([]btf.Type{&btf.Int{Name: "int", Size: 4}}, nil)
+	if err != nil {
+		return nil, err
+	}
+	unused, err := btf.NewHandle(builder)
+	if err != nil {
+		return nil, err
+	}
+	defer unused.Close()
+	request := struct {
+		kind, keySize, valueSize, entries, flags, _, _ uint32
+		name                                           [unix.BPF_OBJ_NAME_LEN]byte
+		_, types, _, _                                 uint32
+		kernelType                                     btf.TypeID
+	}{
+		kind: unix.BPF_MAP_TYPE_STRUCT_OPS, keySize: 4, valueSize: kernel.size, entries: 1, flags: flags,
+		types: uint32(unused.FD()), kernelType: kernel.id,
+	}
+	copy(request.name[:], mapName)
+	fd, err := call(unix.BPF_MAP_CREATE, &request)
+	if err != nil {
+		return nil, fmt.Errorf("make the struct_ops map: %w", err)
+	}
+	return ebpf.NewMapFromFD(fd)
 }
 
 // State is what the kernel says of a struct_ops map.

@@ -26,6 +26,7 @@ type Value struct {
 
 // layout is where the kernel wants each member of the ops inside the map's value.
 type layout struct {
+	id      btf.TypeID
 	size    uint32
 	offsets map[string]uint32
 }
@@ -43,7 +44,8 @@ func kernelLayout(types *btf.Cache) (layout, error) {
 		if ops, ok := btf.As[*btf.Struct](outer.Type); ok && ops.Name == "tcp_congestion_ops" {
 			offsets := map[string]uint32{}
 			collectOffsets(offsets, ops.Members, outer.Offset.Bytes())
-			return layout{value.Size, offsets}, nil
+			id, err := kernel.TypeID(value)
+			return layout{id, value.Size, offsets}, err
 		}
 	}
 	return layout{}, errors.New("the kernel's struct_ops value holds no tcp_congestion_ops")
