@@ -9,6 +9,13 @@ import (
 // Each entry has its code in c/algorithms/NAME.c. Run go generate after any change here.
 var catalogue = []*Algorithm{
 	{
+		Name:       "glide",
+		Summary:    "triples each round up to a ceiling that it reads from ACK trains",
+		Source:     "ssctl's own design",
+		Parameters: slices.Concat(glideParameters, sharedParameters(on)),
+		Actions:    slices.Concat(glideActions, sharedActions),
+	},
+	{
 		Name:       "hystartpp",
 		Summary:    "slows down when the RTT rises, and leaves only if it stays up",
 		Source:     "RFC 9406",
@@ -182,4 +189,19 @@ var rapidstartParameters = []Parameter{
 var rapidstartActions = []Term{
 	{"round_3x", "a round of Rapid Start ended at triple growth"},
 	{"round_2x", "a round of Rapid Start ended at double growth"},
+}
+
+var glideParameters = []Parameter{
+	{Key: "first_window", Kind: Ratio, Default: 2 * one, Min: one, Max: 2 * one,
+		Help: "the first window, in initial windows; what it adds is paced"},
+	{Key: "headroom", Kind: Ratio, Default: 200, Min: 50, Max: 2 * one,
+		Help: "the queue that start-up may build, as a share of the minimum RTT"},
+	{Key: "min_headroom", Kind: Duration, Default: millisecond, Min: 1, Max: second,
+		Help: "the least such queue, which short paths need for the bursts of offloads"},
+	{Key: "flat_rounds", Kind: Count, Default: 2, Min: 1, Max: 100,
+		Help: "rounds with a standing queue and no more delivery that end start-up"},
+}
+
+var glideActions = []Term{
+	{"round_capped", "a round of glide ended with the window at its ceiling"},
 }

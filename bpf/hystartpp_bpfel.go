@@ -8,191 +8,62 @@ import (
 	_ "embed"
 	"fmt"
 	"io"
-	"structs"
 
 	"github.com/cilium/ebpf"
-)
-
-type rawAddress struct {
-	_     structs.HostLayout
-	Bytes [16]uint8
-}
-
-type rawConn struct {
-	_                  structs.HostLayout
-	NowUs              uint64
-	BytesAcked         uint64
-	BytesSent          uint64
-	BytesRetrans       uint64
-	PacingRate         uint64
-	SndUna             uint32
-	SndNxt             uint32
-	WriteSeq           uint32
-	ReceiveWindowBytes uint32
-	Mss                uint32
-	MinRttUs           uint32
-	CwndClamp          uint32
-	PriorCwnd          uint32
-	PriorSsthresh      uint32
-	InFlight           uint32
-	Retransmitted      uint32
-	Delivered          uint32
-	DeliveredCe        uint32
-	Lost               uint32
-	AppLimited         uint32
-	RttUs              uint32
-	Acked              uint32
-	CaState            uint8
-	PacedByOthers      bool
-	Event              uint8
-	_                  [1]byte
-	Cwnd               uint32
-	Ssthresh           uint32
-	Plateau            uint32
-	Hot                rawHot
-	_                  [4]byte
-}
-
-type rawHot struct {
-	_               structs.HostLayout
-	LookAt          uint32
-	Rate            uint32
-	Grow            uint32
-	Arm             uint32
-	Phase           uint8
-	Reason          uint8
-	Attend          uint8
-	Steer           uint8
-	AttendSends     bool
-	HasFlow         bool
-	Reno            bool
-	AfterIdle       bool
-	WantsPacing     bool
-	StartedPacing   bool
-	Fresh           bool
-	Reduced         bool
-	Undoable        bool
-	Restarted       bool
-	InFirstRecovery bool
-	Recovered       bool
-}
-
-type rawPath struct {
-	_        structs.HostLayout
-	Bytes    uint64
-	SeenUs   uint64
-	InUse    uint64
-	MinRttUs uint32
-	_        [4]byte
-}
-
-type rawPathKey struct {
-	_           structs.HostLayout
-	NetnsCookie uint64
-	Destination rawAddress
-}
-
-type rawReplayCall struct {
-	_    structs.HostLayout
-	Conn rawConn
-	Step rawStep
-	Flow uint32
-}
-
-type rawReport struct {
-	_            structs.HostLayout
-	TimeNs       uint64
-	BytesAcked   uint64
-	BytesRetrans uint64
-	PacingRate   uint64
-	State        [128]uint8
-	Local        rawAddress
-	Remote       rawAddress
-	LocalPort    uint16
-	RemotePort   uint16
-	NetnsInode   uint32
-	Arm          uint32
-	Cwnd         uint32
-	Ssthresh     uint32
-	InFlight     uint32
-	Mss          uint32
-	Round        uint32
-	ExitCwnd     uint32
-	Bdp          uint32
-	SrttUs       uint32
-	MinRttUs     uint32
-	Event        uint8
-	Phase        uint8
-	Reason       uint8
-	Verdict      uint8
-	HasState     bool
-	_            [3]byte
-}
-
-type rawStep uint32
-
-const (
-	rawStepSTEP_INIT    rawStep = 0
-	rawStepSTEP_BEGIN   rawStep = 1
-	rawStepSTEP_ACK     rawStep = 2
-	rawStepSTEP_STATE   rawStep = 3
-	rawStepSTEP_UNDO    rawStep = 4
-	rawStepSTEP_RESTART rawStep = 5
-	rawStepSTEP_CLOSE   rawStep = 6
 )
 
 // Names of all BPF objects in the ELF.
 //
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
-	rawMapArms            = "arms"
-	rawMapCounters        = "counters"
-	rawMapEvents          = "events"
-	rawMapFlows           = "flows"
-	rawMapListening       = "listening"
-	rawMapOps             = "ops"
-	rawMapParams          = "params"
-	rawMapPaths           = "paths"
-	rawMapReplayedFlow    = "replayed_flow"
-	rawProgReplay         = "replay"
-	rawProgSsctlAcked     = "ssctl_acked"
-	rawProgSsctlEvent     = "ssctl_event"
-	rawProgSsctlGrow      = "ssctl_grow"
-	rawProgSsctlInit      = "ssctl_init"
-	rawProgSsctlRelease   = "ssctl_release"
-	rawProgSsctlSend      = "ssctl_send"
-	rawProgSsctlSndbuf    = "ssctl_sndbuf"
-	rawProgSsctlSsthresh  = "ssctl_ssthresh"
-	rawProgSsctlState     = "ssctl_state"
-	rawProgSsctlTxStart   = "ssctl_tx_start"
-	rawProgSsctlUndo      = "ssctl_undo"
-	rawVarHaveCubic       = "have_cubic"
-	rawVarHaveTxStartHook = "have_tx_start_hook"
-	rawVarReportType      = "report_type"
+	hystartppMapArms            = "arms"
+	hystartppMapCounters        = "counters"
+	hystartppMapEvents          = "events"
+	hystartppMapFlows           = "flows"
+	hystartppMapListening       = "listening"
+	hystartppMapOps             = "ops"
+	hystartppMapParams          = "params"
+	hystartppMapPaths           = "paths"
+	hystartppMapReplayedFlow    = "replayed_flow"
+	hystartppProgReplay         = "replay"
+	hystartppProgSsctlAcked     = "ssctl_acked"
+	hystartppProgSsctlEvent     = "ssctl_event"
+	hystartppProgSsctlGrow      = "ssctl_grow"
+	hystartppProgSsctlInit      = "ssctl_init"
+	hystartppProgSsctlRelease   = "ssctl_release"
+	hystartppProgSsctlSend      = "ssctl_send"
+	hystartppProgSsctlSndbuf    = "ssctl_sndbuf"
+	hystartppProgSsctlSsthresh  = "ssctl_ssthresh"
+	hystartppProgSsctlState     = "ssctl_state"
+	hystartppProgSsctlTxStart   = "ssctl_tx_start"
+	hystartppProgSsctlUndo      = "ssctl_undo"
+	hystartppVarHaveCubic       = "have_cubic"
+	hystartppVarHaveTxStartHook = "have_tx_start_hook"
+	hystartppVarReportType      = "report_type"
 )
 
-// loadRaw returns the embedded CollectionSpec for raw.
-func loadRaw() (*ebpf.CollectionSpec, error) {
-	reader := bytes.NewReader(_RawBytes)
+// loadHystartpp returns the embedded CollectionSpec for hystartpp.
+func loadHystartpp() (*ebpf.CollectionSpec, error) {
+	reader := bytes.NewReader(_HystartppBytes)
 	spec, err := ebpf.LoadCollectionSpecFromReader(reader)
 	if err != nil {
-		return nil, fmt.Errorf("can't load raw: %w", err)
+		return nil, fmt.Errorf("can't load hystartpp: %w", err)
 	}
 
 	return spec, err
 }
 
-// loadRawObjects loads raw and converts it into a struct.
+// loadHystartppObjects loads hystartpp and converts it into a struct.
 //
 // The following types are suitable as obj argument:
 //
-//	*rawObjects
-//	*rawPrograms
-//	*rawMaps
+//	*hystartppObjects
+//	*hystartppPrograms
+//	*hystartppMaps
 //
 // See ebpf.CollectionSpec.LoadAndAssign documentation for details.
-func loadRawObjects(obj any, opts *ebpf.CollectionOptions) error {
-	spec, err := loadRaw()
+func loadHystartppObjects(obj any, opts *ebpf.CollectionOptions) error {
+	spec, err := loadHystartpp()
 	if err != nil {
 		return err
 	}
@@ -200,19 +71,19 @@ func loadRawObjects(obj any, opts *ebpf.CollectionOptions) error {
 	return spec.LoadAndAssign(obj, opts)
 }
 
-// rawSpecs contains maps and programs before they are loaded into the kernel.
+// hystartppSpecs contains maps and programs before they are loaded into the kernel.
 //
 // It can be passed ebpf.CollectionSpec.Assign.
-type rawSpecs struct {
-	rawProgramSpecs
-	rawMapSpecs
-	rawVariableSpecs
+type hystartppSpecs struct {
+	hystartppProgramSpecs
+	hystartppMapSpecs
+	hystartppVariableSpecs
 }
 
-// rawProgramSpecs contains programs before they are loaded into the kernel.
+// hystartppProgramSpecs contains programs before they are loaded into the kernel.
 //
 // It can be passed ebpf.CollectionSpec.Assign.
-type rawProgramSpecs struct {
+type hystartppProgramSpecs struct {
 	Replay        *ebpf.ProgramSpec `ebpf:"replay"`
 	SsctlAcked    *ebpf.ProgramSpec `ebpf:"ssctl_acked"`
 	SsctlEvent    *ebpf.ProgramSpec `ebpf:"ssctl_event"`
@@ -227,10 +98,10 @@ type rawProgramSpecs struct {
 	SsctlUndo     *ebpf.ProgramSpec `ebpf:"ssctl_undo"`
 }
 
-// rawMapSpecs contains maps before they are loaded into the kernel.
+// hystartppMapSpecs contains maps before they are loaded into the kernel.
 //
 // It can be passed ebpf.CollectionSpec.Assign.
-type rawMapSpecs struct {
+type hystartppMapSpecs struct {
 	Arms         *ebpf.MapSpec `ebpf:"arms"`
 	Counters     *ebpf.MapSpec `ebpf:"counters"`
 	Events       *ebpf.MapSpec `ebpf:"events"`
@@ -242,35 +113,35 @@ type rawMapSpecs struct {
 	ReplayedFlow *ebpf.MapSpec `ebpf:"replayed_flow"`
 }
 
-// rawVariableSpecs contains global variables before they are loaded into the kernel.
+// hystartppVariableSpecs contains global variables before they are loaded into the kernel.
 //
 // It can be passed ebpf.CollectionSpec.Assign.
-type rawVariableSpecs struct {
+type hystartppVariableSpecs struct {
 	HaveCubic       *ebpf.VariableSpec `ebpf:"have_cubic"`
 	HaveTxStartHook *ebpf.VariableSpec `ebpf:"have_tx_start_hook"`
 	ReportType      *ebpf.VariableSpec `ebpf:"report_type"`
 }
 
-// rawObjects contains all objects after they have been loaded into the kernel.
+// hystartppObjects contains all objects after they have been loaded into the kernel.
 //
-// It can be passed to loadRawObjects or ebpf.CollectionSpec.LoadAndAssign.
-type rawObjects struct {
-	rawPrograms
-	rawMaps
-	rawVariables
+// It can be passed to loadHystartppObjects or ebpf.CollectionSpec.LoadAndAssign.
+type hystartppObjects struct {
+	hystartppPrograms
+	hystartppMaps
+	hystartppVariables
 }
 
-func (o *rawObjects) Close() error {
-	return _RawClose(
-		&o.rawPrograms,
-		&o.rawMaps,
+func (o *hystartppObjects) Close() error {
+	return _HystartppClose(
+		&o.hystartppPrograms,
+		&o.hystartppMaps,
 	)
 }
 
-// rawMaps contains all maps after they have been loaded into the kernel.
+// hystartppMaps contains all maps after they have been loaded into the kernel.
 //
-// It can be passed to loadRawObjects or ebpf.CollectionSpec.LoadAndAssign.
-type rawMaps struct {
+// It can be passed to loadHystartppObjects or ebpf.CollectionSpec.LoadAndAssign.
+type hystartppMaps struct {
 	Arms         *ebpf.Map `ebpf:"arms"`
 	Counters     *ebpf.Map `ebpf:"counters"`
 	Events       *ebpf.Map `ebpf:"events"`
@@ -282,8 +153,8 @@ type rawMaps struct {
 	ReplayedFlow *ebpf.Map `ebpf:"replayed_flow"`
 }
 
-func (m *rawMaps) Close() error {
-	return _RawClose(
+func (m *hystartppMaps) Close() error {
+	return _HystartppClose(
 		m.Arms,
 		m.Counters,
 		m.Events,
@@ -296,19 +167,19 @@ func (m *rawMaps) Close() error {
 	)
 }
 
-// rawVariables contains all global variables after they have been loaded into the kernel.
+// hystartppVariables contains all global variables after they have been loaded into the kernel.
 //
-// It can be passed to loadRawObjects or ebpf.CollectionSpec.LoadAndAssign.
-type rawVariables struct {
+// It can be passed to loadHystartppObjects or ebpf.CollectionSpec.LoadAndAssign.
+type hystartppVariables struct {
 	HaveCubic       *ebpf.Variable `ebpf:"have_cubic"`
 	HaveTxStartHook *ebpf.Variable `ebpf:"have_tx_start_hook"`
 	ReportType      *ebpf.Variable `ebpf:"report_type"`
 }
 
-// rawPrograms contains all programs after they have been loaded into the kernel.
+// hystartppPrograms contains all programs after they have been loaded into the kernel.
 //
-// It can be passed to loadRawObjects or ebpf.CollectionSpec.LoadAndAssign.
-type rawPrograms struct {
+// It can be passed to loadHystartppObjects or ebpf.CollectionSpec.LoadAndAssign.
+type hystartppPrograms struct {
 	Replay        *ebpf.Program `ebpf:"replay"`
 	SsctlAcked    *ebpf.Program `ebpf:"ssctl_acked"`
 	SsctlEvent    *ebpf.Program `ebpf:"ssctl_event"`
@@ -323,8 +194,8 @@ type rawPrograms struct {
 	SsctlUndo     *ebpf.Program `ebpf:"ssctl_undo"`
 }
 
-func (p *rawPrograms) Close() error {
-	return _RawClose(
+func (p *hystartppPrograms) Close() error {
+	return _HystartppClose(
 		p.Replay,
 		p.SsctlAcked,
 		p.SsctlEvent,
@@ -340,7 +211,7 @@ func (p *rawPrograms) Close() error {
 	)
 }
 
-func _RawClose(closers ...io.Closer) error {
+func _HystartppClose(closers ...io.Closer) error {
 	for _, closer := range closers {
 		if err := closer.Close(); err != nil {
 			return err
@@ -352,4 +223,4 @@ func _RawClose(closers ...io.Closer) error {
 // Do not access this directly.
 //
 //go:embed hystartpp_bpfel.o
-var _RawBytes []byte
+var _HystartppBytes []byte

@@ -3,7 +3,8 @@
 package bpf
 
 var objects = map[string][]byte{
-	"hystartpp":  _RawBytes,
+	"glide":      _RawBytes,
+	"hystartpp":  _HystartppBytes,
 	"search":     _SearchBytes,
 	"rapidstart": _RapidstartBytes,
 	"classic":    _ClassicBytes,

@@ -80,3 +80,9 @@ static inline u64 rate_of(u64 segments, u32 mss, u32 time_us)
 {
 	return min(segments * mss, 1ull << 40) * USEC_PER_SEC / max(time_us, 1);
 }
+
+/* The lesser of two RTTs, where 0 means none. */
+static inline u32 least_rtt(u32 known_us, u32 sample_us)
+{
+	return known_us && (!sample_us || known_us < sample_us) ? known_us : sample_us;
+}

@@ -9,9 +9,3 @@ static inline u64 delay_thresh_us(const struct params *params, u32 base_us)
 	return clamp(base_us / params->min_rtt_divisor, params->min_rtt_thresh_us,
 		     params->max_rtt_thresh_us);
 }
-
-/* The lesser of two RTTs, where 0 means none. */
-static inline u32 least_rtt(u32 known_us, u32 sample_us)
-{
-	return known_us && (!sample_us || known_us < sample_us) ? known_us : sample_us;
-}
