@@ -16,13 +16,14 @@
  */
 #pragma once
 
-#include "../contract.h"
+#include "recovery.h"
 
 /* In parts of the minimum RTT. */
 #define GLIDE_FIRST_SPREAD 4 /* the first window's pacing; a slower one would hide the train */
 #define GLIDE_DRAINED	   4 /* so long a silence means that our own queue is gone */
 
 #define GLIDE_FLAT 8 /* delivery that grows by less than one part in this has stopped */
+#define GLIDE_FAR  4 /* a ceiling this many windows up foretold nothing */
 
 /* One round's ACKs. The first only starts the clock. */
 struct glide_train {
@@ -43,6 +44,7 @@ struct glide_state {
 	u32 opening_cwnd;
 	u32 flat_rounds;
 	struct glide_train train, previous;
+	struct recovery recovery;
 };
 
 /* Offloads send a millisecond's worth at once, so a short path needs more than its share. */
@@ -157,6 +159,10 @@ static void glide_on_begin(struct glide_state *state, const struct params *param
 static void glide_on_ack(struct glide_state *state, const struct params *params,
 			 const struct signal *ack, struct decision *decision)
 {
+	if (decision->phase == PHASE_RECOVERY) {
+		recovery_on_ack(&state->recovery, ack, decision);
+		return;
+	}
 	if (!ack->min_rtt_us) { /* nothing to measure with: plain slow start */
 		decision->grow = ack->delivered * SEGMENT;
 		return;
@@ -172,4 +178,15 @@ static void glide_on_ack(struct glide_state *state, const struct params *params,
 	glide_steer(state, params, ack, decision);
 }
 
-DEFINE_ALGORITHM(glide, .growth = 3, .on_begin = glide_on_begin, .on_ack = glide_on_ack);
+/* At or near the ceiling CUBIC's own reduction is right. Far below it the trains gave no warning, as
+ * behind a policer, and only what gets through can tell the path's size.
+ */
+static void glide_on_congestion(struct glide_state *state, const struct params *params,
+				const struct signal *congestion, struct decision *decision)
+{
+	if (decision->phase == PHASE_RECOVERY || state->ceiling / GLIDE_FAR > congestion->cwnd)
+		recovery_on_congestion(&state->recovery, congestion, decision);
+}
+
+DEFINE_ALGORITHM(glide, .growth = 3, .on_begin = glide_on_begin, .on_ack = glide_on_ack,
+		 .on_congestion = glide_on_congestion);

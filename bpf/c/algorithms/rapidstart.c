@@ -10,6 +10,7 @@
 #pragma once
 
 #include "hystartpp.c"
+#include "recovery.h"
 #include "search.c"
 
 #define RAPID_FLOOR_SLOTS 4 /* each holds the least RTT of a quarter of the minimum RTT */
@@ -19,10 +20,7 @@ struct rapidstart_state {
 	u32 rtt_floor_us;
 	u32 slot_rtt_us[RAPID_FLOOR_SLOTS]; /* newest first */
 	u32 tripling;
-	u32 first_cwnd;	    /* the draft's W0 */
-	u32 first_ssthresh; /* beta times that */
-	u32 unresolved;	    /* of the flight at that moment: neither delivered nor lost yet */
-	u32 delivered;	    /* of that flight */
+	struct recovery recovery;
 	struct hystartpp_state hystartpp;
 	struct search_state search;
 };
@@ -56,33 +54,6 @@ static bool rapid_sees_no_queue(const struct rapidstart_state *state, const stru
 	return state->rtt_floor_us && state->rtt_floor_us <= most_us;
 }
 
-/* The draft starts at s * W0 and takes off a for each segment delivered and s for each lost, where
- * a = 2/3 * (1 - beta) and s = beta + a. That sum is s * unresolved + beta * delivered.
- */
-static void rapid_steer(const struct rapidstart_state *state, struct decision *decision)
-{
-	u64 cwnd = state->first_cwnd, ssthresh = state->first_ssthresh;
-	u64 window = ((ssthresh + 2 * cwnd) * state->unresolved + 3 * ssthresh * state->delivered) /
-		     (3 * cwnd);
-
-	decision->ssthresh = max(window, max(ssthresh / 3, 2));
-	decision->plateau = decision->ssthresh * cwnd / ssthresh;
-	decision->phase = state->unresolved ? PHASE_RECOVERY : PHASE_AVOIDANCE;
-}
-
-/* TCP's recovery outlasts the flight that overshot; what it delivers later is not counted. */
-static void rapid_recover(struct rapidstart_state *state, const struct signal *ack,
-			  struct decision *decision)
-{
-	u32 delivered;
-
-	state->unresolved = minus(state->unresolved, ack->lost);
-	delivered = min(ack->delivered, state->unresolved);
-	state->unresolved -= delivered;
-	state->delivered += delivered;
-	rapid_steer(state, decision);
-}
-
 static void rapidstart_on_begin(struct rapidstart_state *state, const struct params *params,
 				const struct signal *begin, struct decision *decision)
 {
@@ -103,7 +74,7 @@ static void rapidstart_on_ack(struct rapidstart_state *state, const struct param
 	bool starting = decision->phase == PHASE_SLOW_START;
 
 	if (decision->phase == PHASE_RECOVERY) {
-		rapid_recover(state, ack, decision);
+		recovery_on_ack(&state->recovery, ack, decision);
 		return;
 	}
 	if (starting && ack->round_start && state->rtt_floor_us)
@@ -125,16 +96,7 @@ static void rapidstart_on_ack(struct rapidstart_state *state, const struct param
 static void rapidstart_on_congestion(struct rapidstart_state *state, const struct params *params,
 				     const struct signal *congestion, struct decision *decision)
 {
-	if (decision->phase == PHASE_RECOVERY) { /* a timeout: the rest of the flight is lost */
-		state->unresolved = 0;
-		rapid_steer(state, decision);
-		return;
-	}
-	state->first_cwnd = congestion->cwnd;
-	state->first_ssthresh = clamp(congestion->ssthresh, 1, congestion->cwnd);
-	/* A paced flight trails its window, and only what was sent can tell what gets through. */
-	state->unresolved = min(congestion->cwnd, (u64)congestion->in_flight + congestion->lost);
-	rapid_steer(state, decision);
+	recovery_on_congestion(&state->recovery, congestion, decision);
 }
 
 DEFINE_ALGORITHM(rapidstart, .growth = 3, .on_begin = rapidstart_on_begin,
