@@ -5,10 +5,16 @@ ARCHES ?= amd64 arm64
 WITH_GO := scripts/with-go
 GO := $(WITH_GO) go
 
-.PHONY: build install package deps generate lint test soak clean
+.PHONY: build run bench install package deps generate lint test soak clean
 
 build:
 	$(GO) build -ldflags '-X ssctl/internal/version.release=$(VERSION)' -o bin/ssctl ./cmd/ssctl
+
+run: build
+	@scripts/demo bin/ssctl
+
+bench: build
+	$(GO) run ./lab/internal/results -ssctl bin/ssctl -traces '$(TRACES)' -only '$(ONLY)' $(if $(QUICK),-quick)
 
 install: build
 	install -D -m 755 bin/ssctl '$(DESTDIR)$(PREFIX)/bin/ssctl'

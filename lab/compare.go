@@ -16,7 +16,7 @@ type Plan struct {
 	Scenarios []Scenario
 	// CCs are algorithms of the kernel's or of ssctl's, or names that ssctl has loaded. The last two
 	// run as private copies, and take parameters: "hystartpp:css_rounds=2:pacing=off". Values
-	// separated by "/" are each tried. If empty, cubic, bbr and ssctl's main algorithms are compared.
+	// separated by "/" are each tried. If empty, it is [DefaultCCs].
 	CCs   []string
 	BPFFS string // where loaded names are looked up; none are if empty
 	// InPlace runs a loaded name itself, unless it is given parameters. Its counters then include the runs.

@@ -30,7 +30,8 @@ type registrar func() (*loader.Registration, error)
 // controls only serve to measure the others against.
 var controls = []string{"classic", "hystart"}
 
-func defaultCCs() []string {
+// DefaultCCs returns the kernel's cubic and bbr if it has them, and ssctl's algorithms but for its controls.
+func DefaultCCs() []string {
 	ccs := slices.DeleteFunc([]string{"cubic", "bbr"}, func(name string) bool { return !kernelHas(name) })
 	for _, algorithm := range bpf.Algorithms() {
 		if !slices.Contains(controls, algorithm.Name) {
@@ -68,7 +69,7 @@ func kernelHas(name string) bool {
 func (p *Plan) contenders() ([]*contender, error) {
 	specs := p.CCs
 	if len(specs) == 0 {
-		specs = defaultCCs()
+		specs = DefaultCCs()
 	}
 	variants, err := expand(specs)
 	if err != nil {

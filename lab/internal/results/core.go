@@ -1,0 +1,85 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+
+	"ssctl/lab"
+)
+
+func measureCore(s *sheet) error {
+	o, err := s.bench(everyCC(), 5, "--path core")
+	if err != nil {
+		return err
+	}
+	s.show(append(o.grid("Path", score), o.totals()))
+	s.candidateOnCore(o)
+
+	jittery := []string{"leo", "spike"}
+	s.everywhere("hystartpp takes at most 0.6 of cubic's time on leo and spike", jittery, 0.6,
+		func(path string) float64 { return o.seconds(path, "hystartpp") / o.seconds(path, "cubic") })
+	s.hystartAsCubic("on leo and spike", o, jittery)
+	s.judgeExits(o)
+	return s.headline(o)
+}
+
+func (s *sheet) candidateOnCore(o outcome) {
+	name := s.candidate
+	own, bbr := o.overall(name), o.overall("bbr")
+	s.atMost(name+" takes at most 0.80 of bbr's time", own.LimitRatio/bbr.LimitRatio, 0.80)
+	s.atMost(name+" takes at most 0.52 of cubic's time", own.LimitRatio/o.overall("cubic").LimitRatio, 0.52)
+	s.noSlowerThanPeers("on any path", o)
+	s.shareOf(name+" resends at most 5 % of what bbr does", own.RetransmittedSegments, bbr.RetransmittedSegments, 0.05)
+	s.noMoreResent(name+" resends no more than cubic on any path", o, o.paths(), "cubic")
+}
+
+func (s *sheet) noSlowerThanPeers(where string, o outcome) {
+	s.everywhere(s.candidate+" is no slower than the better of cubic and bbr "+where, o.paths(), noSlower, func(path string) float64 {
+		return o.seconds(path, s.candidate) / min(o.seconds(path, "cubic"), o.seconds(path, "bbr"))
+	})
+}
+
+func (s *sheet) hystartAsCubic(where string, o outcome, paths []string) {
+	ratio := func(path string) float64 { return o.seconds(path, "hystart") / o.seconds(path, "cubic") }
+	apart := func(path string) float64 { return math.Abs(ratio(path) - 1) }
+	worst := slices.MaxFunc(paths, func(a, b string) int { return cmp.Compare(apart(a), apart(b)) })
+	s.goal(apart(worst) <= 0.1, "hystart's time is within 10 % of cubic's "+where, "at worst %.3f (%s)", ratio(worst), swept(worst))
+}
+
+// judgeExits checks what ssctl's algorithms said of themselves against what the lab knows.
+func (s *sheet) judgeExits(o outcome) {
+	var runs, fired, judged, right int
+	for _, r := range o.Results {
+		if slices.Contains(peers, r.CC) {
+			continue
+		}
+		runs += len(r.Runs)
+		fired += count(&r, func(run *lab.Run) bool { return run.KernelHyStarts > 0 })
+		judged += count(&r, func(run *lab.Run) bool { return run.Exit != nil && run.Exit.KernelVerdict != "unknown" })
+		right += count(&r, func(run *lab.Run) bool { return run.Exit != nil && run.Exit.KernelVerdict == run.Exit.TrueVerdict })
+	}
+	s.goal(fired == 0, "the kernel's own HyStart never fires under one of ssctl's algorithms", "in %d of %d runs", fired, runs)
+	s.goal(judged > 0 && 10*right >= 9*judged, "an exit's verdict agrees with the true BDP in at least 90 % of the runs that get one",
+		"%d of %d", right, judged)
+}
+
+// headline writes the README's picture and table.
+func (s *sheet) headline(o outcome) error {
+	const path = "leo"
+	if err := s.savePicture("headline", o.picture(path, "cubic", "bbr", s.candidate)); err != nil {
+		return err
+	}
+	t := table{{"Start-up", "Time over the physical limit", "Time over cubic's", "Segments resent"}}
+	for _, cc := range slices.Concat(peers, withoutControls()) {
+		sum := o.overall(cc)
+		t.add(cc, fmt.Sprintf("%.2f", sum.LimitRatio), fmt.Sprintf("%.2f", sum.LimitRatio/o.overall("cubic").LimitRatio),
+			fmt.Sprintf("%.0f", sum.RetransmittedSegments))
+	}
+	return editBlock(s.path(readme), headlineBlock, func(string) string {
+		return fmt.Sprintf("![The windows of cubic, bbr and %s over an emulated satellite link](%s/headline.svg)\n\n%s\n"+
+			"One transfer over each of %d emulated paths: the geometric mean of the times, and the sum of the retransmissions.\n"+
+			"[Results](%s) has every path, the method, and where each algorithm loses.", s.candidate, pictures, t.String(), len(o.Paths), resultsPage)
+	})
+}

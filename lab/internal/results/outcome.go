@@ -1,0 +1,102 @@
+package main
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"ssctl/lab"
+)
+
+// outcome reads a comparison. Asking for a path or name that was not in it is a bug, and panics.
+type outcome struct{ *lab.Comparison }
+
+func (o outcome) of(path, cc string) *lab.Result {
+	return &o.Results[slices.IndexFunc(o.Results, func(r lab.Result) bool { return r.Path == path && r.CC == cc })]
+}
+
+func (o outcome) overall(cc string) lab.Summary {
+	return o.Summary[slices.IndexFunc(o.Summary, func(s lab.Summary) bool { return s.CC == cc })]
+}
+
+func (o outcome) paths() (names []string) {
+	for _, path := range o.Paths {
+		names = append(names, path.Name)
+	}
+	return names
+}
+
+func (o outcome) ccs() (names []string) {
+	for _, summary := range o.Summary {
+		names = append(names, summary.CC)
+	}
+	return names
+}
+
+func (o outcome) seconds(path, cc string) float64 { return o.of(path, cc).Seconds.Median }
+func (o outcome) resent(path, cc string) float64  { return o.of(path, cc).RetransmittedSegments.Median }
+
+// count returns how many runs of one result pass a test.
+func count(r *lab.Result, test func(*lab.Run) bool) (passed int) {
+	for i := range r.Runs {
+		if test(&r.Runs[i]) {
+			passed++
+		}
+	}
+	return passed
+}
+
+// swept returns the value in a name such as "custom rtt=25ms".
+func swept(name string) string { return name[strings.LastIndex(name, "=")+1:] }
+
+// grid has a row for each path and a column for each congestion control.
+func (o outcome) grid(corner string, cell func(*lab.Result) string) table {
+	t := table{append([]string{corner}, o.ccs()...)}
+	for _, path := range o.paths() {
+		t.add(o.across(swept(path), path, cell)...)
+	}
+	return t
+}
+
+func (o outcome) across(title, path string, cell func(*lab.Result) string) []string {
+	cells := []string{title}
+	for _, cc := range o.ccs() {
+		cells = append(cells, cell(o.of(path, cc)))
+	}
+	return cells
+}
+
+func (o outcome) totals() []string {
+	cells := []string{"**geometric mean / sum**"}
+	for _, s := range o.Summary {
+		cells = append(cells, fmt.Sprintf("**%.2f / %.0f**", s.LimitRatio, s.RetransmittedSegments))
+	}
+	return cells
+}
+
+// score is the usual cell: the time over the limit, and the segments resent.
+func score(r *lab.Result) string {
+	return fmt.Sprintf("%.2f%s / %.0f", r.LimitRatio.Median, doubt(r), r.RetransmittedSegments.Median)
+}
+
+func doubt(r *lab.Result) string {
+	if r.Typical().Disturbed || r.Typical().Unfinished {
+		return "?"
+	}
+	return ""
+}
+
+func percent(share float64) string { return fmt.Sprintf("%.0f %%", share*100) }
+
+// less says how one figure compares with another.
+func less(own, other float64) string {
+	switch {
+	case own == other:
+		return "the same"
+	case other == 0:
+		return "more"
+	case own > other:
+		return percent(own/other-1) + " more"
+	}
+	return percent(1-own/other) + " less"
+}
