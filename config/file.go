@@ -16,7 +16,7 @@ import (
 )
 
 // MaxBytes is the size of the largest file.
-const MaxBytes = 200_000
+const MaxBytes = 100_000
 
 const (
 	maxControls       = 64

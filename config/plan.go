@@ -100,14 +100,19 @@ func (p *plan) addCode(name, algorithm, settings string) bool {
 
 const repairDetail = "it had lost its registration or a pin"
 
-func (p *plan) addControl(c control) {
+// settings lists the values that are not the defaults, each after a space.
+func (c control) settings() string {
 	var settings strings.Builder
 	for _, parameter := range c.algorithm.Parameters {
 		if value := c.values[parameter.Key]; value != parameter.Default {
 			fmt.Fprintf(&settings, " %s=%s", parameter.Key, parameter.Format(value))
 		}
 	}
-	if !p.addCode(c.name, c.algorithm.Name, settings.String()) {
+	return settings.String()
+}
+
+func (p *plan) addControl(c control) {
+	if !p.addCode(c.name, c.algorithm.Name, c.settings()) {
 		p.retuned = append(p.retuned, c.name)
 		return
 	}

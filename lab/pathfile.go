@@ -1,20 +1,16 @@
 package lab
 
 import (
-	"errors"
 	"fmt"
 	"path/filepath"
 	"slices"
 	"strings"
 	"unicode"
 
-	"github.com/goccy/go-yaml"
-	"github.com/goccy/go-yaml/ast"
-	"github.com/goccy/go-yaml/parser"
-
 	"ssctl/internal/invalid"
 	"ssctl/internal/suggest"
 	"ssctl/internal/textfile"
+	"ssctl/internal/yamltree"
 )
 
 const mostPathFileBytes = 100e3
@@ -38,24 +34,16 @@ func readPathFile(name string) ([]draft, error) {
 }
 
 func (f *pathFile) parse(text string) ([]draft, error) {
-	file, err := parser.ParseBytes([]byte(text), 0)
-	if syntax, ok := errors.AsType[yaml.Error](err); ok && syntax.GetToken() != nil {
-		return nil, invalid.Errorf("%s: line %d: %s", f.name, syntax.GetToken().Position.Line, syntax.GetMessage())
-	} else if err != nil {
-		return nil, invalid.Errorf("%s: %w", f.name, err)
+	paths, err := yamltree.Parse(f.name, text)
+	if err != nil {
+		return nil, err
 	}
-	for _, document := range file.Docs {
-		if document.Body == nil {
-			continue
-		}
-		paths, ok := document.Body.(*ast.MappingNode)
-		if !ok {
-			return nil, f.shapeError(document.Body)
-		}
-		for _, path := range paths.Values {
-			if err := f.addPath(path); err != nil {
-				return nil, err
-			}
+	if paths.Kind != yamltree.Map && paths.Kind != yamltree.Empty {
+		return nil, f.shapeError(paths)
+	}
+	for _, path := range paths.Entries {
+		if err := f.addPath(path); err != nil {
+			return nil, err
 		}
 	}
 	if len(f.drafts) == 0 {
@@ -66,25 +54,24 @@ func (f *pathFile) parse(text string) ([]draft, error) {
 
 const examplePath = `"office: {rate: 50mbit, rtt: 20ms}"`
 
-func (f *pathFile) at(node ast.Node) string {
-	return fmt.Sprintf("%s: line %d", f.name, node.GetToken().Position.Line)
+func (f *pathFile) at(node *yamltree.Node) string {
+	return fmt.Sprintf("%s: line %d", f.name, node.Line)
 }
 
-func (f *pathFile) shapeError(node ast.Node) error {
+func (f *pathFile) shapeError(node *yamltree.Node) error {
 	return invalid.Errorf("%s: expected a path's name with its settings under it, like %s", f.at(node), examplePath)
 }
 
-func (f *pathFile) addPath(path *ast.MappingValueNode) error {
+func (f *pathFile) addPath(path yamltree.Entry) error {
 	name, named := scalar(path.Key)
-	body, ok := path.Value.(*ast.MappingNode)
-	if !named || !ok {
+	if !named || path.Value.Kind != yamltree.Map {
 		return f.shapeError(path.Key)
 	}
 	if name == "" || strings.ContainsFunc(name, unicode.IsControl) {
 		return invalid.Errorf("%s: a path's name cannot be empty or hold control characters", f.at(path.Key))
 	}
 	own, base := map[string]value{}, blank
-	for _, entry := range body.Values {
+	for _, entry := range path.Value.Entries {
 		key, given, err := f.entry(entry)
 		if err != nil {
 			return err
@@ -101,16 +88,16 @@ func (f *pathFile) addPath(path *ast.MappingValueNode) error {
 	return nil
 }
 
-func (f *pathFile) entry(entry *ast.MappingValueNode) (string, value, error) {
+func (f *pathFile) entry(entry yamltree.Entry) (string, value, error) {
 	key, _ := scalar(entry.Key)
 	setting, err := lookUp(key, likeKey)
 	if err != nil {
 		return "", value{}, fmt.Errorf("%s: %w", f.at(entry.Key), err)
 	}
 	given := value{origin: f.at(entry.Key) + ": " + key}
-	items := []ast.Node{entry.Value}
-	if list, ok := entry.Value.(*ast.SequenceNode); ok {
-		items = list.Values
+	items := []*yamltree.Node{entry.Value}
+	if entry.Value.Kind == yamltree.List {
+		items = entry.Value.Items
 	}
 	texts := make([]string, len(items))
 	for i, item := range items {
@@ -127,12 +114,8 @@ func (f *pathFile) entry(entry *ast.MappingValueNode) (string, value, error) {
 }
 
 // scalar returns a value as it was typed, whatever type YAML would give it.
-func scalar(node ast.Node) (string, bool) {
-	switch node.(type) {
-	case *ast.StringNode, *ast.IntegerNode, *ast.FloatNode, *ast.BoolNode:
-		return strings.TrimSpace(node.GetToken().Value), true
-	}
-	return "", false
+func scalar(node *yamltree.Node) (string, bool) {
+	return strings.TrimSpace(node.Text), node.Kind == yamltree.Scalar
 }
 
 // lookUp finds a setting, also by the spelling of its flag. Extra keys are accepted too.

@@ -2,12 +2,16 @@ package loader
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"maps"
 	"os"
 	"path/filepath"
 
+	"golang.org/x/sys/unix"
+
 	"ssctl/internal/bpffs"
+	"ssctl/internal/namespaces"
 	"ssctl/internal/tcpcc"
 )
 
@@ -96,6 +100,9 @@ func (s *Session) ClaimDefault(name string) error {
 		}
 		if _, err = s.SetDefault(name); errors.Is(err, ErrNotLoaded) {
 			err = s.writeDefault(own, name)
+		}
+		if errors.Is(err, unix.EPERM) && !namespaces.InFirst() {
+			return fmt.Errorf("%w; outside the first network namespace, the kernel takes only the names in net.ipv4.tcp_allowed_congestion_control", err)
 		}
 		if err != nil {
 			return err

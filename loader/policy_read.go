@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"hash/fnv"
 	"io/fs"
-	"strconv"
 	"time"
 
 	"ssctl/bpf"
@@ -124,7 +123,7 @@ func readRules(live *maps.Policy, targets *targets) ([]PolicyRule, error) {
 	}
 	rules := make([]PolicyRule, len(bound))
 	for i, rule := range bound {
-		rules[i] = PolicyRule{Rule: rule.Rule, Label: cmp.Or(rule.Name, strconv.Itoa(i+1)), Since: rule.Since}
+		rules[i] = PolicyRule{Rule: rule.Rule, Label: ruleLabel(rule.Rule, i), Since: rule.Since}
 		for j, binding := range rule.Bindings {
 			arm := Arm{Target: rule.Targets[j], ID: binding.ID}
 			if rule.Split() {

@@ -31,6 +31,7 @@ type Session struct {
 	release func() error
 	// strayArms is set once a policy has changed, which can leave counters that no rule uses.
 	strayArms bool
+	unloaded  []string
 }
 
 // Begin takes the lock, mounting the file system if need be, and completes whatever a killed
@@ -102,6 +103,7 @@ func (h Host) lock(ctx context.Context) (unlock func(), err error) {
 // Close releases the lock and keeps the changes. If nothing is loaded, it leaves no file behind.
 func (s *Session) Close() error {
 	s.pruneArms()
+	s.noteOrphanedRules()
 	release := s.release
 	s.release, s.undo = func() error { return nil }, nil
 	return release()

@@ -36,6 +36,8 @@ type Entry struct {
 	Registered bool
 	// Changed holds the parameters that are not at their defaults, as KEY=VALUE.
 	Changed []string
+	// Rules counts those of a policy.
+	Rules int
 	// Users counts the sockets and namespaces that run the code, and OldUsers those on replaced code.
 	Users, OldUsers int
 }
@@ -105,6 +107,7 @@ func (s *Status) add(f folder) error {
 		definitions, _ := rec.definitions()
 		entry.Changed = changedValues(definitions, values)
 	}
+	entry.Rules = s.addPolicy(r)
 	s.Loaded = append(s.Loaded, entry)
 	for _, fault := range f.faults(rec) {
 		s.problem(f.name, "upgrade", fault)

@@ -79,7 +79,7 @@ func (s *Session) finishUnload(f folder, rec *record) (Outcome, error) {
 		rewriteDefaults(&outcome, rec.Previous.successors(f.name)) // A namespace made meanwhile has inherited it.
 	}
 	outcome.OldUsers = f.users(all...)
-	s.strayArms = s.strayArms || rec.Algorithm == bpf.PolicyKind
+	s.strayArms, s.unloaded = s.strayArms || rec.Algorithm == bpf.PolicyKind, append(s.unloaded, f.name)
 	if err := errors.Join(s.bequeath(f.name, rec.Previous), s.forgetClaims(f.name)); err != nil {
 		return outcome, err
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"ssctl/bpf"
 	"ssctl/loader"
 )
 
@@ -108,10 +109,16 @@ func (e *env) writeLoaded(loaded []loader.Entry) error {
 	}
 	rows := table{{"NAME", "ALGORITHM", "STATE", "OWNER", "USERS", "OLD", "PARAMETERS"}}
 	for _, l := range loaded {
-		rows.add(l.Name, l.Algorithm, loadedState(l), string(l.Owner), strconv.Itoa(l.Users), strconv.Itoa(l.OldUsers),
-			cmp.Or(strings.Join(l.Changed, " "), "defaults"))
+		rows.add(l.Name, l.Algorithm, loadedState(l), string(l.Owner), strconv.Itoa(l.Users), strconv.Itoa(l.OldUsers), loadedSettings(l))
 	}
 	return rows.write(e.stdout)
+}
+
+func loadedSettings(l loader.Entry) string {
+	if l.Algorithm == bpf.PolicyKind {
+		return counted(l.Rules, "rule", "rules") + "; see 'ssctl policy'"
+	}
+	return cmp.Or(strings.Join(l.Changed, " "), "defaults")
 }
 
 func loadedState(l loader.Entry) string {

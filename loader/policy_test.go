@@ -1,0 +1,166 @@
+package loader
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+	"strings"
+	"testing"
+
+	"ssctl/bpf"
+	"ssctl/internal/tcpcc"
+)
+
+// policyBuild stands for another release of the policy, in which one map may have another layout.
+type policyBuild struct {
+	bpf.Policy
+	relaid string
+}
+
+func (policyBuild) Build() string { return "earlier" }
+
+func (b policyBuild) Layouts() (map[string]string, error) {
+	layouts, err := b.Policy.Layouts()
+	if b.relaid != "" {
+		layouts[b.relaid] = "earlier"
+	}
+	return layouts, err
+}
+
+func use(target string) []bpf.Rule { return []bpf.Rule{{Targets: []bpf.Target{{Name: target}}}} }
+
+func (f *fixture) loadPolicy(rules []bpf.Rule) Outcome {
+	f.Helper()
+	return do(f, func(s *Session) (Outcome, error) { return s.LoadPolicy(rules, PolicyOptions{Name: f.name}) })
+}
+
+// downgradePolicy puts an earlier build in place, with the same rules.
+func (f *fixture) downgradePolicy(relaid string) {
+	f.Helper()
+	f.load(code{Program: policyBuild{relaid: relaid}, name: bpf.PolicyKind})
+}
+
+func (f *fixture) upgradePolicy() (Outcome, error) {
+	return try(f, func(s *Session) (Outcome, error) { return s.Upgrade(f.name) })
+}
+
+func (f *fixture) wantHanded(want uint64) {
+	f.Helper()
+	hangUp(connect(f, f.ns, ""))
+	if got := must(f.Policy(f.name)).Rules[0].Arms[0].Handed; got != want {
+		f.Errorf("the rule has handed over %d connections, want %d", got, want)
+	}
+}
+
+//vm:also
+func TestAPolicyKeepsItsRulesCountsAndDefaultThroughAnUpgrade(t *testing.T) {
+	f := newFixture(t)
+	f.loadPolicy(use("cubic"))
+	f.loadPolicy(use("reno"))
+	f.makeDefault()
+	f.wantHanded(1)
+	f.downgradePolicy("")
+	if status := f.status(); len(status.Problems) != 1 || status.Loaded[0].Algorithm != bpf.PolicyKind || status.Loaded[0].Rules != 1 {
+		t.Errorf("the status of an earlier build: %+v", status)
+	}
+	if got := must(f.upgradePolicy()).Action; got != Upgraded {
+		t.Errorf("the upgrade: %s", got)
+	}
+	f.wantHanded(2)
+	f.unload()
+	f.wantGone()
+}
+
+func TestRulesOutlastANewLayoutOfTheirCounters(t *testing.T) {
+	f := newFixture(t)
+	f.loadPolicy(use("reno"))
+	f.makeDefault()
+	f.downgradePolicy(picksMap)
+	must(f.upgradePolicy())
+	f.wantHanded(1)
+}
+
+func TestRulesOfAnotherLayoutStayUntilTheyAreGivenAgain(t *testing.T) {
+	f := newFixture(t)
+	f.loadPolicy(use("reno"))
+	f.makeDefault()
+	f.downgradePolicy(rulesMap)
+	if _, err := f.upgradePolicy(); err == nil || !strings.Contains(err.Error(), "run 'ssctl apply'") || f.record().Build != "earlier" {
+		t.Errorf("the upgrade: %v", err)
+	}
+	if got := f.loadPolicy(use("reno")).Action; got != Upgraded {
+		t.Errorf("the load: %s", got)
+	}
+	f.wantHanded(1)
+}
+
+func TestAnUnloadedPolicyComesBackWithItsRulesInARollback(t *testing.T) {
+	f := newFixture(t)
+	f.loadPolicy(use("reno"))
+	f.makeDefault()
+	do(f, func(s *Session) (Outcome, error) { return must(s.Unload(f.name)), s.Rollback() })
+	f.wantHanded(1)
+}
+
+func TestAMissingTargetIsNotedAndShowsInTheStatus(t *testing.T) {
+	f := newFixture(t)
+	target := f.name + "t"
+	do(f, func(s *Session) (Outcome, error) { return s.load(today().code(), Options{Name: target}) })
+	f.loadPolicy(use(target))
+	if problems := f.status().Problems; len(problems) != 0 {
+		t.Errorf("got %+v", problems)
+	}
+	do(f, func(s *Session) (Outcome, error) { return s.Unload(target) })
+	want := fmt.Sprintf("rule 1 of %s names %s, which is not registered", f.name, target)
+	f.wantRemark(want[1:])
+	if problems := f.status().Problems; len(problems) != 1 || !strings.HasPrefix(problems[0].What, want) {
+		t.Errorf("got %+v", problems)
+	}
+}
+
+func TestIllegalRulesAreRefused(t *testing.T) {
+	f := newFixture(t)
+	f.loadPolicy(use("reno"))
+	named := bpf.Rule{Name: "twice", Targets: use("reno")[0].Targets}
+	for what, rules := range map[string][]bpf.Rule{
+		"another policy": use(f.name),
+		"itself":         use(f.name + "2"),
+		"no target":      {{}},
+		"too many":       slices.Repeat(use("reno"), bpf.MaxRules+1),
+		"a name twice":   {named, named},
+	} {
+		_, err := try(f, func(s *Session) (Outcome, error) { return s.LoadPolicy(rules, PolicyOptions{Name: f.name + "2"}) })
+		if !errors.Is(err, fs.ErrInvalid) || must(tcpcc.Exists(f.name+"2")) {
+			t.Errorf("%s: %v", what, err)
+		}
+	}
+}
+
+func TestACrashWhileRulesChangeLeavesTheOldOnesOrTheNew(t *testing.T) {
+	f := newFixture(t)
+	var seen []string
+	for last, died := 1, true; died; last++ {
+		f.loadPolicy(use("reno"))
+		died = do(f, func(s *Session) (died bool, err error) {
+			left := last
+			defer onEachStep(func() {
+				if left--; left == 0 {
+					died = true
+					panic("crash")
+				}
+			})()
+			defer func() {
+				if died {
+					_ = recover()
+				}
+			}()
+			_, err = s.LoadPolicy(use("cubic"), PolicyOptions{Name: f.name})
+			return false, err
+		})
+		seen = append(seen, must(f.Policy(f.name)).Rules[0].Arms[0].Name)
+	}
+	if len(seen) < 3 || !slices.Equal(slices.Compact(seen), []string{"reno", "cubic"}) {
+		t.Errorf("got %q", seen)
+	}
+}
