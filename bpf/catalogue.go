@@ -194,7 +194,7 @@ var rapidstartActions = []Term{
 var glideParameters = []Parameter{
 	{Key: "first_window", Kind: Ratio, Default: 2 * one, Min: one, Max: 2 * one,
 		Help: "the first window, in initial windows; what it adds is paced"},
-	{Key: "headroom", Kind: Ratio, Default: 200, Min: 50, Max: 2 * one,
+	{Key: "headroom", Kind: Ratio, Default: 150, Min: 50, Max: 2 * one,
 		Help: "the queue that start-up may build, as a share of the minimum RTT"},
 	{Key: "min_headroom", Kind: Duration, Default: millisecond, Min: 1, Max: second,
 		Help: "the least such queue, which short paths need for the bursts of offloads"},

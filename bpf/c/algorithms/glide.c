@@ -4,9 +4,9 @@
  * rounds before a queue stands. From the last two trains:
  *
  *   bdp      = segments * min RTT / the trains' length
- *   slack    = the queue that we allow ourselves + the jitter seen
- *   ceiling  = bdp * (min RTT + slack) / min RTT
- *   pace     : the next window leaves in the time that the bottleneck needs for it, less the slack
+ *   ceiling  = bdp * (min RTT + headroom + jitter) / min RTT
+ *   pace     : the next window leaves in the time that the bottleneck needs for it, less the jitter
+ *              and half of the headroom, so that it still comes back as a train
  *
  * The window triples each round up to the ceiling. The ceiling is never final: a path that is not
  * full returns a faster train. Start-up ends when a queue stands and delivery has stopped growing.
@@ -115,7 +115,7 @@ __noinline u32 glide_bdp(const struct glide_state *state, u32 min_rtt_us, u32 he
 	/* A train that built no queue shows the sender's pace, not the path's. Sent at three times
 	 * the path's rate, it would have spent two thirds of its length in the queue.
 	 */
-	if (max(train->rise_us, previous->rise_us) < headroom_us / 4)
+	if (max(train->rise_us, previous->rise_us) < headroom_us / 3)
 		span_us = min(span_us, (2ull * train->rise_us + previous->rise_us) * 3 / 2);
 	if (!segments || !span_us)
 		return U32_MAX;
@@ -126,16 +126,16 @@ static void glide_steer(struct glide_state *state, const struct params *params,
 			const struct signal *ack, struct decision *decision)
 {
 	u64 rtt_us = ack->min_rtt_us, headroom_us = glide_headroom_us(params, rtt_us);
-	u64 slack_us = headroom_us + minus(state->high_rtt_us, rtt_us);
+	u64 jitter_us = minus(state->high_rtt_us, rtt_us);
 	u64 window, spread_us;
 
 	state->bdp = glide_bdp(state, rtt_us, headroom_us, 0);
-	state->ceiling = min(state->bdp + state->bdp * slack_us / rtt_us, U32_MAX);
+	state->ceiling = min(state->bdp + state->bdp * (headroom_us + jitter_us) / rtt_us, U32_MAX);
 	decision->grow = min(2ull * ack->delivered, minus(state->ceiling, ack->cwnd)) * SEGMENT;
 
 	window = min(3ull * state->opening_cwnd, max(state->ceiling, ack->cwnd));
 	spread_us = window * rtt_us / glide_bdp(state, rtt_us, headroom_us, state->previous.gap_us);
-	spread_us = min(minus(spread_us, slack_us), rtt_us);
+	spread_us = min(minus(spread_us, headroom_us / 2 + jitter_us), rtt_us);
 	decision->pace = spread_us ? PACE_WISHED : PACE_NONE;
 	decision->rate = rate_of(window, ack->mss, spread_us);
 }

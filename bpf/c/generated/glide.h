@@ -19,7 +19,7 @@ enum { AVOIDANCE_CUBIC, AVOIDANCE_RENO };
 
 static const struct params default_params = {
 	.first_window_permille = 2000,
-	.headroom_permille = 200,
+	.headroom_permille = 150,
 	.min_headroom_us = 1000,
 	.flat_rounds = 2,
 	.avoidance = 0,
