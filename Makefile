@@ -40,6 +40,7 @@ soak: deps
 	scripts/apt-install debootstrap e2fsprogs
 	$(WITH_GO) scripts/test-host -tags soak -run '^TestSoak' -timeout 2h ./...
 	$(GO) run ./test/vm -tags soak -run '^TestSoak' -timeout 2h -v
+	$(GO) run ./test/vm -all -virtual-time -arg -every-algorithm -timeout 1h ./test/field
 
 clean:
 	rm -rf bin dist

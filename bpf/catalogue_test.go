@@ -52,7 +52,7 @@ func TestTheDefaultsAreTheSpecificationsConstants(t *testing.T) {
 	for name, constants := range map[string]string{
 		"hystartpp": "min_rtt_thresh=4ms max_rtt_thresh=16ms min_rtt_divisor=8 n_rtt_sample=8 css_growth_divisor=4 " +
 			"css_rounds=5 l=8 l_paced=unlimited low_cwnd=0 mode=css after_idle=off",
-		"search":     "window_factor=3.5 w=10 extra_bins=15 thresh=auto",
+		"search":     "window_factor=3.5 w=10 thresh=auto",
 		"rapidstart": "first_window=2 rtt_margin=4ms rtt_factor=1.1",
 	} {
 		values, err := find(t, name).Assign(nil, strings.Fields(constants)...)

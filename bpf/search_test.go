@@ -88,6 +88,19 @@ func TestSearchDecidesDespiteAWrongHandshakeRTT(t *testing.T) {
 	})
 }
 
+// With the draft's 15 extra bins, the RTT outgrows them while the check is blocked, and it never runs.
+func TestSearchDecidesBehindTwentyBDPsOfBufferAfterTheReceiverHeldItBack(t *testing.T) {
+	forEachSearchVersion(t, func(t *testing.T, version string) {
+		tr := load(t, "search", version).download(bottleneck{rtt: 100 * ms, bdp: 40, stretch: 2})
+		tr.untilExit(4 * 40)
+		tr.ReceiveWindowBytes = 100 * mss
+		tr.during(100 * ms)
+		tr.ReceiveWindowBytes = 1 << 30
+		tr.untilExit(21 * 40)
+		tr.wantExit("plateau")
+	})
+}
+
 func TestSearchCountsSkippedChecksOnceTheRTTHasOutgrownItsBins(t *testing.T) {
 	path := bottleneck{rtt: 100 * ms, bdp: 100, stretch: 4}
 	tr := load(t, "search", "extra_bins=6", "shrink_window=off").download(path)

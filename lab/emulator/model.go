@@ -158,6 +158,12 @@ func (m *model) sendBack(p *packet) {
 	}
 	m.lastACK = max(m.lastACK, due)
 	p.due = m.lastACK
+	for behind := m.path.DivideACKs - 1; behind > 0 && p.Port != 0 && p.Payload == 0 && !p.SYN; behind-- {
+		part := m.pool.copyOf(p.data, len(p.data))
+		part.Segment, part.due = p.Segment, p.due
+		part.setAck(p.Ack - uint32(behind))
+		m.acks.push(part)
+	}
 	m.acks.push(p)
 }
 

@@ -25,15 +25,20 @@ type packet struct {
 	next *packet
 }
 
-// parse fills in Segment from the headers, and reports whether the packet is TCP.
-func (p *packet) parse() bool {
-	var tcp []byte
+// tcp returns what follows the IP header, or nil if that is not TCP.
+func (p *packet) tcp() (tcp []byte) {
 	switch ip := p.data; {
 	case len(ip) >= ipv4Header && ip[0]>>4 == 4 && ip[9] == unix.IPPROTO_TCP:
 		tcp = ip[min(len(ip), int(ip[0]&0x0f)*4):]
 	case len(ip) >= ipv6Header && ip[0]>>4 == 6 && ip[6] == unix.IPPROTO_TCP:
 		tcp = ip[ipv6Header:]
 	}
+	return tcp
+}
+
+// parse fills in Segment from the headers, and reports whether the packet is TCP.
+func (p *packet) parse() bool {
+	tcp := p.tcp()
 	if len(tcp) < tcpHeader {
 		return false
 	}
@@ -61,13 +66,23 @@ func (p *packet) mark() bool {
 	if ip[1]&ecnBits == 0 {
 		return false
 	}
-	// The checksum is updated as in RFC 1624.
-	before := binary.BigEndian.Uint16(ip)
-	ip[1] |= ecnBits
-	sum := uint32(^binary.BigEndian.Uint16(ip[10:])) + uint32(^before) + uint32(binary.BigEndian.Uint16(ip))
-	sum = sum&0xffff + sum>>16
-	binary.BigEndian.PutUint16(ip[10:], ^uint16(sum+sum>>16))
+	rewrite(ip, ip[10:], binary.BigEndian.Uint16(ip)|ecnBits)
 	return true
+}
+
+func (p *packet) setAck(ack uint32) {
+	tcp := p.tcp()
+	rewrite(tcp[8:], tcp[16:], uint16(ack>>16))
+	rewrite(tcp[10:], tcp[16:], uint16(ack))
+	p.Ack = ack
+}
+
+// rewrite changes one word of a header, and its checksum as in RFC 1624.
+func rewrite(word, checksum []byte, value uint16) {
+	sum := uint32(^binary.BigEndian.Uint16(checksum)) + uint32(^binary.BigEndian.Uint16(word)) + uint32(value)
+	sum = sum&0xffff + sum>>16
+	binary.BigEndian.PutUint16(word, value)
+	binary.BigEndian.PutUint16(checksum, ^uint16(sum+sum>>16))
 }
 
 // fifo links packets through themselves, so that queueing allocates nothing.

@@ -41,6 +41,8 @@ type Path struct {
 	Batch   time.Duration // ACKs arrive only on multiples of this time
 	Thin    bool          // of a batch, only each connection's newest ACK arrives
 
+	DivideACKs int // if above 1, each bare ACK arrives as this many, a byte apart
+
 	RateTrace  []time.Duration // ascending times at which 1500 bytes may leave; it loops after the last
 	DelayTrace []time.Duration // extra delay in each direction, one for every DelaySlot; it loops
 

@@ -21,7 +21,7 @@ struct params {
 	u32 version; /* compare delivery with twice that of an RTT ago (2), or with what was sent then (4) */
 	u32 window_factor_permille; /* the length of the compared windows, in initial RTTs */
 	u32 w; /* bins in a window */
-	u32 extra_bins; /* older bins, kept to look one RTT back */
+	u32 extra_bins; /* older bins, kept to look one RTT back (draft-02: 15) */
 	u32 min_bin_us; /* the shortest bin; below it, bins would measure the scheduler and not the path */
 	u32 thresh_permille; /* the shortfall in delivery that ends slow start; auto is 0.35 in version 2, 0.26 in version 4 */
 	u32 interpolate; /* option A: look back by a fraction of a bin too */
@@ -63,7 +63,7 @@ static const struct params default_params = {
 	.version = 1,
 	.window_factor_permille = 3500,
 	.w = 10,
-	.extra_bins = 15,
+	.extra_bins = 40,
 	.min_bin_us = 250,
 	.thresh_permille = 0,
 	.interpolate = 1,

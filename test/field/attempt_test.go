@@ -1,0 +1,159 @@
+package field_test
+
+import (
+	"flag"
+	"fmt"
+	"maps"
+	"math"
+	"runtime/debug"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"ssctl/bpf"
+	"ssctl/internal/kerneltest"
+)
+
+const (
+	ms = time.Millisecond
+	// patience is how long anything may take before it counts as stalled.
+	patience = 30 * time.Second
+	// An emulator that fell further behind has made a path other than the one that the test asked for.
+	tolerableLateness = 2 * ms
+	mostAttempts      = 8
+)
+
+// attempt is one go at a test. A failure ends it by a panic, so that it can be repeated if the machine
+// disturbed it.
+type attempt struct {
+	*testing.T
+	cleanups []func()
+	lateness time.Duration
+}
+
+func (a *attempt) cleanup(f func()) { a.cleanups = append(a.cleanups, f) }
+
+func (a *attempt) want(ok bool, format string, args ...any) {
+	if !ok {
+		panic(expectation(fmt.Sprintf(format, args...)))
+	}
+}
+
+type expectation string
+
+func (a *attempt) wantNear(what string, got, want, tolerance float64) {
+	a.Logf("%s: %.4g, against %.4g", what, got, want)
+	a.want(math.Abs(got-want) <= tolerance*want, "%s is %.4g; want %.4g within %.0f %%", what, got, want, 100*tolerance)
+}
+
+func check(err error) {
+	if err != nil {
+		panic(err)
+	}
+}
+
+func get[T any](value T, err error) T {
+	check(err)
+	return value
+}
+
+func failureOf(f func()) (failure string) {
+	defer func() {
+		if cause, unmet := recover(), expectation(""); cause != nil {
+			if unmet, _ = cause.(expectation); unmet == "" {
+				unmet = expectation(fmt.Sprintf("%v\n%s", cause, debug.Stack()))
+			}
+			failure = string(unmet) + "\n"
+		}
+	}()
+	f()
+	return ""
+}
+
+// try runs a test that has one case.
+func try(t *testing.T, test func(*attempt)) {
+	t.Helper()
+	begin(t)
+	persist(t, test)
+}
+
+func begin(t *testing.T) {
+	kerneltest.Require(t)
+	if !kerneltest.InVM() {
+		t.Parallel()
+	}
+}
+
+func persist(t *testing.T, test func(*attempt)) {
+	t.Helper()
+	for n := 1; ; n++ {
+		a := &attempt{T: t}
+		failure := failureOf(func() { test(a) })
+		for i := len(a.cleanups) - 1; i >= 0; i-- {
+			failure += failureOf(a.cleanups[i])
+		}
+		if failure == "" {
+			return
+		}
+		if a.lateness <= tolerableLateness || n == mostAttempts {
+			t.Fatal(failure)
+		}
+		t.Logf("repeating, since the emulator was %v late: %s", a.lateness, failure)
+	}
+}
+
+// atOnce bounds the cases under way. They mostly wait, so there can be more than there are CPUs.
+var atOnce = make(chan struct{}, 24)
+
+// each tries a test for every case, side by side unless in the VM.
+func each(t *testing.T, cases []string, test func(a *attempt, name string)) {
+	begin(t)
+	runCases(t, cases, test)
+}
+
+func runCases(t *testing.T, cases []string, test func(a *attempt, name string)) {
+	var group sync.WaitGroup
+	for _, name := range cases {
+		atOnce <- struct{}{}
+		group.Go(func() {
+			defer func() { <-atOnce }()
+			t.Run(name, func(t *testing.T) { persist(t, func(a *attempt) { test(a, name) }) })
+		})
+		if kerneltest.InVM() {
+			group.Wait()
+		}
+	}
+	group.Wait()
+}
+
+var everyAlgorithm = flag.Bool("every-algorithm", false, "in the VM too, run each case with the whole catalogue")
+
+// algorithms returns the catalogue's names. Only the shared layer meets the kernel, so the slow VM makes
+// do with those that ask the most of it.
+func algorithms() (names []string) {
+	for _, algorithm := range bpf.Algorithms() {
+		if !kerneltest.InVM() || *everyAlgorithm || growthOf(algorithm.Name) > 2 {
+			names = append(names, algorithm.Name)
+		}
+	}
+	return names
+}
+
+func keys[V any](cases map[string]V) []string { return slices.Sorted(maps.Keys(cases)) }
+
+// pairs crosses the algorithms with variants, for [split] to take apart.
+func pairs(variants ...string) (cases []string) {
+	for _, name := range algorithms() {
+		for _, variant := range variants {
+			cases = append(cases, name+"/"+variant)
+		}
+	}
+	return cases
+}
+
+func split(pair string) (name, variant string) {
+	name, variant, _ = strings.Cut(pair, "/")
+	return name, variant
+}

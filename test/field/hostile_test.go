@@ -1,0 +1,157 @@
+package field_test
+
+import (
+	"io"
+	"net"
+	"net/netip"
+	"syscall"
+	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"ssctl/lab/emulator"
+)
+
+// hostility is a peer or a path that start-up was not designed for.
+type hostility struct {
+	path    func(*emulator.Path)
+	sysctls map[string]string
+	flow    emulator.Flow
+	bytes   int64         // 50 segments if 0
+	deaf    time.Duration // the receiver reads nothing at first
+}
+
+func dropping(drop func(emulator.Segment) bool) func(*emulator.Path) {
+	return func(p *emulator.Path) {
+		p.Filter = func(segment emulator.Segment) emulator.Action { return emulator.Action{Drop: drop(segment)} }
+	}
+}
+
+// dropFirstTries loses each segment once, the SYN too, so that without timestamps no ACK can be timed.
+func dropFirstTries(p *emulator.Path) {
+	seen := map[uint32]bool{}
+	dropping(func(segment emulator.Segment) bool {
+		if !segment.FromSender || segment.Payload == 0 && !segment.SYN || seen[segment.Seq] {
+			return false
+		}
+		seen[segment.Seq] = true
+		return true
+	})(p)
+}
+
+var hostilities = map[string]hostility{
+	"divided ACKs":   {path: func(p *emulator.Path) { p.DivideACKs = 4 }},
+	"one ACK an RTT": {path: func(p *emulator.Path) { p.Batch, p.Thin = p.RTT, true }},
+	"no SACK":        {path: func(p *emulator.Path) { p.Drop = []int{12, 14, 30} }, sysctls: map[string]string{"tcp_sack": "0"}},
+	"no timestamps":  {path: func(p *emulator.Path) { p.Drop = []int{12} }, sysctls: map[string]string{"tcp_timestamps": "0"}},
+	"no RTT samples": {path: dropFirstTries, sysctls: map[string]string{"tcp_timestamps": "0", "tcp_sack": "0"}, bytes: 8 * 1460},
+	"tiny MSS":       {flow: emulator.Flow{PrepareSender: setOption(unix.IPPROTO_TCP, unix.TCP_MAXSEG, 88)}, bytes: 5000},
+	"jumbo MSS":      {path: func(p *emulator.Path) { p.MTU = 9000 }, bytes: 300_000},
+	"zero window":    {flow: emulator.Flow{PrepareReceiver: setOption(unix.SOL_SOCKET, unix.SO_RCVBUF, 12_000)}, deaf: 600 * ms},
+	"heavy loss":     {path: dropping(func(s emulator.Segment) bool { return s.Number%2 == 1 && s.Number < 30 })},
+	"black hole":     {path: func(p *emulator.Path) { p.Filter = blackHole(25, 500*ms) }},
+	"lost SYN":       {path: func(p *emulator.Path) { p.Filter = firstSYNLost() }},
+}
+
+func firstSYNLost() func(emulator.Segment) emulator.Action {
+	syns := 0
+	return func(segment emulator.Segment) emulator.Action {
+		if segment.SYN {
+			syns++
+		}
+		return emulator.Action{Drop: segment.SYN && syns == 1}
+	}
+}
+
+// longestOrdeal is about twice what the kernel's CUBIC needs on the worst of these paths.
+const longestOrdeal = 7 * time.Second
+
+func (h hostility) endure(a *attempt, name string) {
+	path := path(40*ms, 40, 40)
+	if h.path != nil {
+		h.path(&path)
+	}
+	b := a.bed(name, path)
+	for key, value := range h.sysctls {
+		b.sysctl(key, value)
+	}
+	f, bytes := b.dialWith(h.flow), h.bytes
+	if bytes == 0 {
+		bytes = 50 * mss
+	}
+	check(f.Receiver.SetReadDeadline(time.Now().Add(longestOrdeal)))
+	go func() { _, _ = f.Sender.Write(make([]byte, bytes)) }() // the reader sees any failure
+	time.Sleep(h.deaf)
+	_, err := io.CopyN(io.Discard, f.Receiver, bytes)
+	a.want(err == nil, "the transfer stalled: %v", err)
+
+	info := f.info()
+	a.want(path.DivideACKs == 0 || info.Segs_in > 10+info.Data_segs_out, "only %d ACKs arrived", info.Segs_in)
+	most := 20 + (growthOf(name)-1)*float64(bytes/int64(info.Snd_mss)+1)
+	a.want(info.Snd_cwnd >= 1 && float64(info.Snd_cwnd) <= most, "a window of %d; want at most %.0f", info.Snd_cwnd, most)
+}
+
+//vm:virtualtime
+func TestNoHostilePathStallsATransferOrInflatesItsWindow(t *testing.T) {
+	each(t, append(pairs(keys(hostilities)...), "cubic/no RTT samples"), func(a *attempt, pair string) {
+		name, kind := split(pair)
+		hostilities[kind].endure(a, name)
+	})
+}
+
+// With Fast Open the answer leaves before the handshake is over, and before there is an RTT.
+//
+//vm:virtualtime
+func TestAServersFlowIsCountedOnceWithAndWithoutFastOpen(t *testing.T) {
+	each(t, pairs("plain", "fast open"), func(a *attempt, pair string) {
+		name, kind := split(pair)
+		b := a.bed(name, emptyPath())
+		b.sysctl("tcp_congestion_control", b.name)
+		fastOpen := 0
+		if kind == "fast open" {
+			fastOpen = 1
+			b.sysctl("tcp_fastopen", "0x602") // on every listener, and without a cookie
+			check(b.Receiver.Sysctl("net.ipv4.tcp_fastopen", "5"))
+		}
+		f := b.accept(setOption(unix.IPPROTO_TCP, unix.TCP_FASTOPEN_CONNECT, fastOpen))
+		f.send(30 * mss)
+		a.want(b.netstat()["TCPFastOpenPassive"] == fastOpen, "Fast Open was used %d times", b.netstat()["TCPFastOpenPassive"])
+		a.want(f.info().Snd_cwnd >= 20, "the window has only reached %d", f.info().Snd_cwnd)
+		f.wantCount("total.flows_started", 1)
+	})
+}
+
+// accept makes a flow whose sender is the server, and has it read a request.
+func (b *bed) accept(prepareClient func(fd int) error) *flow {
+	address := netip.AddrPortFrom(emulator.ReceiverAddr(false).Prev(), 0)
+	conn := connect(b.attempt, b.Sender, b.Receiver, address, prepareClient)
+	return &flow{b.subject, conn}
+}
+
+// connect returns a connection whose Sender was accepted in server, once it has read one byte.
+func connect(a *attempt, server, client *emulator.Namespace, address netip.AddrPort, prepareClient func(fd int) error) *emulator.Conn {
+	var listener net.Listener
+	var config net.ListenConfig
+	config.SetMultipathTCP(false)
+	check(server.Do(func() (err error) {
+		listener, err = config.Listen(a.Context(), "tcp", address.String())
+		return err
+	}))
+	defer listener.Close()
+	dialer := net.Dialer{Control: func(_, _ string, raw syscall.RawConn) (err error) {
+		check(raw.Control(func(fd uintptr) { err = prepareClient(int(fd)) }))
+		return err
+	}}
+	conn := new(emulator.Conn)
+	check(client.Do(func() (err error) {
+		conn.Receiver, err = dialer.DialTCP(a.Context(), "tcp", netip.AddrPort{}, netip.MustParseAddrPort(listener.Addr().String()))
+		return err
+	}))
+	get(conn.Receiver.Write([]byte{0}))
+	conn.Sender, _ = get(listener.Accept()).(*net.TCPConn)
+	check(conn.Sender.SetLinger(0))
+	a.cleanup(func() { check(conn.Close()) })
+	get(conn.Sender.Read([]byte{0}))
+	return conn
+}

@@ -1,0 +1,95 @@
+//go:build vm
+
+//vm:virtualtime
+
+package field_test
+
+import (
+	"slices"
+	"sync"
+	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"ssctl/internal/kerneltest"
+	"ssctl/lab/emulator"
+)
+
+// departures records when data segments enter the path.
+type departures struct {
+	mutex sync.Mutex
+	times []time.Duration
+}
+
+func (d *departures) filter(segment emulator.Segment) emulator.Action {
+	if segment.Number > 0 {
+		d.mutex.Lock()
+		defer d.mutex.Unlock()
+		d.times = append(d.times, segment.At)
+	}
+	return emulator.Action{}
+}
+
+// within counts the segments that left in a span of time, which is measured from the first one.
+func (d *departures) within(from, to time.Duration) float64 {
+	d.mutex.Lock()
+	defer d.mutex.Unlock()
+	first, _ := slices.BinarySearch(d.times, d.times[0]+from)
+	last, _ := slices.BinarySearch(d.times, d.times[0]+to)
+	return float64(last - first)
+}
+
+func (b *bed) record() *departures {
+	kerneltest.RequireVirtualTime(b)
+	sent := new(departures)
+	b.change(func(p *emulator.Path) { p.Filter = sent.filter })
+	return sent
+}
+
+const longRTT = 200 * ms
+
+func TestAPacedFlowSendsItsFullFactorMoreInEachRTT(t *testing.T) {
+	each(t, append(algorithms(), "hystartpp"), func(a *attempt, name string) {
+		b := a.bed(name+" pacing=on", longPath())
+		sent, f := b.record(), b.dial()
+		end := time.Now().Add(4 * longRTT)
+		f.stream(func(*unix.TCPInfo) bool { return time.Now().After(end) })
+		ratio := sent.within(3*longRTT, 4*longRTT) / sent.within(2*longRTT, 3*longRTT)
+		a.wantNear("the fourth RTT's segments over the third's", ratio, growthOf(name), 0.1)
+	})
+}
+
+func TestRapidStartsFirstFlightIsTenSegmentsAtOnceAndTenPaced(t *testing.T) {
+	try(t, func(a *attempt) {
+		b := a.bed("rapidstart pacing=off", longPath())
+		sent := b.record()
+		b.dial().send(40 * mss)
+		early, all := sent.within(0, longRTT/5), sent.within(0, longRTT*9/10)
+		a.want(early >= 10 && early <= 16 && all == 20, "%.0f segments left in the first fifth of an RTT, and %.0f in all", early, all)
+	})
+}
+
+func TestPacingSpreadsTheSecondFlightOnlyIfItIsOn(t *testing.T) {
+	each(t, []string{"on", "off"}, func(a *attempt, pacing string) {
+		b := a.bed("hystartpp pacing="+pacing, longPath())
+		sent := b.record()
+		b.dial().send(30 * mss)
+		burst := sent.within(longRTT, longRTT*9/8)
+		a.want((burst == 20) == (pacing == "off"), "%.0f of 20 segments left within an eighth of an RTT", burst)
+	})
+}
+
+func TestAJumpIsSpreadOverAnRTTEvenWithPacingOff(t *testing.T) {
+	try(t, func(a *attempt) {
+		b := a.bed("classic resume=on", resumePath())
+		b.learn(false)
+		sent := b.record()
+		b.dial().send(100 * mss)
+		b.wantCount("action.resume_jump", 1)
+		// The first flight's ACKs release up to 20 segments before the jump.
+		for from := 120 * ms; from < 160*ms; from += 10 * ms {
+			a.wantNear("the segments in a fifth of an RTT", sent.within(from, from+20*ms), resumeBDP/2/5, 0.25)
+		}
+	})
+}

@@ -1,0 +1,49 @@
+//go:build vm
+
+//vm:virtualtime
+
+package field_test
+
+import (
+	"testing"
+
+	"golang.org/x/sys/unix"
+
+	"ssctl/internal/kerneltest"
+)
+
+// The kernel sizes a send buffer for doubling. The receiver does too, so it gets a large one here.
+func TestRapidStartKeepsTriplingWithAStockSendBuffer(t *testing.T) {
+	kerneltest.RequireVirtualTime(t)
+	try(t, func(a *attempt) {
+		b := a.bed("rapidstart", longPath())
+		check(b.Receiver.Sysctl("net.ipv4.tcp_rmem", "4096 16000000 16000000"))
+		b.dial().wantGrowth(3, 700)
+	})
+}
+
+func TestRapidStartsRecoveryLandsOnBetaTimesWhatThePathHolds(t *testing.T) {
+	kerneltest.RequireVirtualTime(t)
+	const bdp, caOpen = 60, 0
+	buffers := map[string]int64{"0.25 BDP": bdp / 4, "1 BDP": bdp, "4 BDP": 4 * bdp}
+	each(t, keys(buffers), func(a *attempt, name string) {
+		path := path(60*ms, bdp, buffers[name])
+		b := a.bed("rapidstart", path)
+		check(b.EnlargeBuffers())
+		var landed *unix.TCPInfo
+		var last unix.TCPInfo
+		b.dial().stream(func(info *unix.TCPInfo) bool {
+			if last = *info; landed == nil && leftSlowStart(info) && info.Ca_state == caOpen {
+				landed = info
+			}
+			return landed != nil && info.Delivered > landed.Delivered+2*landed.Snd_cwnd
+		})
+		b.wantExit("loss")
+		holds := float64(bdp + buffers[name])
+		a.wantNear("the window after the recovery", float64(landed.Snd_cwnd), 0.7*holds, 0.15)
+		a.want(last.Snd_cwnd >= landed.Snd_cwnd && float64(last.Snd_cwnd) <= holds, "two rounds later the window is %d", last.Snd_cwnd)
+		counters := b.netstat()
+		a.want(counters["TCPSackRecovery"] == 1 && counters["TCPTimeouts"] == 0,
+			"%d recoveries and %d timeouts", counters["TCPSackRecovery"], counters["TCPTimeouts"])
+	})
+}

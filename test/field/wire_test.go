@@ -1,0 +1,102 @@
+package field_test
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"testing"
+	"time"
+
+	"github.com/vishvananda/netlink"
+
+	"ssctl/lab/emulator"
+)
+
+// wire is three namespaces in a row, joined by veth pairs. In each, "left" and "right" lead to the neighbours.
+type wire struct {
+	*attempt
+	sender, router, receiver *emulator.Namespace
+}
+
+func (a *attempt) namespace() *emulator.Namespace {
+	ns := get(emulator.NewNamespace())
+	a.cleanup(func() { check(ns.Close()) })
+	check(ns.Sysctl("net.ipv4.tcp_congestion_control", "reno"))
+	return ns
+}
+
+func (a *attempt) wire() *wire {
+	w := &wire{a, a.namespace(), a.namespace(), a.namespace()}
+	for _, pair := range [][2]*emulator.Namespace{{w.sender, w.router}, {w.router, w.receiver}} {
+		check(pair[0].Do(func() error {
+			attributes := netlink.NewLinkAttrs()
+			attributes.Name = "right"
+			veth := netlink.NewVeth(attributes)
+			veth.PeerName, veth.PeerNamespace = "left", netlink.NsFd(pair[1].FD())
+			return netlink.LinkAdd(veth)
+		}))
+	}
+	for _, end := range []struct {
+		ns                       *emulator.Namespace
+		device, address, gateway string
+	}{
+		{w.router, "left", "192.0.2.2", ""}, {w.router, "right", "198.51.100.2", ""},
+		{w.sender, "right", "192.0.2.1", "192.0.2.2"}, {w.receiver, "left", "198.51.100.1", "198.51.100.2"},
+	} {
+		onDevice(end.ns, end.device, func(device netlink.Link) error {
+			err := errors.Join(netlink.AddrAdd(device, get(netlink.ParseAddr(end.address+"/24"))), netlink.LinkSetUp(device))
+			if end.gateway != "" {
+				err = errors.Join(err, netlink.RouteAdd(&netlink.Route{Gw: net.ParseIP(end.gateway)}))
+			}
+			return err
+		})
+	}
+	check(w.router.Sysctl("net.ipv4.ip_forward", "1"))
+	return w
+}
+
+func onDevice(ns *emulator.Namespace, name string, change func(netlink.Link) error) {
+	check(ns.Do(func() error {
+		device, err := netlink.LinkByName(name)
+		if err != nil {
+			return fmt.Errorf("device %s: %w", name, err)
+		}
+		return change(device)
+	}))
+}
+
+func (w *wire) dial(s *subject) *flow {
+	check(w.sender.Sysctl("net.ipv4.tcp_congestion_control", s.name))
+	return &flow{s, connect(w.attempt, w.sender, w.receiver, netip.MustParseAddrPort("192.0.2.1:0"), func(int) error { return nil })}
+}
+
+// timed returns how long a new connection takes to deliver.
+func (w *wire) timed(s *subject, bytes int64) time.Duration {
+	f := w.dial(s)
+	defer f.Close()
+	return f.send(bytes)
+}
+
+//vm:virtualtime
+func TestAPathOfMicrosecondsBringsNoEarlyExitAndNoLossOfSpeed(t *testing.T) {
+	each(t, pairs("offloads", "no offloads"), func(a *attempt, pair string) {
+		name, offloads := split(pair)
+		ours, w, bytes := a.subject(name), a.wire(), int64(2_000_000)
+		if offloads == "no offloads" {
+			bytes /= 5
+			onDevice(w.sender, "right", func(device netlink.Link) error { return netlink.LinkSetGSOMaxSegs(device, 1) })
+		}
+		w.timed(a.subject("reno"), 1) // so that the neighbours know each other
+		took := w.timed(ours, bytes)
+		if !virtualTime() { // where the scheduler is part of the path
+			return
+		}
+		kernels := w.timed(a.subject("cubic"), bytes)
+		a.Logf("%v, against %v", took, kernels)
+		a.want(took < kernels*5/4, "the transfer took %v, and %v with the kernel's CUBIC", took, kernels)
+		if name != "hystart" {
+			ours.wantCount("exit.", 0)
+		}
+	})
+}
