@@ -119,11 +119,16 @@ func (s *site) arms(name string) []uint32 {
 type socket struct {
 	cc   string
 	mark int
+	// fastOpen is for a client.
+	fastOpen bool
 }
 
 func (s *site) control(options socket) func(string, string, syscall.RawConn) error {
 	return func(_, _ string, raw syscall.RawConn) (err error) {
 		_ = raw.Control(func(fd uintptr) {
+			if options.fastOpen {
+				_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_FASTOPEN_CONNECT, 1)
+			}
 			if err = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_MARK, options.mark); err == nil && options.cc != "" {
 				err = unix.SetsockoptString(int(fd), unix.IPPROTO_TCP, unix.TCP_CONGESTION, s.expand(options.cc))
 			}
@@ -150,9 +155,10 @@ func (s *site) connect(listener net.Listener, host string, options socket) (clie
 	s.ns.Do(s, func() {
 		near = must((&net.Dialer{Control: s.control(options)}).DialContext(s.Context(), "tcp", net.JoinHostPort(host, port)))
 	})
+	must(near.Write([]byte("x"))) // With Fast Open, this sends the SYN.
 	far := must(listener.Accept())
 	defer hangUp(near, far)
-	pass(near, far, 10)
+	must(far.Read(make([]byte, 1)))
 	pass(far, near, 10)
 	return s.running(near), s.running(far)
 }

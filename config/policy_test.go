@@ -68,7 +68,7 @@ func TestEachConditionPicksItsConnections(t *testing.T) {
 		{9, "127.0.0.1:4002", "127.0.0.1", miss, miss},
 		{10, "127.0.0.1:4001", "127.0.0.1", hit, miss},
 	} {
-		options := socket{"$p", c.mark}
+		options := socket{cc: "$p", mark: c.mark}
 		listener := s.listen("tcp", c.listen, options)
 		if client, server := s.connect(listener, c.dial, options); client != c.client || server != c.server {
 			t.Errorf("%+v: the client runs %s and the server %s", c, client, server)
@@ -135,7 +135,7 @@ func TestAConnectionWithoutATargetFallsBackAndIsCounted(t *testing.T) {
 	s := newSite(t)
 	text := "congestion_controls: [{name: $a, algorithm: classic}]\n" + rules("{match: {mark: 1}, use: $a}")
 	s.apply(text)
-	listener, marked := s.listen("tcp", "0.0.0.0:0", onReno), socket{"$p", 1}
+	listener, marked := s.listen("tcp", "0.0.0.0:0", onReno), socket{cc: "$p", mark: 1}
 	expect := func(when, host string, options socket, want string) {
 		t.Helper()
 		if client, _ := s.connect(listener, host, options); client != want {
@@ -198,6 +198,35 @@ func (s *site) addRoute(host string, locks uint32) {
 	s.ns.Do(s, func() { must(request.Execute(unix.NETLINK_ROUTE, 0)) })
 }
 
+//vm:also
+func TestUnusualHandshakesEndInOneHandOverToo(t *testing.T) {
+	s := newSite(t)
+	s.apply("default: $p\n" + rules("{match: {mark: 1, max_rtt: 1h}, use: reno}", "{use: cubic}"))
+	var connections uint64
+	expect := func(kind string, listener net.Listener, options socket, wantClient, wantServer string) {
+		t.Helper()
+		client, server := s.connect(listener, "127.0.0.1", options)
+		connections++
+		if handed := s.policy().Outcomes["handed"]; client != wantClient || server != wantServer || handed != 2*connections {
+			t.Errorf("%s: the client runs %s and the server %s, after %d hand-overs", kind, client, server, handed)
+		}
+	}
+
+	var multipath net.Listener // Go's listeners are, where the kernel has it.
+	s.ns.Do(t, func() { multipath = must(net.Listen("tcp", "127.0.0.1:0")) })
+	defer multipath.Close()
+	expect("a multipath listener", multipath, socket{}, "cubic", "cubic")
+
+	const withoutCookieForAllListeners = "0x607"
+	s.ns.SetSysctl(t, "net.ipv4.tcp_fastopen", withoutCookieForAllListeners)
+	fast := socket{mark: 1, fastOpen: true}
+	expect("Fast Open, where a server knows no RTT", s.listen("tcp", "127.0.0.1:0", socket{mark: 1}), fast, "reno", "cubic")
+
+	s.ns.SetSysctl(t, "net.ipv4.tcp_fastopen", "0")
+	s.ns.SetSysctl(t, "net.ipv4.tcp_syncookies", "2")
+	expect("a SYN cookie", s.listen("tcp", "127.0.0.1:0", socket{}), socket{}, "cubic", "cubic")
+}
+
 func TestAnOpenConnectionCanSelectThePolicy(t *testing.T) {
 	s := newSite(t)
 	s.apply("congestion_controls: [{name: $a, algorithm: classic}]\n" + rules("{split: {$a: 1, reno: 0}}"))
@@ -229,7 +258,7 @@ func TestRulesChangeInOneStepUnderTraffic(t *testing.T) {
 	go func() {
 		ran := map[string]uint64{}
 		for {
-			client, _ := s.connect(listener, "127.0.0.1", socket{"$p", 1})
+			client, _ := s.connect(listener, "127.0.0.1", socket{cc: "$p", mark: 1})
 			ran[client]++
 			if _, err := s.host.Policy(s.expand("$p")); err != nil {
 				ran[err.Error()]++

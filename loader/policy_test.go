@@ -1,12 +1,17 @@
 package loader
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io/fs"
+	"net"
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/cilium/ebpf"
+	"golang.org/x/sys/unix"
 
 	"ssctl/bpf"
 	"ssctl/internal/tcpcc"
@@ -26,6 +31,20 @@ func (b policyBuild) Layouts() (map[string]string, error) {
 		layouts[b.relaid] = "earlier"
 	}
 	return layouts, err
+}
+
+// withoutCubic asks for another name wherever the policy asks for cubic.
+type withoutCubic struct{ bpf.Policy }
+
+func (b withoutCubic) Spec(name string, kernel bpf.Kernel) (*ebpf.CollectionSpec, error) {
+	spec := must(b.Policy.Spec(name, kernel))
+	code := spec.Programs["policy_init"].Instructions
+	for i := range code {
+		if code[i].Constant == int64(binary.LittleEndian.Uint64([]byte("cubic\x00\x00\x00"))) {
+			code[i].Constant++
+		}
+	}
+	return spec, nil
 }
 
 func use(target string) []bpf.Rule { return []bpf.Rule{{Targets: []bpf.Target{{Name: target}}}} }
@@ -116,6 +135,20 @@ func TestAMissingTargetIsNotedAndShowsInTheStatus(t *testing.T) {
 	f.wantRemark(want[1:])
 	if problems := f.status().Problems; len(problems) != 1 || !strings.HasPrefix(problems[0].What, want) {
 		t.Errorf("got %+v", problems)
+	}
+}
+
+func TestWithoutItsTargetAndCubicAConnectionRunsReno(t *testing.T) {
+	f := newFixture(t)
+	f.load(code{Program: withoutCubic{}, name: bpf.PolicyKind})
+	f.loadPolicy(use(f.name + "t"))
+	client, _ := connect(t, f.ns, f.name)
+	var running string
+	check(t, must(client.(*net.TCPConn).SyscallConn()).Control(func(fd uintptr) {
+		running = must(unix.GetsockoptString(int(fd), unix.IPPROTO_TCP, unix.TCP_CONGESTION))
+	}))
+	if outcomes := must(f.Policy(f.name)).Outcomes; running != "reno" || outcomes["missing_target"] != 1 {
+		t.Errorf("the client runs %s, and the policy counted %v", running, outcomes)
 	}
 }
 

@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -35,7 +36,7 @@ func (e *env) writeTrial(r trial.Report) error {
 	}
 	for _, c := range r.Comparisons {
 		e.printf("\n%s against %s: %s.", c.CC, r.Baseline, c.Summary)
-		if err := differencesTable(c, r.Confidence).write(e.stdout); err != nil {
+		if err := differencesTable(r, c).write(e.stdout); err != nil {
 			return err
 		}
 	}
@@ -48,7 +49,15 @@ func (e *env) writeTrial(r trial.Report) error {
 	return nil
 }
 
-// armsTable has a column for each arm, and leaves out what no flow has reached.
+// occurs is false for a measure that no flow has reached, which would only lengthen the tables.
+func occurs(m trial.Measure, arms []trial.Arm) bool {
+	return slices.ContainsFunc(arms, func(a trial.Arm) bool {
+		mean := a.Values[m.Name].Mean
+		return mean != nil && (m.Unit != trial.Share || *mean > 0)
+	})
+}
+
+// armsTable has a column for each arm.
 func armsTable(arms []trial.Arm) *table {
 	var rows table
 	row := func(label string, cell func(trial.Arm) string) {
@@ -63,7 +72,7 @@ func armsTable(arms []trial.Arm) *table {
 	row("weight", func(a trial.Arm) string { return strconv.Itoa(int(a.Weight)) })
 	row("flows", func(a trial.Arm) string { return strconv.FormatUint(a.Flows, 10) })
 	for _, m := range trial.Measures() {
-		if slices.ContainsFunc(arms, func(a trial.Arm) bool { return a.Values[m.Name].Flows > 0 }) {
+		if occurs(m, arms) {
 			row(m.Title, func(a trial.Arm) string { return formatValue(m.Unit, a.Values[m.Name]) })
 		}
 	}
@@ -76,7 +85,7 @@ func formatValue(unit trial.Unit, v trial.Value) string {
 	case v.Mean == nil:
 		return "-"
 	case unit == trial.Seconds:
-		return fmt.Sprintf("%s, p90 %s", seconds(*v.Mean), seconds(*v.P90))
+		return fmt.Sprintf("%s (p90 ≤ %s)", seconds(*v.Mean), seconds(*v.P90))
 	case unit == trial.Share:
 		return fmt.Sprintf("%s%% of %d", units.Number(*v.Mean*100), v.Flows)
 	default:
@@ -84,12 +93,13 @@ func formatValue(unit trial.Unit, v trial.Value) string {
 	}
 }
 
-func differencesTable(c trial.Comparison, confidence float64) *table {
-	if !slices.ContainsFunc(c.Measures, func(r trial.Result) bool { return r.Difference != nil }) {
+func differencesTable(r trial.Report, c trial.Comparison) *table {
+	results := slices.DeleteFunc(slices.Clone(c.Measures), func(result trial.Result) bool { return !occurs(result.Measure, r.Arms) })
+	if !slices.ContainsFunc(results, func(result trial.Result) bool { return result.Difference != nil }) {
 		return &table{}
 	}
-	rows := table{{"", "DIFFERENCE", strconv.FormatFloat(100*confidence, 'g', 10, 64) + "% INTERVAL", "FINDING"}}
-	for _, result := range c.Measures {
+	rows := table{{"", "DIFFERENCE", strconv.FormatFloat(100*r.Confidence, 'g', 10, 64) + "% INTERVAL", "FINDING"}}
+	for _, result := range results {
 		estimate, interval := "-", "-"
 		if d := result.Difference; d != nil {
 			scale, suffix := differenceScale(result.Unit)
@@ -113,8 +123,9 @@ func differenceScale(unit trial.Unit) (scale float64, suffix string) {
 }
 
 func signed(value float64) string {
+	text := units.Number(math.Round(value*1000) / 1000)
 	if value > 0 {
-		return "+" + units.Number(value)
+		return "+" + text
 	}
-	return units.Number(value)
+	return text
 }

@@ -75,7 +75,9 @@ func times(name string) func(maps.Counts) observed {
 		n, prefix := float64(h.Count), "histogram."+name
 		o := observed{sample: sample{n, float64(c[prefix+".log_sum"]), float64(c[prefix+".log_square_sum"])}, evidence: n}
 		if n > 0 {
-			o.p90 = new(h.Quantile(0.9))
+			bounds := bpf.Bounds()
+			bucket := slices.IndexFunc(bounds, func(bound uint64) bool { return 10*h.AtMost(bound) >= 9*h.Count })
+			o.p90 = new(summary.InBaseUnit(h.Histogram, bounds[bucket]))
 		}
 		return o
 	}

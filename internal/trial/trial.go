@@ -53,9 +53,9 @@ type Arm struct {
 // Value is one measure in one arm.
 type Value struct {
 	Flows uint64 `json:"flows"`
-	// Mean is nil without flows. P90 is for times, and only as fine as the buckets.
+	// Mean is nil without flows. P90 is for times: the upper bound of that percentile's bucket.
 	Mean *float64 `json:"mean"`
-	P90  *float64 `json:"p90,omitempty"`
+	P90  *float64 `json:"p90_at_most,omitempty"`
 }
 
 // Comparison is one arm against the baseline.

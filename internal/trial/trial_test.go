@@ -91,6 +91,10 @@ func TestATrueDifferenceIsFoundAndLiesInItsInterval(t *testing.T) {
 	if got := *r.Arms[1].Values["deliver_100kb"].Mean; math.Abs(got/0.214-1) > 0.03 {
 		t.Errorf("the baseline's time is %v s", got)
 	}
+	// Its 90th percentile is 0.8 s, just inside this bucket.
+	if got := *r.Arms[1].Values["deliver_100kb"].P90; got != 1.048576 {
+		t.Errorf("the baseline's p90 is at most %v s", got)
+	}
 }
 
 // Each measure gets the whole allowance here, with none of the slack that comes from sharing it.
