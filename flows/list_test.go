@@ -48,7 +48,7 @@ func TestAFlowInAnotherNamespaceShowsItsSocketAndItsExit(t *testing.T) {
 		t.Errorf("not the socket's identity: %+v", flow)
 	}
 	if flow.Cwnd != info.Snd_cwnd || flow.Ssthresh != info.Snd_ssthresh || flow.MSS != info.Snd_mss || flow.InFlight != 0 ||
-		flow.BytesAcked != 300_001 || flow.BytesRetransmitted != uint64(flow.MSS) || flow.MinRTT < 10*time.Millisecond ||
+		flow.BytesAcked != 250_001 || flow.BytesRetransmitted != uint64(flow.MSS) || flow.MinRTT < 10*time.Millisecond ||
 		flow.SmoothedRTT != time.Duration(info.Rtt)*time.Microsecond {
 		t.Errorf("got %+v from a socket with %+v", flow, info)
 	}

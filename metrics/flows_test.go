@@ -26,7 +26,7 @@ func TestOnlyTheBusiestFlowsAreExported(t *testing.T) {
 		"ssctl_flow_cwnd_segments" + busiest:             float64(info.Snd_cwnd),
 		"ssctl_flow_ssthresh_segments":                   float64(info.Snd_ssthresh), // The others have none.
 		"ssctl_flow_min_rtt_seconds" + busiest:           hosttest.Must(flows.List(t.Context(), h.Host, flows.Filter{}, 1)).Flows[0].MinRTT.Seconds(),
-		"ssctl_flow_acked_bytes_total" + busiest:         300_001,
+		"ssctl_flow_acked_bytes_total" + busiest:         250_001,
 		"ssctl_flow_retransmitted_bytes_total" + busiest: 1448,
 	})
 	if s := gather(t, NewFlowCollector(h.Host, flows.Filter{}, 0)); s["ssctl_flow_info"] != nil {

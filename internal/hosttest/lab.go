@@ -20,6 +20,7 @@ func (h *Host) Link(drop ...int) *emulator.Link {
 	const timeoutMillis = 30_000
 	link := Must(emulator.New(emulator.Path{Rate: 20e6, RTT: 10 * time.Millisecond, Buffer: 10e6, Drop: drop}))
 	h.tb.Cleanup(func() { _ = link.Close() })
+	Check(h.tb, link.EnlargeBuffers())
 	Check(h.tb, link.Sender.Sysctl("net.ipv4.tcp_early_retrans", "0"))
 	Check(h.tb, link.Sender.Do(func() error {
 		return netlink.RouteReplace(&netlink.Route{
@@ -42,8 +43,8 @@ func (h *Host) Send(link *emulator.Link, name string, size int64) *emulator.Conn
 	return conn
 }
 
-// Lose sends 300 kB and loses [LostSegment], which ends slow start. The connection stays open.
+// Lose sends 250 kB in one write and loses [LostSegment], which ends slow start. The connection stays open.
 func (h *Host) Lose(name string) *emulator.Conn {
 	h.tb.Helper()
-	return h.Send(h.Link(LostSegment), name, 300_000)
+	return h.Send(h.Link(LostSegment), name, 250_000)
 }

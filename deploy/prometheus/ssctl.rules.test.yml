@@ -1,0 +1,121 @@
+# promtool test rules ssctl.rules.test.yml
+rule_files: [ssctl.rules.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: early exits alert when they rise, but not when they were always many or are too few to judge
+    interval: 1m
+    input_series:
+      - {series: 'ssctl_slow_start_verdicts_total{cc="rises", instance="h", verdict="early"}', values: 0+1x120 125+5x60}
+      - {series: 'ssctl_slow_start_verdicts_total{cc="rises", instance="h", verdict="on_time"}', values: 0+9x120 1085+5x60}
+      - {series: 'ssctl_slow_start_verdicts_total{cc="rises", instance="h", verdict="unknown"}', values: 0+900x181}
+      - {series: 'ssctl_slow_start_verdicts_total{cc="steady", instance="h", verdict="early"}', values: 0+9x181}
+      - {series: 'ssctl_slow_start_verdicts_total{cc="steady", instance="h", verdict="on_time"}', values: 0+1x181}
+      - {series: 'ssctl_slow_start_verdicts_total{cc="few", instance="h", verdict="early"}', values: 0+0x120 1+1x60}
+      - {series: 'ssctl_slow_start_verdicts_total{cc="few", instance="h", verdict="on_time"}', values: 0+1x181}
+    alert_rule_test:
+      - {alertname: SsctlEarlyExitsRising, eval_time: 2h}
+      - alertname: SsctlEarlyExitsRising
+        eval_time: 170m
+        exp_alerts:
+          - exp_labels: {cc: rises, instance: h, severity: warning}
+            exp_annotations:
+              summary: 50% of the exits of rises on h are early, far more than usual.
+              description: Run 'ssctl stats rises --for 1m' to see their reasons.
+
+  - name: retransmissions alert when they double, but not when they stay tiny or come from a few flows
+    interval: 1m
+    input_series:
+      - {series: 'ssctl_sent_bytes_total{cc="rises", instance="h"}', values: 0+10000x181}
+      - {series: 'ssctl_retransmitted_bytes_total{cc="rises", instance="h"}', values: 0+100x120 12500+500x60}
+      - {series: 'ssctl_flows_closed_with_retransmissions_total{cc="rises", instance="h"}', values: 0+10x181}
+      - {series: 'ssctl_sent_bytes_total{cc="steady", instance="h"}', values: 0+10000x181}
+      - {series: 'ssctl_retransmitted_bytes_total{cc="steady", instance="h"}', values: 0+500x181}
+      - {series: 'ssctl_flows_closed_with_retransmissions_total{cc="steady", instance="h"}', values: 0+10x181}
+      - {series: 'ssctl_sent_bytes_total{cc="tiny", instance="h"}', values: 0+10000x181}
+      - {series: 'ssctl_retransmitted_bytes_total{cc="tiny", instance="h"}', values: 0+1x120 125+5x60}
+      - {series: 'ssctl_flows_closed_with_retransmissions_total{cc="tiny", instance="h"}', values: 0+10x181}
+      - {series: 'ssctl_sent_bytes_total{cc="few", instance="h"}', values: 0+10000x181}
+      - {series: 'ssctl_retransmitted_bytes_total{cc="few", instance="h"}', values: 0+100x120 12500+500x60}
+      - {series: 'ssctl_flows_closed_with_retransmissions_total{cc="few", instance="h"}', values: 0+1x181}
+    alert_rule_test:
+      - {alertname: SsctlRetransmissionsRising, eval_time: 2h}
+      - alertname: SsctlRetransmissionsRising
+        eval_time: 170m
+        exp_alerts:
+          - exp_labels: {cc: rises, instance: h, severity: warning}
+            exp_annotations:
+              summary: rises on h retransmits 5% of its bytes, over twice the usual.
+              description: If overshoots rose too, start-up is the likely cause; otherwise look at the network.
+
+  - name: a name that goes alerts, but one that changes its algorithm or whose exporter goes does not
+    interval: 1m
+    input_series:
+      - {series: 'up{job="j", instance="h"}', values: 1+0x30}
+      - {series: 'ssctl_registered{job="j", instance="h", cc="unloaded", algorithm="a"}', values: 1+0x9 stale}
+      - {series: 'ssctl_default{job="j", instance="h", cc="unloaded", algorithm="a"}', values: 1+0x9 stale}
+      - {series: 'ssctl_registered{job="j", instance="h", cc="detached", algorithm="a"}', values: 1+0x9 0+0x20}
+      - {series: 'ssctl_registered{job="j", instance="h", cc="replaced", algorithm="a"}', values: 1+0x9 stale}
+      - {series: 'ssctl_registered{job="j", instance="h", cc="replaced", algorithm="b"}', values: _x10 1+0x20}
+      - {series: 'ssctl_registered{job="j", instance="h", cc="unreadable", algorithm="a"}', values: 1+0x9 stale}
+      - {series: 'ssctl_readable{job="j", instance="h", cc="unreadable"}', values: 1+0x9 0+0x20}
+      - {series: 'up{job="j", instance="switched"}', values: 1+0x30}
+      - {series: 'ssctl_default{job="j", instance="switched", cc="old", algorithm="a"}', values: 1+0x9 0+0x20}
+      - {series: 'ssctl_default{job="j", instance="switched", cc="new", algorithm="a"}', values: 0+0x9 1+0x20}
+      - {series: 'up{job="j", instance="down"}', values: 1+0x9 0+0x20}
+      - {series: 'ssctl_build_info{job="j", instance="down"}', values: 1+0x9 stale}
+      - {series: 'ssctl_registered{job="j", instance="down", cc="c", algorithm="a"}', values: 1+0x9 stale}
+      - {series: 'ssctl_default{job="j", instance="down", cc="c", algorithm="a"}', values: 1+0x9 stale}
+      - {series: 'up{job="another", instance="down"}', values: 0+0x30}
+    alert_rule_test:
+      - {alertname: SsctlNoLongerLoaded, eval_time: 12m}
+      - alertname: SsctlNoLongerLoaded
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {job: j, instance: h, cc: unloaded, severity: warning}
+            exp_annotations: {summary: Sockets on h can no longer select unloaded., description: Run 'ssctl status' there.}
+          - exp_labels: {job: j, instance: h, cc: detached, severity: warning}
+            exp_annotations: {summary: Sockets on h can no longer select detached., description: Run 'ssctl status' there.}
+      - alertname: SsctlNoLongerDefault
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {job: j, instance: h, cc: unloaded, severity: warning}
+            exp_annotations:
+              summary: unloaded is no longer the default on h, nor is any other of ssctl's names.
+              description: Look for whatever sets net.ipv4.tcp_congestion_control there.
+      - alertname: SsctlExporterDown
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {job: j, instance: down, severity: warning}
+            exp_annotations:
+              summary: The exporter on down cannot be scraped.
+              description: Traffic does not depend on it, but no other alert can fire for this host.
+      - alertname: SsctlUnreadable
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {job: j, instance: h, cc: unreadable, severity: warning}
+            exp_annotations: {summary: The exporter on h cannot read unreadable., description: Its log says why.}
+
+  - name: lasting failures alert, but a single one or a slow trace does not
+    interval: 1m
+    input_series:
+      - {series: 'ssctl_failures_total{instance="h", cc="c", failure="no_memory"}', values: 0+1x30}
+      - {series: 'ssctl_failures_total{instance="h", cc="c", failure="path_not_saved"}', values: 0 1+0x29}
+      - {series: 'ssctl_failures_total{instance="h", cc="c", failure="event_dropped"}', values: 0+1x30}
+      - {series: 'ssctl_rule_missed_flows_total{instance="h", cc="gone", rule="1"}', values: 0+1x30}
+      - {series: 'ssctl_rule_missed_flows_total{instance="h", cc="back", rule="2"}', values: 0 1+0x29}
+    alert_rule_test:
+      - alertname: SsctlFailures
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {instance: h, cc: c, failure: no_memory, severity: warning}
+            exp_annotations:
+              summary: c on h keeps failing with no_memory.
+              description: Flows go on, but without part of what the algorithm does.
+      - alertname: SsctlPolicyMissesItsTarget
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {instance: h, cc: gone, rule: "1", severity: warning}
+            exp_annotations:
+              summary: Rule 1 on h cannot hand connections to gone.
+              description: Load that name, or change the rule.

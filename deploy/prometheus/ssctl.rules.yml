@@ -1,0 +1,100 @@
+# Recording and alerting rules for the metrics of "ssctl serve". Each holds for one host and one name.
+groups:
+  - name: ssctl.shares
+    interval: 1m
+    rules:
+      - record: cc:ssctl_early_exits_per_judged:ratio_rate30m
+        expr: |
+          sum without (verdict) (rate(ssctl_slow_start_verdicts_total{verdict="early"}[30m]))
+          / (sum without (verdict) (rate(ssctl_slow_start_verdicts_total{verdict!="unknown"}[30m])) > 0)
+      - record: cc:ssctl_early_exits_per_judged:ratio_rate1d
+        expr: |
+          sum without (verdict) (rate(ssctl_slow_start_verdicts_total{verdict="early"}[1d]))
+          / (sum without (verdict) (rate(ssctl_slow_start_verdicts_total{verdict!="unknown"}[1d])) > 0)
+      - record: cc:ssctl_retransmitted_bytes_per_sent:ratio_rate30m
+        expr: rate(ssctl_retransmitted_bytes_total[30m]) / (rate(ssctl_sent_bytes_total[30m]) > 0)
+      - record: cc:ssctl_retransmitted_bytes_per_sent:ratio_rate1d
+        expr: rate(ssctl_retransmitted_bytes_total[1d]) / (rate(ssctl_sent_bytes_total[1d]) > 0)
+
+  - name: ssctl.alerts
+    rules:
+      # The baselines end an hour back, so that a rise does not lift its own.
+      - alert: SsctlEarlyExitsRising
+        expr: |
+          cc:ssctl_early_exits_per_judged:ratio_rate30m > cc:ssctl_early_exits_per_judged:ratio_rate1d offset 1h + 0.2
+          and sum without (verdict) (increase(ssctl_slow_start_verdicts_total{verdict!="unknown"}[30m])) >= 100
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of the exits of {{ $labels.cc }} on {{ $labels.instance }} are early, far more than usual."
+          description: "Run 'ssctl stats {{ $labels.cc }} --for 1m' to see their reasons."
+      - alert: SsctlRetransmissionsRising
+        expr: |
+          cc:ssctl_retransmitted_bytes_per_sent:ratio_rate30m > 2 * cc:ssctl_retransmitted_bytes_per_sent:ratio_rate1d offset 1h
+          and cc:ssctl_retransmitted_bytes_per_sent:ratio_rate30m > 0.01
+          and increase(ssctl_flows_closed_with_retransmissions_total[30m]) >= 100
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.cc }} on {{ $labels.instance }} retransmits {{ $value | humanizePercentage }} of its bytes, over twice the usual."
+          description: "If overshoots rose too, start-up is the likely cause; otherwise look at the network."
+
+      # These three go by what a host had in the last 6 hours, so they also follow a change made on purpose.
+      - alert: SsctlNoLongerLoaded
+        expr: |
+          max without (algorithm) (max_over_time(ssctl_registered[6h]))
+          unless ignoring (algorithm) ssctl_registered == 1
+          unless ssctl_readable == 0
+          and on (job, instance) up == 1
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Sockets on {{ $labels.instance }} can no longer select {{ $labels.cc }}."
+          description: "Run 'ssctl status' there."
+      - alert: SsctlNoLongerDefault
+        expr: |
+          max without (algorithm) (max_over_time(ssctl_default[6h])) == 1
+          unless on (job, instance) ssctl_default == 1
+          and on (job, instance) up == 1
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.cc }} is no longer the default on {{ $labels.instance }}, nor is any other of ssctl's names."
+          description: "Look for whatever sets net.ipv4.tcp_congestion_control there."
+      - alert: SsctlExporterDown
+        expr: up == 0 and on (job, instance) max_over_time(ssctl_build_info[6h])
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The exporter on {{ $labels.instance }} cannot be scraped."
+          description: "Traffic does not depend on it, but no other alert can fire for this host."
+
+      - alert: SsctlUnreadable
+        expr: ssctl_readable == 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The exporter on {{ $labels.instance }} cannot read {{ $labels.cc }}."
+          description: "Its log says why."
+      - alert: SsctlFailures
+        expr: increase(ssctl_failures_total{failure!="event_dropped"}[10m]) > 0
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.cc }} on {{ $labels.instance }} keeps failing with {{ $labels.failure }}."
+          description: "Flows go on, but without part of what the algorithm does."
+      - alert: SsctlPolicyMissesItsTarget
+        expr: increase(ssctl_rule_missed_flows_total[10m]) > 0
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Rule {{ $labels.rule }} on {{ $labels.instance }} cannot hand connections to {{ $labels.cc }}."
+          description: "Load that name, or change the rule."

@@ -1,0 +1,76 @@
+package monitoring
+
+import (
+	"encoding/json"
+	"maps"
+	"os"
+	"os/exec"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"ssctl/internal/hosttest"
+	"ssctl/internal/kerneltest"
+)
+
+// window is the range of every rate. All counters start at 0 within it and the query ends on a
+// scrape, so Prometheus has nothing to extrapolate.
+const window = 10 * time.Minute
+
+type panel struct {
+	Title, Type string
+	Targets     []struct{ Expr, LegendFormat string }
+}
+
+func readPanels(t *testing.T) []panel {
+	var dashboard struct{ Panels []panel }
+	hosttest.Check(t, json.Unmarshal(hosttest.Must(os.ReadFile("../../deploy/grafana/ssctl.json")), &dashboard))
+	return slices.DeleteFunc(dashboard.Panels, func(p panel) bool { return p.Type == "row" })
+}
+
+var legendLabel = regexp.MustCompile(`\{\{\w+\}\}`)
+
+// lines returns what the panel would draw, by legend.
+func (pn panel) lines(p prometheus, variables *strings.Replacer, at time.Time) map[string]float64 {
+	lines := map[string]float64{}
+	for _, target := range pn.Targets {
+		for _, s := range p.query(variables.Replace(target.Expr), at) {
+			legend := legendLabel.ReplaceAllStringFunc(target.LegendFormat, func(label string) string { return s.labels[strings.Trim(label, "{}")] })
+			if _, twice := lines[legend]; twice {
+				p.t.Errorf("%s has two lines called %q", pn.Title, legend)
+			}
+			lines[legend] = s.value
+		}
+	}
+	return lines
+}
+
+func TestEveryPanelShowsTheKnownValuesOfLabTraffic(t *testing.T) {
+	h := hosttest.New(t)
+	traffic := loadNames(t, h)
+	h.Start(exec.Command(kerneltest.Binary(t), "serve", "--bpffs", h.BPFFS))
+	p := startPrometheus(t, h)
+	p.awaitScrape("one")
+	p.awaitScrape("two")
+	traffic.run(t)
+	at := p.awaitBoth()
+
+	for _, instances := range [][]string{{"one"}, {"one", "two"}} {
+		variables := strings.NewReplacer("$instance", strings.Join(instances, "|"), "$cc", traffic.a+"|"+traffic.b,
+			"$size", "100kB", "$__rate_interval", "10m")
+		expected := traffic.expect(t, instances)
+		for _, panel := range readPanels(t) {
+			got, want := panel.lines(p, variables, at), expected[panel.Title]
+			delete(expected, panel.Title)
+			if len(want) == 0 || !maps.EqualFunc(got, want, func(value float64, s span) bool { return value >= s.least && value <= s.most }) {
+				t.Errorf("%s, on %v:\ngot  %v\nwant %v", panel.Title, instances, got, want)
+			}
+		}
+		if len(expected) > 0 {
+			t.Errorf("panels are missing: %v", slices.Sorted(maps.Keys(expected)))
+		}
+	}
+	checkRulesSelectRealSeries(t, p, at)
+}

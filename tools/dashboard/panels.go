@@ -1,0 +1,104 @@
+package main
+
+import "fmt"
+
+const (
+	hosts  = `instance=~"$instance"`
+	chosen = hosts + `, cc=~"$cc"`
+	arm    = "policy, rule, cc"
+)
+
+type row struct {
+	title  string
+	panels []panel
+}
+
+type panel struct {
+	title, description, unit string
+	queries                  []query
+}
+
+type query struct{ legend, expr string }
+
+func rate(by, metric, selector string) string {
+	return fmt.Sprintf("sum by (%s) (rate(ssctl_%s{%s}[$__rate_interval]))", by, metric, selector)
+}
+
+// shares divides a counter among the values of one label, and hides those that did not occur.
+func shares(metric, label string) []query {
+	return []query{{
+		"{{cc}} {{" + label + "}}",
+		fmt.Sprintf("%s / on (cc) group_left %s > 0", rate("cc, "+label, metric, chosen), rate("cc", metric, chosen)),
+	}}
+}
+
+func percentiles(by, legend, histogram, selector string) (queries []query) {
+	for _, percent := range []int{50, 90} {
+		queries = append(queries, query{
+			fmt.Sprintf("%s p%d", legend, percent),
+			fmt.Sprintf("histogram_quantile(%g, %s) >= 0", float64(percent)/100, rate(by+", le", histogram+"_bucket", selector)),
+		})
+	}
+	return queries
+}
+
+func distribution(histogram string) []query { return percentiles("cc", "{{cc}}", histogram, chosen) }
+
+func retransmitted(by, prefix, selector string) string {
+	return fmt.Sprintf("%s / (%s > 0)", rate(by, prefix+"retransmitted_bytes_total", selector), rate(by, prefix+"sent_bytes_total", selector))
+}
+
+var exits = rate("cc", "slow_start_exits_total", chosen)
+
+var rows = []row{
+	{"What ends slow start", []panel{
+		{"Flows started", "New connections per second.", "cps",
+			[]query{{"{{cc}}", rate("cc", "flows_started_total", chosen)}}},
+		{"Flows that leave slow start", "The others close before that. All panels about exits describe this share only.", "percentunit",
+			[]query{{"{{cc}}", fmt.Sprintf("%s / (%[1]s + %s > 0)", exits, rate("cc", "flows_closed_in_slow_start_total", chosen))}}},
+		{"Exits by reason", "As shares of each name's exits.", "percentunit", shares("slow_start_exits_total", "reason")},
+		{"Live flows by phase", "A waiting flow has not yet used its window.", "short",
+			[]query{{"{{cc}} {{phase}}", "sum by (cc, phase) (ssctl_flows{" + chosen + "}) > 0"}}},
+		{"Time in slow start", "From first using the window to the exit.", "s", distribution("slow_start_duration_seconds")},
+		{"Rounds in slow start", "Round trips from first using the window to the exit.", "short", distribution("slow_start_rounds")},
+	}},
+	{"Was it the right moment", []panel{
+		{"Verdicts", "As shares of each name's exits. Unknown means too short or too idle to tell.", "percentunit",
+			shares("slow_start_verdicts_total", "verdict")},
+		{"Window at the exit over the BDP", "The ratio behind the verdict. At 1 the window just filled the path.", "short",
+			distribution("exit_window_bdp_ratio")},
+		{"Window at the exit", "In segments.", "short", distribution("exit_window_segments")},
+	}},
+	{"One name against another", []panel{
+		{"Time to deliver $size", "Of flows that never waited for their application. Names compare fairly only if they get like traffic.", "s",
+			percentiles("cc", "{{cc}}", "delivery_duration_seconds", chosen+`, size="$size"`)},
+		{"Bytes retransmitted", "As a share of the bytes sent, counted when a flow closes.", "percentunit",
+			[]query{{"{{cc}}", retransmitted("cc", "", chosen)}}},
+		{"Retransmitted in the first recovery", "The price of overshooting.", "decbytes", distribution("first_recovery_retransmitted_bytes")},
+		{"Minimum RTT", "At the exit. Names that differ here are serving different paths.", "s", distribution("exit_min_rtt_seconds")},
+		{"Actions per flow", "What the algorithm did besides leaving.", "short",
+			[]query{{"{{cc}} {{action}}", rate("cc, action", "actions_total", chosen) + " / on (cc) group_left () (" + rate("cc", "flows_started_total", chosen) + " > 0) > 0"}}},
+		{"Failures", "Inside the BPF programs, per second. None stops a flow.", "short",
+			[]query{{"{{failure}}", rate("failure", "failures_total", chosen)}}},
+	}},
+	{"Trials", []panel{
+		{"Flows by rule", "Connections per second that a policy handed to each target.", "cps",
+			[]query{{"{{rule}}: {{cc}}", rate(arm, "rule_flows_total", hosts)}}},
+		{"Time to deliver $size, by arm", "A split draws its arms at random, so they get like traffic.", "s",
+			percentiles(arm, "{{rule}}: {{cc}}", "arm_delivery_duration_seconds", hosts+`, size="$size"`)},
+		{"Bytes retransmitted, by arm", "As a share of the bytes sent, counted when a flow closes.", "percentunit",
+			[]query{{"{{rule}}: {{cc}}", retransmitted(arm, "arm_", hosts)}}},
+	}},
+	{"Hosts", []panel{
+		{"Most early exits", "The ten hosts and names with the largest share of early exits among those with a verdict.", "percentunit",
+			[]query{{"{{instance}} {{cc}}", fmt.Sprintf("topk(10, %s / (%s > 0))",
+				rate("instance, cc", "slow_start_verdicts_total", chosen+`, verdict="early"`),
+				rate("instance, cc", "slow_start_verdicts_total", chosen+`, verdict!="unknown"`))}}},
+		{"Most retransmissions", "The ten hosts and names with the largest share of bytes retransmitted.", "percentunit",
+			[]query{{"{{instance}} {{cc}}", "topk(10, " + retransmitted("instance, cc", "", chosen) + ")"}}},
+		{"Hosts by name", "How many hosts offer each name, and how many have it as their default.", "short", []query{
+			{"{{cc}} loaded", "sum by (cc) (ssctl_registered{" + chosen + "})"},
+			{"{{cc}} default", "sum by (cc) (ssctl_default_info{" + hosts + "})"},
+		}},
+	}},
+}
