@@ -2,6 +2,8 @@
 // counted, and [NewFlowCollector] the state of single flows. docs/metrics.md lists every metric.
 package metrics
 
+//go:generate go test -run ^TestTheReferenceIsCurrent$ . -args -update
+
 import (
 	"strings"
 	"sync"

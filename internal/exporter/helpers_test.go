@@ -16,11 +16,11 @@ const base = "http://" + hosttest.ExporterAddress
 // fixture runs the real program against a private host.
 type fixture struct {
 	*hosttest.Host
-	t      *testing.T
+	t      testing.TB
 	binary string
 }
 
-func newFixture(t *testing.T) fixture { return fixture{hosttest.New(t), t, kerneltest.Binary(t)} }
+func newFixture(t testing.TB) fixture { return fixture{hosttest.New(t), t, kerneltest.Binary(t)} }
 
 func (f fixture) command(flags ...string) *exec.Cmd {
 	return exec.Command(f.binary, append([]string{"serve", "--bpffs", f.BPFFS}, flags...)...)

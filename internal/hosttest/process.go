@@ -73,3 +73,13 @@ func (h *Host) AwaitListener(address string) {
 		return err == nil && conn.Close() == nil
 	})
 }
+
+// Stdout returns what a function prints.
+func (h *Host) Stdout(fn func()) string {
+	file := Must(os.Create(filepath.Join(h.tb.TempDir(), "stdout")))
+	defer file.Close()
+	defer func(usual *os.File) { os.Stdout = usual }(os.Stdout)
+	os.Stdout = file
+	fn()
+	return string(Must(os.ReadFile(file.Name())))
+}

@@ -13,7 +13,7 @@ import (
 
 func TestTheRulesPassTheirUnitTests(t *testing.T) {
 	kerneltest.Require(t) // as a sign of a machine that is set up for the tests
-	for _, args := range [][]string{{"check", "rules", rulesFile}, {"test", "rules", "../../deploy/prometheus/ssctl.rules.test.yml"}} {
+	for _, args := range [][]string{{"check", "rules", rulesFile}, {"test", "rules", "rules_test.yml"}} {
 		if output, err := exec.CommandContext(t.Context(), "promtool", args...).CombinedOutput(); err != nil {
 			t.Errorf("promtool %v: %v\n%s", args, err, output)
 		}

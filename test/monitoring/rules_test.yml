@@ -1,5 +1,4 @@
-# promtool test rules ssctl.rules.test.yml
-rule_files: [ssctl.rules.yml]
+rule_files: [../../deploy/prometheus/ssctl.rules.yml]
 evaluation_interval: 1m
 
 tests:
