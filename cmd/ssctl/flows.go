@@ -2,23 +2,23 @@ package main
 
 import (
 	"bufio"
+	"bytes"
 	"cmp"
 	"encoding/json"
 	"fmt"
 	"io"
 	"strconv"
-	"time"
+	"unicode/utf8"
 
 	"github.com/spf13/cobra"
 
 	"ssctl/flows"
 	"ssctl/internal/invalid"
-	"ssctl/internal/units"
 )
 
 const flowsHelp = `Show the live flows of loaded names in every network namespace, the busiest first.
 
-Windows are in segments. EXIT is the reason and the window with which a flow left slow start.
+Windows are in segments. EXIT is why a flow left slow start, and EXIT_CWND with what window.
 --verbose adds the algorithm's own variables.
 
 ` + filterHelp
@@ -55,7 +55,7 @@ func flowsCommand(e *env) *cobra.Command {
 		if *output == formatJSON {
 			err = writeFlowsJSON(out, listing.Flows)
 		} else if len(listing.Flows) > 0 {
-			err = flowsTable(listing.Flows, e.verbose).write(out)
+			writeFlowsText(out, listing.Flows, e.verbose)
 		}
 		if err := cmp.Or(err, out.Flush()); err != nil {
 			return err
@@ -99,27 +99,53 @@ func writeFlowsJSON(out *bufio.Writer, all []flows.Flow) error {
 	return err
 }
 
-func flowsTable(all []flows.Flow, withVariables bool) *table {
-	rows := table{{"CC", "NETNS", "LOCAL", "REMOTE", "PHASE", "ROUND", "CWND", "SSTHRESH", "RTT", "MIN RTT", "ACKED", "RETRANS", "EXIT", "BDP", "VERDICT"}}
+// writeFlowsText makes each row twice, first to measure it. A table would hold every cell, and
+// double the memory that a busy host's flows take.
+func writeFlowsText(out *bufio.Writer, all []flows.Flow, withVariables bool) {
+	heading := []string{"CC", "NETNS", "LOCAL", "REMOTE", "PHASE", "ROUND", "CWND", "SSTHRESH", "RTT", "MIN_RTT", "ACKED", "RETRANS", "EXIT", "EXIT_CWND", "BDP", "VERDICT"}
+	widths := make([]int, len(heading))
+	measure := func(cells []string) {
+		for i, cell := range cells {
+			widths[i] = max(widths[i], utf8.RuneCountInString(cell))
+		}
+	}
+	var line []byte
+	write := func(cells []string, variables string) {
+		line = line[:0]
+		for i, cell := range cells {
+			line = append(line, cell...)
+			for range widths[i] + 2 - utf8.RuneCountInString(cell) {
+				line = append(line, ' ')
+			}
+		}
+		fmt.Fprintf(out, "%s\n", bytes.TrimRight(append(line, variables...), " "))
+	}
+
+	measure(heading)
+	for i := range all {
+		measure(flowCells(&all[i]))
+	}
+	variables := ""
 	if withVariables {
-		rows[0] = append(rows[0], "VARIABLES")
+		variables = "VARIABLES"
 	}
-	for _, f := range all {
-		exit := cmp.Or(f.Reason, "-")
-		if f.Reason != "" {
-			exit += " at " + numberOrDash(f.ExitCwnd)
-		}
-		cells := []string{
-			f.CC, namespaceText(&f), f.Local.String(), f.Remote.String(), f.Phase, numberOrDash(f.Round),
-			numberOrDash(f.Cwnd), numberOrDash(f.Ssthresh), timeOrDash(f.SmoothedRTT), timeOrDash(f.MinRTT),
-			units.Size(int64(f.BytesAcked)), units.Size(int64(f.BytesRetransmitted)), exit, numberOrDash(f.BDP), cmp.Or(f.Verdict, "-"),
-		}
+	write(heading, variables)
+	for i := range all {
 		if withVariables {
-			cells = append(cells, variablesText(f.Variables))
+			variables = variablesText(all[i].Variables)
 		}
-		rows.add(cells...)
+		write(flowCells(&all[i]), variables)
 	}
-	return &rows
+}
+
+// flowCells keeps each value to one word, for awk.
+func flowCells(f *flows.Flow) []string {
+	return []string{
+		f.CC, namespaceText(f), f.Local.String(), f.Remote.String(), f.Phase, numberOrDash(f.Round),
+		numberOrDash(f.Cwnd), numberOrDash(f.Ssthresh), timeOrDash(f.SmoothedRTT), timeOrDash(f.MinRTT),
+		sizeWord(f.BytesAcked), sizeWord(f.BytesRetransmitted),
+		cmp.Or(f.Reason, "-"), numberOrDash(f.ExitCwnd), numberOrDash(f.BDP), cmp.Or(f.Verdict, "-"),
+	}
 }
 
 // namespaceText quotes a name that could break the table or speak to the terminal.
@@ -128,18 +154,4 @@ func namespaceText(f *flows.Flow) string {
 		return quoted
 	}
 	return cmp.Or(f.NamespaceName, numberOrDash(f.Namespace))
-}
-
-func numberOrDash(number uint32) string {
-	if number == 0 {
-		return "-"
-	}
-	return strconv.FormatUint(uint64(number), 10)
-}
-
-func timeOrDash(d time.Duration) string {
-	if d == 0 {
-		return "-"
-	}
-	return units.Duration(d)
 }

@@ -117,7 +117,7 @@ func TestFlowsAndTraceShowAnExitAsTextAndJSON(t *testing.T) {
 	h.NameNamespace("a\xff\x1b[2J\n")
 	idle := h.Connect(name, "127.0.0.1").LocalAddr().String()
 	wantLines(t, observe(t, h, "flows -v").stdout, `CC NETNS .* VARIABLES`,
-		name+` \d+ `+ends+` avoidance .* 250 kB 1.45 kB loss at \d\d .*_rtt_us=\d+.*`,
+		name+` \d+ `+ends+` avoidance .* 250kB 1.45kB loss \d\d .*_rtt_us=\d+.*`,
 		name+` "a\\xff\\x1b\[2J\\n" `+idle+` \S+ waiting - 10 - .*`)
 	wantLines(t, observe(t, h, "flows -n 1").stderr, `These are the busiest 1 of 3 flows.`)
 	for filter, want := range map[string]int{

@@ -5,8 +5,10 @@ import (
 	"net/netip"
 	"strconv"
 	"strings"
+	"time"
 
 	"ssctl/bpf"
+	"ssctl/internal/units"
 )
 
 // reportDocument is the JSON that flows and trace share. What a flow does not have yet is left out.
@@ -61,3 +63,19 @@ func variablesText(variables []bpf.Variable) string {
 	}
 	return strings.Join(words, " ")
 }
+
+func numberOrDash(number uint32) string {
+	if number == 0 {
+		return "-"
+	}
+	return strconv.FormatUint(uint64(number), 10)
+}
+
+func timeOrDash(d time.Duration) string {
+	if d == 0 {
+		return "-"
+	}
+	return strings.Replace(units.Duration(d), " ", "", 1)
+}
+
+func sizeWord(bytes uint64) string { return strings.Replace(units.Size(int64(bytes)), " ", "", 1) }

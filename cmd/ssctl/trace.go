@@ -12,7 +12,6 @@ import (
 
 	"ssctl/bpf"
 	"ssctl/flows"
-	"ssctl/internal/units"
 )
 
 const traceHelp = `Show phase changes and exits as they happen, with the numbers behind each, until interrupted.
@@ -116,7 +115,7 @@ func eventText(event *flows.Event) string {
 	fmt.Fprintf(&line, "%-7s %s > %s", event.Event, event.Local, event.Remote)
 	add := func(key, value string) {
 		if value != "" && value != "-" {
-			line.WriteString(" " + key + "=" + strings.ReplaceAll(value, " ", ""))
+			line.WriteString(" " + key + "=" + value)
 		}
 	}
 	add("phase", event.Phase)
@@ -130,9 +129,9 @@ func eventText(event *flows.Event) string {
 	add("bdp", numberOrDash(event.BDP))
 	add("srtt", timeOrDash(event.SmoothedRTT))
 	add("min_rtt", timeOrDash(event.MinRTT))
-	add("acked", units.Size(int64(event.BytesAcked)))
+	add("acked", sizeWord(event.BytesAcked))
 	if event.BytesRetransmitted > 0 {
-		add("retransmitted", units.Size(int64(event.BytesRetransmitted)))
+		add("retransmitted", sizeWord(event.BytesRetransmitted))
 	}
 	return strings.TrimSpace(line.String() + " " + variablesText(event.Variables))
 }

@@ -40,8 +40,11 @@ func BenchmarkLiveFlows(b *testing.B) {
 func needFiles(b *testing.B, files uint64) {
 	var limit syscall.Rlimit
 	hosttest.Check(b, syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit))
-	if limit.Cur < files {
-		b.Fatalf("this needs %d open files, and the limit is %d; see 'ulimit -n'", files, limit.Cur)
+	if limit.Cur >= files {
+		return
+	}
+	if err := syscall.Setrlimit(syscall.RLIMIT_NOFILE, &syscall.Rlimit{Cur: files, Max: max(files, limit.Max)}); err != nil {
+		b.Fatalf("this needs %d open files, and the limit of %d cannot be raised: %v", files, limit.Cur, err)
 	}
 }
 
