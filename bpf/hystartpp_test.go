@@ -54,9 +54,9 @@ func TestHyStartPPJudgesARoundAtItsEighthSample(t *testing.T) {
 }
 
 // inCSS returns a flow at the end of the round in which it entered CSS, at 120 ms.
-func inCSS(t *testing.T, settings ...string) *socket {
+func inCSS(t *testing.T) *socket {
 	t.Helper()
-	s := load(t, "hystartpp", settings...).stream(100 * ms)
+	s := load(t, "hystartpp").stream(100 * ms)
 	s.rounds(100*ms, 120*ms)
 	s.wantPhase("css")
 	return s

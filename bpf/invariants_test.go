@@ -5,6 +5,7 @@ package bpf
 import (
 	"fmt"
 	"math"
+	"slices"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -31,7 +32,7 @@ func drawSettings(t *rapid.T, name string) []string {
 	algorithm := find(t, name)
 	var settings []string
 	for _, p := range algorithm.Parameters {
-		more := append(settings[:len(settings):len(settings)], p.Key+"="+p.Format(legalValue(p).Draw(t, p.Key)))
+		more := append(slices.Clone(settings), p.Key+"="+p.Format(legalValue(p).Draw(t, p.Key)))
 		if _, err := algorithm.Assign(nil, more...); err == nil {
 			settings = more
 		}

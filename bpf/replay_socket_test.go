@@ -114,10 +114,10 @@ func (s *socket) write(segments int) {
 	s.send(math.MaxUint32)
 }
 
-// send transmits what both windows allow, up to most segments, and returns how many.
-func (s *socket) send(most uint32) uint32 {
+// send transmits what both windows allow, up to most segments.
+func (s *socket) send(most uint32) {
 	if s.unsent == 0 {
-		return 0
+		return
 	}
 	if s.Hot.AttendSends {
 		s.wake(0)
@@ -131,7 +131,6 @@ func (s *socket) send(most uint32) uint32 {
 	if s.onSend != nil {
 		s.onSend(sent)
 	}
-	return sent
 }
 
 // receive takes an ACK as far as the kernel's search for loss. An rtt of 0 is no sample.

@@ -16,7 +16,7 @@ func TestRoundsMatchAModelWhateverTheInitialWindow(t *testing.T) {
 			s := load(t, name).stream(100*ms, window(initial))
 			// A segment belongs to the round after the one in which it was sent.
 			roundOf := slices.Repeat([]uint32{1}, int(s.InFlight))
-			for i := 0; i < 40; i++ {
+			for i := range 40 {
 				s.ack(1, 100*ms)
 				if got := s.report().Round; got != roundOf[i] {
 					t.Fatalf("initial window %d: segment %d ends in round %d; want %d", initial, i, got, roundOf[i])

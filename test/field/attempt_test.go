@@ -61,11 +61,12 @@ func get[T any](value T, err error) T {
 
 func failureOf(f func()) (failure string) {
 	defer func() {
-		if cause, unmet := recover(), expectation(""); cause != nil {
-			if unmet, _ = cause.(expectation); unmet == "" {
-				unmet = expectation(fmt.Sprintf("%v\n%s", cause, debug.Stack()))
-			}
-			failure = string(unmet) + "\n"
+		switch cause := recover().(type) {
+		case nil:
+		case expectation:
+			failure = string(cause) + "\n"
+		default:
+			failure = fmt.Sprintf("%v\n%s", cause, debug.Stack())
 		}
 	}()
 	f()
@@ -91,8 +92,8 @@ func persist(t *testing.T, test func(*attempt)) {
 	for n := 1; ; n++ {
 		a := &attempt{T: t}
 		failure := failureOf(func() { test(a) })
-		for i := len(a.cleanups) - 1; i >= 0; i-- {
-			failure += failureOf(a.cleanups[i])
+		for _, cleanup := range slices.Backward(a.cleanups) {
+			failure += failureOf(cleanup)
 		}
 		if failure == "" {
 			return

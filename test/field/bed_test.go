@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/vishvananda/netlink"
@@ -130,12 +131,10 @@ func (f *flow) send(bytes int64) time.Duration {
 // stream sends until done, which sees the sender's state every few milliseconds, and then closes.
 func (f *flow) stream(done func(*unix.TCPInfo) bool) {
 	ctx, cancel := context.WithCancel(f.Context())
-	ended := make(chan error)
-	go func() { ended <- f.Send(ctx, 1<<30) }()
-	defer func() {
-		cancel()
-		<-ended
-	}()
+	var sending sync.WaitGroup
+	defer sending.Wait()
+	defer cancel()
+	sending.Go(func() { _ = f.Send(ctx, 1<<30) }) // it can only be cancelled
 	f.await("the transfer to get far enough", func() bool { return done(f.info()) })
 }
 

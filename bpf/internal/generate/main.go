@@ -1,5 +1,5 @@
-// Command generate derives the C headers from the catalogue and compiles every program with bpf2go.
-// It runs in the bpf directory, through go generate.
+// Command generate derives the C headers and the page of parameters from the catalogue, and compiles
+// every program with bpf2go. It runs in the bpf directory, through go generate.
 package main
 
 import (
@@ -32,6 +32,9 @@ func main() {
 }
 
 func generate() error {
+	if err := writeFile(referencePath, reference()); err != nil {
+		return err
+	}
 	if err := writeFile("c/generated/terms.h", termsHeader()); err != nil {
 		return err
 	}
