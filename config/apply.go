@@ -69,7 +69,7 @@ func (f *File) applyLocked(ctx context.Context, host loader.Host, s *loader.Sess
 
 func rollBack(s *loader.Session, cause error) error {
 	if err := s.Rollback(); err != nil {
-		return fmt.Errorf("%w\n%w; see 'ssctl status'", cause, err)
+		return fmt.Errorf("%s, and could not %w; see 'ssctl status'", cause.Error(), err) // Not as a mere interruption.
 	}
 	return fmt.Errorf("%w; the file was not applied", cause)
 }

@@ -4,6 +4,7 @@ package suggest
 import (
 	"fmt"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/agnivade/levenshtein"
 )
@@ -16,7 +17,7 @@ func fold(word string) string { return spelling.Replace(strings.ToLower(word)) }
 // Nearest returns the candidate closest to word, or false if none is close.
 func Nearest(word string, candidates []string) (string, bool) {
 	folded := fold(word)
-	best, bestDistance := "", max(len(folded)/3, 1)+1
+	best, bestDistance := "", max(utf8.RuneCountInString(folded)/3, 1)+1
 	for _, candidate := range candidates {
 		known := fold(candidate)
 		// Two swapped letters count as two edits, and are as likely as one.

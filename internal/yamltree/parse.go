@@ -73,13 +73,27 @@ func syntaxError(file, text string, err error) error {
 	if begun := fault.ContextMark; fault.ContextMsg != "" && begun.Line != 0 && begun.Line != place.Line {
 		message += fmt.Sprintf(", %s from line %d", fault.ContextMsg, begun.Line)
 	}
-	switch line := lines[min(place.Line, len(lines))-1]; {
-	case strings.HasPrefix(strings.TrimLeft(line, " "), "\t"):
-		message += "; indent with spaces, not tabs"
+	return place.Errorf("%s%s", message, remedy(lines[:min(place.Line, len(lines))]))
+}
+
+// remedy knows the slips that are hard to see. The last line is the one at fault.
+func remedy(lines []string) string {
+	invisible := slices.IndexFunc(lines, func(line string) bool {
+		code, _, _ := strings.Cut(line, "#")
+		return strings.ContainsRune(code, '\u00a0')
+	})
+	switch line := strings.TrimLeft(lines[len(lines)-1], " "); {
+	case strings.HasPrefix(line, "\t"):
+		return "; indent with spaces, not tabs"
+	case strings.HasPrefix(line, "```"):
+		return "; remove the ``` lines"
+	case invisible >= 0:
+		return fmt.Sprintf("; replace the no-break space on line %d with a plain one", invisible+1)
 	case strings.Contains(line, "::"):
-		message += "; put an IPv6 address in quotes"
+		return "; put an IPv6 address in quotes"
+	default:
+		return ""
 	}
-	return place.Errorf("%s", message)
 }
 
 type anchor struct {
