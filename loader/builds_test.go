@@ -3,7 +3,6 @@ package loader
 import (
 	"fmt"
 	"maps"
-	"os"
 	"slices"
 	"sync"
 
@@ -50,9 +49,6 @@ func (b build) Spec(name string, kernel bpf.Kernel) (*ebpf.CollectionSpec, error
 	maps.DeleteFunc(spec.Programs, func(hook string, _ *ebpf.ProgramSpec) bool {
 		return !b.whole && !slices.Contains([]string{"ssctl_init", "ssctl_grow", "ssctl_ssthresh", "ssctl_undo"}, hook)
 	})
-	if !b.whole {
-		spec.Maps[eventsMap].MaxEntries, spec.Maps[pathsMap].MaxEntries, spec.Maps[armsMap].MaxEntries = uint32(os.Getpagesize()), 1, 1
-	}
 	if b.edit != nil {
 		b.edit(spec)
 	}

@@ -2,6 +2,7 @@ package loader
 
 import (
 	"fmt"
+	"maps"
 	"os"
 	"slices"
 	"testing"
@@ -25,6 +26,8 @@ var changes = map[string]func(s *Session, name string){
 	"set":     func(s *Session, name string) { must(s.Set(name, "max_jump=2", "pacing=on")) },
 	"unload":  func(s *Session, name string) { must(s.Unload(name)) },
 }
+
+var allChanges = slices.Sorted(maps.Keys(changes))
 
 // state describes all that an operator can see.
 func (f *fixture) state() string {
@@ -54,8 +57,8 @@ func (f *fixture) prepareFor(change string) {
 }
 
 // crashAtEveryStep calls run for each step, which reports whether the change died there.
-func crashAtEveryStep(t *testing.T, run func(f *fixture, change string, step int) (died bool)) {
-	for change := range changes {
+func crashAtEveryStep(t *testing.T, which []string, run func(f *fixture, change string, step int) (died bool)) {
+	for _, change := range which {
 		t.Run(change, func(t *testing.T) {
 			f := newFixture(t)
 			f.prepareFor(change)
@@ -77,27 +80,44 @@ func crashAtEveryStep(t *testing.T, run func(f *fixture, change string, step int
 	}
 }
 
-// A panic closes the descriptors and undoes nothing else, which is all that a kill does. The soak
-// tests repeat this with the signal itself.
+// crashAt panics after so many of the steps that count. That closes the descriptors and undoes
+// nothing else, which is all that a kill does. The soak tests use the signal itself.
+func (f *fixture) crashAt(last int, change string, counts func() bool) (died bool) {
+	type crash struct{}
+	return do(f, func(s *Session) (died bool, _ error) {
+		defer onEachStep(func() {
+			if !counts() {
+				return
+			}
+			if last--; last == 0 {
+				panic(crash{})
+			}
+		})()
+		defer func() {
+			cause := recover()
+			if _, died = cause.(crash); cause != nil && !died {
+				panic(cause)
+			}
+		}()
+		changes[change](s, f.name)
+		return false, nil
+	})
+}
+
+func TestACrashAtAnyStepLeavesTheOldStateOrTheNew(t *testing.T) {
+	crashAtEveryStep(t, allChanges, func(f *fixture, change string, step int) bool {
+		return f.crashAt(step, change, func() bool { return true })
+	})
+}
+
+// These are the steps that differ between kernels.
 //
 //vm:also
-func TestACrashAtAnyStepLeavesTheOldStateOrTheNew(t *testing.T) {
-	type crash struct{}
-	crashAtEveryStep(t, func(f *fixture, change string, last int) bool {
-		return do(f, func(s *Session) (died bool, _ error) {
-			defer onEachStep(func() {
-				if last--; last == 0 {
-					panic(crash{})
-				}
-			})()
-			defer func() {
-				cause := recover()
-				if _, died = cause.(crash); cause != nil && !died {
-					panic(cause)
-				}
-			}()
-			changes[change](s, f.name)
-			return false, nil
+func TestACrashWhileTheNameChangesHandsIsCompleted(t *testing.T) {
+	crashAtEveryStep(t, []string{"upgrade", "unload"}, func(f *fixture, change string, step int) bool {
+		return f.crashAt(step, change, func() bool {
+			rec, err := f.folder(f.name).read()
+			return err == nil && (rec.Pending != nil || rec.Unloading)
 		})
 	})
 }

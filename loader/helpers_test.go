@@ -205,12 +205,12 @@ func choose(name string) func(string, string, syscall.RawConn) error {
 }
 
 // meanwhile repeats look in the background, at least once, until stop is called.
-func meanwhile(look func()) (stop func()) {
+func meanwhile(pause time.Duration, look func()) (stop func()) {
 	var stopped atomic.Bool
 	var running sync.WaitGroup
 	running.Go(func() {
 		for look(); !stopped.Load(); look() {
-			time.Sleep(time.Millisecond)
+			time.Sleep(pause)
 		}
 	})
 	return func() {

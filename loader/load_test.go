@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/asm"
@@ -15,7 +16,6 @@ import (
 	"ssctl/internal/tcpcc"
 )
 
-//vm:also
 func TestANameLivesFromLoadToUnload(t *testing.T) {
 	f := newFixture(t)
 	hystartpp := algorithmCode(algorithm("hystartpp"))
@@ -111,7 +111,7 @@ func TestNoReaderSeesHalfOfAChange(t *testing.T) {
 		return []string{fmt.Sprintf("max_jump=%d", n), fmt.Sprintf("resume_lifetime=%dms", n)}
 	}
 	f.load(today().code(), set(1)...)
-	defer meanwhile(func() {
+	defer meanwhile(time.Millisecond, func() {
 		_, settings, err := f.Settings(f.name, "max_jump", "resume_lifetime")
 		if err != nil || settings[0].Value*1000 != settings[1].Value {
 			t.Errorf("read %+v, %v", settings, err)

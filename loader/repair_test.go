@@ -41,9 +41,11 @@ func TestADeletedPinIsReportedAndRepairedWithoutLoss(t *testing.T) {
 	f.makeDefault()
 	f.wantCounted(f.ns)
 	holder := map[bool]string{true: linkPin, false: "anchor"}[probedOnce().Links]
-	for i, kind := range []string{countersMap, paramsMap, innerMap, opsMap, holder} {
-		f.removePin(kind)
-		f.wantProblem(f.name, "upgrade")
+	for i, kind := range [][]string{{countersMap, paramsMap, innerMap}, {opsMap, holder}} {
+		for _, one := range kind {
+			f.removePin(one)
+		}
+		f.wantProblem("lost its pin "+kind[0], "upgrade")
 		if got := f.load(today().code()).Action; got != Repaired {
 			t.Errorf("without %s: %s", kind, got)
 		}
@@ -70,7 +72,6 @@ func TestARegistrationRemovedByAnotherToolIsReportedAndRepaired(t *testing.T) {
 	f.wantHealthy()
 }
 
-//vm:also
 func TestANameWithoutItsRecordStaysUntilItIsLoadedAgain(t *testing.T) {
 	f := newFixture(t)
 	f.load(today().code())

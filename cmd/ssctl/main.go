@@ -1,6 +1,8 @@
 // Command ssctl loads, tunes and observes TCP slow-start algorithms.
 package main
 
+//go:generate go test -run ^TestTheCommandReferenceIsCurrent . -rewrite-reference
+
 import (
 	"context"
 	"os"

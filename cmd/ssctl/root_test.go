@@ -12,7 +12,7 @@ type outcome struct {
 }
 
 // ssctl runs a command line through the real entry point.
-func ssctl(t *testing.T, args ...string) outcome {
+func ssctl(t testing.TB, args ...string) outcome {
 	t.Helper()
 	var stdout, stderr strings.Builder
 	status := run(&env{ctx: t.Context(), stdin: strings.NewReader(""), stdout: &stdout, stderr: &stderr}, args)

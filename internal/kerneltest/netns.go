@@ -35,6 +35,18 @@ func NewNetNS(tb testing.TB) *NetNS {
 	return ns
 }
 
+// FirstNetNS returns the machine's own namespace, which a test may change only in a VM.
+func FirstNetNS(tb testing.TB) *NetNS {
+	tb.Helper()
+	RequireVM(tb)
+	handle, err := netns.GetFromPid(1)
+	if err != nil {
+		tb.Fatal(err)
+	}
+	tb.Cleanup(func() { _ = handle.Close() })
+	return &NetNS{handle}
+}
+
 // FD returns the namespace's descriptor, which stays open until the test ends.
 func (ns *NetNS) FD() int { return int(ns.handle) }
 

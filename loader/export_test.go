@@ -1,0 +1,21 @@
+package loader
+
+// What the process that gets killed needs. It is outside the package, since it imports config.
+
+var OnEachStep = onEachStep
+
+func Change(s *Session, change, name string) {
+	switch change {
+	case "recompile":
+		loadWhole(s, recompiled(), name)
+	case "resize":
+		loadWhole(s, resized(), name)
+	default:
+		changes[change](s, name)
+	}
+}
+
+func loadWhole(s *Session, b build, name string) {
+	b.whole = true
+	must(s.load(b.code(), Options{Name: name}))
+}

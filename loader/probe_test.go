@@ -1,0 +1,78 @@
+package loader
+
+import (
+	"bytes"
+	"errors"
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/asm"
+	"github.com/cilium/ebpf/btf"
+
+	"ssctl/bpf"
+)
+
+func typesOf(types ...btf.Type) *btf.Spec { return must(must(btf.NewBuilder(types, nil)).Spec()) }
+
+func TestAnUnfitKernelGetsAdvice(t *testing.T) {
+	ops, value := &btf.Struct{Name: "tcp_congestion_ops"}, &btf.Struct{Name: "bpf_struct_ops_tcp_congestion_ops"}
+	cubic := &btf.Func{Name: "cubictcp_init", Type: &btf.FuncProto{Return: &btf.Void{}}}
+	noModule := func() (*btf.Spec, error) { return nil, os.ErrNotExist }
+
+	if _, err := examine(typesOf(ops), noModule); !errors.Is(err, ErrNoStructOps) {
+		t.Errorf("without struct_ops: %v", err)
+	}
+	for want, types := range map[string]*btf.Spec{
+		"modprobe tcp_cubic": typesOf(ops, value),
+		"private area":       typesOf(ops, value, cubic, &btf.Struct{Name: "bictcp", Size: bpf.CubicStateLimit + 1}),
+	} {
+		if k := must(examine(types, noModule)); k.Cubic || !strings.Contains(k.NoCubic, want) {
+			t.Errorf("got %+v, want %q", k, want)
+		}
+	}
+	if k := must(examine(typesOf(ops, value, cubic, &btf.Struct{Name: "bictcp", Size: 60}), noModule)); !k.Cubic || k.Links {
+		t.Errorf("got %+v", k)
+	}
+}
+
+// The object is made to call functions that no kernel has, as CUBIC's are where it is missing.
+//
+//vm:also
+func TestWithoutCubicFlowsGoOnAsRenoUntilItIsThere(t *testing.T) {
+	object := bytes.ReplaceAll(must(os.ReadFile("../bpf/classic_bpfel.o")), []byte("cubictcp_"), []byte("nowhere__"))
+	absent := must(ebpf.LoadCollectionSpecFromReader(bytes.NewReader(object)))
+	b := today()
+	b.edit = func(spec *ebpf.CollectionSpec) {
+		for name, program := range spec.Programs {
+			program.Instructions = absent.Programs[name].Instructions
+		}
+	}
+	f := newFixture(t)
+	do(f, func(s *Session) (Outcome, error) {
+		s.probed.Cubic, s.probed.NoCubic = false, "it is missing"
+		return s.load(b.code(), Options{Name: f.name})
+	})
+	f.wantRemark("goes on as Reno after start-up, because it is missing")
+	connect(t, f.ns, f.name)
+	if !f.record().Reno || f.count(started) != 1 {
+		t.Errorf("Reno %t, %d flows", f.record().Reno, f.count(started))
+	}
+	if got := f.load(today().code()).Action; got != Upgraded || f.record().Reno {
+		t.Errorf("with CUBIC back: %s, Reno %t", got, f.record().Reno)
+	}
+}
+
+// Lockdown withdraws these helpers.
+func TestNoProgramProbesMemory(t *testing.T) {
+	for _, a := range bpf.Algorithms() {
+		for name, program := range must(a.Spec(a.Name, bpf.Kernel{Hooks: []string{"min_tso_segs", "cwnd_event_tx_start"}})).Programs {
+			for _, instruction := range program.Instructions {
+				if helper := asm.BuiltinFunc(instruction.Constant).String(); instruction.IsBuiltinCall() && strings.Contains(helper, "ProbeRead") {
+					t.Errorf("%s of %s calls %s", name, a.Name, helper)
+				}
+			}
+		}
+	}
+}
