@@ -47,11 +47,17 @@ func (b *bed) record() *departures {
 	return sent
 }
 
+// enlargeReceiver leaves the sender's buffer as it is. A stock receiver's window does not keep up with tripling.
+func (b *bed) enlargeReceiver() {
+	check(b.Receiver.Sysctl("net.ipv4.tcp_rmem", "4096 16000000 16000000"))
+}
+
 const longRTT = 200 * ms
 
 func TestAPacedFlowSendsItsFullFactorMoreInEachRTT(t *testing.T) {
 	each(t, append(algorithms(), "hystartpp"), func(a *attempt, name string) {
 		b := a.bed(name+" pacing=on", longPath())
+		b.enlargeReceiver()
 		sent, f := b.record(), b.dial()
 		end := time.Now().Add(4 * longRTT)
 		f.stream(func(*unix.TCPInfo) bool { return time.Now().After(end) })
@@ -87,8 +93,8 @@ func TestAJumpIsSpreadOverAnRTTEvenWithPacingOff(t *testing.T) {
 		sent := b.record()
 		b.dial().send(100 * mss)
 		b.wantCount("action.resume_jump", 1)
-		// The first flight's ACKs release up to 20 segments before the jump.
-		for from := 120 * ms; from < 160*ms; from += 10 * ms {
+		// The 18 segments that the first ACKs released count too, so the window is full at 165 ms.
+		for from := 120 * ms; from <= 130*ms; from += 5 * ms {
 			a.wantNear("the segments in a fifth of an RTT", sent.within(from, from+20*ms), resumeBDP/2/5, 0.25)
 		}
 	})

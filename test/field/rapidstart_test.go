@@ -12,12 +12,12 @@ import (
 	"ssctl/internal/kerneltest"
 )
 
-// The kernel sizes a send buffer for doubling. The receiver does too, so it gets a large one here.
+// The kernel sizes a send buffer for doubling.
 func TestRapidStartKeepsTriplingWithAStockSendBuffer(t *testing.T) {
 	kerneltest.RequireVirtualTime(t)
 	try(t, func(a *attempt) {
 		b := a.bed("rapidstart", longPath())
-		check(b.Receiver.Sysctl("net.ipv4.tcp_rmem", "4096 16000000 16000000"))
+		b.enlargeReceiver()
 		b.dial().wantGrowth(3, 700)
 	})
 }
