@@ -122,7 +122,7 @@ func TestFlowsAndTraceShowAnExitAsTextAndJSON(t *testing.T) {
 	wantLines(t, observe(t, h, "flows -n 1").stderr, `These are the busiest 1 of 3 flows.`)
 	for filter, want := range map[string]int{
 		"": 3, "--phase waiting,css": 1, "--address 192.0.2.0/24": 2, "--address [::ffff:127.0.0.1]": 1, "--port 1": 0,
-		"--address 127.0.0.1 --port " + idle[strings.Index(idle, ":"):]: 1, fmt.Sprint("--netns ", h.Inode()): 1,
+		"--address 127.0.0.1 --port " + strings.TrimPrefix(idle, "127.0.0.1"): 1, fmt.Sprint("--netns ", h.Inode()): 1,
 	} {
 		if got := decoded[[]flowDocument](t, observe(t, h, "flows -o json "+filter).stdout); len(got) != want {
 			t.Errorf("%s: got %+v, want %d", filter, got, want)
