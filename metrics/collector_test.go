@@ -3,6 +3,7 @@ package metrics
 import (
 	"os"
 	"path/filepath"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"testing"
@@ -110,16 +111,18 @@ func loadAndUnload(t *testing.T, rounds, namesInEach int) {
 		for range namesInEach {
 			h.Load("classic")
 		}
+		usual := debug.SetGCPercent(-1) // Finalizers would hide a leak.
 		gather(t, collector).want(t, map[string]float64{"ssctl_cc_info": float64(namesInEach)})
+		for _, fd := range hosttest.Must(filepath.Glob("/proc/self/fd/*")) {
+			if target, _ := os.Readlink(fd); strings.Contains(target, "bpf-map") {
+				t.Errorf("%s still holds a map", fd)
+			}
+		}
+		debug.SetGCPercent(usual)
 		h.UnloadAll()
 	}
 	if after := gather(t, collector).series(); !slices.Equal(after, baseline) {
 		t.Errorf("got %q, want %q", after, baseline)
-	}
-	for _, fd := range hosttest.Must(filepath.Glob("/proc/self/fd/*")) {
-		if target, _ := os.Readlink(fd); strings.Contains(target, "bpf-map") {
-			t.Errorf("%s still holds a map", fd)
-		}
 	}
 }
 
