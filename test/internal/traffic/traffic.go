@@ -17,7 +17,7 @@ import (
 
 const (
 	blockSize = 64 << 10
-	pause     = 50 * time.Millisecond
+	pause     = 200 * time.Millisecond
 	maxRounds = 20_000
 )
 

@@ -8,6 +8,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -53,7 +54,8 @@ func debian(t *testing.T) machine.Tree {
 	host(t, "cp", "-r", "testdata/scenarios", root.Path("/test"))
 	host(t, "cp", "-rT", "testdata/units", root.Path("/etc/systemd/system"))
 	host(t, "chroot", string(root), "systemctl", "enable", "scenario.service", "ordinary.service", "networking.service")
-	host(t, "chroot", string(root), "systemctl", "mask", "getty.target")
+	host(t, "chroot", string(root), "systemctl", "mask", "getty.target", "timers.target", "e2scrub_reap.service",
+		"podman.service", "podman-restart.service", "podman-auto-update.service", "systemd-logind.service")
 	return root
 }
 
@@ -83,7 +85,7 @@ func boot(t *testing.T, kernelName string, root machine.Tree, scenario string) {
 	kernel, err := machine.FindKernel(ctx, kernelName)
 	must(t, err)
 	dir := t.TempDir()
-	m := machine.Machine{Kernel: kernel, Initramfs: dir + "/initramfs", Disk: dir + "/disk", MayReboot: true}
+	m := machine.Machine{Kernel: kernel, Initramfs: dir + "/initramfs", Disk: dir + "/disk"}
 
 	// With the modules on the disk, the kernel loads them on demand as it does on a real host.
 	must(t, os.RemoveAll(root.Path("/modules")))
@@ -95,24 +97,32 @@ func boot(t *testing.T, kernelName string, root machine.Tree, scenario string) {
 	must(t, early.AddProgram(ctx, "busybox"))
 	loadModules, err := early.AddModules(ctx, kernel, []string{"virtio_pci", "virtio_blk", "ext4", "crc32c_generic"})
 	must(t, err)
-	must(t, early.Write("/init", []byte("#!/bin/busybox sh\n"+loadModules+switchRoot)))
+	must(t, early.Write("/init", fmt.Appendf(nil, earlyInit, loadModules)))
 	must(t, machine.Pack(ctx, m.Initramfs, early))
 
-	passed := false
-	must(t, m.Run(ctx, func(line string) {
-		t.Log(line)
-		passed = passed || line == "PASS"
-	}))
-	if !passed {
+	last := "REBOOT"
+	for last == "REBOOT" {
+		last = ""
+		must(t, m.Run(ctx, func(line string) {
+			fmt.Fprintln(t.Output(), line)
+			last = line
+		}))
+	}
+	if last != "PASS" {
 		t.Error("the scenario did not reach its end")
 	}
 }
 
-const switchRoot = `mkdir -p /dev /disk
+const earlyInit = `#!/bin/busybox sh
+/bin/busybox mkdir -p /proc /dev /disk
+/bin/busybox mount -t proc proc /proc
+/bin/busybox --install -s /bin
+%s
 mount -t devtmpfs devtmpfs /dev
 mount -t ext4 /dev/vda /disk
 mkdir -p /disk/usr/lib/modules
 ln -sfn /modules "/disk/usr/lib/modules/$(uname -r)"
+umount /proc
 exec switch_root /disk /sbin/init
 `
 

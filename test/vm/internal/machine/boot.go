@@ -22,8 +22,6 @@ type Machine struct {
 	// VirtualTime gives the guest one CPU and a clock that advances by a
 	// nanosecond an instruction, whatever else the host is doing.
 	VirtualTime bool
-	// MayReboot lets the guest start again; otherwise a reboot ends the run.
-	MayReboot bool
 }
 
 // A busy host stalls the guest's CPUs, which the kernel must not take for a
@@ -33,7 +31,7 @@ const commandLine = "console=ttyS0 loglevel=5 no_timer_check tsc=reliable nowatc
 
 func (m Machine) arguments(consoleLog string) []string {
 	args := []string{
-		"-nodefaults", "-display", "none", "-nic", "none", "-accel", "tcg", "-m", "2048",
+		"-nodefaults", "-no-reboot", "-display", "none", "-nic", "none", "-accel", "tcg", "-m", "2048",
 		"-kernel", m.Kernel.Image, "-initrd", m.Initramfs, "-append", commandLine,
 		"-serial", "file:" + consoleLog, "-serial", "stdio",
 	}
@@ -45,14 +43,11 @@ func (m Machine) arguments(consoleLog string) []string {
 	if m.Disk != "" {
 		args = append(args, "-drive", "if=virtio,format=raw,cache=unsafe,file="+m.Disk)
 	}
-	if !m.MayReboot {
-		args = append(args, "-no-reboot")
-	}
 	return args
 }
 
 // Run boots the machine and hands over each line of its report until it powers
-// off. It fails if the context ends first or the kernel logs a fault.
+// off or reboots. It fails if the context ends first or the kernel logs a fault.
 func (m Machine) Run(ctx context.Context, onLine func(string)) error {
 	consoleLog := m.Initramfs + ".console"
 	var complaint strings.Builder

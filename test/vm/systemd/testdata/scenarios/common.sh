@@ -1,12 +1,13 @@
-# What the scenarios share. One that stops early shows the journal, and never says PASS.
+# What the scenarios share. The last line that one prints is PASS, or REBOOT to run again after a
+# reboot; anything else is a failure.
 set -euo pipefail
 trap 'echo "FAIL at line $LINENO: $BASH_COMMAND"' ERR
-trap '[ $? = 0 ] || journalctl -b --no-pager -n 40 -o cat; finish' EXIT
+trap '[ $? = 0 ] || journalctl -b --no-pager -n 40 -o short-monotonic -u "ssctl*"; finish' EXIT
 cd /test
 
 finish() {
 	sleep 1 # for the serial port
-	systemctl "${next:-poweroff}" --force
+	systemctl reboot
 }
 
 step() { echo "== $* ($SECONDS s)"; }
@@ -18,7 +19,8 @@ expect() {
 refuse() { ! "$@"; }
 
 eventually() {
-	for _ in $(seq 240); do
+	local limit=$((SECONDS + 120))
+	while [ $SECONDS -lt $limit ]; do
 		"$@" >/dev/null 2>&1 && return
 		sleep 0.5
 	done

@@ -34,11 +34,11 @@ if ! command -v ssctl >/dev/null; then
 	ssctl apply --dry-run -f /usr/share/doc/ssctl/config.example.yaml
 	ls /usr/share/man/man8/ssctl-{apply,serve}.8.gz /usr/share/bash-completion/completions/ssctl /usr/share/ssctl/*/*
 	expect "$(systemd-analyze verify --man=no ssctl.service ssctl-exporter.service 2>&1)" ""
-	systemd-analyze security --no-pager | grep ssctl || true
+	systemd-analyze security --no-pager --threshold=20 ssctl-exporter.service | tail -n 1
 
 	step "reboot"
 	write_config 4
-	next=reboot
+	echo REBOOT
 	exit
 fi
 
