@@ -33,6 +33,7 @@ type Plan struct {
 const (
 	mostRuns     = 1000
 	mostParallel = 64
+	mostInAll    = 100_000
 )
 
 // Compare carries out the plan. Runs are interleaved, so that a slow spell of the machine falls on all alike.
@@ -88,7 +89,11 @@ func (p *Plan) check() ([]*contender, error) {
 			return nil, err
 		}
 	}
-	return p.contenders()
+	contenders, err := p.contenders()
+	if total := len(p.Scenarios) * len(contenders) * p.Runs; total > mostInAll {
+		return nil, invalid.Errorf("that makes %d runs, above the limit of %d; choose fewer", total, mostInAll)
+	}
+	return contenders, err
 }
 
 func (p *Plan) job(scenario Scenario, c *contender, round int, outcome *Run) job {

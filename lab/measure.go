@@ -156,7 +156,7 @@ func (t *trial) noteFlows(flows []flow) {
 	for _, f := range flows {
 		run.RetransmittedBytes += int64(f.after.Bytes_retrans - f.before.Bytes_retrans)
 		run.RetransmittedSegments += int64(f.after.Total_retrans - f.before.Total_retrans)
-		if limit := f.bufferLimit(); limit != "" {
+		if limit := t.bufferLimit(&f); limit != "" {
 			run.BufferLimit = limit
 		}
 	}

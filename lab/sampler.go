@@ -4,8 +4,6 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
-
-	"ssctl/lab/emulator"
 )
 
 // The kernel's congestion states, as TCP_INFO gives them.
@@ -26,6 +24,9 @@ type history struct {
 	seen, stride       int
 	last               unix.TCPInfo
 	lastAt, longestGap time.Duration
+
+	// starved counts the looks at which the kernel had sent all that it had taken of an unfinished answer.
+	starved int
 
 	exit                 *Exit
 	latenessAtExit       time.Duration
@@ -86,23 +87,28 @@ func samplingInterval(rtt time.Duration) time.Duration {
 	return min(max(rtt/20, time.Millisecond), 10*time.Millisecond)
 }
 
-// sample watches a connection until the function that it returns is called.
-func sample(link *emulator.Link, conn *emulator.Conn, start time.Time, rtt time.Duration) (stop func() *history) {
+func sentOnce(info *unix.TCPInfo) uint64 { return info.Bytes_sent - info.Bytes_retrans }
+
+// sample watches a flow until the function that it returns is called.
+func (w workload) sample(f *flow) (stop func() *history) {
 	var h history
 	look := func() {
 		if h.exit == nil {
-			h.latenessAtExit = link.Lateness()
+			h.latenessAtExit = w.link.Lateness()
 		}
 		// An error means that the connection is gone, which the transfer reports.
-		if info, err := conn.Info(); err == nil {
-			h.add(time.Since(start), info)
+		if info, err := f.conn.Info(); err == nil {
+			h.add(time.Since(f.start), info)
+			if info.Notsent_bytes == 0 && int64(sentOnce(info)-sentOnce(f.before))%w.Size != 0 {
+				h.starved++
+			}
 		}
 	}
 	look()
 	quit, done := make(chan struct{}), make(chan struct{})
 	go func() {
 		defer close(done)
-		ticker := time.NewTicker(samplingInterval(rtt))
+		ticker := time.NewTicker(samplingInterval(w.Path.RTT))
 		defer ticker.Stop()
 		for {
 			select {

@@ -109,6 +109,10 @@ func (s *Scenario) check() error {
 			s.Name, units.Size(path.BDP()+path.Buffer), units.Size(mostInFlight))
 	case path.Thin && path.Batch == 0:
 		return invalid.Errorf("path %q: thin keeps the newest ACK of each batch; set batch too, such as 10ms", s.Name)
+	case s.Stagger > 0 && s.Flows == 0:
+		return invalid.Errorf("path %q: stagger is the time between flows; set flows too, such as 20", s.Name)
+	case s.Pause > 0 && s.Requests == 0:
+		return invalid.Errorf("path %q: pause is the time between requests; set requests too, such as 5", s.Name)
 	case s.IPv6 && path.PacketSize() < 1280:
 		return invalid.Errorf("path %q: IPv6 needs an mtu of at least 1280", s.Name)
 	}

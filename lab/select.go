@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"os"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -153,6 +154,9 @@ func (d draft) with(changes map[string]value) draft {
 	return d
 }
 
+// decimalComma finds "0,5ms", which would pass for a list since zero needs no unit.
+var decimalComma = regexp.MustCompile(`\d,\d+\s*[\pL%]`)
+
 // sweep makes a draft of each combination of listed values.
 func (d draft) sweep(room int) ([]draft, error) {
 	drafts := []draft{d}
@@ -164,6 +168,9 @@ func (d draft) sweep(room int) ([]draft, error) {
 		}
 		if !setting.sweeps || len(items) == 1 {
 			continue
+		}
+		if decimalComma.MatchString(given.text) {
+			return nil, invalid.Errorf("%s: the comma in %q is ambiguous; use a point for decimals, or give each value of a list its unit", given.origin, given.text)
 		}
 		var product []draft
 		for _, base := range drafts {

@@ -62,7 +62,7 @@ func (w workload) runFlow(ctx context.Context, f *flow, watched bool) (err error
 	f.start = time.Now()
 	stop := func() *history { return nil }
 	if watched {
-		stop = sample(w.link, f.conn, f.start, w.Path.RTT)
+		stop = w.sample(f)
 	}
 	err = w.transfer(ctx, f)
 	f.history = stop()
@@ -154,15 +154,16 @@ func fairness(flows []flow) float64 {
 	return sum * sum / (float64(len(flows)) * squares)
 }
 
-// bufferLimit names the socket buffer, if any, on which the flow waited for over a tenth of its busy time.
-func (f *flow) bufferLimit() string {
-	busy := f.after.Busy_time - f.before.Busy_time
-	send, receive := f.after.Sndbuf_limited-f.before.Sndbuf_limited, f.after.Rwnd_limited-f.before.Rwnd_limited
+// bufferLimit names the socket buffer, if any, on which the flow waited for over a tenth of its time.
+// The kernel's own clock for the send buffer stands still in slow start, so samples add to it.
+func (w workload) bufferLimit(f *flow) string {
+	tenth := (f.after.Busy_time - f.before.Busy_time) / 10
 	switch {
-	case send+receive <= busy/10:
-		return ""
-	case send > receive:
+	case f.after.Rwnd_limited-f.before.Rwnd_limited > tenth:
+		return "receive"
+	case f.after.Sndbuf_limited-f.before.Sndbuf_limited > tenth,
+		w.StockBuffers && f.history != nil && f.history.starved > f.history.seen/10:
 		return "send"
 	}
-	return "receive"
+	return ""
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -118,8 +119,8 @@ func (l *Link) Change(edit func(*Path)) error {
 func (l *Link) Close() (err error) {
 	l.mutex.Lock()
 	defer l.mutex.Unlock()
-	for i := len(l.cleanup) - 1; i >= 0; i-- {
-		err = errors.Join(err, l.cleanup[i]())
+	for _, undo := range slices.Backward(l.cleanup) {
+		err = errors.Join(err, undo())
 	}
 	l.cleanup = nil
 	return err

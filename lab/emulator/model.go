@@ -154,7 +154,7 @@ func (m *model) propagate(p *packet, sent time.Duration) {
 func (m *model) sendBack(p *packet) {
 	due := p.At + m.path.oneWayDelay(p.At) + m.jitter(p.At) + p.late
 	if batch := m.path.Batch; batch > 0 {
-		due = (due + batch - 1) / batch * batch
+		due = (due + batch - 1).Truncate(batch)
 	}
 	m.lastACK = max(m.lastACK, due)
 	p.due = m.lastACK

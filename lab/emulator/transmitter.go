@@ -20,9 +20,9 @@ func (t *transmitter) finish(path *Path, start time.Duration, bytes int64) time.
 	}
 	period, slots := trace[len(trace)-1], int64(len(trace))
 	// A lap's last slots fall on the next lap's time zero, so that instant belongs to the earlier lap.
-	lap := max(start-1, 0) / period
-	first, _ := slices.BinarySearch(trace, start-lap*period)
-	t.used = max(t.used, (int64(lap)*slots+int64(first))*slotBytes) + bytes
+	lapStart := max(start-1, 0).Truncate(period)
+	first, _ := slices.BinarySearch(trace, start-lapStart)
+	t.used = max(t.used, (int64(lapStart/period)*slots+int64(first))*slotBytes) + bytes
 	last := (t.used - 1) / slotBytes
 	return time.Duration(last/slots)*period + trace[last%slots]
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"ssctl/internal/units"
 	"ssctl/lab"
@@ -46,16 +47,18 @@ func drawFlow(path lab.PathInfo, cc string, run *lab.Run, most extent) *Figure {
 	if len(run.Samples) == 0 {
 		return f
 	}
-	time := axis{most.seconds, left, right}
-	window := panel{f, time, axis{most.segments * headroom, windowBottom, windowTop}}
-	window.grid(4, "segments")
+	seconds := axis{most.seconds, left, right}
+	window := panel{f, seconds, axis{most.segments * headroom, windowBottom, windowTop}}
+	window.grid(4)
 	window.drawPhases(run)
 	window.drawWindow(path, run)
+	window.labelUnit("segments")
 
-	rtt := panel{f, time, axis{most.rttMS * headroom, rttBottom, rttTop}}
-	rtt.grid(2, "RTT, ms")
+	rtt := panel{f, seconds, axis{most.rttMS * headroom, rttBottom, rttTop}}
+	rtt.grid(2)
 	rtt.level("bdp", path.RTTSeconds*1e3)
 	rtt.line("rtt", rtt.series(run, func(s lab.Sample) float64 { return s.RTTSeconds * 1e3 })...)
+	rtt.labelUnit("RTT, ms")
 	rtt.labelTimes()
 	return f
 }
@@ -64,11 +67,11 @@ func caption(run *lab.Run) string {
 	if run.Unfinished {
 		return "given up after " + units.Number(run.Seconds) + " s"
 	}
-	text := fmt.Sprintf("%s s, %d resent, ", units.Number(run.Seconds), run.RetransmittedSegments)
+	text := fmt.Sprintf("%s, %d resent, ", units.Duration(time.Duration(run.Seconds*float64(time.Second))), run.RetransmittedSegments)
 	if run.Exit == nil {
 		return text + "ended in slow start"
 	}
-	return text + fmt.Sprintf("exit at %.2f BDP (%s)", run.Exit.WindowBDP, run.Exit.Reason)
+	return text + fmt.Sprintf("exit at %.2f BDP (%s)", run.Exit.WindowBDP, strings.ReplaceAll(run.Exit.Reason, "_", " "))
 }
 
 func (p panel) series(run *lab.Run, value func(lab.Sample) float64) []point {
@@ -134,7 +137,7 @@ func (p panel) drawPhases(run *lab.Run) {
 			continue
 		}
 		p.box("phase "+phaseClass(phase.Name), point{from, phasesTop}, width, phasesHeight, fmt.Sprintf("%s, from %s s", name, units.Number(phase.Seconds)))
-		if textWidth(name)*0.85 < width {
+		if textWidth(name)*0.8 < width {
 			p.text("small middle", point{from + width/2, phasesTop + 11}, name)
 		}
 	}

@@ -2,7 +2,7 @@ package plot
 
 // Legend explains the marks of [Flows].
 func Legend() *Figure {
-	const middle, mark, gap = 10, 18, 14
+	const middle, mark, gap = 10, 18, 22
 	f := &Figure{height: 2 * middle, title: "Legend"}
 	stroke := func(class string) func() {
 		return func() { f.line(class, point{f.width, middle}, point{f.width + mark, middle}) }
@@ -24,7 +24,7 @@ func Legend() *Figure {
 	} {
 		entry.draw()
 		f.text("faint", point{f.width + mark + 5, middle + 4}, entry.name)
-		f.width += mark + 5 + textWidth(entry.name) + gap
+		f.width += mark + 5 + 0.9*textWidth(entry.name) + gap
 	}
 	return f
 }

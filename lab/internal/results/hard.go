@@ -7,7 +7,7 @@ import (
 )
 
 func measureHard(s *sheet) error {
-	o, err := s.bench(everyCC(), 3, "--path hard,datacentre")
+	o, err := s.bench(everyCC(), 5, "--path hard,datacentre")
 	if err != nil {
 		return err
 	}

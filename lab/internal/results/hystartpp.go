@@ -12,7 +12,7 @@ const (
 )
 
 func measureRFC9406(s *sheet) error {
-	o, err := s.bench([]string{"classic", "hystartpp", "hystart", "cubic"}, 3, labPaths+" --size 20MB")
+	o, err := s.bench([]string{"classic", "hystartpp", "hystart", "cubic"}, 3, labPaths+" --size 30MB")
 	if err != nil {
 		return err
 	}

@@ -1,0 +1,225 @@
+package emulator
+
+import (
+	"encoding/binary"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+	"golang.org/x/sys/unix"
+	"pgregory.net/rapid"
+)
+
+const ms = time.Millisecond
+
+// slowPath sends a full packet in 1 ms, and takes 10 ms each way.
+func slowPath() Path { return Path{Rate: 12e6, RTT: 20 * ms, Buffer: 1 << 20} }
+
+// bench drives a model by hand.
+type bench struct {
+	*model
+	sent uint32
+}
+
+type arrival struct {
+	ID     uint32 // counts from 1, in the order of sending
+	At     time.Duration
+	Marked bool
+}
+
+func newBench(path Path) *bench { return &bench{model: newModel(&path, &counters{})} }
+
+func ipChecksum(header []byte) uint16 {
+	var sum uint32
+	for pair := range slices.Chunk(header[:ipv4Header], 2) {
+		sum += uint32(binary.BigEndian.Uint16(pair))
+	}
+	sum = sum&0xffff + sum>>16
+	return ^uint16(sum + sum>>16)
+}
+
+// tcpPacket is capable of ECN.
+func tcpPacket(size int, id uint32, from, to uint16) []byte {
+	ip := make([]byte, size)
+	ip[0], ip[1] = 0x45, 0x02
+	binary.BigEndian.PutUint32(ip[4:], id*2654435761) // so that checksums vary
+	ip[9] = unix.IPPROTO_TCP
+	binary.BigEndian.PutUint16(ip[10:], ipChecksum(ip))
+	tcp := ip[ipv4Header:]
+	binary.BigEndian.PutUint16(tcp, from)
+	binary.BigEndian.PutUint16(tcp[2:], to)
+	binary.BigEndian.PutUint32(tcp[4:], id)
+	tcp[12] = 5 << 4
+	return ip
+}
+
+const testPort = 40000
+
+func (b *bench) sendTo(port uint16, at time.Duration, count int) {
+	for range count {
+		b.sent++
+		b.enter(at, tcpPacket(1500, b.sent, testPort, port), true)
+	}
+}
+
+func (b *bench) send(at time.Duration, count int) { b.sendTo(flowPort, at, count) }
+
+func (b *bench) ack(times ...time.Duration) {
+	for _, at := range times {
+		b.sent++
+		b.enter(at, tcpPacket(40, b.sent, flowPort, testPort), false)
+	}
+}
+
+// finish wakes only when the model asks for it, as the pump does.
+func (b *bench) finish(t *testing.T) (arrivals []arrival) {
+	for now := b.nextDue(); now != never; now = b.nextDue() {
+		for p := b.leave(now); p != nil; p = b.leave(now) {
+			if ipChecksum(p.data) != 0 || p.due != now {
+				t.Errorf("packet %d, due at %v, left at %v with checksum %#x", p.Seq, p.due, now, ipChecksum(p.data))
+			}
+			arrivals = append(arrivals, arrival{p.Seq, now, p.data[1]&ecnBits == ecnBits})
+		}
+	}
+	return arrivals
+}
+
+func TestPacketsArriveAsThePathSays(t *testing.T) {
+	burst := func(count int) func(*bench) { return func(b *bench) { b.send(0, count) } }
+	for name, c := range map[string]struct {
+		edit    func(*Path)
+		traffic func(*bench)
+		want    []arrival
+	}{
+		"a burst is spaced at the rate": {func(*Path) {}, burst(3), []arrival{{1, 11 * ms, false}, {2, 12 * ms, false}, {3, 13 * ms, false}}},
+		"an idle line saves no credit": {func(*Path) {}, func(b *bench) { b.send(0, 1); b.send(5*ms, 2) },
+			[]arrival{{1, 11 * ms, false}, {2, 16 * ms, false}, {3, 17 * ms, false}}},
+		"a full buffer drops the tail": {func(p *Path) { p.Buffer = 1500 }, func(b *bench) { b.send(0, 4); b.send(ms, 2) },
+			[]arrival{{1, 11 * ms, false}, {2, 12 * ms, false}, {5, 13 * ms, false}}},
+		"a policer passes its bucket at once, and then its rate": {func(p *Path) { p.Policer = 3000 }, func(b *bench) { b.send(0, 3); b.send(ms, 2) },
+			[]arrival{{1, 10 * ms, false}, {2, 10 * ms, false}, {4, 11 * ms, false}}},
+		"a queue above the threshold marks": {func(p *Path) { p.MarkAbove = 1000 }, burst(3),
+			[]arrival{{1, 11 * ms, false}, {2, 12 * ms, false}, {3, 13 * ms, true}}},
+		"a script drops and marks": {func(p *Path) { p.Drop, p.Mark = []int{1}, []int{3} }, burst(3),
+			[]arrival{{2, 11 * ms, false}, {3, 12 * ms, true}}},
+		"a script passes rivals by": {func(p *Path) { p.Drop = []int{1} }, func(b *bench) { b.sendTo(rivalPort, 0, 1); b.send(0, 1) },
+			[]arrival{{1, 11 * ms, false}}},
+		"a late segment is overtaken": {func(p *Path) { p.Reorder = []Late{{1, 5 * ms}} }, burst(2),
+			[]arrival{{2, 12 * ms, false}, {1, 16 * ms, false}}},
+		"ACKs come in batches": {func(p *Path) { p.Batch = 8 * ms }, func(b *bench) { b.ack(0, 6*ms, 7*ms) },
+			[]arrival{{1, 16 * ms, false}, {2, 16 * ms, false}, {3, 24 * ms, false}}},
+		"thinning keeps a batch's newest": {func(p *Path) { p.Batch, p.Thin = 8*ms, true }, func(b *bench) { b.ack(0, 6*ms, 7*ms) },
+			[]arrival{{2, 16 * ms, false}, {3, 24 * ms, false}}},
+		"a spike counts from the SYN, and keeps the order": {
+			func(p *Path) { p.Spikes = []Spike{{At: 5 * ms, For: 2 * ms, Add: 30 * ms}} },
+			func(b *bench) { b.firstSYN = 100 * ms; b.ack(104*ms, 105*ms, 107*ms, 140*ms) },
+			[]arrival{{1, 114 * ms, false}, {2, 145 * ms, false}, {3, 145 * ms, false}, {4, 150 * ms, false}}},
+		"a rate trace loops": {func(p *Path) { p.RateTrace = []time.Duration{2 * ms, 2 * ms, 7 * ms} }, burst(4),
+			[]arrival{{1, 12 * ms, false}, {2, 12 * ms, false}, {3, 17 * ms, false}, {4, 19 * ms, false}}},
+		"a trace's unused slots are gone": {func(p *Path) { p.RateTrace = []time.Duration{2 * ms, 2 * ms, 7 * ms} }, func(b *bench) { b.send(3*ms, 1) },
+			[]arrival{{1, 17 * ms, false}}},
+		"a delay trace loops": {func(p *Path) { p.DelayTrace = []time.Duration{0, 3 * ms} }, func(b *bench) { b.ack(0, 10*ms, 20*ms) },
+			[]arrival{{1, 10 * ms, false}, {2, 23 * ms, false}, {3, 30 * ms, false}}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			path := slowPath()
+			c.edit(&path)
+			b := newBench(path)
+			c.traffic(b)
+			if diff := cmp.Diff(c.want, b.finish(t)); diff != "" {
+				t.Errorf("(-want +got):\n%s", diff)
+			}
+		})
+	}
+}
+
+func TestJitterSpansItsStatedSize(t *testing.T) {
+	for name, edit := range map[string]func(*Path){
+		"noise": func(p *Path) { p.Noise = 4 * ms },
+		"swing": func(p *Path) { p.Swing, p.SwingHz = 4*ms, 1 },
+	} {
+		path := slowPath()
+		edit(&path)
+		b := newBench(path)
+		for i := range 500 {
+			b.ack(time.Duration(i) * 10 * ms)
+		}
+		var extra []time.Duration
+		for i, a := range b.finish(t) {
+			extra = append(extra, a.At-time.Duration(i+1)*10*ms)
+		}
+		if least, most := slices.Min(extra), slices.Max(extra); least < 0 || least > ms/10 || most > 4*ms || most < 4*ms-ms/10 {
+			t.Errorf("%s of 4 ms added from %v to %v", name, least, most)
+		}
+	}
+}
+
+func TestTheSeedAloneDecidesRandomLoss(t *testing.T) {
+	survivors := func(seed uint64, acks int) (ids []uint32) {
+		path := slowPath()
+		path.Loss, path.Noise, path.Seed, path.Buffer = 0.1, ms, seed, 1<<30
+		b := newBench(path)
+		for range acks {
+			b.jitter(0)
+		}
+		b.send(0, 5000)
+		for _, a := range b.finish(t) {
+			ids = append(ids, a.ID)
+		}
+		return ids
+	}
+	first := survivors(1, 0)
+	if lost := 5000 - len(first); lost < 430 || lost > 570 {
+		t.Errorf("10 %% loss took %d of 5000", lost)
+	}
+	if !slices.Equal(first, survivors(1, 77)) || slices.Equal(first, survivors(2, 0)) {
+		t.Error("the same seed must lose the same segments, and another seed others")
+	}
+}
+
+func TestTheBottleneckAgreesWithAQueueWorkedOutByHand(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		path := slowPath()
+		room := rapid.IntRange(0, 20).Draw(t, "packets of buffer")
+		path.Buffer, path.MarkAbove = int64(room)*1500, 1
+		b := newBench(path)
+		var want []arrival
+		var now, free time.Duration
+		for _, gap := range rapid.SliceOf(rapid.IntRange(0, 6)).Draw(t, "gaps") {
+			now += time.Duration(gap) * ms / 4
+			b.send(now, 1)
+			if ahead := int((max(free-now, 0) + ms - 1) / ms); ahead <= room {
+				free = max(free, now) + ms
+				want = append(want, arrival{b.sent, free + 10*ms, ahead > 1})
+			}
+		}
+		var got []arrival
+		for p := b.leave(never); p != nil; p = b.leave(never) {
+			if ipChecksum(p.data) != 0 {
+				t.Errorf("packet %d has a wrong checksum", p.Seq)
+			}
+			got = append(got, arrival{p.Seq, p.due, p.data[1]&ecnBits == ecnBits})
+		}
+		if dropped := b.stats.dropped.Load(); !slices.Equal(got, want) || int(dropped) != int(b.sent)-len(want) {
+			t.Errorf("got %v with %d dropped; want %v", got, dropped, want)
+		}
+	})
+}
+
+func TestMovingPacketsAllocatesNothing(t *testing.T) {
+	b, data := newBench(slowPath()), tcpPacket(1500, 1, testPort, flowPort)
+	var now time.Duration
+	thousand := func() {
+		for range 1000 {
+			now += ms
+			b.enter(now, data, true)
+			if p := b.leave(now); p != nil {
+				b.pool.recycle(p)
+			}
+		}
+	}
+	if allocations := testing.AllocsPerRun(10, thousand); allocations != 0 {
+		t.Errorf("%v allocations for 1000 packets", allocations)
+	}
+}

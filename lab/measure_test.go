@@ -1,0 +1,50 @@
+package lab
+
+import (
+	"strings"
+	"testing"
+
+	"ssctl/internal/hosttest"
+	"ssctl/internal/kerneltest"
+)
+
+func TestARateBeyondTheMachineIsRefused(t *testing.T) {
+	kerneltest.Require(t)
+	beyond := choose(t, nil, "clean")
+	beyond[0].Path.Rate = 1e12
+	if err := checkSpeed(t.Context(), beyond); err == nil || !strings.Contains(err.Error(), `cannot emulate the 1000 Gbit/s of path "clean"`) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestASocketBufferThatHeldTheFlowBackIsNamed(t *testing.T) {
+	kerneltest.Require(t)
+	s := choose(t, flags{"rtt": "20ms", "size": "1MB", "socket_buffers": "stock"})[0]
+	for key, want := range map[string]string{"net.ipv4.tcp_wmem": "send", "net.ipv4.tcp_rmem": "receive"} {
+		link := hosttest.Must(newLink(s.Path))
+		hosttest.Check(t, link.Sender.Sysctl(key, "4096 32768 32768"))
+		hosttest.Check(t, link.Receiver.Sysctl(key, "4096 32768 32768"))
+		trial := trial{workload: workload{&s, link, &contender{label: "reno"}}}
+		if err := trial.perform(t.Context()); err != nil || trial.run.BufferLimit != want {
+			t.Errorf("a small %s gave %q, %v", key, trial.run.BufferLimit, err)
+		}
+		hosttest.Check(t, link.Close())
+	}
+}
+
+func TestALoadedNameRunsAsACopyUnlessInPlace(t *testing.T) {
+	h := hosttest.New(t)
+	name := h.Load("hystart", "low_cwnd=17")
+	if algorithm, values, err := findAlgorithm(name, h.BPFFS); err != nil || algorithm.Name != "hystart" || values["low_cwnd"] != 17 {
+		t.Fatalf("got %v, %v", values, err)
+	}
+	plan := Plan{Scenarios: choose(t, flags{"rtt": "10ms", "size": "30kB"}), CCs: []string{name}, BPFFS: h.BPFFS, Runs: 1}
+	for _, plan.InPlace = range []bool{false, true} {
+		c, err := Compare(t.Context(), plan)
+		hosttest.Check(t, err)
+		phases, started := c.Results[0].Runs[0].Phases, h.Counts(name)["total.flows_started"]
+		if len(phases) == 0 || (started > 0) != plan.InPlace {
+			t.Errorf("in place %t: %d flows counted, with phases %v", plan.InPlace, started, phases)
+		}
+	}
+}

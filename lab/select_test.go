@@ -1,0 +1,208 @@
+package lab
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+
+	"ssctl/lab/emulator"
+)
+
+const ms = time.Millisecond
+
+type flags = map[string]string
+
+func choose(t *testing.T, overrides flags, selectors ...string) []Scenario {
+	t.Helper()
+	scenarios, err := Scenarios(selectors, overrides, 1)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return scenarios
+}
+
+func wantRefusal(t *testing.T, err error, want string) {
+	t.Helper()
+	if !errors.Is(err, fs.ErrInvalid) || !strings.Contains(err.Error(), want) {
+		t.Errorf("got %v; want a refusal with %q", err, want)
+	}
+}
+
+func save(t *testing.T, name, text string) string {
+	t.Helper()
+	name = filepath.Join(t.TempDir(), name)
+	if err := os.WriteFile(name, []byte(text), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	return name
+}
+
+func TestABufferInBDPsFollowsAnOverriddenRate(t *testing.T) {
+	want := []Scenario{{Name: "leo", Size: 5e6, RivalLead: 2 * time.Second, Path: emulator.Path{
+		Rate: 80e6, RTT: 30 * ms, Buffer: 600e3, Swing: 12 * ms, SwingHz: 10, Noise: 3 * ms,
+	}}}
+	if diff := cmp.Diff(want, choose(t, flags{"rate": "80mbit"}, "leo")); diff != "" {
+		t.Error(diff)
+	}
+}
+
+func TestUnitsAreReadAsPeopleTypeThem(t *testing.T) {
+	want := choose(t, flags{"rate": "100mbit", "rtt": "50ms", "size": "1500kB", "buffer": "625kB"})
+	got := choose(t, flags{"rate": " 100 Mbps", "rtt": "0.05s", "size": "1.5 MB", "buffer": "1 BDP"})
+	if diff := cmp.Diff(want, got); diff != "" {
+		t.Error(diff)
+	}
+}
+
+func TestListsSweepEveryCombination(t *testing.T) {
+	var got []string
+	for _, s := range choose(t, flags{"rtt": "10ms, 20ms", "flows": "1,8"}, "clean") {
+		got = append(got, s.Name+": "+s.String())
+	}
+	want := []string{
+		"clean rtt=10ms flows=1: 100 Mbit/s, 10 ms, 1 BDP of buffer, 4 MB",
+		"clean rtt=10ms flows=8: 100 Mbit/s, 10 ms, 1 BDP of buffer, 4 MB, 8 flows together",
+		"clean rtt=20ms flows=1: 100 Mbit/s, 20 ms, 1 BDP of buffer, 4 MB",
+		"clean rtt=20ms flows=8: 100 Mbit/s, 20 ms, 1 BDP of buffer, 4 MB, 8 flows together",
+	}
+	if diff := cmp.Diff(want, got); diff != "" {
+		t.Error(diff)
+	}
+}
+
+func TestEveryExampleChangesTheScenario(t *testing.T) {
+	base := flags{"rate": "7mbit", "rtt": "7ms", "buffer": "7bdp", "size": "7kB", "batch": "7ms", "flows": "7", "requests": "7", "rival_lead": "7s"}
+	before := choose(t, base)
+	for _, setting := range Settings() {
+		changed := flags{setting.Key: setting.Example}
+		if setting.isFile {
+			continue
+		}
+		for key, text := range base {
+			if key != setting.Key {
+				changed[key] = text
+			}
+		}
+		if cmp.Equal(before, choose(t, changed)) {
+			t.Errorf("%s: %s changed nothing", setting.Key, setting.Example)
+		}
+	}
+}
+
+func TestTheManualHasEverySettingAndPath(t *testing.T) {
+	page, err := os.ReadFile("../docs/bench.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	lines := strings.Split(string(page), "\n")
+	for _, setting := range Settings() {
+		if !slices.ContainsFunc(lines, func(line string) bool {
+			return strings.HasPrefix(line, "| `"+setting.Key+"` | `"+setting.Example+"` |") && strings.HasSuffix(line, "| yes |") == setting.sweeps
+		}) {
+			t.Errorf("%s is missing, or its example or its last column is wrong", setting.Key)
+		}
+	}
+	for _, name := range PathNames() {
+		if !strings.Contains(string(page), "`"+name+"`") {
+			t.Errorf("the path %s is missing", name)
+		}
+	}
+}
+
+func TestBadSettingsAreRefusedWithTheirCause(t *testing.T) {
+	for line, want := range map[string]string{
+		"rate=100":                           `--rate: "100" has no unit`,
+		"rate=100M":                          "bits or bytes",
+		"rate=11gbit":                        "choose from 10 kbit/s to 10 Gbit/s",
+		"rate=":                              "does not start with a number",
+		"rtt=-5ms":                           "negative",
+		"rtt=0":                              "outside the limits",
+		"rtt=10ms,,20ms":                     "in the list",
+		"size=4Mb":                           "bits or bytes",
+		"size=11GB":                          "outside the limits",
+		"size=10GB":                          "longer than the limit",
+		"size=1,5MB":                         "the comma",
+		"loss=0,5%":                          "the comma",
+		"loss=0.01":                          "has no unit",
+		"buffer=2":                           "add bdp, kB or MB",
+		"rate=10gbit rtt=5s":                 "above the limit of 1 GB",
+		"swing=12ms":                         `lacks the word "at"`,
+		"thin=on":                            "set batch too",
+		"pause=1s":                           "set requests too",
+		"stagger=1s":                         "set flows too",
+		"ipv6=on mtu=600":                    "at least 1280",
+		"flows=2.5":                          "not a whole number",
+		"rival_cc=a/b":                       "cannot be the name",
+		"rtt_=1ms":                           `did you mean "rtt"?`,
+		"rate_trace=/nonexistent":            "cannot read /nonexistent",
+		"rate_trace=/dev/zero":               "larger than the limit",
+		"rate=1mbit rate_trace=/dev/null":    "leave out one of the two",
+		"flows=" + strings.Repeat("1,", 1e3): "limit of 1000 paths",
+	} {
+		overrides := flags{}
+		for word := range strings.FieldsSeq(line) {
+			key, text, _ := strings.Cut(word, "=")
+			overrides[key] = text
+		}
+		_, err := Scenarios(nil, overrides, 1)
+		wantRefusal(t, err, want)
+	}
+	for selector, want := range map[string]string{
+		"leoo": `did you mean "leo"?`, "random": "like random:20", "random:0": "outside the limits", "gone.yaml": "cannot read gone.yaml",
+	} {
+		_, err := Scenarios([]string{selector}, nil, 1)
+		wantRefusal(t, err, want)
+	}
+}
+
+func TestARandomPathDependsOnItsSeedAndNumberAlone(t *testing.T) {
+	draw := choose(t, nil, "random:1000")
+	other, err := Scenarios([]string{"random-17"}, nil, 2)
+	if alone := choose(t, nil, "random-17"); err != nil || !cmp.Equal(alone[0], draw[16]) || cmp.Equal(alone, other) {
+		t.Errorf("got %v alone, %v in the draw, and %v, %v with another seed", alone, draw[16], other, err)
+	}
+	for _, s := range draw {
+		if p := s.Path; p.Rate < 1e6 || p.Rate > 500e6 || p.RTT < ms || p.RTT > 600*ms || s.Size < 50e3 || s.Size > 50e6 {
+			t.Errorf("%s is out of range: %s", s.Name, &s)
+		}
+	}
+}
+
+func TestVariantsExpandToEveryCombinationOnce(t *testing.T) {
+	variants, err := expand([]string{"cubic", "search:w=5/10: drain = on", "cubic"})
+	var got []string
+	for _, v := range variants {
+		got = append(got, v.String())
+	}
+	if want := []string{"cubic", "search:w=5:drain=on", "search:w=10:drain=on"}; err != nil || !slices.Equal(got, want) {
+		t.Errorf("got %q, %v", got, err)
+	}
+}
+
+func TestABadPlanIsRefusedBeforeAnyRun(t *testing.T) {
+	for want, edit := range map[string]func(*Plan){
+		`did you mean "hystartpp"?`:  func(p *Plan) { p.CCs = []string{"hystart++"} },
+		`did you mean "css_rounds"?`: func(p *Plan) { p.CCs = []string{"hystartpp:css_round=2"} },
+		"takes no parameters":        func(p *Plan) { p.CCs = []string{"reno:a=1"} },
+		"not of the form KEY=VALUE":  func(p *Plan) { p.CCs = []string{"search:drain"} },
+		"does not start with":        func(p *Plan) { p.CCs = []string{"search:w=5", "drain=on"} },
+		"limit of 64":                func(p *Plan) { p.CCs = []string{"search" + strings.Repeat(":w=1/2", 40)} },
+		"0 runs are outside":         func(p *Plan) { p.Runs = 0 },
+		"runs at once":               func(p *Plan) { p.Parallel = 65 },
+		"above the limit of 100000":  func(p *Plan) { p.Runs, p.Scenarios = 1000, choose(t, nil, "random:101") },
+		"there twice":                func(p *Plan) { p.Scenarios = choose(t, flags{"rtt": "1ms,1ms"}) },
+		"for the rivals":             func(p *Plan) { p.Scenarios[0].Rivals, p.Scenarios[0].RivalCC = 1, "no_such_thing" },
+	} {
+		plan := Plan{Scenarios: choose(t, nil, "clean"), CCs: []string{"reno"}, Runs: 1, Progress: func(int, int) { t.Fatal("a run began") }}
+		edit(&plan)
+		_, err := Compare(t.Context(), plan)
+		wantRefusal(t, err, want)
+	}
+}
