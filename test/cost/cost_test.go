@@ -1,0 +1,123 @@
+// Package cost measures the CPU time that each algorithm adds to the kernel's cubic.
+package cost
+
+import (
+	"fmt"
+	"math"
+	"runtime/debug"
+	"strings"
+	"testing"
+	"time"
+
+	"ssctl/bpf"
+	"ssctl/internal/kerneltest"
+	"ssctl/loader"
+)
+
+const (
+	requestBytes = 100
+	teardown     = 500 * time.Millisecond // for the kernel to be done with the last namespaces
+)
+
+type workload struct {
+	name              string
+	connections, size int
+	ssthresh, untimed int // these two get a flow past its start-up before the clock runs
+}
+
+var workloads = []workload{
+	{name: "1kB", connections: 100, size: 1e3},
+	{name: "100kB", connections: 20, size: 100e3},
+	{name: "1MB", connections: 4, size: 1e6},
+	{name: "bulk", connections: 1, size: 30e6},
+	{name: "settled", connections: 1, size: 10e6, ssthresh: 200, untimed: 11e6},
+}
+
+// BenchmarkCost runs cubic and an algorithm in turn. It reports the algorithm's extra time with a 95 %
+// interval, and that time for each ACK. In the VM's virtual time a nanosecond is an instruction.
+func BenchmarkCost(b *testing.B) {
+	kerneltest.Require(b)
+	defer debug.SetGCPercent(debug.SetGCPercent(-1))
+	variants := []string{"classic:pacing=on"}
+	for _, algorithm := range bpf.Algorithms() {
+		variants = append(variants, algorithm.Name)
+	}
+	for _, variant := range variants {
+		b.Run(variant, func(b *testing.B) {
+			cc := load(b, variant).Name
+			for _, offloads := range []bool{true, false} {
+				for _, load := range workloads {
+					b.Run(fmt.Sprintf("offloads=%t/%s", offloads, load.name), func(b *testing.B) {
+						compare(b, newWire(b, offloads, load.ssthresh), cc, load)
+					})
+				}
+			}
+		})
+	}
+}
+
+func compare(b *testing.B, w wire, cc string, load workload) {
+	theirs, ours := w.listen(b, "cubic"), w.listen(b, cc)
+	var extras []float64
+	var perACK, perConnection float64
+	w.client.Do(b, func() {
+		time.Sleep(teardown)
+		theirs.serve(load) // the first runs fill the allocator's caches
+		ours.serve(load)
+		for b.Loop() {
+			first, second := theirs, ours
+			if len(extras)%2 == 1 {
+				first, second = ours, theirs
+			}
+			first.serve(load)
+			second.serve(load)
+			base, took, acks := theirs.took, ours.took, ours.acks
+			extras = append(extras, 100*(float64(took)/float64(base)-1))
+			perACK += float64(took-base) / float64(acks*load.connections)
+			perConnection += float64(base) / float64(load.connections)
+		}
+	})
+	mean, margin := interval(extras)
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(mean, "extra-%")
+	b.ReportMetric(margin, "margin-%")
+	b.ReportMetric(perACK/float64(len(extras)), "extra-ns/ACK")
+	b.ReportMetric(perConnection/float64(len(extras)), "cubic-ns/connection")
+}
+
+func interval(samples []float64) (mean, margin float64) {
+	n, squares := float64(len(samples)), 0.0
+	for _, sample := range samples {
+		mean += sample / n
+	}
+	for _, sample := range samples {
+		squares += (sample - mean) * (sample - mean)
+	}
+	return mean, 1.96 * math.Sqrt(squares/max(n-1, 1)/n)
+}
+
+// BenchmarkFlowSize reports the socket storage of a flow that has used its window.
+func BenchmarkFlowSize(b *testing.B) {
+	kerneltest.Require(b)
+	for _, algorithm := range bpf.Algorithms() {
+		b.Run(algorithm.Name, func(b *testing.B) {
+			flows, _, err := load(b, algorithm.Name).Flows()
+			must(b, err)
+			b.ReportMetric(0, "ns/op")
+			b.ReportMetric(float64(flows.ValueSize()), "bytes/flow")
+		})
+	}
+}
+
+func load(tb testing.TB, variant string) *loader.Registration {
+	tb.Helper()
+	words := strings.Split(variant, ":")
+	algorithm, err := bpf.Find(words[0])
+	must(tb, err)
+	values, err := algorithm.Assign(algorithm.Defaults(), words[1:]...)
+	must(tb, err)
+	registration, err := loader.LoadPrivate(algorithm, values)
+	must(tb, err)
+	tb.Cleanup(func() { must(tb, registration.Close()) })
+	return registration
+}
