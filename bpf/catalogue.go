@@ -64,7 +64,7 @@ func sharedParameters(pacing uint32) []Parameter {
 		{Key: "after_idle", Kind: Switch, Default: off,
 			Help: "run start-up again when the window restarts after idleness"},
 		{Key: "pacing", Kind: Switch, Default: pacing,
-			Help: "pace during start-up; a jump of the window is paced either way"},
+			Help: "pace start-up where the RTT is 1 ms or more; a jump of the window is paced either way"},
 		{Key: "resume", Kind: Switch, Default: off,
 			Help: "Careful Resume: jump to half of what the path carried last time"},
 		{Key: "max_jump", Kind: Count, Zero: "unlimited", Min: 1, Max: 1_000_000,

@@ -97,11 +97,17 @@ static u32 allowed_growth(const struct conn *conn, struct flow *flow, u64 wanted
 	return min(total / SEGMENT, minus(ceiling, conn->cwnd));
 }
 
-static void apply_pacing(struct hot *hot, const struct flow *flow, const struct decision *decision)
-{
-	enum pace pace = decision->pace;
+/* The kernel paces in bursts of up to this long, so on a shorter path its timers buy next to nothing. */
+#define PACING_LEAST_RTT_US 1000
 
-	hot->wants_pacing = pace == PACE_REQUIRED || (flow->params.pacing && pace != PACE_NONE);
+static void apply_pacing(struct conn *conn, const struct flow *flow,
+			 const struct decision *decision)
+{
+	bool worthwhile = flow->params.pacing && conn->min_rtt_us >= PACING_LEAST_RTT_US;
+	enum pace pace = decision->pace;
+	struct hot *hot = &conn->hot;
+
+	hot->wants_pacing = pace == PACE_REQUIRED || (worthwhile && pace != PACE_NONE);
 	hot->rate = 0;
 	if (hot->wants_pacing && pace != PACE_USUAL)
 		hot->rate = clamp(decision->rate >> RATE_SHIFT, 1, U32_MAX);
@@ -143,7 +149,7 @@ __noinline int apply(struct conn *conn, struct flow *flow, struct decision *deci
 	flow->expected_cwnd = conn->cwnd + conn->hot.grow;
 	flow->phase = decision->phase;
 
-	apply_pacing(&conn->hot, flow, decision);
+	apply_pacing(conn, flow, decision);
 	settle(conn, flow, resume_on_probation(flow) ? flow->resume.phase : flow->phase);
 	return 0;
 }

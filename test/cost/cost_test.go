@@ -30,7 +30,7 @@ var workloads = []workload{
 	{name: "100kB", connections: 20, size: 100e3},
 	{name: "1MB", connections: 4, size: 1e6},
 	{name: "bulk", connections: 1, size: 30e6},
-	{name: "settled", connections: 1, size: 10e6, ssthresh: 200, untimed: 11e6},
+	{name: "settled", connections: 1, size: 10e6, ssthresh: 100, untimed: 11e6},
 }
 
 // BenchmarkCost runs cubic and an algorithm in turn. It reports the algorithm's extra time with a 95 %

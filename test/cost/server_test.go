@@ -9,8 +9,9 @@ import (
 )
 
 const (
-	patience = 10 * time.Second
-	rest     = 50 * time.Millisecond // for the deferred work of the last run, which is not this one's
+	fixedBuffer = 1 << 20
+	patience    = 10 * time.Second
+	rest        = 50 * time.Millisecond // for the deferred work of the last run, which is not this one's
 )
 
 // server plays both ends from one thread, so that no scheduler's work enters the count.
@@ -87,6 +88,9 @@ func (s *server) serve(load workload) {
 	for i := range load.connections {
 		sender, receiver := s.connect()
 		if load.untimed > 0 {
+			// Autotuning would keep a memory of the start-up.
+			must(s.tb, unix.SetsockoptInt(sender, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, fixedBuffer))
+			must(s.tb, unix.SetsockoptInt(receiver, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, fixedBuffer))
 			s.transfer(sender, receiver, load.untimed)
 			began, acks = time.Now(), -s.received(sender)
 		}

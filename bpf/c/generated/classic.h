@@ -5,7 +5,7 @@
 struct params {
 	u32 avoidance; /* the kernel's algorithm that takes over after start-up */
 	u32 after_idle; /* run start-up again when the window restarts after idleness */
-	u32 pacing; /* pace during start-up; a jump of the window is paced either way */
+	u32 pacing; /* pace start-up where the RTT is 1 ms or more; a jump of the window is paced either way */
 	u32 resume; /* Careful Resume: jump to half of what the path carried last time */
 	u32 max_jump; /* the largest window that Careful Resume jumps to, in segments */
 	u32 resume_lifetime_us; /* how long Careful Resume trusts what it saw of a path */
