@@ -79,7 +79,7 @@ func (o *statsOptions) run(e *env, names []string) error {
 func (o *statsOptions) show(e *env, readings, earlier []summary.Reading) error {
 	summaries := []summary.Summary{}
 	for _, reading := range readings {
-		summaries = append(summaries, reading.Since(earlier).Summary())
+		summaries = append(summaries, reading.Minus(earlier).Summary())
 	}
 	switch {
 	case *o.output == formatJSON && o.watch:

@@ -53,22 +53,19 @@ func read(host loader.Host, name string) (Reading, error) {
 	return Reading{r.Info, counts}, err
 }
 
-// Since returns what was counted after the earlier readings. Live flows stay as they are, and so
+// Minus returns what was counted after the earlier readings. Live flows stay as they are, and so
 // does a name that has been loaded anew.
-func (r Reading) Since(earlier []Reading) Reading {
-	at := slices.IndexFunc(earlier, func(e Reading) bool { return e.Name == r.Name })
+func (r Reading) Minus(earlier []Reading) Reading {
+	at := slices.IndexFunc(earlier, func(e Reading) bool { return e.Name == r.Name && e.Since.Equal(r.Since) })
 	if at < 0 {
 		return r
 	}
 	difference := make(maps.Counts, len(r.Counts))
 	for slot, now := range r.Counts {
-		before := earlier[at].Counts[slot]
-		if strings.HasPrefix(slot, "live.") {
-			before = 0
-		} else if now < before {
-			return r
+		if !strings.HasPrefix(slot, "live.") {
+			now -= min(now, earlier[at].Counts[slot])
 		}
-		difference[slot] = now - before
+		difference[slot] = now
 	}
 	return Reading{r.Info, difference}
 }

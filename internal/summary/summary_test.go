@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+	"time"
 
 	"ssctl/bpf"
 	"ssctl/loader"
@@ -59,13 +60,14 @@ func TestBoundsInSecondsHaveNoStrayDigits(t *testing.T) {
 	}
 }
 
-func TestSinceSubtractsCountsButNotGaugesOrAcrossAReload(t *testing.T) {
+func TestMinusSubtractsCountsButNotGaugesOrAcrossAReload(t *testing.T) {
 	reading := func(name string, exits, live uint64) Reading {
 		return Reading{loader.Info{Name: name}, maps.Counts{"exit.loss": exits, "live.css": live}}
 	}
-	earlier := []Reading{reading("a", 5, 9), reading("b", 100, 0)}
+	earlier := []Reading{reading("a", 5, 9), reading("b", 5, 0)}
+	earlier[1].Since = time.Unix(1, 0)
 	for name, want := range map[string]uint64{"a": 2, "b": 7, "new": 7} {
-		if got := reading(name, 7, 3).Since(earlier).Summary(); got.Exits["loss"] != want || got.InSlowStart != 3 {
+		if got := reading(name, 7, 3).Minus(earlier).Summary(); got.Exits["loss"] != want || got.InSlowStart != 3 {
 			t.Errorf("%s: got %+v, want %d exits", name, got, want)
 		}
 	}
