@@ -110,7 +110,7 @@ func (f *fixture) watchCounters() (stop func()) {
 			return err
 		}
 		defer r.Close()
-		if !r.Has(countersMap) {
+		if !r.has(countersMap) {
 			return nil
 		}
 		counts, err := r.Counts()

@@ -60,7 +60,7 @@ func (s *Session) editClaims(edit func(claims)) error {
 	if edit(after); maps.Equal(before, after) {
 		return nil
 	}
-	s.OnRollback(func() error { return s.host.writeClaims(before) })
+	s.onRollback(func() error { return s.host.writeClaims(before) })
 	return s.host.writeClaims(after)
 }
 
@@ -120,7 +120,7 @@ func (s *Session) ReleaseDefault() error {
 	}
 	if held != (claim{}) && held.Previous != own.Name {
 		if held.Previous == "" || s.writeDefault(own, held.Previous) != nil {
-			if _, err := s.RestoreDefault(own.Name); err != nil && !errors.Is(err, ErrNotLoaded) {
+			if _, err := s.restoreDefault(own.Name); err != nil && !errors.Is(err, ErrNotLoaded) {
 				return err
 			}
 		}
@@ -144,7 +144,7 @@ func (s *Session) releaseAllClaims() error {
 	eachDefault(func(d Default) {
 		if c := all[d.cookie]; c.holds(d.Name) && c.Previous != "" && c.Previous != d.Name && !s.host.folder(d.Name).has(recordPin) {
 			if tcpcc.SetDefault(c.Previous) == nil {
-				s.OnRollback(func() error { return d.place.Do(func() error { return tcpcc.SetDefault(d.Name) }) })
+				s.onRollback(func() error { return d.place.Do(func() error { return tcpcc.SetDefault(d.Name) }) })
 				s.host.notef("The default in %s is %s again.", d.Namespace, c.Previous)
 			}
 		}

@@ -181,8 +181,8 @@ func (s *Session) predecessor(own Default, name string) string {
 	return ""
 }
 
-// RestoreDefault puts back the earlier default of the caller's namespace, if it is name now.
-func (s *Session) RestoreDefault(name string) (changed bool, err error) {
+// restoreDefault puts back the earlier default of the caller's namespace, if it is name now.
+func (s *Session) restoreDefault(name string) (changed bool, err error) {
 	_, rec, err := s.host.find(name)
 	if err != nil {
 		return false, err
@@ -204,7 +204,7 @@ func (s *Session) writeDefault(own Default, name string) error {
 	if err := tcpcc.SetDefault(name); err != nil {
 		return fmt.Errorf("make %s the default: %w", name, err)
 	}
-	s.OnRollback(func() error { return tcpcc.SetDefault(own.Name) })
+	s.onRollback(func() error { return tcpcc.SetDefault(own.Name) })
 	return nil
 }
 

@@ -143,7 +143,7 @@ func (v *verified) registration(name string, f folder, shelf maps.Shelf) *Regist
 func (v *verified) fill(f folder, old *Registration, values bpf.Values, prepare func(*Registration) error) error {
 	r := v.registration(f.name, f, pinShelf{f})
 	isNew := func(name string) bool {
-		return r.Has(name) && (old == nil || old.record.pinOf(name) != r.record.pinOf(name))
+		return r.has(name) && (old == nil || old.record.pinOf(name) != r.record.pinOf(name))
 	}
 	if isNew(paramsMap) && values != nil {
 		if err := r.setValues(values); err != nil {
@@ -158,7 +158,7 @@ func (v *verified) fill(f folder, old *Registration, values bpf.Values, prepare 
 	if prepare != nil {
 		return prepare(r)
 	}
-	if r.Has(rulesMap) && old != nil {
+	if r.has(rulesMap) && old != nil {
 		return carryRules(old, r)
 	}
 	return nil

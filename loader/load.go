@@ -139,7 +139,7 @@ func (s *Session) loadNew(f folder, c code, options Options) (Outcome, error) {
 	if err != nil {
 		return Outcome{}, err
 	}
-	s.OnRollback(func() error {
+	s.onRollback(func() error {
 		_, err := s.Unload(f.name)
 		return err
 	})
@@ -174,7 +174,7 @@ func (s *Session) loadAgain(f folder, rec *record, c code, options Options) (Out
 		outcome, err = s.install(f, old, c, values, options)
 		outcome.Action = Upgraded
 		if err == nil && rec.Algorithm != c.name {
-			s.OnRollback(undo)
+			s.onRollback(undo)
 		}
 	case len(faults) > 0:
 		outcome, err = s.install(f, old, c, values, options)
@@ -214,7 +214,7 @@ func (s *Session) adjust(f folder, values bpf.Values, owner Owner) (changed bool
 		return changed, err
 	}
 	previous := rec.Owner
-	s.OnRollback(func() error {
+	s.onRollback(func() error {
 		_, err := s.adjust(f, nil, previous)
 		return err
 	})

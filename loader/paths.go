@@ -70,7 +70,7 @@ func (h Host) eachPaths(names []string, writable bool, visit func(*Registration,
 			return err
 		}
 		defer r.Close()
-		if all && !r.Has(pathsMap) {
+		if all && !r.has(pathsMap) {
 			continue
 		}
 		paths, err := r.Paths()

@@ -46,7 +46,7 @@ func (s *Session) LoadPolicy(rules []bpf.Rule, options PolicyOptions) (Outcome, 
 	if err != nil {
 		return Outcome{}, err
 	}
-	s.OnRollback(func() error {
+	s.onRollback(func() error {
 		if before == nil {
 			return nil
 		}
@@ -112,7 +112,7 @@ func (r *Registration) setFirstRules(rules []bpf.BoundRule) error {
 
 // carryRules gives a policy's new code the rules of the old.
 func carryRules(from, to *Registration) error {
-	outer, err := from.Swapped(rulesMap)
+	outer, err := from.swapped(rulesMap)
 	var rules []bpf.BoundRule
 	if err == nil {
 		rules, err = maps.NewPolicy(outer, nil, nil).Rules()
@@ -252,7 +252,7 @@ func (s *Session) tryPruneArms() error {
 		}
 		live, err := r.policy()
 		if err != nil {
-			return nil //nolint:nilerr // Its arms are unknown until it is upgraded or repaired.
+			return nil // Its arms are unknown until it is upgraded or repaired.
 		}
 		ids, err := live.Prune()
 		if err != nil {

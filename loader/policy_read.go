@@ -110,7 +110,7 @@ func (r *Registration) policy() (*maps.Policy, error) {
 	if r.Algorithm != bpf.PolicyKind {
 		return nil, invalid.Errorf("%s runs %s and is no policy; see 'ssctl status'", r.Name, r.Algorithm)
 	}
-	rules, rulesErr := r.Swapped(rulesMap)
+	rules, rulesErr := r.swapped(rulesMap)
 	picks, picksErr := r.Map(picksMap)
 	outcomes, outcomesErr := r.Map(outcomesMap)
 	return maps.NewPolicy(rules, picks, outcomes), cmp.Or(rulesErr, picksErr, outcomesErr)

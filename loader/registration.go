@@ -109,12 +109,12 @@ func (r *Registration) Superseded() bool {
 	return err != nil || now.Unloading || now.Ops != r.record.Ops
 }
 
-// Has reports whether the code has a map of this name. A policy has no "params", for one.
-func (r *Registration) Has(name string) bool { return r.record.Maps[name].ID != 0 }
+// has reports whether the code has a map of this name. A policy has no "params", for one.
+func (r *Registration) has(name string) bool { return r.record.Maps[name].ID != 0 }
 
 // Map returns one of the code's maps, if it has the layout that this binary knows.
 func (r *Registration) Map(name string) (*ebpf.Map, error) {
-	if r.Outdated && r.Has(name) {
+	if r.Outdated && r.has(name) {
 		var layouts map[string]string
 		if code, err := findCode(r.Algorithm); err == nil {
 			if layouts, err = code.Layouts(); err != nil {
@@ -133,15 +133,15 @@ func (r *Registration) otherLayout(what string) error {
 }
 
 func (r *Registration) anyLayout(name string) (*ebpf.Map, error) {
-	if !r.Has(name) {
+	if !r.has(name) {
 		return nil, fmt.Errorf("%s has no %s", r.Name, name)
 	}
 	p := r.record.pinOf(name)
 	return r.maps[p], r.lost[p]
 }
 
-// Swapped returns an array of one map, as [Registration.Map] does.
-func (r *Registration) Swapped(name string) (maps.Swapped, error) {
+// swapped returns an array of one map, as [Registration.Map] does.
+func (r *Registration) swapped(name string) (maps.Swapped, error) {
 	outer, err := r.Map(name)
 	return maps.Swapped{Outer: outer, Shelf: r.shelf}, err
 }
@@ -149,7 +149,7 @@ func (r *Registration) Swapped(name string) (maps.Swapped, error) {
 // Params returns the parameters, whichever build was loaded. Setting them takes a registration
 // that is private or from [Session.Open].
 func (r *Registration) Params() (*maps.Params, error) {
-	if !r.Has(paramsMap) {
+	if !r.has(paramsMap) {
 		return nil, invalid.Errorf("%s has no parameters", r.Name)
 	}
 	outer, err := r.anyLayout(paramsMap)

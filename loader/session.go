@@ -115,8 +115,8 @@ func (s *Session) Open(name string) (*Registration, error) { return s.host.open(
 // Names returns what is loaded, in order.
 func (s *Session) Names() ([]string, error) { return s.host.Names() }
 
-// OnRollback adds a step to [Session.Rollback], for a change that the caller made itself.
-func (s *Session) OnRollback(undo func() error) { s.undo = append(s.undo, undo) }
+// onRollback adds a step to [Session.Rollback].
+func (s *Session) onRollback(undo func() error) { s.undo = append(s.undo, undo) }
 
 // Rollback undoes the session's changes, the last one first. Upgraded code stays upgraded, and
 // an unloaded name returns with its parameters but without its counts: so unload last.

@@ -46,7 +46,7 @@ func (s *Session) Unload(name string) (Outcome, error) {
 		return Outcome{}, err
 	}
 	outcome, err := s.finishUnload(f, rec)
-	s.OnRollback(func() error {
+	s.onRollback(func() error {
 		if err := restore(); err != nil {
 			return err
 		}

@@ -94,7 +94,7 @@ func (s *Session) edit(name string, change func(*bpf.Algorithm, bpf.Values) (bpf
 	if err := r.setValues(after); err != nil {
 		return false, err
 	}
-	s.OnRollback(func() error {
+	s.onRollback(func() error {
 		_, err := s.SetValues(name, before)
 		return err
 	})

@@ -86,8 +86,8 @@ func (h scriptHost) savePath(name string, destination netip.Addr) {
 			destination [16]byte
 		}
 		type value struct {
-			bytes, seenMicros, inUse uint64
-			minRTTMicros, _          uint32
+			bytes, seenMicros, _ uint64
+			minRTTMicros, _      uint32
 		}
 		return hosttest.Must(r.Map("paths")).Put(
 			key{hosttest.Must(namespaces.Cookie()), destination.As16()},
