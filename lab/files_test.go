@@ -74,6 +74,13 @@ func TestTracesReadTheSameHoweverTheyWereSaved(t *testing.T) {
 	}
 }
 
+func TestATraceMayComeFromASpreadsheet(t *testing.T) {
+	got, err := parseDelayTrace("\"12\"\n13,\n\"14\";\n")
+	if want := []time.Duration{12 * ms, 13 * ms, 14 * ms}; err != nil || !slices.Equal(got, want) {
+		t.Errorf("got %v, %v", got, err)
+	}
+}
+
 func TestATraceIsFoundBesideItsPathFile(t *testing.T) {
 	file := save(t, "paths.yaml", "train: {rate_trace: train.mahi, rtt: 60ms}")
 	if err := os.WriteFile(filepath.Join(filepath.Dir(file), "train.mahi"), []byte(rateFile), 0o600); err != nil {
@@ -109,16 +116,17 @@ func TestABadPathFileIsRefusedWithItsLine(t *testing.T) {
 }
 
 var badRateTraces = map[string]string{
-	"# nothing\n":  "empty",
-	"time\n1\n":    `line 1: "time" is not a number`,
-	"1\n\n2,5\n":   `line 3: "2,5" is not a number`,
-	"1\nNaN\n":     "line 2",
-	"1\n0x10\n":    "line 2",
-	"1\n-2\n":      "line 2",
-	"5\n4\n":       "line 2: 4 is earlier",
-	"1\n1e300\n":   "line 2: 1e300 ms is above the limit",
-	"0\n0\n":       "less than 1 ms",
-	"1\n3000000\n": "outside the limits",
+	"# nothing\n":     "empty",
+	"time\n1\n":       `line 1: "time" is not a number`,
+	"1\n\n2,5\n":      `line 3: "2,5" is not a number`,
+	"1\n#DIV/0!\n3\n": `line 2: "#DIV/0!" is not a number`,
+	"1\nNaN\n":        "line 2",
+	"1\n0x10\n":       "line 2",
+	"1\n-2\n":         "line 2",
+	"5\n4\n":          "line 2: 4 is earlier",
+	"1\n1e300\n":      "line 2: 1e300 ms is above the limit",
+	"0\n0\n":          "less than 1 ms",
+	"1\n3000000\n":    "outside the limits",
 }
 
 func TestABadTraceIsRefusedWithItsLine(t *testing.T) {

@@ -81,7 +81,23 @@ func parseDelayTrace(text string) ([]time.Duration, error) {
 	return parseMilliseconds(text, longestDelay, false)
 }
 
-var decimal = regexp.MustCompile(`^\d+(\.\d*)?([eE][+-]?\d+)?$`)
+var (
+	decimal = regexp.MustCompile(`^\d+(\.\d*)?([eE][+-]?\d+)?$`)
+	// spreadsheetError, such as #DIV/0!, would pass for a comment and shift all later slots.
+	spreadsheetError = regexp.MustCompile(`^\s*#([A-Z/0]+[!?]|N/A)[\s,;]*$`)
+)
+
+// cell strips a line of its comment, and of what a spreadsheet puts around a value.
+func cell(line string) string {
+	if before, _, found := strings.Cut(line, "#"); found && !spreadsheetError.MatchString(line) {
+		line = before
+	}
+	line = strings.TrimRight(strings.TrimSpace(line), ",;")
+	if len(line) > 2 && line[0] == '"' && line[len(line)-1] == '"' {
+		return line[1 : len(line)-1]
+	}
+	return line
+}
 
 // parseMilliseconds reads one number a line, and at least one. Blank lines and # comments are skipped.
 func parseMilliseconds(text string, most time.Duration, ascending bool) ([]time.Duration, error) {
@@ -89,8 +105,7 @@ func parseMilliseconds(text string, most time.Duration, ascending bool) ([]time.
 	number := 0
 	for line := range strings.Lines(text) {
 		number++
-		line, _, _ = strings.Cut(line, "#")
-		if line = strings.TrimSpace(line); line == "" {
+		if line = cell(line); line == "" {
 			continue
 		}
 		ms, err := strconv.ParseFloat(line, 64)

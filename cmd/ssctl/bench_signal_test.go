@@ -14,6 +14,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/cilium/ebpf"
 	"github.com/vishvananda/netlink"
@@ -34,6 +35,7 @@ func TestBenchLeavesNothingBehindAfterASignal(t *testing.T) {
 			hosttest.Check(t, bench.Start())
 			var held holdings
 			hosttest.Await(t, "a transfer to be under way", func() bool {
+				time.Sleep(200 * time.Millisecond) // looking is costly in a VM
 				held = holdingsOf(bench.Process.Pid)
 				return held.connected()
 			})
@@ -73,10 +75,12 @@ func holdingsOf(pid int) (h holdings) {
 	for _, descriptor := range descriptors {
 		// A descriptor may be closed meanwhile.
 		target, _ := os.Readlink(descriptor)
-		info, _ := os.ReadFile(strings.Replace(descriptor, "/fd/", "/fdinfo/", 1))
-		switch match := opsInfo.FindSubmatch(info); {
-		case match != nil:
-			h.ops = ebpf.MapID(hosttest.Must(strconv.Atoi(string(match[1]))))
+		switch {
+		case strings.HasSuffix(target, "bpf-map"):
+			info, _ := os.ReadFile(strings.Replace(descriptor, "/fd/", "/fdinfo/", 1))
+			if match := opsInfo.FindSubmatch(info); match != nil {
+				h.ops = ebpf.MapID(hosttest.Must(strconv.Atoi(string(match[1]))))
+			}
 		case strings.HasPrefix(target, "net:") && target != home:
 			h.namespaces = append(h.namespaces, descriptor)
 		case strings.HasPrefix(target, "socket:"):
