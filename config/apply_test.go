@@ -89,7 +89,7 @@ func TestAHostFollowsItsFile(t *testing.T) {
 		"set $a: pacing: off -> on", "set $a: max_jump: 1 -> unlimited",
 		"rule $p: - 1: local_port=443: split $a=1 $b=0", "rule $p: ~ 1: any: use reno (was rule 2)",
 		"default $a: in place of $p", "unload $b: no longer in the file")
-	if flows, arms := s.count("$a", started), s.arms("$a"); flows != 1 || len(arms) != 0 {
+	if flows, arms := s.count("$a", started), s.arms(); flows != 1 || len(arms) != 0 {
 		t.Errorf("$a has %d flows and the arms %v", flows, arms)
 	}
 	s.edit("",
@@ -185,7 +185,7 @@ func TestATrialKeepsItsCountsUntilItChanges(t *testing.T) {
 		s.connect(listener, "127.0.0.1", onReno)
 		all := s.policy().Rules
 		arm := all[slices.IndexFunc(all, loader.PolicyRule.Split)].Arms[0]
-		if arms := s.arms("$a"); arm.Handed != want || arm.Counts[started] != want || arm.Changed || !slices.Equal(arms, []uint32{arm.ID}) {
+		if arms := s.arms(); arm.Handed != want || arm.Counts[started] != want || arm.Changed || !slices.Equal(arms, []uint32{arm.ID}) {
 			t.Errorf("%s: handed %d, counted %d, want %d; changed %t; arms %v", when, arm.Handed, arm.Counts[started], want, arm.Changed, arms)
 		}
 	}
@@ -212,7 +212,7 @@ func TestATrialKeepsItsCountsUntilItChanges(t *testing.T) {
 		_, err := session.Unload(s.expand("$p"))
 		return err
 	})
-	if arms := s.arms("$a"); len(arms) != 0 {
+	if arms := s.arms(); len(arms) != 0 {
 		t.Errorf("the unloaded policy has left the arms %v", arms)
 	}
 }

@@ -109,8 +109,9 @@ func (s *site) count(name, slot string) uint64 {
 	return must(r.Counts())[slot]
 }
 
-func (s *site) arms(name string) []uint32 {
-	r := must(s.host.Open(s.expand(name)))
+// arms returns those that $a counts.
+func (s *site) arms() []uint32 {
+	r := must(s.host.Open(s.expand("$a")))
 	defer r.Close()
 	return must(must(r.Counters()).Arms())
 }

@@ -57,7 +57,7 @@ func TestAFailureAtAnyStepRollsBackUnderTheLock(t *testing.T) {
 		if after := s.describeState(); !errors.Is(err, context.Canceled) || after != before || len(s.plan(trial)) > 0 {
 			t.Fatalf("step %d: %v\nwant:\n%s\ngot:\n%s\n%q", step, err, before, after, s.plan(trial))
 		}
-		if flows, arms := s.policy().Rules[0].Arms[0].Counts[started], s.arms("$a"); flows != 1 || len(arms) != 1 {
+		if flows, arms := s.policy().Rules[0].Arms[0].Counts[started], s.arms(); flows != 1 || len(arms) != 1 {
 			t.Fatalf("step %d leaves the trial with %d flows and the arms %v", step, flows, arms)
 		}
 	}
@@ -108,8 +108,8 @@ func TestAfterAKillAtAnyStepTrafficIsServedAndTheNextApplyRecovers(t *testing.T)
 		if i := slices.IndexFunc(needed, func(name string) bool { return !must(tcpcc.Exists(name)) }); i >= 0 {
 			t.Errorf("step %d: %s is missing", step, needed[i])
 		}
-		if s.apply(trial); s.describeState() != before || len(s.arms("$a")) != 1 {
-			t.Fatalf("step %d: arms %v\nwant:\n%s\ngot:\n%s", step, s.arms("$a"), before, s.describeState())
+		if s.apply(trial); s.describeState() != before || len(s.arms()) != 1 {
+			t.Fatalf("step %d: arms %v\nwant:\n%s\ngot:\n%s", step, s.arms(), before, s.describeState())
 		}
 	}
 	if changes := s.plan(afterTrial); step < 8 || len(changes) > 0 {

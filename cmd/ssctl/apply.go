@@ -14,7 +14,22 @@ policy, and the default of this network namespace.
 
 The file is checked whole before anything changes, and a failure half-way is rolled back. What an
 earlier apply made and the file no longer names is removed, so an empty file undoes it all. Names
-that were loaded by hand are left alone, unless the file names them.`
+that were loaded by hand are left alone, unless the file names them.
+
+This file tries hystartpp on 5% of the connections to port 443:
+
+    congestion_controls:
+      - {algorithm: hystartpp, name: edge, parameters: {css_rounds: 4}}
+      - {algorithm: hystart}
+    policy:
+      name: auto
+      rules:
+        - {match: {local_port: 443}, split: {edge: 5, hystart: 95}}
+        - {use: cubic}
+    default: auto
+
+The first rule that matches wins. Rules can match on destination, local_port, remote_port, mark,
+min_rtt and max_rtt.`
 
 const applyExamples = `  ssctl apply -f /etc/ssctl/config.yaml --dry-run
   ssctl apply -f /etc/ssctl/config.yaml

@@ -97,9 +97,28 @@ func TestATrueDifferenceIsFoundAndLiesInItsInterval(t *testing.T) {
 	}
 }
 
+// everDiffers deals one kind of flows to two arms, and looks again and again.
+func everDiffers(m measure, random *rand.Rand, draw func(*rand.Rand) float64, weight, alpha float64) bool {
+	const looks, flowsPerLook = 100, 100
+	var a, b sample
+	for range looks {
+		for range flowsPerLook {
+			s, x := &b, draw(random)
+			if random.Float64() < weight {
+				s = &a
+			}
+			*s = sample{s.n + 1, s.sum + x, s.squares + x*x}
+		}
+		if min(a.n, b.n) >= leastFlows && m.judge(m.difference(a, b, alpha)) != NoDifference {
+			return true
+		}
+	}
+	return false
+}
+
 // Each measure gets the whole allowance here, with none of the slack that comes from sharing it.
 func TestEqualArmsStayEqualHoweverOftenOneLooks(t *testing.T) {
-	const trials, looks, flowsPerLook, alpha = 400, 100, 100, 0.05
+	const trials, alpha = 400, 0.05
 	draws := map[Unit]func(*rand.Rand) float64{
 		Seconds: func(r *rand.Rand) float64 { return 4000 + 300*r.ExpFloat64() },
 		Share:   func(r *rand.Rand) float64 { return math.Floor(r.Float64() + 0.01) },
@@ -111,19 +130,8 @@ func TestEqualArmsStayEqualHoweverOftenOneLooks(t *testing.T) {
 		for _, weight := range []float64{0.5, 0.05} {
 			random, m, alarms := rand.New(rand.NewPCG(3, 4)), measure{unit: unit}, 0
 			for range trials {
-				var a, b sample
-				for range looks {
-					for range flowsPerLook {
-						s, x := &b, draw(random)
-						if random.Float64() < weight {
-							s = &a
-						}
-						*s = sample{s.n + 1, s.sum + x, s.squares + x*x}
-					}
-					if min(a.n, b.n) >= leastFlows && m.judge(m.difference(a, b, alpha)) != NoDifference {
-						alarms++
-						break
-					}
+				if everDiffers(m, random, draw, weight, alpha) {
+					alarms++
 				}
 			}
 			if t.Logf("%s at weight %v: %d false findings in %d trials", unit, weight, alarms, trials); alarms > alpha*trials {
