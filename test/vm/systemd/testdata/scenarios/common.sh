@@ -7,7 +7,7 @@ cd /test
 
 finish() {
 	sleep 1 # for the serial port
-	systemctl reboot
+	systemctl reboot >/dev/null 2>&1
 }
 
 step() { echo "== $* ($SECONDS s)"; }

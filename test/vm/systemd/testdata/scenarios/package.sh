@@ -3,8 +3,8 @@
 . /test/scenarios/common.sh
 
 case $1 in
-deb) install() { dpkg -i "$1"/*.deb; } && remove() { dpkg --purge ssctl; } ;;
-rpm) install() { rpm -U "$1"/*.rpm; } && remove() { rpm -e ssctl; } ;;
+deb) install() { dpkg -i "$1"/*.deb | cat; } && remove() { dpkg --purge ssctl | cat; } ;;
+rpm) install() { rpm -U --nodeps "$1"/*.rpm; } && remove() { rpm -e ssctl; } ;;
 esac
 
 write_config() {

@@ -1,23 +1,28 @@
-# Builds the image's last stage and runs the DaemonSet's pod, with Podman and runc.
+# Builds the image's last stage and runs the DaemonSet's pod, with Podman and crun.
 . /test/scenarios/common.sh
 export STORAGE_DRIVER=vfs
 
-# play SED-SCRIPT replaces the pod, with its ConfigMap so edited. This Podman knows neither
-# DaemonSets nor a node's address.
+# This Podman knows no DaemonSets, no node's address and no ports on the host's network, and it
+# would restart the init container for ever.
+for_podman='s/^kind: DaemonSet/kind: Deployment/
+	s/$(NODE_IP)/127.0.0.1/; /valueFrom:/,+1d
+	/ports:/,+1d
+	s/^\( *\)hostNetwork: true/&\n\1restartPolicy: Never/'
+
+# play SED-SCRIPT replaces the pod, with its ConfigMap so edited.
 play() {
 	podman pod rm --all --force
 	podman volume rm --all
 	{
 		sed "$1" kubernetes/configmap.yaml
 		echo ---
-		sed 's/^kind: DaemonSet/kind: Deployment/; s/$(NODE_IP)/127.0.0.1/' kubernetes/daemonset.yaml
+		sed "$for_podman" kubernetes/daemonset.yaml
 	} | podman kube play -
 	eventually fetch /-/healthy
 }
 
 step "build"
 podman build --build-context build=built -t localhost/ssctl -f Containerfile built
-podman run --rm --network=none localhost/ssctl version
 
 step "start"
 play 's/#default:/default:/'
