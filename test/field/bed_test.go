@@ -39,7 +39,9 @@ type bed struct {
 	*emulator.Link
 }
 
-func (a *attempt) bed(words string, path emulator.Path) *bed { return a.subject(words).over(path) }
+func (a *attempt) bed(words string, path emulator.Path) *bed {
+	return a.subject(words).listening().over(path)
+}
 
 func (s *subject) over(path emulator.Path) *bed {
 	b := &bed{s, get(emulator.New(path))}

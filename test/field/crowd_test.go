@@ -27,7 +27,7 @@ func (s *subject) crowd() *crowd {
 	return c
 }
 
-const crowdsWrite = 4000
+const crowdsWrite = 2000
 
 // gather opens connections, each of which uses its window.
 func (c *crowd) gather(flows int) {

@@ -103,7 +103,6 @@ func TestACachedSsthreshIsHonouredAndIsItsOwnReason(t *testing.T) {
 	})
 }
 
-//vm:virtualtime
 func TestEachDetectorEndsSlowStartOnAFullPathBeforeLoss(t *testing.T) {
 	reasons := map[string]string{
 		"hystartpp": "delay", "hystartpp mode=lss": "delay", "hystart detect=ack_train ack_delta=1s": "ack_train", "hystart detect=delay": "delay",

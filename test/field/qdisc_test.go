@@ -25,7 +25,7 @@ func TestHyStartPPLeavesBeforeLossBehindFqAndNetem(t *testing.T) {
 	kerneltest.RequireVirtualTime(t)
 	try(t, func(a *attempt) {
 		const bdp = 33
-		s, w := a.subject("hystartpp"), a.wire()
+		s, w := a.subject("hystartpp").listening(), a.wire()
 		onDevice(w.sender, "right", func(device netlink.Link) error { return netlink.QdiscReplace(netlink.NewFq(root(device))) })
 		netem(w.router, "right", netlink.NetemQdiscAttrs{Rate64: 1_250_000, Limit: 1000})
 		netem(w.router, "left", netlink.NetemQdiscAttrs{Latency: 40_000, Limit: 1000})

@@ -74,7 +74,6 @@ func (a *attempt) subject(words string) *subject {
 	a.cleanup(s.giveBack)
 	check(get(s.registration.Params()).Set(get(algorithm.Assign(nil, fields[1:]...))))
 	get(get(s.registration.Paths()).Flush())
-	s.listen()
 	return s
 }
 
@@ -103,7 +102,11 @@ func (s *subject) giveBack() {
 	s.wantCount("exit.", s.count("total.flows_started")+s.count("total.flows_resumed")-s.count("total.closed_in_slow_start"))
 }
 
-func (s *subject) listen() {
+// listening collects events for [subject.report].
+func (s *subject) listening() *subject {
+	if s.registration == nil {
+		return s
+	}
 	events := get(s.registration.Listen())
 	done := make(chan struct{})
 	go func() {
@@ -119,6 +122,7 @@ func (s *subject) listen() {
 		<-done
 		check(events.Close())
 	})
+	return s
 }
 
 // report waits for the first event of a kind.

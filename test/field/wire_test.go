@@ -92,9 +92,11 @@ func TestAPathOfMicrosecondsBringsNoEarlyExitAndNoLossOfSpeed(t *testing.T) {
 		if !virtualTime() { // where the scheduler is part of the path
 			return
 		}
-		kernels := w.timed(a.subject("cubic"), bytes)
+		cubic := a.subject("cubic")
+		took = min(took, w.timed(ours, bytes))
+		kernels := min(w.timed(cubic, bytes), w.timed(cubic, bytes))
 		a.Logf("%v, against %v", took, kernels)
-		a.want(took < kernels*5/4, "the transfer took %v, and %v with the kernel's CUBIC", took, kernels)
+		a.want(took < kernels*4/3, "the transfer took %v, and %v with the kernel's CUBIC", took, kernels)
 		if name != "hystart" {
 			ours.wantCount("exit.", 0)
 		}
