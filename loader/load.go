@@ -84,11 +84,6 @@ func (s *Session) LoadAll(algorithms []*bpf.Algorithm, options Options) (outcome
 	return outcomes, nil
 }
 
-// Register is [Session.Load] for a program without parameters, which [Info] will call kind.
-func (s *Session) Register(kind string, program Program, options Options) (Outcome, error) {
-	return s.load(code{Program: program, name: kind}, options)
-}
-
 // Upgrade brings a loaded name to this binary's build, and repairs it.
 func (s *Session) Upgrade(name string) (Outcome, error) {
 	_, rec, err := s.host.find(name)
