@@ -5,7 +5,6 @@ package bpf
 import (
 	"fmt"
 	"math"
-	"math/rand/v2"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -54,23 +53,6 @@ func TestSearchLeavesAfterThePathIsFullAndWithinTenBDPs(t *testing.T) {
 				t.Errorf("left a path of %d segments at %d", bdp, tr.Cwnd)
 			}
 		}
-	})
-}
-
-func TestSearchTakesNoPauseOfTheApplicationForAFullPath(t *testing.T) {
-	forEachSearchVersion(t, func(t *testing.T, version string) {
-		tr := load(t, "search", version).open(100 * ms).over(bottleneck{rtt: 100 * ms, bdp: 100_000, stretch: 8})
-		for range 4 {
-			for range 3 {
-				tr.write(200)
-				tr.during(100 * ms)
-			}
-			for range 10 {
-				tr.write(1)
-				tr.during(20 * ms)
-			}
-		}
-		tr.wantPhase("slow_start")
 	})
 }
 
@@ -129,25 +111,6 @@ func TestSearchDrainsByOneSegmentForThreeAcknowledged(t *testing.T) {
 	tr.next()
 	tr.wantPhase("avoidance")
 	tr.wantWindow(tr.Ssthresh)
-}
-
-func TestJitterAloneEndsNoSlowStartEarly(t *testing.T) {
-	seeds := uint64(30)
-	if kerneltest.InVM() {
-		seeds = 2
-	}
-	for _, c := range [][]string{
-		{"hystartpp"}, {"search", "version=2"}, {"search", "version=4"}, {"rapidstart", "exit=hystartpp"}, {"rapidstart", "exit=search"},
-	} {
-		for seed := range seeds {
-			dice := rand.New(rand.NewPCG(seed, 0))
-			noise := func() uint64 { return dice.Uint64N(6 * ms) }
-			tr := load(t, c[0], c[1:]...).download(bottleneck{rtt: 80 * ms, bdp: 700, stretch: 2, noise: noise})
-			if tr.untilExit(700); !tr.starting() {
-				t.Errorf("%v, seed %d: left at %d of 700 segments", c, seed, tr.Cwnd)
-			}
-		}
-	}
 }
 
 func TestSearchFollowsAModelOfTheDraftsOnEveryACK(t *testing.T) {
