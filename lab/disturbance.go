@@ -1,6 +1,10 @@
 package lab
 
-import "time"
+import (
+	"time"
+
+	"ssctl/lab/emulator"
+)
 
 // lag is how far the machine fell behind during one transfer.
 type lag struct {
@@ -9,10 +13,11 @@ type lag struct {
 }
 
 // disturbs reports whether a transfer that took so long cannot be trusted.
-func (l lag) disturbs(rtt, took time.Duration) bool {
-	// Delay detectors react to an eighth of the RTT, up to 16 ms. After them, a lag only costs time.
-	strict := min(max(rtt/8, time.Millisecond), 16*time.Millisecond)
-	return l.inStartUp > strict || l.overall > max(strict, min(rtt/4, took/50)) || l.reader > max(2*strict, took/20)
+func (l lag) disturbs(path *emulator.Path, took time.Duration) bool {
+	// Delay detectors react to an eighth of the RTT, up to 16 ms, and a little more is lost in the
+	// path's own jitter. After start-up, a lag only costs time.
+	strict := min(max(path.RTT/8, time.Millisecond), 16*time.Millisecond) + (path.Noise+path.Swing+path.Batch)/4
+	return l.inStartUp > strict || l.overall > max(strict, min(path.RTT/4, took/50)) || l.reader > max(2*strict, took/20)
 }
 
 func (t *trial) noteDisturbance(flows []flow) error {
@@ -23,6 +28,6 @@ func (t *trial) noteDisturbance(flows []flow) error {
 		l.inStartUp = first.history.latenessAtExit
 	}
 	t.run.LatenessSeconds = max(t.run.LatenessSeconds, l.overall.Seconds(), l.reader.Seconds())
-	t.run.Disturbed = t.run.Disturbed || l.disturbs(t.Path.RTT, first.took) || stats.Spilled > 0
+	t.run.Disturbed = t.run.Disturbed || l.disturbs(&t.Path, first.took) || stats.Spilled > 0
 	return err
 }

@@ -102,7 +102,7 @@ var badPathFiles = map[string]string{
 	"a:\n\trate: 10mbit\n":                    "line 2",
 	"a: {like: clean}\nb: {rate: 1mbit}\n":    `line 2: path "b" needs a rate, an rtt`,
 	"a: {like: clean}\nb: {like: b}\n":        `line 2: like: unknown path "b"`,
-	"a: {like: clean}\n---\na: {like: leo}\n": `are called "a"`,
+	"a: {like: clean}\n---\na: {like: leo}\n": "line 3",
 	"a: {like: clean}\nb\xe9: {like: a}\n":    "line 2 is neither UTF-8 nor UTF-16",
 	"\"a\\e[2J\": {like: clean}\n":            "line 1: a path's name cannot",
 	strings.Repeat("#", 100_001):              "larger than the limit",

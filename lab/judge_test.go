@@ -11,6 +11,8 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
 	"golang.org/x/sys/unix"
+
+	"ssctl/lab/emulator"
 )
 
 func TestTheLimitCountsHeadersAndOneCrossing(t *testing.T) {
@@ -83,12 +85,12 @@ func TestSamplesStayBoundedAndSpanTheWholeRun(t *testing.T) {
 
 func TestLagIsJudgedStrictlyOnlyInStartUp(t *testing.T) {
 	for l, want := range map[lag]bool{
-		{inStartUp: 9 * ms, overall: 19 * ms, reader: 90 * ms}: false,
+		{inStartUp: 9 * ms, overall: 17 * ms, reader: 90 * ms}: false,
 		{inStartUp: 11 * ms, overall: 11 * ms}:                 true,
 		{overall: 21 * ms}:                                     true,
 		{reader: 110 * ms}:                                     true,
 	} {
-		if got := l.disturbs(80*ms, 2*time.Second); got != want {
+		if got := l.disturbs(&emulator.Path{RTT: 72 * ms, Noise: 4 * ms}, 2*time.Second); got != want {
 			t.Errorf("%+v: got %t", l, got)
 		}
 	}

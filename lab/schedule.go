@@ -35,7 +35,7 @@ type schedule struct {
 }
 
 // complete makes all runs, and then repeats those that the machine disturbed: later, when a busy
-// spell may be over, and fewer at once. Of a run that stays disturbed it keeps the least so.
+// spell may be over, and half as many at once. Of a run that stays disturbed it keeps the least so.
 func (s *schedule) complete(ctx context.Context, jobs []job) error {
 	for attempt := 0; attempt < attempts && len(jobs) > 0; attempt++ {
 		s.count(0, len(jobs))
@@ -49,8 +49,11 @@ func (s *schedule) complete(ctx context.Context, jobs []job) error {
 
 func (s *schedule) pass(ctx context.Context, jobs []job, attempt int) error {
 	group, groupCtx := errgroup.WithContext(ctx)
-	group.SetLimit(max(s.parallel>>attempt, 1))
-	room := ratePerCPU * int64(runtime.NumCPU()) >> attempt
+	parallel, room := s.parallel, ratePerCPU*int64(runtime.NumCPU())
+	if attempt > 0 {
+		parallel, room = parallel/2, room/2
+	}
+	group.SetLimit(max(parallel, 1))
 	rates := semaphore.NewWeighted(room)
 	for _, j := range jobs {
 		rate := min(j.rate, room)
