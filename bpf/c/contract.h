@@ -41,9 +41,9 @@ struct signal {
 };
 
 enum pace {
-	PACE_USUAL,    /* at the kernel's rate, if the pacing parameter is on */
-	PACE_NONE,     /* not by us */
-	PACE_WISHED,   /* at decision.rate, if the pacing parameter is on */
+	PACE_USUAL,  /* at the kernel's rate, if the pacing parameter is on */
+	PACE_NONE,   /* not by us; a qdisc or an application that does gets decision.rate, if set */
+	PACE_WISHED, /* at decision.rate, if the pacing parameter is on */
 	PACE_REQUIRED, /* at decision.rate */
 };
 

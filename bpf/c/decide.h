@@ -109,7 +109,8 @@ static void apply_pacing(struct conn *conn, const struct flow *flow,
 
 	hot->wants_pacing = pace == PACE_REQUIRED || (worthwhile && pace != PACE_NONE);
 	hot->rate = 0;
-	if (hot->wants_pacing && pace != PACE_USUAL)
+	if (pace == PACE_NONE ? worthwhile && conn->paced_by_others && decision->rate :
+				hot->wants_pacing && pace != PACE_USUAL)
 		hot->rate = clamp(decision->rate >> RATE_SHIFT, 1, U32_MAX);
 }
 

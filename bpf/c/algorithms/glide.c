@@ -10,17 +10,15 @@
  *
  * The window triples each round up to the ceiling. The ceiling is never final: a path that is not
  * full returns a faster train. Start-up ends when a queue stands and delivery has stopped growing.
- *
- * Jitter can stretch or squeeze a train. Each doubt is settled for the faster path, because a
- * sender that slows down for a mirage stretches its next train itself, and so confirms it.
  */
 #pragma once
 
 #include "recovery.h"
 
 /* In parts of the minimum RTT. */
-#define GLIDE_FIRST_SPREAD 4 /* the first window's pacing; a slower one would hide the train */
-#define GLIDE_DRAINED	   4 /* so long a silence means that our own queue is gone */
+#define GLIDE_FIRST_SPREAD 4  /* the first window's pacing; a slower one would hide the train */
+#define GLIDE_LEAST_SPREAD 16 /* as good as unpaced, for a qdisc that paces anyway */
+#define GLIDE_DRAINED	   4  /* so long a silence means that our own queue is gone */
 
 #define GLIDE_FLAT 8 /* delivery that grows by less than one part in this has stopped */
 #define GLIDE_FAR  4 /* a ceiling this many windows up foretold nothing */
@@ -40,6 +38,7 @@ struct glide_state {
 	u32 carried;	  /* the best delivery of a whole round, per minimum RTT */
 	u32 high_rtt_us;  /* the most seen with no queue of ours; its excess is the jitter */
 	u32 base_rtt_us;  /* from which this train's rise counts */
+	u32 peak_rise_us; /* of the earlier trains */
 	u32 round_rtt_us; /* least sample of the round */
 	u32 opening_cwnd;
 	u32 flat_rounds;
@@ -80,6 +79,7 @@ static void glide_start_train(struct glide_state *state, const struct signal *ac
 		state->base_rtt_us = max(ack->rtt_us, ack->min_rtt_us);
 		state->high_rtt_us = max(state->high_rtt_us, ack->rtt_us);
 	}
+	state->peak_rise_us = max(state->peak_rise_us, state->train.rise_us);
 	state->previous = state->train;
 	state->train = (struct glide_train){};
 	state->round_began_us = ack->now_us;
@@ -97,11 +97,11 @@ static void glide_extend_train(struct glide_state *state, const struct signal *a
 	train->span_us = span_us;
 }
 
-/* The older train counts half. The newer one's longest gap is left out, since it may be a batch's.
- * The caller can leave out more.
+/* The older train counts half, and the newer one's longest gap is left out: it may be a batch's.
+ * Too slow a pace confirms itself, so the estimate for it is more hopeful than the ceiling's.
  */
 __noinline u32 glide_bdp(const struct glide_state *state, u32 min_rtt_us, u32 headroom_us,
-			 u32 ignored_us)
+			 bool for_pace)
 {
 	const struct glide_train *train, *previous;
 	u64 segments, span_us;
@@ -111,11 +111,17 @@ __noinline u32 glide_bdp(const struct glide_state *state, u32 min_rtt_us, u32 he
 	train = &state->train;
 	previous = &state->previous;
 	segments = 2ull * train->segments + previous->segments;
-	span_us = 2ull * (train->span_us - train->gap_us) + previous->span_us - ignored_us;
-	/* A train that built no queue shows the sender's pace, not the path's. Sent at three times
-	 * the path's rate, it would have spent two thirds of its length in the queue.
+	span_us = 2ull * (train->span_us - train->gap_us) + previous->span_us;
+	if (for_pace)
+		span_us -= previous->gap_us;
+
+	/* Trains that built no queue show the sender's pace, not the path's: sent at three times the
+	 * path's rate, they would have built two thirds of their length. But once the path has shown
+	 * itself, a long train was paced close to its rate on purpose, and still bounds the ceiling.
 	 */
-	if (max(train->rise_us, previous->rise_us) < headroom_us / 3)
+	if (max(train->rise_us, previous->rise_us) < headroom_us / 3 &&
+	    (for_pace || state->peak_rise_us < headroom_us / 3 ||
+	     previous->span_us < min_rtt_us / 2))
 		span_us = min(span_us, (2ull * train->rise_us + previous->rise_us) * 3 / 2);
 	if (!segments || !span_us)
 		return U32_MAX;
@@ -129,15 +135,15 @@ static void glide_steer(struct glide_state *state, const struct params *params,
 	u64 jitter_us = minus(state->high_rtt_us, rtt_us);
 	u64 window, spread_us;
 
-	state->bdp = glide_bdp(state, rtt_us, headroom_us, 0);
+	state->bdp = glide_bdp(state, rtt_us, headroom_us, false);
 	state->ceiling = min(state->bdp + state->bdp * (headroom_us + jitter_us) / rtt_us, U32_MAX);
 	decision->grow = min(2ull * ack->delivered, minus(state->ceiling, ack->cwnd)) * SEGMENT;
 
 	window = min(3ull * state->opening_cwnd, max(state->ceiling, ack->cwnd));
-	spread_us = window * rtt_us / glide_bdp(state, rtt_us, headroom_us, state->previous.gap_us);
+	spread_us = window * rtt_us / glide_bdp(state, rtt_us, headroom_us, true);
 	spread_us = min(minus(spread_us, headroom_us / 2 + jitter_us), rtt_us);
 	decision->pace = spread_us ? PACE_WISHED : PACE_NONE;
-	decision->rate = rate_of(window, ack->mss, spread_us);
+	decision->rate = rate_of(window, ack->mss, max(spread_us, rtt_us / GLIDE_LEAST_SPREAD));
 }
 
 static void glide_on_begin(struct glide_state *state, const struct params *params,

@@ -1,0 +1,146 @@
+//vm:also
+
+package bpf
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"ssctl/internal/kerneltest"
+)
+
+// train is a round of a flight that the bottleneck returns in pairs, gap apart.
+func (s *socket) train(rtt, gap uint32) {
+	s.now += uint64(rtt)
+	for i := range s.InFlight / 2 {
+		s.now += uint64(gap)
+		s.ack(2, rtt+i*gap*2/3)
+	}
+}
+
+func TestGlidePacesTheSecondHalfOfItsFirstWindow(t *testing.T) {
+	s := load(t, "glide", "pacing=off").stream(100 * ms)
+	s.wantWindow(20)
+	s.wantPacing(10, 25*ms)
+
+	load(t, "glide").stream(0).wantWindow(10)
+	load(t, "glide").stream(100*ms, func(s *socket) { s.Retransmitted = 1 }).wantWindow(10)
+	load(t, "glide", "first_window=1").stream(100 * ms).wantWindow(10)
+}
+
+func TestGlideTriplesAndThenStopsAtItsHeadroomAboveTheBDP(t *testing.T) {
+	kerneltest.Require(t)
+	rapid.Check(t, func(t *rapid.T) {
+		headroom := rapid.Uint32Range(15, 50).Draw(t, "headroom in percent")
+		path := bottleneck{
+			rtt:     rapid.Uint32Range(10, 600).Draw(t, "rtt") * ms,
+			bdp:     rapid.Uint32Range(100, 400).Draw(t, "bdp"),
+			stretch: rapid.Uint32Range(1, 2).Draw(t, "stretch"),
+		}
+		tr := newHost(t, "glide", fmt.Sprintf("headroom=0.%d", headroom)).download(path)
+		tr.during(path.rtt * 3 / 2)
+		tr.wantWindow(60)
+		tr.untilExit(10 * path.bdp)
+		tr.wantExit("plateau")
+		want := path.bdp * (100 + headroom) / 100
+		if tr.Cwnd < want*95/100 || tr.Cwnd > want*110/100 || tr.plateau != tr.Cwnd {
+			t.Fatalf("left at %d, with CUBIC's plateau at %d; want both near %d", tr.Cwnd, tr.plateau, want)
+		}
+	})
+}
+
+func TestGlideNeverLeavesEarlyUnderNoise(t *testing.T) {
+	const bdp = 300
+	for seed := range uint64(10) {
+		dice := rand.New(rand.NewPCG(seed, 0))
+		tr := load(t, "glide").download(bottleneck{
+			rtt: 80 * ms, bdp: bdp, stretch: 2, noise: func() uint64 { return dice.Uint64N(20 * ms) },
+		})
+		tr.untilExit(10 * bdp)
+		tr.wantExit("plateau")
+		if tr.Cwnd < bdp || tr.Cwnd > 2*bdp {
+			t.Errorf("seed %d: left at %d with a BDP of %d", seed, tr.Cwnd, bdp)
+		}
+	}
+}
+
+func TestGlidesCeilingRisesAgainWithThePath(t *testing.T) {
+	tr := load(t, "glide").download(bottleneck{rtt: 100 * ms, bdp: 100, stretch: 2})
+	tr.during(350 * ms)
+	if ceiling := tr.variable("ceiling"); uint64(tr.Cwnd) < ceiling || tr.Cwnd > 130 {
+		t.Fatalf("a window of %d under a ceiling of %d; want it held near 115", tr.Cwnd, ceiling)
+	}
+	tr.bdp = 600
+	tr.untilExit(6000)
+	tr.wantExit("plateau")
+	if tr.Cwnd < 600 {
+		t.Errorf("left at %d, below the new BDP", tr.Cwnd)
+	}
+}
+
+func TestGlidePacesOnlyAWindowThatWouldOverfillItsHeadroom(t *testing.T) {
+	const rtt, bdp = 100 * ms, 2000
+	s := load(t, "glide").stream(rtt)
+	s.train(rtt, 2*rtt/bdp)
+	if s.Hot.WantsPacing {
+		t.Fatalf("a window of %d is paced on a path of %d", s.Cwnd, bdp)
+	}
+	for range 3 {
+		s.train(rtt, 2*rtt/bdp)
+	}
+	s.wantWindow(1620)
+	// The bottleneck needs 81 ms for that window, and half of the headroom is 7.5 ms.
+	got, want := uint64(s.Hot.Rate)<<rateShift, uint64(1620*mss*second/73_500)
+	if !s.Hot.WantsPacing || got < want*98/100 || got > want*102/100 {
+		t.Errorf("pacing is %t at %d bytes a second; want %d", s.Hot.WantsPacing, got, want)
+	}
+}
+
+func TestGlideTakesNoCeilingFromATrainThatBuiltNoQueue(t *testing.T) {
+	s := load(t, "glide").stream(100 * ms)
+	for _, want := range []uint32{60, 180, 540} {
+		for n := s.InFlight; n > 0; n-- {
+			s.now += 300 * ms / uint64(want)
+			s.ack(1, 100*ms)
+		}
+		s.wantWindow(want)
+	}
+}
+
+func TestGlideAnswersLossNearItsCeilingAsCUBICDoes(t *testing.T) {
+	tr := load(t, "glide").download(bottleneck{rtt: 100 * ms, bdp: 100, stretch: 2})
+	tr.during(350 * ms)
+	before := tr.Cwnd
+	tr.loss(1)
+	tr.wantExit("loss")
+	tr.wantPhase("avoidance")
+	tr.wantSsthresh(before * 7 / 10)
+}
+
+func TestGlideAnswersLossWithoutWarningByWhatGotThrough(t *testing.T) {
+	s := load(t, "glide").stream(100 * ms)
+	s.rounds(100*ms, 100*ms)
+	s.wantWindow(180)
+	s.loss(80)
+	s.wantPhase("recovery")
+	s.receive(0, 100, 100*ms)
+	s.wantPhase("avoidance")
+	s.wantSsthresh(70)
+}
+
+func TestGlideKeepsItsTrainsUnderAQdiscThatPaces(t *testing.T) {
+	for _, byOthers := range []bool{false, true} {
+		s := load(t, "glide").stream(160*ms, func(s *socket) { s.PacedByOthers = byOthers })
+		s.rounds(160 * ms)
+		var want uint32
+		if byOthers {
+			want = 60 * mss * 100 >> rateShift // the next window in a sixteenth of the RTT
+		}
+		if s.Hot.WantsPacing || s.Hot.Rate != want {
+			t.Errorf("paced by others: %t; pacing is %t at a rate of %d; want %d", byOthers, s.Hot.WantsPacing, s.Hot.Rate, want)
+		}
+	}
+}
