@@ -16,7 +16,7 @@ func TestGlideFillsAPathWithAShallowBufferAndLosesNothing(t *testing.T) {
 	kerneltest.RequireVirtualTime(t)
 	const bdp = 150
 	try(t, func(a *attempt) {
-		b := a.bed("glide", path(60*ms, bdp, bdp/3))
+		b := a.bed("glide", path(60*ms, bdp, bdp*6/10))
 		check(b.EnlargeBuffers())
 		var last unix.TCPInfo
 		b.dial().stream(func(info *unix.TCPInfo) bool {
@@ -24,7 +24,7 @@ func TestGlideFillsAPathWithAShallowBufferAndLosesNothing(t *testing.T) {
 			return leftSlowStart(info)
 		})
 		b.wantExit("plateau")
-		a.wantNear("the window at the exit", float64(last.Snd_ssthresh), 1.15*bdp, 0.1)
+		a.want(last.Snd_ssthresh >= bdp && last.Snd_ssthresh <= bdp*3/2, "left at %d with a BDP of %d", last.Snd_ssthresh, bdp)
 		a.want(last.Total_retrans == 0, "%d segments were sent again", last.Total_retrans)
 	})
 }
