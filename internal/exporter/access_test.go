@@ -25,7 +25,7 @@ import (
 const nobody, readers = 65534, 54321
 
 func (f fixture) serveAs(group uint32, capabilities ...uintptr) *hosttest.Process {
-	cmd := f.command()
+	cmd := f.command("--web.timeout", hosttest.Patience.String()) // for a slow VM
 	cmd.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: nobody, Gid: group}, AmbientCaps: capabilities}
 	return f.serve(cmd)
 }
