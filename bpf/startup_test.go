@@ -201,3 +201,11 @@ func TestAValueIsCountedInTheFirstBucketThatHoldsIt(t *testing.T) {
 		}
 	}
 }
+
+func TestAPathUnderAMillisecondIsNotPaced(t *testing.T) {
+	for rtt, want := range map[uint32]bool{ms - 1: false, ms: true} {
+		if s := load(t, "hystartpp").stream(rtt); s.Hot.WantsPacing != want {
+			t.Errorf("at an RTT of %d µs pacing is %t", rtt, s.Hot.WantsPacing)
+		}
+	}
+}
