@@ -24,6 +24,7 @@ type PathInfo struct {
 	RateBits       int64   `json:"rate_bits_per_second"`
 	RTTSeconds     float64 `json:"rtt_seconds"`
 	SizeBytes      int64   `json:"size_bytes"`
+	Sharers        int     `json:"sharers"` // flows on the path while the first one starts
 	BDPSegments    float64 `json:"bdp_segments"`
 	BufferSegments float64 `json:"buffer_segments"`
 }
@@ -107,7 +108,7 @@ func summarise(plan *Plan, results []Result) *Comparison {
 	for _, s := range plan.Scenarios {
 		c.Paths = append(c.Paths, PathInfo{
 			Name: s.Name, Description: s.String(), RateBits: s.timedPath().Rate, RTTSeconds: s.Path.RTT.Seconds(),
-			SizeBytes: s.Size, BDPSegments: s.bdpSegments(), BufferSegments: float64(s.Path.Buffer) / float64(s.Path.PacketSize()),
+			SizeBytes: s.Size, Sharers: s.sharers(), BDPSegments: s.bdpSegments(), BufferSegments: float64(s.Path.Buffer) / float64(s.Path.PacketSize()),
 		})
 	}
 	for i := range results {

@@ -40,7 +40,7 @@ func TestTheConclusionWeighsTimeAgainstLoss(t *testing.T) {
 		"a took 2.00 times the least possible time, and resent 1 segment.":  {{"a", 2, 1}},
 		"a did best: nothing was clearly faster, and it resent 5 segments.": {{"a", 2, 5}, {"b", 1.98, 5}},
 		"b did best: it was as fast as a, and resent 0 segments against 5.": {{"a", 2, 5}, {"b", 2.02, 0}},
-		"b took 25 % less time than a, and resent 90 segments against 5. Nothing was clearly faster. " +
+		"b did best on time: it took 25 % less than a, and resent 90 segments against 5. " +
 			"If loss matters more than time, a resent 5 segments and took 33 % longer than b.": {{"a", 2, 5}, {"b", 1.5, 90}},
 	} {
 		if got := strings.Join(Conclusion(comparison("p", entries...)), " "); got != want {

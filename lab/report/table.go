@@ -37,7 +37,7 @@ var pathColumns = []pathColumn{
 	{Column{"RTOs", "retransmission timeouts"}, func(r *lab.Result) string { return units.Number(r.Timeouts.Median) }},
 	{Column{"queue", "the longest wait at the bottleneck"}, func(r *lab.Result) string { return span(r.PeakQueueSeconds.Median) }},
 	{Column{"exit", "why slow start ended, in the median run"}, exitCell},
-	{Column{"at BDP", "the window then, over the path's bandwidth-delay product"}, ofExit(func(e *lab.Exit) string { return ratio(e.WindowBDP) })},
+	{Column{"at BDP", "the window then, over the flow's fair share of the bandwidth-delay product"}, ofExit(func(e *lab.Exit) string { return ratio(e.WindowBDP) })},
 	{Column{"when", "early: before the path was full; on time: after that, and before any loss"}, ofExit(func(e *lab.Exit) string { return spaced(string(e.Timing)) })},
 	{Column{"verdict", "how the flow judged its own exit, with the truth in brackets if it differs"}, ofExit(verdictCell)},
 	{Column{"first", "the time of the first of the two transfers"}, median(span, func(r *lab.Run) float64 { return r.FirstTransferSeconds })},
@@ -94,7 +94,7 @@ func timeCell(r *lab.Result) string {
 
 func exitCell(r *lab.Result) string {
 	if exit := r.Typical().Exit; exit != nil {
-		return exit.Reason
+		return spaced(exit.Reason)
 	}
 	return "none"
 }

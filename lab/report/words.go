@@ -63,10 +63,10 @@ func judge(standings []standing, opening string) []string {
 	case chosen == base:
 		first = fmt.Sprintf("%s did best: nothing was clearly faster, and it resent %s.", base.cc, segments(base.resent))
 	case chosen.levelWith(base):
-		first = fmt.Sprintf("%s did best: it was as fast as %s, and resent %s against %.0f.", chosen.cc, base.cc, segments(chosen.resent), base.resent)
+		first = fmt.Sprintf("%s did best: it was as fast as %s, and %s.", chosen.cc, base.cc, resentAgainst(chosen, base))
 	default:
-		first = fmt.Sprintf("%s took %s less time than %s, and resent %s against %.0f. Nothing was clearly faster.",
-			chosen.cc, percent(1-chosen.ratio/base.ratio), base.cc, segments(chosen.resent), base.resent)
+		first = fmt.Sprintf("%s did best on time: it took %s less than %s, and %s.",
+			chosen.cc, percent(1-chosen.ratio/base.ratio), base.cc, resentAgainst(chosen, base))
 	}
 	sentences := []string{opening + first}
 	gentlest := slices.MinFunc(standings, func(a, b standing) int {
@@ -77,6 +77,13 @@ func judge(standings []standing, opening string) []string {
 			gentlest.cc, segments(gentlest.resent), percent(gentlest.ratio/chosen.ratio-1), chosen.cc))
 	}
 	return sentences
+}
+
+func resentAgainst(own, other standing) string {
+	if own.resent+other.resent == 0 {
+		return "neither resent anything"
+	}
+	return fmt.Sprintf("resent %s against %.0f", segments(own.resent), other.resent)
 }
 
 // exceptions names the paths on which the overall winner was clearly beaten.

@@ -85,8 +85,9 @@ func (p panel) series(run *lab.Run, value func(lab.Sample) float64) []point {
 func (p panel) drawWindow(path lab.PathInfo, run *lab.Run) {
 	flight := p.series(run, func(s lab.Sample) float64 { return float64(s.InFlight) })
 	p.line("flight", slices.Concat([]point{{flight[0].x, p.y.from}}, flight, []point{{flight[len(flight)-1].x, p.y.from}})...)
-	p.level("bdp", path.BDPSegments)
-	if full := path.BDPSegments + path.BufferSegments; full <= p.y.most && path.BufferSegments > 0 {
+	share := 1 / float64(max(path.Sharers, 1))
+	p.level("bdp", share*path.BDPSegments)
+	if full := share * (path.BDPSegments + path.BufferSegments); full <= p.y.most && path.BufferSegments > 0 {
 		p.level("full", full)
 	}
 	p.line("window", p.series(run, func(s lab.Sample) float64 { return float64(s.Window) })...)

@@ -23,8 +23,8 @@ func measureLoad(s *sheet) (err error) {
 	}
 	defer func() { err = errors.Join(err, unix.Unmount(dir, unix.MNT_DETACH)) }()
 
-	const runs, most = 7, 200 * time.Millisecond
-	t := table{{"Algorithm", "Median of 7", "Worst"}}
+	const runs, most = 5, 200 * time.Millisecond
+	t := table{{"Algorithm", "Median of 5", "Worst"}}
 	var slowest time.Duration
 	for _, algorithm := range algorithms() {
 		times := make([]time.Duration, runs)
