@@ -31,6 +31,7 @@ func (f fixture) serveAs(group uint32, capabilities ...uintptr) *hosttest.Proces
 }
 
 //vm:also
+//vm:once
 func TestEachRouteWorksWithItsLeastPrivilegeAndNoLess(t *testing.T) {
 	f := newFixture(t)
 	name := f.Load("classic")
