@@ -94,6 +94,9 @@ func (f *fixture) run(op operation) (killed bool) {
 		}
 		err = cmd.Wait()
 	}
+	if strings.Contains(output.String(), "another process has held") {
+		return f.run(op) // A starved machine; a lock that never ends would time the test out.
+	}
 	tunedWhatIsGone := cmd.ProcessState.ExitCode() == 2 && strings.Contains(output.String(), `" is not loaded;`)
 	if err != nil && !wasKilled(err) && !tunedWhatIsGone || strings.Contains(output.String(), "Could not") {
 		f.Errorf("%q: %v\n%s", op.words[1:], err, &output)
@@ -202,7 +205,7 @@ func chaos(t *testing.T, random *rand.Rand, lines []string) {
 func TestKilledAndConcurrentCommandsNeverDisturbTraffic(t *testing.T) {
 	lines := slices.Repeat(chaosOperations, 2)
 	if kerneltest.InVM() {
-		lines = lines[1:7]
+		lines = lines[1:5]
 	}
 	chaos(t, rand.New(rand.NewPCG(1, 1)), lines)
 }

@@ -209,8 +209,12 @@ func meanwhile(pause time.Duration, look func()) (stop func()) {
 	var stopped atomic.Bool
 	var running sync.WaitGroup
 	running.Go(func() {
-		for look(); !stopped.Load(); look() {
-			time.Sleep(pause)
+		for last := false; !last; {
+			began := time.Now()
+			look()
+			if last = stopped.Load(); !last {
+				time.Sleep(max(pause, min(4*time.Since(began), 10*pause))) // A slow machine has other work too.
+			}
 		}
 	})
 	return func() {
