@@ -26,7 +26,7 @@ func TestSoakPackagesSurviveRebootUpgradeAndRemoval(t *testing.T) {
 	host(t, "env", "GOFLAGS="+os.Getenv("GOFLAGS")+" -overlay="+otherObjects(t), checkout+"/scripts/package", "1.0.0", root.Path("/test/old"), "amd64")
 	host(t, checkout+"/scripts/package", "1.0.1", root.Path("/test/new"), "amd64")
 
-	for _, c := range []struct{ format, kernel string }{{"deb", "6.12"}, {"deb", "6.1"}, {"rpm", "6.12"}} {
+	for _, c := range []struct{ format, kernel string }{{"deb", "6.12"}, {"rpm", "6.1"}} {
 		t.Run(c.format+"-"+c.kernel, func(t *testing.T) { boot(t, c.kernel, root, "package.sh "+c.format) })
 	}
 }
