@@ -108,7 +108,7 @@ func summarise(plan *Plan, results []Result) *Comparison {
 	for _, s := range plan.Scenarios {
 		c.Paths = append(c.Paths, PathInfo{
 			Name: s.Name, Description: s.String(), RateBits: s.timedPath().Rate, RTTSeconds: s.Path.RTT.Seconds(),
-			SizeBytes: s.Size, Sharers: s.sharers(), BDPSegments: s.bdpSegments(), BufferSegments: float64(s.Path.Buffer) / float64(s.Path.PacketSize()),
+			SizeBytes: s.Size, Sharers: s.sharers(), BDPSegments: s.bdpSegments(), BufferSegments: float64(s.timedPath().Buffer) / float64(s.Path.PacketSize()),
 		})
 	}
 	for i := range results {

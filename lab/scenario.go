@@ -28,8 +28,9 @@ type Scenario struct {
 	Pause    time.Duration // between an answer and the next request
 	Chatter  int           // small writes, one a round trip, before the clock starts
 
-	Repeat     bool  // time the second of two connections, one after the other
-	RepeatRate int64 // if set, the path's rate for the second
+	Repeat       bool  // time the second of two connections, one after the other
+	RepeatRate   int64 // if set, the path's rate for the second
+	RepeatBuffer int64 // if set, its buffer for the second
 
 	Rivals    int           // endless competing flows
 	RivalCC   string        // a name that the kernel has; cubic if empty
@@ -61,6 +62,7 @@ func (s *Scenario) timedPath() *emulator.Path {
 	if s.RepeatRate > 0 {
 		path.Rate, path.RateTrace = s.RepeatRate, nil
 	}
+	path.Buffer = cmp.Or(s.RepeatBuffer, path.Buffer)
 	return &path
 }
 
@@ -98,15 +100,16 @@ func (s *Scenario) patience() time.Duration {
 func (s *Scenario) check() error {
 	path := &s.Path
 	total := float64(s.Size) * float64(s.flows()*max(s.Requests, 1))
+	held := max(path.BDP()+path.Buffer, s.timedPath().BDP()+s.timedPath().Buffer)
 	switch slowest := min(path.Rate, cmp.Or(s.RepeatRate, path.Rate)); {
 	case path.Rate <= 0 || path.RTT <= 0 || s.Size <= 0:
 		return invalid.Errorf("path %q needs a rate, an rtt and a size", s.Name)
 	case total*8/float64(slowest) > longestLimit.Seconds():
 		return invalid.Errorf("path %q: %s at %s takes longer than the limit of %s a run; choose a smaller size",
 			s.Name, units.Size(int64(total)), units.Rate(slowest), units.Duration(longestLimit))
-	case path.BDP()+path.Buffer > mostInFlight:
+	case held > mostInFlight:
 		return invalid.Errorf("path %q holds %s in flight and in its buffer, above the limit of %s; lower its rate, rtt or buffer",
-			s.Name, units.Size(path.BDP()+path.Buffer), units.Size(mostInFlight))
+			s.Name, units.Size(held), units.Size(mostInFlight))
 	case path.Thin && path.Batch == 0:
 		return invalid.Errorf("path %q: thin keeps the newest ACK of each batch; set batch too, such as 10ms", s.Name)
 	case s.Stagger > 0 && s.Flows == 0:
@@ -145,6 +148,7 @@ func (s *Scenario) String() string {
 	p.addIf(s.Chatter > 0, "after %d small writes", s.Chatter)
 	p.addIf(s.Repeat, "second transfer")
 	p.addIf(s.RepeatRate > 0, "by then at %s", units.Rate(s.RepeatRate))
+	p.addIf(s.RepeatBuffer > 0, "with %s of buffer", units.Size(s.RepeatBuffer))
 	p.addIf(s.Rivals > 0, "against %d × %s with a lead of %s", s.Rivals, cmp.Or(s.RivalCC, "cubic"), span(s.RivalLead))
 	p.addIf(s.IPv6, "IPv6")
 	p.addIf(s.StockBuffers, "stock socket buffers")

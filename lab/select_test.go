@@ -53,6 +53,13 @@ func TestABufferInBDPsFollowsAnOverriddenRate(t *testing.T) {
 	}
 }
 
+func TestARepeatsBufferInBDPsFollowsItsOwnRate(t *testing.T) {
+	s := choose(t, flags{"repeat_rate": "5mbit", "repeat_buffer": "2bdp"}, "geo")[0]
+	if first, second := s.Path.Buffer, s.timedPath().Buffer; first != 7500e3 || second != 750e3 {
+		t.Errorf("buffers of %d and %d bytes", first, second)
+	}
+}
+
 func TestUnitsAreReadAsPeopleTypeThem(t *testing.T) {
 	want := choose(t, flags{"rate": "100mbit", "rtt": "50ms", "size": "1500kB", "buffer": "625kB"})
 	got := choose(t, flags{"rate": " 100 Mbps", "rtt": "0.05s", "size": "1.5 MB", "buffer": "1 BDP"})

@@ -78,6 +78,7 @@ var settings = []Setting{
 	{Key: "repeat", Example: "on", Help: "connect twice in turn, and time the second transfer",
 		apply: into(parseSwitch, func(s *Scenario) *bool { return &s.Repeat })},
 	{Key: "repeat_rate", Example: "5mbit", Help: "repeat, with this rate for the second transfer", apply: setRepeatRate},
+	{Key: "repeat_buffer", Example: "2bdp", Help: "repeat, with this buffer for the second transfer", apply: setRepeatBuffer},
 	{Key: "rivals", Example: "1", Help: "endless competing flows", sweeps: true,
 		apply: into(countWithin(0, 100), func(s *Scenario) *int { return &s.Rivals })},
 	{Key: "rival_cc", Example: "cubic", Help: "their congestion control, one of the kernel's",

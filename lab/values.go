@@ -99,16 +99,25 @@ func parseName(text string) (string, error) {
 	return text, nil
 }
 
-func setBuffer(s *Scenario, text string) (err error) {
+func parseBuffer(text string, path *emulator.Path) (int64, error) {
 	if _, err := strconv.ParseFloat(text, 64); err == nil {
-		return invalid.Errorf("%q has no unit; add bdp, kB or MB", text)
+		return 0, invalid.Errorf("%q has no unit; add bdp, kB or MB", text)
 	}
 	if !strings.HasSuffix(strings.ToLower(text), "bdp") {
-		s.Path.Buffer, err = sizeWithin(0, mostInFlight)(text)
-		return err
+		return sizeWithin(0, mostInFlight)(text)
 	}
 	bdps, err := unitWithin("bdp", 0, 1000)(text)
-	s.Path.Buffer = int64(bdps * float64(s.Path.BDP()))
+	return int64(bdps * float64(path.BDP())), err
+}
+
+func setBuffer(s *Scenario, text string) (err error) {
+	s.Path.Buffer, err = parseBuffer(text, &s.Path)
+	return err
+}
+
+func setRepeatBuffer(s *Scenario, text string) error {
+	bytes, err := parseBuffer(text, s.timedPath())
+	s.Repeat, s.RepeatBuffer = true, max(bytes, 1)
 	return err
 }
 

@@ -22,7 +22,7 @@ func measureResume(s *sheet) error {
 	if err != nil {
 		return err
 	}
-	slower, err := s.bench(ccs, 2, "--path geo --repeat-rate 5mbit")
+	slower, err := s.bench(ccs, 2, "--path geo --repeat-rate 5mbit --repeat-buffer 2bdp")
 	if err != nil {
 		return err
 	}
