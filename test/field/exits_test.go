@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
 
 	"ssctl/lab/emulator"
 )
@@ -64,14 +65,14 @@ func TestAMarkInCSSIsOneExitByECN(t *testing.T) {
 	})
 }
 
-// blackHole loses everything for a while, from the nth data segment on.
+// blackHole loses all that the sender sends for a while, from the nth data segment on.
 func blackHole(n int, while time.Duration) func(emulator.Segment) emulator.Action {
 	var until time.Duration
 	return func(segment emulator.Segment) emulator.Action {
 		if segment.Number == n {
 			until = segment.At + while
 		}
-		return emulator.Action{Drop: segment.At < until}
+		return emulator.Action{Drop: segment.FromSender && segment.At < until}
 	}
 }
 
@@ -86,6 +87,29 @@ func TestATimeoutIsOneExitAndItsSsthreshSurvives(t *testing.T) {
 		f.wantCount("total.flows_resumed", 0)
 		reduced, now := f.report("exit").Ssthresh, f.info().Snd_ssthresh
 		a.want(now == reduced && now <= 14, "ssthresh was reduced to %d, and is %d now", reduced, now)
+	})
+}
+
+// A timeout makes CUBIC forget that its HyStart is done, and this path would trip it.
+func TestTheSlowStartAfterATimeoutIsPlain(t *testing.T) {
+	try(t, func(a *attempt) {
+		b := a.bed("classic", path(50*ms, 16, 400))
+		check(b.EnlargeBuffers())
+		f := b.dial()
+		f.send(200 * mss)
+		// Little is lost, so that new segments, which can be timed, follow soon.
+		b.change(func(p *emulator.Path) { p.BlackHole = true })
+		get(f.Sender.Write(make([]byte, mss)))
+		a.await("a timeout", func() bool { return leftSlowStart(f.info()) })
+		b.change(func(p *emulator.Path) { p.BlackHole = false })
+		var last *unix.TCPInfo
+		f.stream(func(info *unix.TCPInfo) bool {
+			last = info
+			return info.Snd_cwnd >= info.Snd_ssthresh
+		})
+		b.wantExit("timeout")
+		reduced := b.report("exit").Ssthresh
+		a.want(last.Snd_ssthresh == reduced && reduced > 64, "ssthresh was reduced to %d, and is %d now", reduced, last.Snd_ssthresh)
 	})
 }
 
@@ -138,12 +162,12 @@ func TestAFalseLossOrTimeoutIsUndoneAndStartUpGoesOn(t *testing.T) {
 		path.Reorder = []emulator.Late{{Segment: 3, By: 60 * ms}}
 		if mishap == "stalled" {
 			path.Reorder, reason = nil, "timeout"
-			path.Filter = stallFirstACK(time.Second)
+			path.Filter = stallFirstACK(2 * time.Second)
 		}
 		f := a.bed(name, path).dial()
 		f.send(50 * mss)
-		a.want(f.report("exit").Reason == reason, "first left by %s; want %s", f.report("exit").Reason, reason)
 		f.wantCount("total.flows_resumed", 1)
+		a.want(f.report("exit").Reason == reason, "first left by %s; want %s", f.report("exit").Reason, reason)
 		// A detector may take the ACKs that were held up for a queue. Nothing else may have ended slow start again.
 		f.wantCount("exit."+reason, 1)
 		again := f.count("exit.") - 1
