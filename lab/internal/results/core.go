@@ -10,7 +10,7 @@ import (
 )
 
 func measureCore(s *sheet) error {
-	o, err := s.bench(everyCC(), 5, "--path core")
+	o, err := s.bench(everyCC(), 3, "--path core")
 	if err != nil {
 		return err
 	}

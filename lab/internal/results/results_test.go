@@ -13,6 +13,9 @@ import (
 
 func TestTheProjectsPagesHaveEveryMarker(t *testing.T) {
 	o := options{root: "../../..", candidate: "glide"}
+	if err := o.check(sections[:1]); err != nil {
+		t.Error(err)
+	}
 	for _, one := range sections {
 		b, err := readBlock(o.path(resultsPage), one.name)
 		if err != nil || !strings.Contains(b.before, "\n## "+one.title+"\n") {
