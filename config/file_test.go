@@ -131,7 +131,7 @@ var faults = map[string]string{
 	"policy:\n  ‸name: a":                "the policy has no rules",
 	"policy:\n  rules:\n    - ‸name: a":  "names no target",
 
-	control1("‸algo_rithm: search"):                                        `did you mean "algorithm"?`,
+	control1("‸algo_rithm: search"):                                      `did you mean "algorithm"?`,
 	control1("‸algorithm:search"):                                        "a colon and a space",
 	control1("algorithm: ‸ｈｙｓｔａｒｔｐｐ"):                                    "choose from",
 	control1("algorithm: ‸hystart++"):                                    `did you mean "hystartpp"?`,
