@@ -13,6 +13,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"ssctl/bpf"
+	"ssctl/internal/must"
 	"ssctl/loader"
 )
 
@@ -44,8 +45,8 @@ func (s *site) edit(text string, want ...string) {
 // describeState tells what decides the fate of a new connection, and who owns it.
 func (s *site) describeState() string {
 	lines := []string{"default " + s.theDefault()}
-	for _, name := range must(s.host.Names()) {
-		l := must(observeName(s.host, name))
+	for _, name := range must.Get(s.host.Names()) {
+		l := must.Get(observeName(s.host, name))
 		lines = append(lines, fmt.Sprint(name, " ", l.Algorithm, " ", l.Owner, " ", l.values, " ", l.broken))
 		for _, rule := range l.rules {
 			lines = append(lines, rule.String())
@@ -57,7 +58,7 @@ func (s *site) describeState() string {
 func (s *site) loadByHand(algorithm, name string) {
 	s.Helper()
 	s.byHand(func(session *loader.Session) error {
-		_, err := session.Load(must(bpf.Find(algorithm)), loader.Options{Name: s.expand(name)})
+		_, err := session.Load(must.Get(bpf.Find(algorithm)), loader.Options{Name: s.expand(name)})
 		return err
 	})
 }
@@ -146,7 +147,7 @@ func TestTheDefaultGoesBackOnlyIfTheFileSetIt(t *testing.T) {
 	s.wantDefault("reno")
 
 	s.apply("default: " + foreign)
-	s.ns.Do(t, func() { must(s.host.Unload(t.Context())) })
+	s.ns.Do(t, func() { must.Get(s.host.Unload(t.Context())) })
 	s.wantNothingLeft()
 }
 
@@ -220,7 +221,7 @@ func TestATrialKeepsItsCountsUntilItChanges(t *testing.T) {
 func TestALostPinIsRepaired(t *testing.T) {
 	s := newSite(t)
 	s.apply(rules("{use: cubic}"))
-	for _, pin := range must(filepath.Glob(s.expand(s.host.BPFFS + "/ssctl/$p/[ipr][niu]*-*"))) { // inner, picks, rules
+	for _, pin := range must.Get(filepath.Glob(s.expand(s.host.BPFFS + "/ssctl/$p/[ipr][niu]*-*"))) { // inner, picks, rules
 		if err := os.Remove(pin); err != nil {
 			t.Fatal(err)
 		}

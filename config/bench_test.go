@@ -9,6 +9,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"ssctl/bpf"
+	"ssctl/internal/kerneltest"
+	"ssctl/internal/must"
 )
 
 // BenchmarkHandOver reports what a policy adds to the median connect over loopback, beside
@@ -28,7 +30,7 @@ func BenchmarkHandOver(b *testing.B) {
 				for b.Loop() {
 					for _, cc := range []string{"cubic", "$p"} {
 						times[cc] = append(times[cc], timeConnect(b, s.expand(cc), &unix.SockaddrInet4{Addr: [4]byte{127, 0, 0, 1}, Port: 4000}))
-						hangUp(must(listener.Accept()))
+						kerneltest.HangUp(must.Get(listener.Accept()))
 					}
 				}
 			})
@@ -40,7 +42,7 @@ func BenchmarkHandOver(b *testing.B) {
 }
 
 func timeConnect(b *testing.B, cc string, to unix.Sockaddr) time.Duration {
-	fd := must(unix.Socket(unix.AF_INET, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0))
+	fd := must.Get(unix.Socket(unix.AF_INET, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0))
 	defer unix.Close(fd)
 	_ = unix.SetsockoptLinger(fd, unix.SOL_SOCKET, unix.SO_LINGER, &unix.Linger{Onoff: 1})
 	err := unix.SetsockoptString(fd, unix.IPPROTO_TCP, unix.TCP_CONGESTION, cc)

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"ssctl/bpf"
+	"ssctl/internal/must"
 )
 
 // meaning tells all that a file wants.
@@ -37,7 +38,7 @@ func meaningOf(text string) string {
 	return file.meaning()
 }
 
-var example = string(must(os.ReadFile("testdata/example.yaml")))
+var example = string(must.Get(os.ReadFile("testdata/example.yaml")))
 
 const exampleMeaning = `edge rapidstart exit=hystartpp
 calm hystartpp css_rounds=4
@@ -55,8 +56,8 @@ func TestAFileReadsTheSameHoweverItWasSaved(t *testing.T) {
 		"plain":            example,
 		"with a mark":      "\ufeff" + example,
 		"with CRLF":        windows,
-		"UTF-16 LE":        must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(windows)),
-		"UTF-16 BE":        must(unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM).NewEncoder().String(example)),
+		"UTF-16 LE":        must.Get(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(windows)),
+		"UTF-16 BE":        must.Get(unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM).NewEncoder().String(example)),
 		"no last line end": strings.TrimSpace(example),
 		"document marks":   "%YAML 1.2\n---\n" + example + "...\n",
 		"a last ---":       example + "---\n# nothing\n",
@@ -198,7 +199,7 @@ func TestSeveralFaultsAreReportedTogetherAndInOrder(t *testing.T) {
 }
 
 func TestARuleThatNothingReachesGetsAWarning(t *testing.T) {
-	file := must(Parse("f", []byte(match1("mark: 1")+"    - {use: reno}\n    - {match: {mark: 2}, use: reno}\n")))
+	file := must.Get(Parse("f", []byte(match1("mark: 1")+"    - {use: reno}\n    - {match: {mark: 2}, use: reno}\n")))
 	if got := file.Warnings(); len(got) != 1 || !strings.Contains(got[0], "line 5") || !strings.Contains(got[0], "rule 2 takes") {
 		t.Errorf("got %q", got)
 	}

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"ssctl/internal/kerneltest"
+	"ssctl/internal/must"
 	"ssctl/loader"
 )
 
@@ -19,14 +20,6 @@ const (
 	started    = "total.flows_started"
 	defaultKey = "net.ipv4.tcp_congestion_control"
 )
-
-// must is for steps that are not under test. A panic still runs the clean-ups.
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
 
 // site is a file system, a network and names of the test's own. In its texts, $a is such a name.
 type site struct {
@@ -84,7 +77,7 @@ func (s *site) apply(text string) []string {
 
 func (s *site) plan(text string) (lines []string) {
 	s.Helper()
-	s.ns.Do(s, func() { lines = s.describe(must(s.parse(text).Plan(s.host))) })
+	s.ns.Do(s, func() { lines = s.describe(must.Get(s.parse(text).Plan(s.host))) })
 	return lines
 }
 
@@ -99,21 +92,21 @@ func (s *site) byHand(change func(*loader.Session) error) {
 }
 
 func (s *site) theDefault() string { return s.contract(s.ns.Sysctl(s, defaultKey)) }
-func (s *site) names() string      { return s.contract(strings.Join(must(s.host.Names()), " ")) }
+func (s *site) names() string      { return s.contract(strings.Join(must.Get(s.host.Names()), " ")) }
 
-func (s *site) policy() loader.Policy { return must(s.host.Policy(s.expand("$p"))) }
+func (s *site) policy() loader.Policy { return must.Get(s.host.Policy(s.expand("$p"))) }
 
 func (s *site) count(name, slot string) uint64 {
-	r := must(s.host.Open(s.expand(name)))
+	r := must.Get(s.host.Open(s.expand(name)))
 	defer r.Close()
-	return must(r.Counts())[slot]
+	return must.Get(r.Counts())[slot]
 }
 
 // arms returns those that $a counts.
 func (s *site) arms() []uint32 {
-	r := must(s.host.Open(s.expand("$a")))
+	r := must.Get(s.host.Open(s.expand("$a")))
 	defer r.Close()
-	return must(must(r.Counters()).Arms())
+	return must.Get(must.Get(r.Counters()).Arms())
 }
 
 // socket is how one end of a connection is set up. It runs the default if cc is empty.
@@ -142,7 +135,7 @@ func (s *site) listen(network, address string, options socket) (listener net.Lis
 	s.ns.Do(s, func() {
 		config := net.ListenConfig{Control: s.control(options)}
 		config.SetMultipathTCP(false)
-		listener = must(config.Listen(s.Context(), network, address))
+		listener = must.Get(config.Listen(s.Context(), network, address))
 	})
 	s.Cleanup(func() { _ = listener.Close() })
 	return listener
@@ -154,32 +147,24 @@ func (s *site) connect(listener net.Listener, host string, options socket) (clie
 	_, port, _ := net.SplitHostPort(listener.Addr().String())
 	var near net.Conn
 	s.ns.Do(s, func() {
-		near = must((&net.Dialer{Control: s.control(options)}).DialContext(s.Context(), "tcp", net.JoinHostPort(host, port)))
+		near = must.Get((&net.Dialer{Control: s.control(options)}).DialContext(s.Context(), "tcp", net.JoinHostPort(host, port)))
 	})
-	must(near.Write([]byte("x"))) // With Fast Open, this sends the SYN.
-	far := must(listener.Accept())
-	defer hangUp(near, far)
-	must(far.Read(make([]byte, 1)))
+	must.Get(near.Write([]byte("x"))) // With Fast Open, this sends the SYN.
+	far := must.Get(listener.Accept())
+	defer kerneltest.HangUp(near, far)
+	must.Get(far.Read(make([]byte, 1)))
 	pass(far, near, 10)
 	return s.running(near), s.running(far)
 }
 
 func pass(from, to net.Conn, bytes int) {
 	go func() { _, _ = from.Write(make([]byte, bytes)) }()
-	must(io.CopyN(io.Discard, to, int64(bytes)))
+	must.Get(io.CopyN(io.Discard, to, int64(bytes)))
 }
 
 func (s *site) running(conn net.Conn) (name string) {
-	_ = must(conn.(*net.TCPConn).SyscallConn()).Control(func(fd uintptr) {
-		name = must(unix.GetsockoptString(int(fd), unix.IPPROTO_TCP, unix.TCP_CONGESTION))
+	_ = must.Get(conn.(*net.TCPConn).SyscallConn()).Control(func(fd uintptr) {
+		name = must.Get(unix.GetsockoptString(int(fd), unix.IPPROTO_TCP, unix.TCP_CONGESTION))
 	})
 	return s.contract(name)
-}
-
-// hangUp resets, so that the sockets are gone on return.
-func hangUp(conns ...net.Conn) {
-	for _, conn := range conns {
-		_ = conn.(*net.TCPConn).SetLinger(0)
-		_ = conn.Close()
-	}
 }

@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"ssctl/internal/bpffs"
+	"ssctl/internal/must"
 	"ssctl/internal/tcpcc"
 	"ssctl/loader"
 )
@@ -77,13 +78,13 @@ func TestMain(m *testing.M) {
 		os.Exit(m.Run())
 	}
 	kill := func() { _ = syscall.Kill(os.Getpid(), syscall.SIGKILL); select {} }
-	wire := &tripwire{context.Background(), must(strconv.Atoi(arguments[1])), kill}
-	must(must(Parse("f", []byte(arguments[2]))).Apply(wire, loader.Host{BPFFS: arguments[0]}))
+	wire := &tripwire{context.Background(), must.Get(strconv.Atoi(arguments[1])), kill}
+	must.Get(must.Get(Parse("f", []byte(arguments[2]))).Apply(wire, loader.Host{BPFFS: arguments[0]}))
 }
 
 func (s *site) applyAndDie(text string, step int) (killed bool) {
 	s.Helper()
-	victim := exec.CommandContext(s.Context(), must(os.Executable()))
+	victim := exec.CommandContext(s.Context(), must.Get(os.Executable()))
 	victim.Env = append(os.Environ(), victimVariable+"="+s.host.BPFFS+"\n"+strconv.Itoa(step)+"\n"+s.expand(text))
 	var output []byte
 	var err error
@@ -105,7 +106,7 @@ func TestAfterAKillAtAnyStepTrafficIsServedAndTheNextApplyRecovers(t *testing.T)
 				needed = append(needed, arm.Name)
 			}
 		}
-		if i := slices.IndexFunc(needed, func(name string) bool { return !must(tcpcc.Exists(name)) }); i >= 0 {
+		if i := slices.IndexFunc(needed, func(name string) bool { return !must.Get(tcpcc.Exists(name)) }); i >= 0 {
 			t.Errorf("step %d: %s is missing", step, needed[i])
 		}
 		if s.apply(trial); s.describeState() != before || len(s.arms()) != 1 {

@@ -13,6 +13,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"ssctl/bpf"
+	"ssctl/internal/kerneltest"
+	"ssctl/internal/must"
 	"ssctl/loader"
 )
 
@@ -94,7 +96,7 @@ func TestTheLargestPolicyReachesItsLastEntry(t *testing.T) {
 	for i := range bpf.MaxTargets - 1 {
 		last.Targets = append([]bpf.Target{{Name: s.expand(fmt.Sprint("$", i))}}, last.Targets...)
 	}
-	s.ns.Do(t, func() { must(file.Apply(t.Context(), s.host)) })
+	s.ns.Do(t, func() { must.Get(file.Apply(t.Context(), s.host)) })
 
 	client, _ := s.connect(s.listen("tcp", "127.0.0.1:0", onReno), "127.0.0.1", onPolicy)
 	if got := s.policy().Rules[bpf.MaxRules-1]; client != "reno" || got.Arms[bpf.MaxTargets-1].Handed != 1 || got.String() != last.String() {
@@ -167,14 +169,14 @@ func TestARouteCanChooseThePolicyAndALockedOneKeepsItsFlows(t *testing.T) {
 	for host, want := range map[string]string{"127.0.0.1": "reno", "127.1.0.1": "cubic", "127.2.0.1": "$p"} {
 		var client net.Conn
 		s.ns.Do(t, func() {
-			client = must(net.DialTCP("tcp", nil, &net.TCPAddr{IP: net.ParseIP(host), Port: listener.Addr().(*net.TCPAddr).Port}))
+			client = must.Get(net.DialTCP("tcp", nil, &net.TCPAddr{IP: net.ParseIP(host), Port: listener.Addr().(*net.TCPAddr).Port}))
 		})
-		server := must(listener.Accept())
+		server := must.Get(listener.Accept())
 		pass(client, server, 1<<20)
 		if got := s.running(client); got != want {
 			t.Errorf("towards %s the client runs %s, want %s", host, got, want)
 		}
-		hangUp(client, server)
+		kerneltest.HangUp(client, server)
 	}
 	if got := s.policy().Outcomes; got["kept"] != 2 || got["handed"] != 2 { // Both ends take the route.
 		t.Errorf("got %v", got)
@@ -194,7 +196,7 @@ func (s *site) addRoute(host string, locks uint32) {
 	request.AddData(nl.NewRtAttr(unix.RTA_DST, net.ParseIP(host).To4()))
 	request.AddData(nl.NewRtAttr(unix.RTA_OIF, nl.Uint32Attr(loopback)))
 	request.AddData(metrics)
-	s.ns.Do(s, func() { must(request.Execute(unix.NETLINK_ROUTE, 0)) })
+	s.ns.Do(s, func() { must.Get(request.Execute(unix.NETLINK_ROUTE, 0)) })
 }
 
 //vm:also
@@ -209,7 +211,7 @@ func TestUnusualHandshakesEndInOneHandOverToo(t *testing.T) {
 	}
 
 	var multipath net.Listener // Go's listeners are, where the kernel has it.
-	s.ns.Do(t, func() { multipath = must(net.Listen("tcp", "127.0.0.1:0")) })
+	s.ns.Do(t, func() { multipath = must.Get(net.Listen("tcp", "127.0.0.1:0")) })
 	defer multipath.Close()
 	expect("a multipath listener", multipath, socket{})
 
@@ -231,11 +233,11 @@ func TestAnOpenConnectionCanSelectThePolicy(t *testing.T) {
 	s.apply("congestion_controls: [{name: $a, algorithm: classic}]\n" + rules("{split: {$a: 1, reno: 0}}"))
 	listener := s.listen("tcp", "127.0.0.1:0", onReno)
 	var client net.Conn
-	s.ns.Do(t, func() { client = must(net.Dial("tcp", listener.Addr().String())) })
-	server := must(listener.Accept())
-	defer hangUp(client, server)
+	s.ns.Do(t, func() { client = must.Get(net.Dial("tcp", listener.Addr().String())) })
+	server := must.Get(listener.Accept())
+	defer kerneltest.HangUp(client, server)
 	pass(client, server, 1<<18)
-	if err := s.control(onPolicy)("", "", must(client.(*net.TCPConn).SyscallConn())); err != nil {
+	if err := s.control(onPolicy)("", "", must.Get(client.(*net.TCPConn).SyscallConn())); err != nil {
 		t.Fatal(err)
 	}
 	pass(client, server, 1<<18)

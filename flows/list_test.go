@@ -16,13 +16,14 @@ import (
 
 	"ssctl/bpf"
 	"ssctl/internal/hosttest"
+	"ssctl/internal/must"
 	"ssctl/loader"
 )
 
 func list(t *testing.T, h *hosttest.Host, filter Filter) []Flow {
 	t.Helper()
 	listing, err := List(t.Context(), h.Host, filter, 0)
-	hosttest.Check(t, errors.Join(append(listing.Unreadable, err)...))
+	must.OK(t, errors.Join(append(listing.Unreadable, err)...))
 	return listing.Flows
 }
 
@@ -41,7 +42,7 @@ func TestAFlowInAnotherNamespaceShowsItsSocketAndItsExit(t *testing.T) {
 	h := hosttest.New(t)
 	name := h.Load("hystartpp", "min_rtt_thresh=10s", "max_rtt_thresh=10s")
 	conn := h.Lose(name)
-	flow, info := only(t, list(t, h, Filter{})), hosttest.Must(conn.Info())
+	flow, info := only(t, list(t, h, Filter{})), must.Get(conn.Info())
 
 	if flow.CC != name || flow.Algorithm != "hystartpp" || flow.State != "established" ||
 		flow.Local != localOf(conn.Sender) || flow.Remote != localOf(conn.Receiver) {
@@ -80,12 +81,12 @@ func TestAFlowThatChangesItsNameShowsNothingOfItsPast(t *testing.T) {
 	first, second := h.Load("classic"), h.Load("search")
 	conn := h.Lose(first)
 	for _, name := range []string{second, first} {
-		hosttest.Check(t, conn.SetCC(name))
+		must.OK(t, conn.SetCC(name))
 		if flow := only(t, list(t, h, Filter{})); flow.CC != name || flow.Reason != "" || flow.ExitCwnd != 0 {
 			t.Errorf("under %s: %+v", name, flow)
 		}
 	}
-	hosttest.Check(t, conn.SetCC("reno"))
+	must.OK(t, conn.SetCC("reno"))
 	if flows := list(t, h, Filter{}); len(flows) != 0 {
 		t.Errorf("under reno: %+v", flows)
 	}
@@ -140,7 +141,7 @@ func TestALimitKeepsTheBusiestOfManyFlows(t *testing.T) {
 	link := h.Link()
 	second, first := h.Send(link, name, 20_000), h.Send(link, name, 30_000)
 
-	listing := hosttest.Must(List(t.Context(), h.Host, Filter{Phases: []string{"slow_start"}}, 3))
+	listing := must.Get(List(t.Context(), h.Host, Filter{Phases: []string{"slow_start"}}, 3))
 	if listing.Matched != 402 || len(listing.Flows) != 3 ||
 		listing.Flows[0].Local != localOf(first.Sender) || listing.Flows[1].Local != localOf(second.Sender) {
 		t.Errorf("got %+v", listing)
@@ -167,7 +168,7 @@ func TestANamespaceIsFoundByNameNumberOrPath(t *testing.T) {
 	name := "ns" + filepath.Base(filepath.Dir(h.BPFFS))
 	h.NameNamespace(name)
 	h.NS.Do(t, func() {
-		link := hosttest.Must(os.Readlink("/proc/thread-self/ns/net"))
+		link := must.Get(os.Readlink("/proc/thread-self/ns/net"))
 		for _, text := range []string{name, strings.Trim(link, "net:[]"), h.NS.Path(), "self"} {
 			if got, err := FindNamespace(text); err != nil || got != h.Inode() {
 				t.Errorf("%s: got %d and %v, want %d", text, got, err, h.Inode())
@@ -175,7 +176,7 @@ func TestANamespaceIsFoundByNameNumberOrPath(t *testing.T) {
 		}
 	})
 	pipe := filepath.Join(t.TempDir(), "pipe")
-	hosttest.Check(t, unix.Mkfifo(pipe, 0o600))
+	must.OK(t, unix.Mkfifo(pipe, 0o600))
 	for text, want := range map[string]string{
 		name + "x": "did you mean", "": "ip netns", "/proc/self/ns/mnt": "no network namespace", pipe: "no network namespace", pipe + "x": "no such file",
 	} {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"ssctl/internal/hosttest"
+	"ssctl/internal/must"
 	"ssctl/loader"
 )
 
@@ -49,13 +50,13 @@ func record(t *testing.T, h *hosttest.Host, filter Filter, gate <-chan struct{})
 		})
 	}()
 	r.stop = sync.OnceValue(func() error { cancel(); return <-ended })
-	t.Cleanup(func() { hosttest.Check(t, r.stop()) })
+	t.Cleanup(func() { must.OK(t, r.stop()) })
 	return r
 }
 
 func (r *recording) awaitJoined(times int) {
 	r.t.Helper()
-	hosttest.Await(r.t, "the trace to listen", func() bool {
+	must.Await(r.t, "the trace to listen", func() bool {
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		return r.joined >= times
@@ -70,15 +71,15 @@ func TestATraceTellsAFlowsLifeWithTheNumbersBehindItsExit(t *testing.T) {
 	began := time.Now()
 	h.Cycle(other, 2)
 	conn := h.Lose(name)
-	hosttest.Check(t, conn.Receiver.Close())
+	must.OK(t, conn.Receiver.Close())
 	_, _ = conn.Sender.Read(make([]byte, 1)) // until the reset, when the kernel gives up the port
-	hosttest.Check(t, conn.Sender.Close())
-	hosttest.Await(t, "the close", func() bool { return h.Counts(name)["total.flows_closed"] == 1 })
-	hosttest.Check(t, r.stop())
+	must.OK(t, conn.Sender.Close())
+	must.Await(t, "the close", func() bool { return h.Counts(name)["total.flows_closed"] == 1 })
+	must.OK(t, r.stop())
 
 	var story []string
 	for _, event := range r.events {
-		if event.CC != name || event.Local != localOf(conn.Sender) || event.At.Sub(began).Abs() > hosttest.Patience {
+		if event.CC != name || event.Local != localOf(conn.Sender) || event.At.Sub(began).Abs() > must.Patience {
 			t.Errorf("not of this flow: %+v", event)
 		}
 		if event.Event == "exit" && (event.Reason != "loss" || event.ExitCwnd <= 32 || event.Ssthresh >= event.ExitCwnd || event.MinRTT == 0) {
@@ -102,7 +103,7 @@ func TestAStalledTraceLeavesCountsExactAndSaysWhatItDropped(t *testing.T) {
 	r.awaitJoined(1)
 	h.Cycle(name, flows)
 	close(gate)
-	hosttest.Check(t, r.stop())
+	must.OK(t, r.stop())
 
 	var received, dropped uint64
 	for _, event := range r.events {
@@ -132,7 +133,7 @@ func TestATraceFollowsLoadsUpgradesAndUnloads(t *testing.T) {
 	h.LoadAs(name, "hystart")
 	r.awaitJoined(3)
 	h.Cycle(name, 2)
-	hosttest.Check(t, r.stop())
+	must.OK(t, r.stop())
 
 	var algorithms []string
 	for _, event := range r.events {

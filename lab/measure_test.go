@@ -6,6 +6,7 @@ import (
 
 	"ssctl/internal/hosttest"
 	"ssctl/internal/kerneltest"
+	"ssctl/internal/must"
 )
 
 func TestARateBeyondTheMachineIsRefused(t *testing.T) {
@@ -21,14 +22,14 @@ func TestASocketBufferThatHeldTheFlowBackIsNamed(t *testing.T) {
 	kerneltest.Require(t)
 	s := choose(t, flags{"rtt": "20ms", "size": "1MB", "socket_buffers": "stock"})[0]
 	for key, want := range map[string]string{"net.ipv4.tcp_wmem": "send", "net.ipv4.tcp_rmem": "receive"} {
-		link := hosttest.Must(newLink(s.Path))
-		hosttest.Check(t, link.Sender.Sysctl(key, "4096 32768 32768"))
-		hosttest.Check(t, link.Receiver.Sysctl(key, "4096 32768 32768"))
+		link := must.Get(newLink(s.Path))
+		must.OK(t, link.Sender.Sysctl(key, "4096 32768 32768"))
+		must.OK(t, link.Receiver.Sysctl(key, "4096 32768 32768"))
 		trial := trial{workload: workload{&s, link, &contender{label: "reno"}}}
 		if err := trial.perform(t.Context()); err != nil || trial.run.BufferLimit != want {
 			t.Errorf("a small %s gave %q, %v", key, trial.run.BufferLimit, err)
 		}
-		hosttest.Check(t, link.Close())
+		must.OK(t, link.Close())
 	}
 }
 
@@ -41,7 +42,7 @@ func TestALoadedNameRunsAsACopyUnlessInPlace(t *testing.T) {
 	plan := Plan{Scenarios: choose(t, flags{"rtt": "10ms", "size": "30kB"}), CCs: []string{name}, BPFFS: h.BPFFS, Runs: 1}
 	for _, plan.InPlace = range []bool{false, true} {
 		c, err := Compare(t.Context(), plan)
-		hosttest.Check(t, err)
+		must.OK(t, err)
 		phases, started := c.Results[0].Runs[0].Phases, h.Counts(name)["total.flows_started"]
 		if len(phases) == 0 || (started > 0) != plan.InPlace {
 			t.Errorf("in place %t: %d flows counted, with phases %v", plan.InPlace, started, phases)

@@ -10,8 +10,8 @@ import (
 	"slices"
 	"testing"
 
-	"ssctl/internal/hosttest"
 	"ssctl/internal/kerneltest"
+	"ssctl/internal/must"
 )
 
 // The path holds 50 segments, and its buffer is too deep to overflow unless a case says so.
@@ -34,8 +34,8 @@ func TestEachWorkloadMeasuresWhatThePathDictates(t *testing.T) {
 	kerneltest.RequireVirtualTime(t)
 	scenarios := choose(t, nil, save(t, "paths.yaml", workloads))
 	// The first are seen from outside, and the others through their events.
-	sampled := hosttest.Must(Compare(t.Context(), Plan{Scenarios: scenarios, CCs: []string{"reno"}, Runs: 1}))
-	told := hosttest.Must(Compare(t.Context(), Plan{Scenarios: scenarios[1:3], CCs: []string{"classic"}, Runs: 1}))
+	sampled := must.Get(Compare(t.Context(), Plan{Scenarios: scenarios, CCs: []string{"reno"}, Runs: 1}))
+	told := must.Get(Compare(t.Context(), Plan{Scenarios: scenarios[1:3], CCs: []string{"classic"}, Runs: 1}))
 	left := func(r Run, reason string, timing Timing) bool {
 		return r.Exit != nil && r.Exit.Reason == reason && r.Exit.Timing == timing
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/cilium/ebpf"
 
 	"ssctl/bpf"
+	"ssctl/internal/must"
 )
 
 // build stands for another release of an algorithm.
@@ -27,7 +28,7 @@ func (b build) Build() string   { return b.id }
 func (b build) Slots() []string { return b.slots }
 func (b build) code() code      { return code{b, b.Name, b.Algorithm} }
 
-var todaysLayouts = sync.OnceValue(func() map[string]string { return must(algorithm("classic").Layouts()) })
+var todaysLayouts = sync.OnceValue(func() map[string]string { return must.Get(algorithm("classic").Layouts()) })
 
 func (b build) Layouts() (map[string]string, error) {
 	layouts := maps.Clone(todaysLayouts())
@@ -43,7 +44,7 @@ var parsed = map[string]*ebpf.CollectionSpec{}
 func (b build) Spec(name string, kernel bpf.Kernel) (*ebpf.CollectionSpec, error) {
 	key := fmt.Sprint(name, kernel)
 	if parsed[key] == nil {
-		parsed[key] = must(b.Algorithm.Spec(name, kernel))
+		parsed[key] = must.Get(b.Algorithm.Spec(name, kernel))
 	}
 	spec := parsed[key].Copy()
 	maps.DeleteFunc(spec.Programs, func(hook string, _ *ebpf.ProgramSpec) bool {

@@ -12,13 +12,14 @@ import (
 	"testing"
 
 	"ssctl/internal/kerneltest"
+	"ssctl/internal/must"
 )
 
 // SSCTL_TEST_SEED and SSCTL_TEST_OPERATIONS choose another run.
 func TestSoakAThousandRandomOperationsNeverDisturbTraffic(t *testing.T) {
-	seed := must(strconv.ParseUint(cmp.Or(os.Getenv("SSCTL_TEST_SEED"), "1"), 10, 64))
+	seed := must.Get(strconv.ParseUint(cmp.Or(os.Getenv("SSCTL_TEST_SEED"), "1"), 10, 64))
 	random := rand.New(rand.NewPCG(seed, 0))
-	lines := make([]string, must(strconv.Atoi(cmp.Or(os.Getenv("SSCTL_TEST_OPERATIONS"), "1000"))))
+	lines := make([]string, must.Get(strconv.Atoi(cmp.Or(os.Getenv("SSCTL_TEST_OPERATIONS"), "1000"))))
 	for i := range lines {
 		lines[i] = chaosOperations[random.IntN(len(chaosOperations))]
 	}
@@ -44,7 +45,7 @@ func TestSoakAnApplyKilledAtAnyStepIsCompletedByTheNext(t *testing.T) {
 	for step, died := 1, true; died; step++ {
 		f.command(binary, "apply", "-f", plain)
 		died = f.killAt(step, "apply", trial)
-		hangUp(connect(t, f.ns, ""))
+		kerneltest.HangUp(connect(t, f.ns, ""))
 		f.command(binary, "apply", "-f", trial)
 		if plan := f.command(binary, "apply", "-f", trial, "--dry-run", "-o", "json"); !strings.Contains(plan, `"changes": []`) {
 			t.Fatalf("step %d: left to do: %s", step, plan)

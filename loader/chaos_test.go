@@ -19,6 +19,7 @@ import (
 
 	"ssctl/internal/bpffs"
 	"ssctl/internal/kerneltest"
+	"ssctl/internal/must"
 )
 
 // A victim is killed after a random step, or lives if its change has fewer. Any other command may
@@ -50,8 +51,8 @@ type operation struct {
 // configuration returns the path of a file from testdata, with the fixture's name in it.
 func (f *fixture) configuration(file string) string {
 	path := filepath.Join(f.TempDir(), file)
-	text := strings.ReplaceAll(string(must(os.ReadFile("testdata/"+file))), "NAME", f.name)
-	check(f, os.WriteFile(path, []byte(text), 0o600))
+	text := strings.ReplaceAll(string(must.Get(os.ReadFile("testdata/"+file))), "NAME", f.name)
+	must.OK(f, os.WriteFile(path, []byte(text), 0o600))
 	return path
 }
 
@@ -74,7 +75,7 @@ func (f *fixture) draw(random *rand.Rand, binary, line string) operation {
 }
 
 func victim(step int, change, subject string) []string {
-	return []string{must(os.Executable()), "victim", fmt.Sprint(step), change, subject}
+	return []string{must.Get(os.Executable()), "victim", fmt.Sprint(step), change, subject}
 }
 
 func wasKilled(err error) bool {
@@ -193,11 +194,11 @@ func chaos(t *testing.T, random *rand.Rand, lines []string) {
 		t.Errorf("the defaults are %s and %s, not %s", here, there, usual)
 	}
 	if bpffs.Mounted(f.BPFFS) {
-		t.Errorf("the mount is left, with %v", must(os.ReadDir(f.BPFFS)))
+		t.Errorf("the mount is left, with %v", must.Get(os.ReadDir(f.BPFFS)))
 	}
-	eventually(t, "nothing is left in the kernel", func() bool {
+	must.Await(t, "nothing is left in the kernel", func() bool {
 		ours := func(name string) bool { return strings.HasPrefix(name, f.name) }
-		return !slices.ContainsFunc(slices.Collect(maps.Keys(must(census()))), ours) && (!kerneltest.InVM() || kernelIsEmpty())
+		return !slices.ContainsFunc(slices.Collect(maps.Keys(must.Get(census()))), ours) && (!kerneltest.InVM() || kernelIsEmpty())
 	})
 }
 

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"testing"
 
+	"ssctl/internal/must"
 	"ssctl/internal/tcpcc"
 )
 
@@ -20,11 +21,11 @@ func onEachStep(hook func()) (restore func()) {
 // default, but for load, and goes to a state that [fixture.state] can tell from that.
 var changes = map[string]func(s *Session, name string){
 	"load": func(s *Session, name string) {
-		must(s.load(today().code(), Options{Name: name, Set: []string{"max_jump=2"}}))
+		must.Get(s.load(today().code(), Options{Name: name, Set: []string{"max_jump=2"}}))
 	},
-	"upgrade": func(s *Session, name string) { must(s.load(resized().code(), Options{Name: name})) },
-	"set":     func(s *Session, name string) { must(s.Set(name, "max_jump=2", "pacing=on")) },
-	"unload":  func(s *Session, name string) { must(s.Unload(name)) },
+	"upgrade": func(s *Session, name string) { must.Get(s.load(resized().code(), Options{Name: name})) },
+	"set":     func(s *Session, name string) { must.Get(s.Set(name, "max_jump=2", "pacing=on")) },
+	"unload":  func(s *Session, name string) { must.Get(s.Unload(name)) },
 }
 
 var allChanges = slices.Sorted(maps.Keys(changes))
@@ -32,13 +33,13 @@ var allChanges = slices.Sorted(maps.Keys(changes))
 // state describes all that an operator can see.
 func (f *fixture) state() string {
 	var status Status
-	for _, name := range must(f.folderNames()) {
-		check(f, status.add(f.folder(name)))
+	for _, name := range must.Get(f.folderNames()) {
+		must.OK(f, status.add(f.folder(name)))
 	}
-	state := fmt.Sprintf("default %t, registered %t", f.ns.Sysctl(f, defaultKey) == f.name, must(tcpcc.Exists(f.name)))
+	state := fmt.Sprintf("default %t, registered %t", f.ns.Sysctl(f, defaultKey) == f.name, must.Get(tcpcc.Exists(f.name)))
 	for _, entry := range status.Loaded {
 		state += fmt.Sprintf(", build %s with %v, %d flows, %d pins", entry.Build, entry.Changed, f.count(started),
-			len(must(os.ReadDir(f.folder(f.name).dir))))
+			len(must.Get(os.ReadDir(f.folder(f.name).dir))))
 		if entry.OldUsers > 0 {
 			state += ", old code in use"
 		}

@@ -9,6 +9,7 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"ssctl/internal/kerneltest"
+	"ssctl/internal/must"
 )
 
 //vm:also
@@ -25,7 +26,7 @@ func TestUnloadPutsBackEachDefaultAndReportsWhatIsLeft(t *testing.T) {
 	client, server := connect(t, early, "")
 	late.Do(t, func() {
 		destination := &net.IPNet{IP: net.IPv4(192, 0, 2, 0), Mask: net.CIDRMask(24, 32)}
-		check(t, netlink.RouteAdd(&netlink.Route{LinkIndex: must(netlink.LinkByName("lo")).Attrs().Index, Dst: destination, Table: 7, Congctl: f.name}))
+		must.OK(t, netlink.RouteAdd(&netlink.Route{LinkIndex: must.Get(netlink.LinkByName("lo")).Attrs().Index, Dst: destination, Table: 7, Congctl: f.name}))
 	})
 
 	outcome := f.unload()
@@ -36,8 +37,8 @@ func TestUnloadPutsBackEachDefaultAndReportsWhatIsLeft(t *testing.T) {
 	if len(outcome.Defaults) != 3 || outcome.OldUsers != 1 || len(outcome.Routes) != 1 || !strings.HasPrefix(outcome.Routes[0], "192.0.2.0/24 in ") {
 		t.Errorf("got %+v", outcome)
 	}
-	must(client.Write([]byte("y")))
-	must(server.Read(make([]byte, 1)))
+	must.Get(client.Write([]byte("y")))
+	must.Get(server.Read(make([]byte, 1)))
 }
 
 func TestTheFirstDefaultReturnsInWhateverOrderNamesGo(t *testing.T) {
@@ -46,11 +47,11 @@ func TestTheFirstDefaultReturnsInWhateverOrderNamesGo(t *testing.T) {
 		f.ns.SetSysctl(t, defaultKey, "reno")
 		do(f, func(s *Session) (bool, error) {
 			for _, suffix := range []string{"a", "b", "a", "b"} {
-				must(s.load(today().code(), Options{Name: f.name + suffix}))
-				must(s.SetDefault(f.name + suffix))
+				must.Get(s.load(today().code(), Options{Name: f.name + suffix}))
+				must.Get(s.SetDefault(f.name + suffix))
 			}
 			for _, suffix := range order {
-				must(s.Unload(f.name + suffix))
+				must.Get(s.Unload(f.name + suffix))
 			}
 			return true, nil
 		})

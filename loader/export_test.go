@@ -1,5 +1,7 @@
 package loader
 
+import "ssctl/internal/must"
+
 // What the process that gets killed needs. It is outside the package, since it imports config.
 
 var OnEachStep = onEachStep
@@ -17,5 +19,5 @@ func Change(s *Session, change, name string) {
 
 func loadWhole(s *Session, b build, name string) {
 	b.whole = true
-	must(s.load(b.code(), Options{Name: name}))
+	must.Get(s.load(b.code(), Options{Name: name}))
 }

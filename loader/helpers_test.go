@@ -10,15 +10,12 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
-	"syscall"
 	"testing"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"ssctl/bpf"
 	"ssctl/internal/kerneltest"
-	"ssctl/internal/poll"
+	"ssctl/internal/must"
 	"ssctl/internal/tcpcc"
 )
 
@@ -27,22 +24,7 @@ const (
 	defaultKey = "net.ipv4.tcp_congestion_control"
 )
 
-// must is for steps that are not under test. A panic still runs the clean-ups.
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
-func check(tb testing.TB, err error) {
-	tb.Helper()
-	if err != nil {
-		tb.Fatal(err)
-	}
-}
-
-func algorithm(name string) *bpf.Algorithm { return must(bpf.Find(name)) }
+func algorithm(name string) *bpf.Algorithm { return must.Get(bpf.Find(name)) }
 
 // fixture is a name, a file system and a network of the test's own.
 type fixture struct {
@@ -70,7 +52,7 @@ func newFixture(tb testing.TB) *fixture {
 }
 
 // probedOnce saves reading the kernel's types for each session, which takes a second under emulation.
-var probedOnce = sync.OnceValue(func() *kernel { return must(probe()) })
+var probedOnce = sync.OnceValue(func() *kernel { return must.Get(probe()) })
 
 // try runs one change in the fixture's namespace, so that no default of the machine is touched.
 func try[T any](f *fixture, change func(*Session) (T, error)) (result T, err error) {
@@ -78,7 +60,7 @@ func try[T any](f *fixture, change func(*Session) (T, error)) (result T, err err
 		err = f.Update(f.Context(), func(s *Session) (err error) {
 			k := *probedOnce()
 			s.probed = &k
-			check(f, k.sweep())
+			must.OK(f, k.sweep())
 			result, err = change(s)
 			return err
 		})
@@ -89,7 +71,7 @@ func try[T any](f *fixture, change func(*Session) (T, error)) (result T, err err
 func do[T any](f *fixture, change func(*Session) (T, error)) T {
 	f.Helper()
 	result, err := try(f, change)
-	check(f, err)
+	must.OK(f, err)
 	return result
 }
 
@@ -109,13 +91,13 @@ func (f *fixture) makeDefault() {
 }
 
 func (f *fixture) status() (status Status) {
-	f.ns.Do(f, func() { status = must(f.Status(f.Context())) })
+	f.ns.Do(f, func() { status = must.Get(f.Status(f.Context())) })
 	// Other tests share the machine.
 	status.Problems = slices.DeleteFunc(status.Problems, func(p Problem) bool { return p.Name != f.name })
 	return status
 }
 
-func (f *fixture) record() *record { return must(f.folder(f.name).read()) }
+func (f *fixture) record() *record { return must.Get(f.folder(f.name).read()) }
 
 func (f *fixture) wantRemark(part string) {
 	f.Helper()
@@ -128,7 +110,7 @@ func (f *fixture) wantRemark(part string) {
 func (f *fixture) wantCounted(ns *kerneltest.NetNS) {
 	f.Helper()
 	before := f.count(started)
-	hangUp(connect(f, ns, ""))
+	kerneltest.HangUp(connect(f, ns, ""))
 	if got := f.count(started) - before; got != 1 {
 		f.Errorf("a new flow was counted %d times", got)
 	}
@@ -136,7 +118,7 @@ func (f *fixture) wantCounted(ns *kerneltest.NetNS) {
 
 func (f *fixture) wantGone() {
 	f.Helper()
-	if must(tcpcc.Exists(f.name)) {
+	if must.Get(tcpcc.Exists(f.name)) {
 		f.Error("the name is still registered")
 	}
 	if _, err := os.Stat(f.root()); !os.IsNotExist(err) {
@@ -151,24 +133,16 @@ func wantError(tb testing.TB, err error, part string) {
 	}
 }
 
-// eventually waits for what the kernel does in the background.
-func eventually(tb testing.TB, what string, holds func() bool) {
-	tb.Helper()
-	if poll.Until(tb.Context(), 30*time.Second, func() (bool, error) { return holds(), nil }) != nil {
-		tb.Fatalf("waited in vain until %s", what)
-	}
-}
-
 func (f *fixture) count(slot string) uint64 {
-	r := must(f.Open(f.name))
+	r := must.Get(f.Open(f.name))
 	defer r.Close()
-	return must(r.Counts())[slot]
+	return must.Get(r.Counts())[slot]
 }
 
 func (f *fixture) values() bpf.Values {
-	r := must(f.Open(f.name))
+	r := must.Get(f.Open(f.name))
 	defer r.Close()
-	return must(r.Values())
+	return must.Get(r.Values())
 }
 
 // connect opens a connection over loopback, and sends a little. The client runs name, or the
@@ -176,32 +150,15 @@ func (f *fixture) values() bpf.Values {
 func connect(tb testing.TB, ns *kerneltest.NetNS, name string) (client, server net.Conn) {
 	tb.Helper()
 	ns.Do(tb, func() {
-		listener := must((&net.ListenConfig{Control: choose("reno")}).Listen(tb.Context(), "tcp4", "127.0.0.1:0"))
+		listener := must.Get((&net.ListenConfig{Control: kerneltest.Choose("reno")}).Listen(tb.Context(), "tcp4", "127.0.0.1:0"))
 		defer listener.Close()
-		client = must((&net.Dialer{Control: choose(name)}).DialContext(tb.Context(), "tcp4", listener.Addr().String()))
-		server = must(listener.Accept())
+		client = must.Get((&net.Dialer{Control: kerneltest.Choose(name)}).DialContext(tb.Context(), "tcp4", listener.Addr().String()))
+		server = must.Get(listener.Accept())
 	})
-	tb.Cleanup(func() { hangUp(client, server) })
-	must(client.Write([]byte("x")))
-	must(io.ReadFull(server, make([]byte, 1)))
+	tb.Cleanup(func() { kerneltest.HangUp(client, server) })
+	must.Get(client.Write([]byte("x")))
+	must.Get(io.ReadFull(server, make([]byte, 1)))
 	return client, server
-}
-
-// hangUp resets, so that the sockets are gone on return.
-func hangUp(conns ...net.Conn) {
-	for _, conn := range conns {
-		_ = conn.(*net.TCPConn).SetLinger(0)
-		_ = conn.Close()
-	}
-}
-
-func choose(name string) func(string, string, syscall.RawConn) error {
-	return func(_, _ string, raw syscall.RawConn) (err error) {
-		if name != "" {
-			_ = raw.Control(func(fd uintptr) { err = unix.SetsockoptString(int(fd), unix.IPPROTO_TCP, unix.TCP_CONGESTION, name) })
-		}
-		return err
-	}
 }
 
 // meanwhile repeats look in the background, at least once, until stop is called.

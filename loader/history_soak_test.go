@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"ssctl/internal/kerneltest"
+	"ssctl/internal/must"
 )
 
 func outputOf(t *testing.T, dir string, words ...string) string {
@@ -48,8 +49,8 @@ func TestSoakAnEarlierCommitsLoadCanBeUpgraded(t *testing.T) {
 	if !slices.Contains(entry.Changed, "css_rounds=7") || !slices.Contains(entry.Changed, "avoidance=reno") || f.count(started) != 3 {
 		t.Errorf("got %+v and %d flows", entry, f.count(started))
 	}
-	must(client.Write([]byte("y")))
-	must(server.Read(make([]byte, 1)))
+	must.Get(client.Write([]byte("y")))
+	must.Get(server.Read(make([]byte, 1)))
 	f.command(current, "unload", "--all")
 	if f.wantGone(); f.ns.Sysctl(t, defaultKey) != usual {
 		t.Errorf("the default is %s", f.ns.Sysctl(t, defaultKey))

@@ -13,6 +13,7 @@ import (
 
 	"ssctl/bpf"
 	"ssctl/internal/kerneltest"
+	"ssctl/internal/must"
 	"ssctl/internal/tcpcc"
 )
 
@@ -44,20 +45,20 @@ func TestANameLivesFromLoadToUnload(t *testing.T) {
 //vm:also
 func TestAPrivateLoadCountsAndEndsWithClose(t *testing.T) {
 	ns := kerneltest.NewNetNS(t)
-	r := must(LoadPrivate(algorithm("classic"), bpf.Values{"pacing": 1}))
+	r := must.Get(LoadPrivate(algorithm("classic"), bpf.Values{"pacing": 1}))
 	defer r.Close()
-	events := must(r.Listen())
+	events := must.Get(r.Listen())
 	defer events.Close()
 	connect(t, ns, r.Name)
-	if event := must(events.Read()); event.Event != "start" {
+	if event := must.Get(events.Read()); event.Event != "start" {
 		t.Errorf("the first event: %+v", event)
 	}
-	if counts, values := must(r.Counts()), must(r.Values()); counts[started] != 1 || values["pacing"] != 1 {
+	if counts, values := must.Get(r.Counts()), must.Get(r.Values()); counts[started] != 1 || values["pacing"] != 1 {
 		t.Errorf("got %d flows and %v", counts[started], values)
 	}
-	check(t, events.Close())
-	check(t, r.Close())
-	if must(tcpcc.Exists(r.Name)) {
+	must.OK(t, events.Close())
+	must.OK(t, r.Close())
+	if must.Get(tcpcc.Exists(r.Name)) {
 		t.Error("the name is still registered")
 	}
 }
@@ -92,16 +93,16 @@ func TestAFailedUpdateRollsBackItsEarlierChanges(t *testing.T) {
 	before := f.ns.Sysctl(t, defaultKey)
 	second := f.name + "2"
 	_, err := try(f, func(s *Session) (bool, error) {
-		must(s.Set(f.name, "max_jump=8"))
-		must(s.load(today().code(), Options{Name: second}))
-		must(s.SetDefault(second))
+		must.Get(s.Set(f.name, "max_jump=8"))
+		must.Get(s.load(today().code(), Options{Name: second}))
+		must.Get(s.SetDefault(second))
 		return s.Set(f.name, "max_jump=-1")
 	})
 	if !errors.Is(err, fs.ErrInvalid) {
 		t.Errorf("got %v", err)
 	}
-	if got := f.ns.Sysctl(t, defaultKey); got != before || f.values()["max_jump"] != 7 || must(tcpcc.Exists(second)) {
-		t.Errorf("default %s, values %v, loaded %v", got, f.values(), must(f.Names()))
+	if got := f.ns.Sysctl(t, defaultKey); got != before || f.values()["max_jump"] != 7 || must.Get(tcpcc.Exists(second)) {
+		t.Errorf("default %s, values %v, loaded %v", got, f.values(), must.Get(f.Names()))
 	}
 }
 
@@ -119,7 +120,7 @@ func TestNoReaderSeesHalfOfAChange(t *testing.T) {
 	})()
 	do(f, func(s *Session) (bool, error) {
 		for n := range 20 {
-			must(s.Set(f.name, set(n+2)...))
+			must.Get(s.Set(f.name, set(n+2)...))
 		}
 		return true, nil
 	})

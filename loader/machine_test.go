@@ -13,12 +13,13 @@ import (
 
 	"ssctl/internal/bpffs"
 	"ssctl/internal/kerneltest"
+	"ssctl/internal/must"
 	"ssctl/internal/tcpcc"
 )
 
 func TestStatusTellsNamespacesFromBeforeAndAfterASwitchApart(t *testing.T) {
 	f := newFixture(t)
-	usual := must(tcpcc.Default())
+	usual := must.Get(tcpcc.Default())
 	early := f.ns
 	f.ns = kerneltest.FirstNetNS(t)
 	f.load(today().code())
@@ -26,8 +27,8 @@ func TestStatusTellsNamespacesFromBeforeAndAfterASwitchApart(t *testing.T) {
 	late := kerneltest.NewNetNS(t)
 	shown := func(ns *kerneltest.NetNS) string {
 		var stat unix.Stat_t
-		check(t, unix.Fstat(ns.FD(), &stat))
-		defaults := must(f.Status(t.Context())).Defaults
+		must.OK(t, unix.Fstat(ns.FD(), &stat))
+		defaults := must.Get(f.Status(t.Context())).Defaults
 		return defaults[slices.IndexFunc(defaults, func(d Default) bool { return d.Inode == stat.Ino })].Name
 	}
 	if shown(early) != usual || shown(late) != f.name {
@@ -44,10 +45,10 @@ func TestAnyoneCanSelectANameAndTheAllowedListReturns(t *testing.T) {
 	const allowed = "/proc/sys/net/ipv4/tcp_allowed_congestion_control"
 	f := newFixture(t)
 	f.ns = kerneltest.FirstNetNS(t)
-	before := string(must(os.ReadFile(allowed)))
+	before := string(must.Get(os.ReadFile(allowed)))
 	f.load(today().code())
 	asNobody(t, func() {
-		fd := must(unix.Socket(unix.AF_INET, unix.SOCK_STREAM, 0))
+		fd := must.Get(unix.Socket(unix.AF_INET, unix.SOCK_STREAM, 0))
 		defer unix.Close(fd)
 		if err := unix.SetsockoptString(fd, unix.IPPROTO_TCP, unix.TCP_CONGESTION, f.name); err != nil {
 			t.Errorf("setsockopt as nobody: %v", err)
@@ -56,7 +57,7 @@ func TestAnyoneCanSelectANameAndTheAllowedListReturns(t *testing.T) {
 	kerneltest.NewNetNS(t).SetSysctl(t, defaultKey, f.name)
 	f.makeDefault()
 	f.unload()
-	if after := string(must(os.ReadFile(allowed))); after != before {
+	if after := string(must.Get(os.ReadFile(allowed))); after != before {
 		t.Errorf("the allowed list went from %q to %q", before, after)
 	}
 }
@@ -66,7 +67,7 @@ func TestUnderIPNetnsExecTheHostsPinsAreFound(t *testing.T) {
 	kerneltest.RequireVM(t)
 	f := newFixture(t)
 	f.BPFFS = DefaultBPFFS
-	check(t, exec.Command("ip", "netns", "add", f.name).Run())
+	must.OK(t, exec.Command("ip", "netns", "add", f.name).Run())
 	defer exec.Command("ip", "netns", "delete", f.name).Run() //nolint:errcheck // The VM is thrown away.
 	inside := []string{"ip", "netns", "exec", f.name, kerneltest.Binary(t)}
 

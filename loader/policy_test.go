@@ -14,6 +14,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"ssctl/bpf"
+	"ssctl/internal/kerneltest"
+	"ssctl/internal/must"
 	"ssctl/internal/tcpcc"
 )
 
@@ -37,7 +39,7 @@ func (b policyBuild) Layouts() (map[string]string, error) {
 type withoutCubic struct{ bpf.Policy }
 
 func (b withoutCubic) Spec(name string, kernel bpf.Kernel) (*ebpf.CollectionSpec, error) {
-	spec := must(b.Policy.Spec(name, kernel))
+	spec := must.Get(b.Policy.Spec(name, kernel))
 	code := spec.Programs["policy_init"].Instructions
 	for i := range code {
 		if code[i].Constant == int64(binary.LittleEndian.Uint64([]byte("cubic\x00\x00\x00"))) {
@@ -66,8 +68,8 @@ func (f *fixture) upgradePolicy() (Outcome, error) {
 
 func (f *fixture) wantHanded(want uint64) {
 	f.Helper()
-	hangUp(connect(f, f.ns, ""))
-	if got := must(f.Policy(f.name)).Rules[0].Arms[0].Handed; got != want {
+	kerneltest.HangUp(connect(f, f.ns, ""))
+	if got := must.Get(f.Policy(f.name)).Rules[0].Arms[0].Handed; got != want {
 		f.Errorf("the rule has handed over %d connections, want %d", got, want)
 	}
 }
@@ -83,7 +85,7 @@ func TestAPolicyKeepsItsRulesCountsAndDefaultThroughAnUpgrade(t *testing.T) {
 	if status := f.status(); len(status.Problems) != 1 || status.Loaded[0].Algorithm != bpf.PolicyKind || status.Loaded[0].Rules != 1 {
 		t.Errorf("the status of an earlier build: %+v", status)
 	}
-	if got := must(f.upgradePolicy()).Action; got != Upgraded {
+	if got := must.Get(f.upgradePolicy()).Action; got != Upgraded {
 		t.Errorf("the upgrade: %s", got)
 	}
 	f.wantHanded(2)
@@ -96,7 +98,7 @@ func TestRulesOutlastANewLayoutOfTheirCounters(t *testing.T) {
 	f.loadPolicy(use("reno"))
 	f.makeDefault()
 	f.downgradePolicy(picksMap)
-	must(f.upgradePolicy())
+	must.Get(f.upgradePolicy())
 	f.wantHanded(1)
 }
 
@@ -118,7 +120,7 @@ func TestAnUnloadedPolicyComesBackWithItsRulesInARollback(t *testing.T) {
 	f := newFixture(t)
 	f.loadPolicy(use("reno"))
 	f.makeDefault()
-	do(f, func(s *Session) (Outcome, error) { return must(s.Unload(f.name)), s.Rollback() })
+	do(f, func(s *Session) (Outcome, error) { return must.Get(s.Unload(f.name)), s.Rollback() })
 	f.wantHanded(1)
 }
 
@@ -144,10 +146,10 @@ func TestWithoutItsTargetAndCubicAConnectionRunsReno(t *testing.T) {
 	f.loadPolicy(use(f.name + "t"))
 	client, _ := connect(t, f.ns, f.name)
 	var running string
-	check(t, must(client.(*net.TCPConn).SyscallConn()).Control(func(fd uintptr) {
-		running = must(unix.GetsockoptString(int(fd), unix.IPPROTO_TCP, unix.TCP_CONGESTION))
+	must.OK(t, must.Get(client.(*net.TCPConn).SyscallConn()).Control(func(fd uintptr) {
+		running = must.Get(unix.GetsockoptString(int(fd), unix.IPPROTO_TCP, unix.TCP_CONGESTION))
 	}))
-	if outcomes := must(f.Policy(f.name)).Outcomes; running != "reno" || outcomes["missing_target"] != 1 {
+	if outcomes := must.Get(f.Policy(f.name)).Outcomes; running != "reno" || outcomes["missing_target"] != 1 {
 		t.Errorf("the client runs %s, and the policy counted %v", running, outcomes)
 	}
 }
@@ -164,7 +166,7 @@ func TestIllegalRulesAreRefused(t *testing.T) {
 		"a name twice":   {named, named},
 	} {
 		_, err := try(f, func(s *Session) (Outcome, error) { return s.LoadPolicy(rules, PolicyOptions{Name: f.name + "2"}) })
-		if !errors.Is(err, fs.ErrInvalid) || must(tcpcc.Exists(f.name+"2")) {
+		if !errors.Is(err, fs.ErrInvalid) || must.Get(tcpcc.Exists(f.name+"2")) {
 			t.Errorf("%s: %v", what, err)
 		}
 	}
@@ -191,7 +193,7 @@ func TestACrashWhileRulesChangeLeavesTheOldOnesOrTheNew(t *testing.T) {
 			_, err = s.LoadPolicy(use("cubic"), PolicyOptions{Name: f.name})
 			return false, err
 		})
-		seen = append(seen, must(f.Policy(f.name)).Rules[0].Arms[0].Name)
+		seen = append(seen, must.Get(f.Policy(f.name)).Rules[0].Arms[0].Name)
 	}
 	if len(seen) < 3 || !slices.Equal(slices.Compact(seen), []string{"reno", "cubic"}) {
 		t.Errorf("got %q", seen)

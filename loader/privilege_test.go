@@ -13,6 +13,7 @@ import (
 
 	"ssctl/internal/bpffs"
 	"ssctl/internal/kerneltest"
+	"ssctl/internal/must"
 )
 
 const nobody = 65534
@@ -36,7 +37,7 @@ func asNobody(tb testing.TB, fn func()) {
 }
 
 func (f *fixture) openToAll(mode fs.FileMode) {
-	check(f, errors.Join(os.Chmod(filepath.Dir(f.BPFFS), 0o755), os.Chmod(f.BPFFS, mode)))
+	must.OK(f, errors.Join(os.Chmod(filepath.Dir(f.BPFFS), 0o755), os.Chmod(f.BPFFS, mode)))
 }
 
 // with starts a command line that has only these capabilities.
@@ -83,7 +84,7 @@ func TestAGroupCanReadButNeitherWriteNorLock(t *testing.T) {
 		_, err := f.Open(f.name)
 		wantError(t, err, "sudo")
 	})
-	check(t, filepath.WalkDir(f.root(), func(path string, _ fs.DirEntry, _ error) error { return os.Chown(path, 0, nobody) }))
+	must.OK(t, filepath.WalkDir(f.root(), func(path string, _ fs.DirEntry, _ error) error { return os.Chown(path, 0, nobody) }))
 	f.load(resized().code(), "max_jump=10")
 	connect(t, f.ns, f.name)
 
@@ -94,10 +95,10 @@ func TestAGroupCanReadButNeitherWriteNorLock(t *testing.T) {
 			return
 		}
 		defer r.Close()
-		if counts, values := must(r.Counts()), must(r.Values()); counts[started] != 1 || values["max_jump"] != 10 {
+		if counts, values := must.Get(r.Counts()), must.Get(r.Values()); counts[started] != 1 || values["max_jump"] != 10 {
 			t.Errorf("read %d flows and %v", counts[started], values)
 		}
-		if err := must(r.Counters()).AddArm(1); !errors.Is(err, fs.ErrPermission) {
+		if err := must.Get(r.Counters()).AddArm(1); !errors.Is(err, fs.ErrPermission) {
 			t.Errorf("a write: %v", err)
 		}
 		if _, err := bpffs.Share(t.Context(), filepath.Join(f.root(), lockName), 0); !errors.Is(err, fs.ErrPermission) {

@@ -12,9 +12,12 @@ import (
 	"github.com/cilium/ebpf/btf"
 
 	"ssctl/bpf"
+	"ssctl/internal/must"
 )
 
-func typesOf(types ...btf.Type) *btf.Spec { return must(must(btf.NewBuilder(types, nil)).Spec()) }
+func typesOf(types ...btf.Type) *btf.Spec {
+	return must.Get(must.Get(btf.NewBuilder(types, nil)).Spec())
+}
 
 func TestAnUnfitKernelGetsAdvice(t *testing.T) {
 	ops, value := &btf.Struct{Name: "tcp_congestion_ops"}, &btf.Struct{Name: "bpf_struct_ops_tcp_congestion_ops"}
@@ -28,11 +31,11 @@ func TestAnUnfitKernelGetsAdvice(t *testing.T) {
 		"modprobe tcp_cubic": typesOf(ops, value),
 		"private area":       typesOf(ops, value, cubic, &btf.Struct{Name: "bictcp", Size: bpf.CubicStateLimit + 1}),
 	} {
-		if k := must(examine(types, noModule)); k.Cubic || !strings.Contains(k.NoCubic, want) {
+		if k := must.Get(examine(types, noModule)); k.Cubic || !strings.Contains(k.NoCubic, want) {
 			t.Errorf("got %+v, want %q", k, want)
 		}
 	}
-	if k := must(examine(typesOf(ops, value, cubic, &btf.Struct{Name: "bictcp", Size: 60}), noModule)); !k.Cubic || k.Links {
+	if k := must.Get(examine(typesOf(ops, value, cubic, &btf.Struct{Name: "bictcp", Size: 60}), noModule)); !k.Cubic || k.Links {
 		t.Errorf("got %+v", k)
 	}
 }
@@ -41,8 +44,8 @@ func TestAnUnfitKernelGetsAdvice(t *testing.T) {
 //
 //vm:also
 func TestWithoutCubicFlowsGoOnAsRenoUntilItIsThere(t *testing.T) {
-	object := bytes.ReplaceAll(must(os.ReadFile("../bpf/classic_bpfel.o")), []byte("cubictcp_"), []byte("nowhere__"))
-	absent := must(ebpf.LoadCollectionSpecFromReader(bytes.NewReader(object)))
+	object := bytes.ReplaceAll(must.Get(os.ReadFile("../bpf/classic_bpfel.o")), []byte("cubictcp_"), []byte("nowhere__"))
+	absent := must.Get(ebpf.LoadCollectionSpecFromReader(bytes.NewReader(object)))
 	b := today()
 	b.edit = func(spec *ebpf.CollectionSpec) {
 		for name, program := range spec.Programs {
@@ -67,7 +70,7 @@ func TestWithoutCubicFlowsGoOnAsRenoUntilItIsThere(t *testing.T) {
 // Lockdown withdraws these helpers.
 func TestNoProgramProbesMemory(t *testing.T) {
 	for _, a := range bpf.Algorithms() {
-		for name, program := range must(a.Spec(a.Name, bpf.Kernel{Hooks: []string{"min_tso_segs", "cwnd_event_tx_start"}})).Programs {
+		for name, program := range must.Get(a.Spec(a.Name, bpf.Kernel{Hooks: []string{"min_tso_segs", "cwnd_event_tx_start"}})).Programs {
 			for _, instruction := range program.Instructions {
 				if helper := asm.BuiltinFunc(instruction.Constant).String(); instruction.IsBuiltinCall() && strings.Contains(helper, "ProbeRead") {
 					t.Errorf("%s of %s calls %s", name, a.Name, helper)

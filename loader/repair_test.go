@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"ssctl/internal/must"
 	"ssctl/internal/structops"
 	"ssctl/internal/tcpcc"
 )
@@ -31,7 +32,7 @@ func (f *fixture) wantHealthy() {
 
 func (f *fixture) removePin(kind string) {
 	f.Helper()
-	check(f, os.Remove(must(filepath.Glob(f.folder(f.name).path(kind + "*")))[0]))
+	must.OK(f, os.Remove(must.Get(filepath.Glob(f.folder(f.name).path(kind + "*")))[0]))
 }
 
 //vm:also
@@ -63,9 +64,9 @@ func TestARegistrationRemovedByAnotherToolIsReportedAndRepaired(t *testing.T) {
 	f.makeDefault()
 	// These are the calls of "bpftool link detach" and "bpftool struct_ops unregister".
 	if probedOnce().Links {
-		must(must(structops.OpenLink(f.folder(f.name).path(linkPin))).End())
+		must.Get(must.Get(structops.OpenLink(f.folder(f.name).path(linkPin))).End())
 	} else {
-		check(t, f.folder(f.name).unregisterUnlinked())
+		must.OK(t, f.folder(f.name).unregisterUnlinked())
 	}
 	f.wantProblem("no longer registered", "upgrade")
 	f.load(today().code())
@@ -78,7 +79,7 @@ func TestANameWithoutItsRecordStaysUntilItIsLoadedAgain(t *testing.T) {
 	f.makeDefault()
 	f.removePin(recordPin)
 	do(f, (*Session).Names)
-	if !must(tcpcc.Exists(f.name)) {
+	if !must.Get(tcpcc.Exists(f.name)) {
 		t.Error("an unrelated session has unregistered the name")
 	}
 	f.wantProblem("no record", "unload")
@@ -93,8 +94,8 @@ func TestADefaultThatOutlivedAllPinsIsReportedAndRepaired(t *testing.T) {
 		f.load(today().code())
 		f.makeDefault()
 		f.wantHealthy()
-		check(t, os.RemoveAll(f.root()))
-		eventually(t, "status notices", func() bool { return len(f.status().Problems) > 0 })
+		must.OK(t, os.RemoveAll(f.root()))
+		must.Await(t, "status notices", func() bool { return len(f.status().Problems) > 0 })
 		f.wantProblem(f.name, "unload")
 	}
 	loseAll()
@@ -110,8 +111,8 @@ func TestANameUnderALaterMountIsReportedAndCanBeEvicted(t *testing.T) {
 	f := newFixture(t)
 	f.load(today().code())
 	f.makeDefault()
-	check(t, unix.Mount("bpf", f.BPFFS, "bpf", 0, "mode=0700"))
-	defer func() { check(t, unix.Unmount(f.BPFFS, unix.MNT_DETACH)) }()
+	must.OK(t, unix.Mount("bpf", f.BPFFS, "bpf", 0, "mode=0700"))
+	defer func() { must.OK(t, unix.Unmount(f.BPFFS, unix.MNT_DETACH)) }()
 	if status := f.status(); len(status.Loaded) > 0 || !slices.Contains(status.Elsewhere, f.name) {
 		t.Errorf("got %+v", status)
 	}

@@ -16,6 +16,7 @@ import (
 	"github.com/cilium/ebpf/link"
 
 	"ssctl/internal/kerneltest"
+	"ssctl/internal/must"
 )
 
 const blockSize = 64 << 10
@@ -33,12 +34,12 @@ func pace() time.Duration {
 func (f *fixture) sendTraffic() (stop func()) {
 	tc := func(args ...string) {
 		if kerneltest.InVM() {
-			check(f, exec.Command("tc", append([]string{"qdisc"}, args...)...).Run())
+			must.OK(f, exec.Command("tc", append([]string{"qdisc"}, args...)...).Run())
 		}
 	}
 	tc("add", "dev", "lo", "root", "netem", "delay", "2ms", "loss", "1%")
 	var listener net.Listener
-	f.ns.Do(f, func() { listener = must(net.Listen("tcp4", "127.0.0.1:0")) })
+	f.ns.Do(f, func() { listener = must.Get(net.Listen("tcp4", "127.0.0.1:0")) })
 	go serveChecksums(listener)
 
 	var blocks atomic.Int64
@@ -50,7 +51,7 @@ func (f *fixture) sendTraffic() (stop func()) {
 				if conn != nil {
 					_ = conn.Close()
 				}
-				f.ns.Do(f, func() { conn = must(net.Dial("tcp4", listener.Addr().String())) })
+				f.ns.Do(f, func() { conn = must.Get(net.Dial("tcp4", listener.Addr().String())) })
 			}
 			if err := exchangeBlock(conn); err != nil {
 				f.Errorf("block %d: %v", sent, err)
@@ -60,7 +61,7 @@ func (f *fixture) sendTraffic() (stop func()) {
 		})
 		return func() {
 			stopSending()
-			hangUp(conn)
+			kerneltest.HangUp(conn)
 		}
 	}
 	stopShort, stopLong := sender(1), sender(200)
@@ -89,7 +90,7 @@ func serveChecksums(listener net.Listener) {
 
 func exchangeBlock(conn net.Conn) error {
 	block, answer := make([]byte, blockSize), make([]byte, sha256.Size)
-	must(rand.Read(block))
+	must.Get(rand.Read(block))
 	_ = conn.SetDeadline(time.Now().Add(2 * time.Minute))
 	_, writeErr := conn.Write(block)
 	_, readErr := io.ReadFull(conn, answer)

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"ssctl/internal/kerneltest"
+	"ssctl/internal/must"
 	"ssctl/internal/tcpcc"
 )
 
@@ -40,8 +41,8 @@ func TestAfterAnUpgradeEveryDefaultRunsTheNewCode(t *testing.T) {
 		t.Errorf("want two namespaces and one socket on the new code: %+v", entry)
 	}
 
-	hangUp(client, server)
-	eventually(t, "the old code is let go", func() bool {
+	kerneltest.HangUp(client, server)
+	must.Await(t, "the old code is let go", func() bool {
 		return f.load(today().code()).Action == Unchanged && len(f.record().OldOps) == 0
 	})
 }
@@ -53,7 +54,7 @@ func TestAnUpgradeMigratesMapsOfAnotherSize(t *testing.T) {
 	f.wantCounted(f.ns)
 	var listener net.Listener
 	f.ns.Do(t, func() {
-		listener = must((&net.ListenConfig{Control: choose(f.name)}).Listen(t.Context(), "tcp4", "127.0.0.1:0"))
+		listener = must.Get((&net.ListenConfig{Control: kerneltest.Choose(f.name)}).Listen(t.Context(), "tcp4", "127.0.0.1:0"))
 	})
 	defer listener.Close()
 
@@ -61,7 +62,7 @@ func TestAnUpgradeMigratesMapsOfAnotherSize(t *testing.T) {
 	f.wantCounted(f.ns)
 	// A listener that chose the name hands on the old code, which counts in the old map.
 	f.ns.Do(t, func() {
-		hangUp(must((&net.Dialer{Control: choose("reno")}).DialContext(t.Context(), "tcp4", listener.Addr().String())), must(listener.Accept()))
+		kerneltest.HangUp(must.Get((&net.Dialer{Control: kerneltest.Choose("reno")}).DialContext(t.Context(), "tcp4", listener.Addr().String())), must.Get(listener.Accept()))
 	})
 	if f.count(started) != 3 || f.values()["max_jump"] != 9 || len(f.record().Retired) != 1 {
 		t.Errorf("got %d flows, %v and %d retired tallies", f.count(started), f.values(), len(f.record().Retired))
@@ -93,7 +94,7 @@ func TestWithLinksTheNameIsNeverMissingDuringAnUpgrade(t *testing.T) {
 	f.load(recompiled().code())
 	missing := 0
 	defer onEachStep(func() {
-		if !must(tcpcc.Exists(f.name)) {
+		if !must.Get(tcpcc.Exists(f.name)) {
 			missing++
 		}
 	})()
@@ -108,7 +109,7 @@ func TestANewerLayoutIsRefusedWithAdviceAndLeftAlone(t *testing.T) {
 	f.load(today().code())
 	rec := f.record()
 	rec.Layout, rec.Version = layoutVersion+1, "9.9"
-	check(t, f.folder(f.name).write(rec))
+	must.OK(t, f.folder(f.name).write(rec))
 
 	_, openErr := f.Open(f.name)
 	_, loadErr := try(f, func(s *Session) (Outcome, error) { return s.load(today().code(), Options{Name: f.name}) })
@@ -119,7 +120,7 @@ func TestANewerLayoutIsRefusedWithAdviceAndLeftAlone(t *testing.T) {
 			t.Errorf("got %v", err)
 		}
 	}
-	if len(f.status().Problems) != 1 || !must(tcpcc.Exists(f.name)) {
+	if len(f.status().Problems) != 1 || !must.Get(tcpcc.Exists(f.name)) {
 		t.Errorf("got %+v", f.status())
 	}
 	do(f, func(s *Session) (Outcome, error) { return s.Evict(f.name) })

@@ -15,6 +15,7 @@ import (
 	"ssctl/flows"
 	"ssctl/internal/hosttest"
 	"ssctl/internal/kerneltest"
+	"ssctl/internal/must"
 	"ssctl/lab/emulator"
 )
 
@@ -23,7 +24,7 @@ func TestKnownTrafficGivesKnownValues(t *testing.T) {
 	name := h.Load("hystartpp", "min_rtt_thresh=9s", "max_rtt_thresh=10s", "lss_divisor=0.125", "mode=lss")
 	h.Cycle(name, 6)
 	h.Connect(name, "127.0.0.1")
-	hosttest.Check(t, h.Lose(name).Close())
+	must.OK(t, h.Lose(name).Close())
 
 	s := gather(t, NewCollector(h.Host))
 	s.want(t, map[string]float64{
@@ -57,18 +58,18 @@ func TestEveryStartIsAccountedFor(t *testing.T) {
 	h.Connect(name, "::1")
 	h.Hold(name, 4)
 	h.Lose(name)
-	hosttest.Check(t, h.Lose(name).Close())
+	must.OK(t, h.Lose(name).Close())
 
 	// This one has the usual timeout, after which the kernel restarts an idle window.
-	link := hosttest.Must(emulator.New(emulator.Path{Rate: 20e6, RTT: 10 * time.Millisecond, Buffer: 10e6, Drop: []int{hosttest.LostSegment}}))
+	link := must.Get(emulator.New(emulator.Path{Rate: 20e6, RTT: 10 * time.Millisecond, Buffer: 10e6, Drop: []int{hosttest.LostSegment}}))
 	defer link.Close()
 	returning := h.Send(link, name, 100_000)
-	hosttest.Await(t, "the flow to be idle", func() bool {
-		info := hosttest.Must(returning.Info())
+	must.Await(t, "the flow to be idle", func() bool {
+		info := must.Get(returning.Info())
 		return info.Last_data_sent*1000 > 4*info.Rto
 	})
-	hosttest.Check(t, returning.Send(t.Context(), 1))
-	hosttest.Await(t, "its ACK", func() bool { return hosttest.Must(returning.Info()).Unacked == 0 })
+	must.OK(t, returning.Send(t.Context(), 1))
+	must.Await(t, "its ACK", func() bool { return must.Get(returning.Info()).Unacked == 0 })
 
 	s := gather(t, NewCollector(h.Host))
 	started, resumed := s.sum("ssctl_flows_started_total"), s.sum("ssctl_flows_resumed_total")
@@ -113,7 +114,7 @@ func loadAndUnload(t *testing.T, rounds, namesInEach int) {
 		}
 		usual := debug.SetGCPercent(-1) // Finalizers would hide a leak.
 		gather(t, collector).want(t, map[string]float64{"ssctl_cc_info": float64(namesInEach)})
-		for _, fd := range hosttest.Must(filepath.Glob("/proc/self/fd/*")) {
+		for _, fd := range must.Get(filepath.Glob("/proc/self/fd/*")) {
 			if target, _ := os.Readlink(fd); strings.Contains(target, "bpf-map") {
 				t.Errorf("%s still holds a map", fd)
 			}
@@ -139,8 +140,8 @@ func TestANameReloadedUnderItsOldFlowsHasOneSetOfSeries(t *testing.T) {
 	h.LoadAs(name, "hystart")
 	h.Connect(name, "127.0.0.1")
 	gather(t, perFlow).want(t, map[string]float64{"ssctl_flow_info cc=" + name: 3})
-	hosttest.Check(t, oldest.Close())
-	hosttest.Check(t, older.Close())
+	must.OK(t, oldest.Close())
+	must.OK(t, older.Close())
 	gather(t, collector).want(t, map[string]float64{"ssctl_cc_info": 1, "ssctl_flows_started_total algorithm=hystart": 1, "ssctl_flows": 1})
 }
 
@@ -148,7 +149,7 @@ func TestADamagedNameIsReportedOnceAndHidesNoOther(t *testing.T) {
 	h := hosttest.New(t)
 	sound, damaged := h.Load("classic"), h.Load("classic")
 	for _, pattern := range []string{"counters-*", "flows-*"} {
-		hosttest.Check(t, os.Remove(hosttest.Must(filepath.Glob(filepath.Join(h.BPFFS, "ssctl", damaged, pattern)))[0]))
+		must.OK(t, os.Remove(must.Get(filepath.Glob(filepath.Join(h.BPFFS, "ssctl", damaged, pattern)))[0]))
 	}
 	var remarks []string
 	host := h.Host

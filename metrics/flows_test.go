@@ -10,6 +10,7 @@ import (
 	"ssctl/bpf"
 	"ssctl/flows"
 	"ssctl/internal/hosttest"
+	"ssctl/internal/must"
 	"ssctl/loader"
 )
 
@@ -18,14 +19,14 @@ func TestOnlyTheBusiestFlowsAreExported(t *testing.T) {
 	name := h.Load("classic")
 	h.Hold(name, 50)
 	conn := h.Lose(name)
-	info := hosttest.Must(conn.Info())
+	info := must.Get(conn.Info())
 
 	busiest := fmt.Sprintf(" cc=%s algorithm=classic local=%s remote=%s", name, conn.Sender.LocalAddr(), conn.Sender.RemoteAddr())
 	gather(t, NewFlowCollector(h.Host, flows.Filter{}, 3)).want(t, map[string]float64{
 		"ssctl_flow_info": 3, "ssctl_listing_flows": 51, "ssctl_flow_info phase=avoidance reason=loss" + busiest: 1,
 		"ssctl_flow_cwnd_segments" + busiest:             float64(info.Snd_cwnd),
 		"ssctl_flow_ssthresh_segments":                   float64(info.Snd_ssthresh), // The others have none.
-		"ssctl_flow_min_rtt_seconds" + busiest:           hosttest.Must(flows.List(t.Context(), h.Host, flows.Filter{}, 1)).Flows[0].MinRTT.Seconds(),
+		"ssctl_flow_min_rtt_seconds" + busiest:           must.Get(flows.List(t.Context(), h.Host, flows.Filter{}, 1)).Flows[0].MinRTT.Seconds(),
 		"ssctl_flow_acked_bytes_total" + busiest:         250_001,
 		"ssctl_flow_retransmitted_bytes_total" + busiest: 1448,
 	})

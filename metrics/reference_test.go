@@ -11,7 +11,7 @@ import (
 
 	"ssctl/bpf"
 	"ssctl/flows"
-	"ssctl/internal/hosttest"
+	"ssctl/internal/must"
 	"ssctl/internal/summary"
 	"ssctl/loader"
 )
@@ -21,7 +21,7 @@ var update = flag.Bool("update", false, "write docs/metrics.md")
 func TestTheReferenceIsCurrent(t *testing.T) {
 	const path = "../docs/metrics.md"
 	if *update {
-		hosttest.Check(t, os.WriteFile(path, []byte(reference()), 0o644))
+		must.OK(t, os.WriteFile(path, []byte(reference()), 0o644))
 	}
 	if written, _ := os.ReadFile(path); string(written) != reference() {
 		t.Error("docs/metrics.md is stale; run: go generate ./metrics")

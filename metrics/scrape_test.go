@@ -9,7 +9,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	dto "github.com/prometheus/client_model/go"
 
-	"ssctl/internal/hosttest"
+	"ssctl/internal/must"
 )
 
 // scrape is the families of one collection, by name.
@@ -21,7 +21,7 @@ func gather(t *testing.T, collector prometheus.Collector) scrape {
 	registry := prometheus.NewPedanticRegistry()
 	registry.MustRegister(collector)
 	families, err := registry.Gather()
-	hosttest.Check(t, err)
+	must.OK(t, err)
 	s := scrape{}
 	for _, family := range families {
 		s[family.GetName()] = family

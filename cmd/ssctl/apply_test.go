@@ -10,6 +10,7 @@ import (
 
 	"ssctl/internal/hosttest"
 	"ssctl/internal/kerneltest"
+	"ssctl/internal/must"
 )
 
 // configured runs commands on a private host. In its texts, $a is a name of the test's own.
@@ -46,7 +47,7 @@ func (c *configured) expect(stdin, line string, parts ...string) string {
 
 func decodeOutput[T any](c *configured, stdin, line string) (document T) {
 	c.t.Helper()
-	hosttest.Check(c.t, json.Unmarshal([]byte(c.expect(stdin, line+" -o json")), &document))
+	must.OK(c.t, json.Unmarshal([]byte(c.expect(stdin, line+" -o json")), &document))
 	return document
 }
 
@@ -77,7 +78,7 @@ policy: {name: $p, rules: [{name: web, split: {$a: 1, reno: 0}}]}
 func TestABadFileOrWordExitsWithTwoAndChangesNothing(t *testing.T) {
 	c := newConfigured(t)
 	bad := filepath.Join(t.TempDir(), "bad.yaml")
-	hosttest.Check(t, os.WriteFile(bad, []byte(c.expand("congestion_controls: [{name: $a, algorithm: classic}]\ndefault: $b\n")), 0o600))
+	must.OK(t, os.WriteFile(bad, []byte(c.expand("congestion_controls: [{name: $a, algorithm: classic}]\ndefault: $b\n")), 0o600))
 	for line, want := range map[string]string{
 		"apply -f " + bad:                 `bad.yaml: line 2, column 10: "$b" is neither`,
 		"apply --dry-run -f " + bad:       `did you mean "$a"?`,
@@ -92,7 +93,7 @@ func TestABadFileOrWordExitsWithTwoAndChangesNothing(t *testing.T) {
 		"compare --confidence ninetynine": "such as 99%",
 	} {
 		got := c.run("", line)
-		if got.status != exitUsage || got.stdout != "" || !strings.Contains(got.stderr, want) || len(hosttest.Must(c.Names())) > 0 {
+		if got.status != exitUsage || got.stdout != "" || !strings.Contains(got.stderr, want) || len(must.Get(c.Names())) > 0 {
 			t.Errorf("ssctl %s: got %+v, want status 2 and %q", line, got, want)
 		}
 	}

@@ -19,8 +19,8 @@ import (
 	"github.com/cilium/ebpf"
 	"github.com/vishvananda/netlink"
 
-	"ssctl/internal/hosttest"
 	"ssctl/internal/kerneltest"
+	"ssctl/internal/must"
 	"ssctl/loader"
 )
 
@@ -32,26 +32,26 @@ func TestBenchLeavesNothingBehindAfterASignal(t *testing.T) {
 			var stderr strings.Builder
 			bench := exec.CommandContext(t.Context(), binary, strings.Fields("bench --cc classic --rate 1mbit --rtt 100ms --size 20MB")...)
 			bench.Stderr = &stderr
-			hosttest.Check(t, bench.Start())
+			must.OK(t, bench.Start())
 			var held holdings
-			hosttest.Await(t, "a transfer to be under way", func() bool {
+			must.Await(t, "a transfer to be under way", func() bool {
 				time.Sleep(200 * time.Millisecond) // looking is costly in a VM
 				held = holdingsOf(bench.Process.Pid)
 				return held.connected()
 			})
 			tethered := tether(t, held.namespaces)
 
-			hosttest.Check(t, bench.Process.Signal(signal))
+			must.OK(t, bench.Process.Signal(signal))
 			if err := bench.Wait(); signal == syscall.SIGINT && (bench.ProcessState.ExitCode() != exitFailed || stderr.String() != "ssctl: interrupted\n") {
 				t.Errorf("got %v, %q", err, stderr.String())
 			}
-			hosttest.Await(t, "the namespaces to go", func() bool { return tethered() == 0 })
-			if signal == syscall.SIGKILL && !hosttest.Must(loader.Probe()).Links {
+			must.Await(t, "the namespaces to go", func() bool { return tethered() == 0 })
+			if signal == syscall.SIGKILL && !must.Get(loader.Probe()).Links {
 				if next := ssctl(t, strings.Fields(briefBench+"classic")...); next.status != exitDone {
 					t.Errorf("the next run: %+v", next)
 				}
 			}
-			hosttest.Await(t, "the registration to go", func() bool {
+			must.Await(t, "the registration to go", func() bool {
 				ops, err := ebpf.NewMapFromID(held.ops)
 				_ = ops.Close()
 				return errors.Is(err, fs.ErrNotExist)
@@ -79,7 +79,7 @@ func holdingsOf(pid int) (h holdings) {
 		case strings.HasSuffix(target, "bpf-map"):
 			info, _ := os.ReadFile(strings.Replace(descriptor, "/fd/", "/fdinfo/", 1))
 			if match := opsInfo.FindSubmatch(info); match != nil {
-				h.ops = ebpf.MapID(hosttest.Must(strconv.Atoi(string(match[1]))))
+				h.ops = ebpf.MapID(must.Get(strconv.Atoi(string(match[1]))))
 			}
 		case strings.HasPrefix(target, "net:") && target != home:
 			h.namespaces = append(h.namespaces, descriptor)
@@ -98,13 +98,13 @@ func tether(t *testing.T, namespaces []string) (remaining func() int) {
 	t.Helper()
 	ours := kerneltest.NewNetNS(t)
 	for i, path := range namespaces {
-		theirs := hosttest.Must(os.Open(path))
+		theirs := must.Get(os.Open(path))
 		ours.Do(t, func() {
-			hosttest.Check(t, netlink.LinkAdd(&netlink.Veth{
+			must.OK(t, netlink.LinkAdd(&netlink.Veth{
 				LinkAttrs: netlink.LinkAttrs{Name: fmt.Sprint("tether", i)}, PeerName: "tether", PeerNamespace: netlink.NsFd(theirs.Fd()),
 			}))
 		})
-		hosttest.Check(t, theirs.Close())
+		must.OK(t, theirs.Close())
 	}
 	return func() (count int) {
 		for i := range namespaces {

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"ssctl/internal/hosttest"
 	"ssctl/internal/kerneltest"
+	"ssctl/internal/must"
 )
 
 const briefBench = "bench --rate 10mbit --rtt 20ms --size 50kB --runs 1 --cc "
@@ -33,7 +33,7 @@ func TestBenchWritesJSONAndAReport(t *testing.T) {
 		t.Errorf("got %s", got.stdout)
 	}
 	// The legend has such a line too.
-	if curves := strings.Count(string(hosttest.Must(os.ReadFile(page))), `<polyline class="window"`); curves != 3 {
+	if curves := strings.Count(string(must.Get(os.ReadFile(page))), `<polyline class="window"`); curves != 3 {
 		t.Errorf("the report has %d window curves", curves)
 	}
 }
@@ -58,7 +58,7 @@ func TestTheDemoShowsACountedExitAndKeepsTheDefault(t *testing.T) {
 	bpffs, name := kerneltest.BPFFS(t), kerneltest.Name(t)
 	t.Cleanup(func() { ssctl(t, "--bpffs", bpffs, "unload", name) })
 	const hostDefault = "/proc/sys/net/ipv4/tcp_congestion_control"
-	before := string(hosttest.Must(os.ReadFile(hostDefault)))
+	before := string(must.Get(os.ReadFile(hostDefault)))
 
 	demo := exec.CommandContext(t.Context(), "../../scripts/demo", kerneltest.Binary(t), "--bpffs", bpffs)
 	demo.Env = append(os.Environ(), "SSCTL_DEMO_NAME="+name)
@@ -67,7 +67,7 @@ func TestTheDemoShowsACountedExitAndKeepsTheDefault(t *testing.T) {
 	if err != nil || !regexp.MustCompile(`(?m)^\s*(delay|loss|timeout)\s+[1-9]`).MatchString(stats) || !strings.Contains(stats, "load "+name+" --default") {
 		t.Errorf("%v:\n%s", err, output)
 	}
-	if after := string(hosttest.Must(os.ReadFile(hostDefault))); after != before {
+	if after := string(must.Get(os.ReadFile(hostDefault))); after != before {
 		t.Errorf("the default went from %q to %q", before, after)
 	}
 }

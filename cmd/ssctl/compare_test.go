@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"ssctl/internal/hosttest"
+	"ssctl/internal/must"
 	"ssctl/internal/trial"
 	"ssctl/lab/emulator"
 )
@@ -32,9 +32,9 @@ policy: {name: $p, rules: [{split: {$slow: 1, $same: 1, $base: 1}}]}
 	c.expect("", command, "$slow against $base: not enough data yet.")
 
 	// With one ACK a round, l=1 adds a segment a round where the others double.
-	link := hosttest.Must(emulator.New(emulator.Path{Rate: 1e9, RTT: 100 * time.Millisecond, Buffer: 20e6, Batch: 50 * time.Millisecond, Thin: true}))
+	link := must.Get(emulator.New(emulator.Path{Rate: 1e9, RTT: 100 * time.Millisecond, Buffer: 20e6, Batch: 50 * time.Millisecond, Thin: true}))
 	defer link.Close()
-	hosttest.Check(t, link.EnlargeBuffers())
+	must.OK(t, link.EnlargeBuffers())
 	var slow, same trial.Result
 	for batch := 0; slow.Finding != trial.Worse || same.Difference == nil; batch++ {
 		if batch == mostBatches {
@@ -52,7 +52,7 @@ policy: {name: $p, rules: [{split: {$slow: 1, $same: 1, $base: 1}}]}
 
 func sendBatch(t *testing.T, link *emulator.Link, cc string) {
 	const flows, bytes = 120, 110e3
-	ctx, cancel := context.WithTimeout(t.Context(), hosttest.Patience)
+	ctx, cancel := context.WithTimeout(t.Context(), must.Patience)
 	defer cancel()
 	var group errgroup.Group
 	for range flows {
@@ -67,5 +67,5 @@ func sendBatch(t *testing.T, link *emulator.Link, cc string) {
 			return errors.Join(conn.Send(ctx, bytes), reverse.Send(ctx, 1))
 		})
 	}
-	hosttest.Check(t, group.Wait())
+	must.OK(t, group.Wait())
 }

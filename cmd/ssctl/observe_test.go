@@ -11,6 +11,7 @@ import (
 	"ssctl/bpf"
 	"ssctl/internal/hosttest"
 	"ssctl/internal/kerneltest"
+	"ssctl/internal/must"
 	"ssctl/internal/summary"
 )
 
@@ -50,7 +51,7 @@ func wantLines(t *testing.T, text string, patterns ...string) {
 
 func decoded[T any](t *testing.T, text string) (document T) {
 	t.Helper()
-	hosttest.Check(t, json.Unmarshal([]byte(text), &document))
+	must.OK(t, json.Unmarshal([]byte(text), &document))
 	return document
 }
 

@@ -11,6 +11,7 @@ import (
 
 	"ssctl/internal/hosttest"
 	"ssctl/internal/kerneltest"
+	"ssctl/internal/must"
 	"ssctl/internal/namespaces"
 	"ssctl/loader"
 	"ssctl/maps"
@@ -79,7 +80,7 @@ func (h scriptHost) run(ts *testscript.TestScript, args []string, want int) (got
 
 func (h scriptHost) savePath(name string, destination netip.Addr) {
 	h.Change(func(s *loader.Session) error {
-		r := hosttest.Must(s.Open(name))
+		r := must.Get(s.Open(name))
 		defer r.Close()
 		type key struct {
 			cookie      uint64
@@ -89,8 +90,8 @@ func (h scriptHost) savePath(name string, destination netip.Addr) {
 			bytes, seenMicros, _ uint64
 			minRTTMicros, _      uint32
 		}
-		return hosttest.Must(r.Map("paths")).Put(
-			key{hosttest.Must(namespaces.Cookie()), destination.As16()},
+		return must.Get(r.Map("paths")).Put(
+			key{must.Get(namespaces.Cookie()), destination.As16()},
 			value{bytes: 125_000, seenMicros: uint64(maps.Now().Microseconds()), minRTTMicros: 50_000})
 	})
 }

@@ -10,15 +10,9 @@ import (
 
 	"ssctl/bpf"
 	"ssctl/internal/kerneltest"
+	"ssctl/internal/must"
 	"ssctl/loader"
 )
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 func TestEachKindOfPlaceForPinsIsJudged(t *testing.T) {
 	mounted, plain := kerneltest.BPFFS(t), t.TempDir()
@@ -27,23 +21,23 @@ func TestEachKindOfPlaceForPinsIsJudged(t *testing.T) {
 	expect(t, at(mounted+"/new"), OK)
 	expect(t, at(plain), Note, "loading mounts one")
 
-	must(t, os.WriteFile(plain+"/file", nil, 0o600))
+	must.OK(t, os.WriteFile(plain+"/file", nil, 0o600))
 	expect(t, at(plain), Failure, "would hide")
 	expect(t, at(plain+"/file"), Failure, "not a directory")
-	must(t, unix.Mount("", mounted, "", unix.MS_REMOUNT|unix.MS_BIND|unix.MS_RDONLY, ""))
+	must.OK(t, unix.Mount("", mounted, "", unix.MS_REMOUNT|unix.MS_BIND|unix.MS_RDONLY, ""))
 	expect(t, at(mounted), Failure, "read-only")
 }
 
 func TestADamagedRegistrationAndItsLockedRouteAreReported(t *testing.T) {
 	host, name, ns := loader.Host{BPFFS: kerneltest.BPFFS(t)}, kerneltest.Name(t), kerneltest.NewNetNS(t)
 	unload := func() {
-		must(t, host.Update(t.Context(), func(s *loader.Session) error {
+		must.OK(t, host.Update(t.Context(), func(s *loader.Session) error {
 			_, err := s.UnloadAll()
 			return err
 		}))
 	}
 	defer unload()
-	must(t, host.Update(t.Context(), func(s *loader.Session) error {
+	must.OK(t, host.Update(t.Context(), func(s *loader.Session) error {
 		_, err := s.Load(bpf.Algorithms()[0], loader.Options{Name: name})
 		return err
 	}))
@@ -53,7 +47,7 @@ func TestADamagedRegistrationAndItsLockedRouteAreReported(t *testing.T) {
 	if len(pins) == 0 {
 		t.Fatal("found no pin to remove")
 	}
-	must(t, os.Remove(pins[0]))
+	must.OK(t, os.Remove(pins[0]))
 	got := expect(t, func() (finding, error) { return loaded(t.Context(), host) }, Warning, name+" has lost its pin")
 	if !strings.Contains(got.Remedy, "ssctl upgrade "+name) {
 		t.Errorf("the remedy is %q", got.Remedy)

@@ -20,12 +20,13 @@ import (
 	"golang.org/x/sys/unix"
 
 	"ssctl/internal/hosttest"
+	"ssctl/internal/must"
 )
 
 const nobody, readers = 65534, 54321
 
 func (f fixture) serveAs(group uint32, capabilities ...uintptr) *hosttest.Process {
-	cmd := f.command("--web.timeout", hosttest.Patience.String()) // for a slow VM
+	cmd := f.command("--web.timeout", must.Patience.String()) // for a slow VM
 	cmd.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: nobody, Gid: group}, AmbientCaps: capabilities}
 	return f.serve(cmd)
 }
@@ -38,9 +39,9 @@ func TestEachRouteWorksWithItsLeastPrivilegeAndNoLess(t *testing.T) {
 	link := f.Link()
 	here, elsewhere := f.Connect(name, "127.0.0.1").LocalAddr().String(), f.Send(link, name, 1).Sender.LocalAddr().String()
 	container := exec.CommandContext(t.Context(), "sleep", "600")
-	hosttest.Check(t, link.Sender.Do(container.Start))
+	must.OK(t, link.Sender.Do(container.Start))
 	t.Cleanup(func() { _ = container.Wait() })
-	hosttest.Check(t, errors.Join(os.Chmod(filepath.Dir(f.BPFFS), 0o755), os.Chmod(f.BPFFS, 0o755),
+	must.OK(t, errors.Join(os.Chmod(filepath.Dir(f.BPFFS), 0o755), os.Chmod(f.BPFFS, 0o755),
 		filepath.WalkDir(filepath.Join(f.BPFFS, "ssctl"), func(path string, _ fs.DirEntry, _ error) error { return os.Chown(path, 0, readers) })))
 
 	exporter := f.serveAs(nobody)
@@ -71,11 +72,11 @@ func TestAConfigFileRequiresTLSAndAPassword(t *testing.T) {
 	dir := t.TempDir()
 	for name, content := range map[string][]byte{
 		"cert.pem": pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: donor.Certificate().Raw}),
-		"key.pem":  pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: hosttest.Must(x509.MarshalPKCS8PrivateKey(donor.TLS.Certificates[0].PrivateKey))}),
+		"key.pem":  pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: must.Get(x509.MarshalPKCS8PrivateKey(donor.TLS.Certificates[0].PrivateKey))}),
 		"web.yml": fmt.Appendf(nil, "tls_server_config: {cert_file: cert.pem, key_file: key.pem}\nbasic_auth_users: {user: %q}\n",
-			hosttest.Must(bcrypt.GenerateFromPassword([]byte("right"), bcrypt.MinCost))),
+			must.Get(bcrypt.GenerateFromPassword([]byte("right"), bcrypt.MinCost))),
 	} {
-		hosttest.Check(t, os.WriteFile(filepath.Join(dir, name), content, 0o600))
+		must.OK(t, os.WriteFile(filepath.Join(dir, name), content, 0o600))
 	}
 	f.serve(f.command("--web.config.file", filepath.Join(dir, "web.yml")))
 

@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"ssctl/internal/hosttest"
+	"ssctl/internal/must"
 )
 
 func TestTheExporterFollowsLoadsAndEndsCleanly(t *testing.T) {
@@ -43,7 +44,7 @@ func TestTheExporterFollowsLoadsAndEndsCleanly(t *testing.T) {
 	if strings.Contains(f.want("/metrics", http.StatusOK), name) {
 		t.Error("an unloaded name is still exported")
 	}
-	hosttest.Check(t, errors.Join(exporter.Process.Signal(syscall.SIGTERM), exporter.Wait()))
+	must.OK(t, errors.Join(exporter.Process.Signal(syscall.SIGTERM), exporter.Wait()))
 }
 
 func TestCountsAreExactOnAllCoresThroughARestart(t *testing.T) {
@@ -104,22 +105,22 @@ func TestStalledClientsAreCutOff(t *testing.T) {
 	f.serve(f.command("--web.timeout", "1s"))
 	const request = "GET /metrics HTTP/1.1\r\nHost: x\r\n"
 	stall := func(sent string) net.Conn {
-		conn := hosttest.Must(f.Dial(t.Context(), "tcp", hosttest.ExporterAddress))
+		conn := must.Get(f.Dial(t.Context(), "tcp", hosttest.ExporterAddress))
 		t.Cleanup(func() { _ = conn.Close() })
-		hosttest.Check(t, conn.SetDeadline(time.Now().Add(hosttest.Patience)))
-		hosttest.Must(io.WriteString(conn, sent))
+		must.OK(t, conn.SetDeadline(time.Now().Add(must.Patience)))
+		must.Get(io.WriteString(conn, sent))
 		return conn
 	}
 	silent, halfAsked, deaf := stall(""), stall(request), stall(request+"\r\n")
 
-	hosttest.Await(t, "a scrape beside them", func() bool { status, _ := f.Get(base + "/metrics"); return status == http.StatusOK })
+	must.Await(t, "a scrape beside them", func() bool { status, _ := f.Get(base + "/metrics"); return status == http.StatusOK })
 	for _, conn := range []net.Conn{silent, halfAsked} {
 		if _, err := io.ReadAll(conn); errors.Is(err, os.ErrDeadlineExceeded) {
 			t.Error("a client that never finished asking is still connected")
 		}
 	}
 	// Reading would let the exporter go on. Writing to a closed socket brings a reset.
-	hosttest.Await(t, "the end of a client that does not read", func() bool {
+	must.Await(t, "the end of a client that does not read", func() bool {
 		_, err := io.WriteString(deaf, " ")
 		return errors.Is(err, syscall.EPIPE) || errors.Is(err, syscall.ECONNRESET)
 	})
@@ -129,9 +130,9 @@ func TestSystemdCanPassTheSocket(t *testing.T) {
 	f := newFixture(t)
 	var socket *os.File
 	f.NS.Do(t, func() {
-		listener := hosttest.Must(net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1), Port: 1234}))
+		listener := must.Get(net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1), Port: 1234}))
 		defer listener.Close()
-		socket = hosttest.Must(listener.File())
+		socket = must.Get(listener.File())
 	})
 	defer socket.Close()
 	cmd := exec.Command("sh", append([]string{"-c", `LISTEN_FDS=1 LISTEN_PID=$$ exec "$@"`, "sh"}, f.command("--web.systemd-socket", "--flows.limit=0").Args...)...)

@@ -9,6 +9,7 @@ import (
 
 	"ssctl/internal/hosttest"
 	"ssctl/internal/kerneltest"
+	"ssctl/internal/must"
 )
 
 const base = "http://" + hosttest.ExporterAddress
@@ -53,7 +54,7 @@ func (f fixture) sum(family string) (sum int) {
 	f.t.Helper()
 	for line := range strings.Lines(f.want("/metrics", http.StatusOK)) {
 		if strings.HasPrefix(line, family+"{") {
-			sum += int(hosttest.Must(strconv.ParseFloat(strings.Fields(line)[1], 64)))
+			sum += int(must.Get(strconv.ParseFloat(strings.Fields(line)[1], 64)))
 		}
 	}
 	return sum

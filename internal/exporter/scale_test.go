@@ -8,7 +8,7 @@ import (
 	"syscall"
 	"testing"
 
-	"ssctl/internal/hosttest"
+	"ssctl/internal/must"
 )
 
 // BenchmarkLiveFlows times the real program against more and more flows, all of which have state in
@@ -39,7 +39,7 @@ func BenchmarkLiveFlows(b *testing.B) {
 
 func needFiles(b *testing.B, files uint64) {
 	var limit syscall.Rlimit
-	hosttest.Check(b, syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit))
+	must.OK(b, syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit))
 	if limit.Cur >= files {
 		return
 	}

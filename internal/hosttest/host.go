@@ -5,17 +5,13 @@ package hosttest
 import (
 	"context"
 	"testing"
-	"time"
 
 	"ssctl/bpf"
 	"ssctl/internal/kerneltest"
-	"ssctl/internal/poll"
+	"ssctl/internal/must"
 	"ssctl/loader"
 	"ssctl/maps"
 )
-
-// Patience bounds every wait. It is long, because a loaded machine must not fail a test.
-const Patience = time.Minute
 
 // Host is a BPF file system and a network namespace that last as long as a test.
 type Host struct {
@@ -32,36 +28,12 @@ func New(tb testing.TB) *Host {
 	return h
 }
 
-// Must is for steps that are not under test. A panic still runs the clean-ups.
-func Must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
-// Check ends the test on an error.
-func Check(tb testing.TB, err error) {
-	tb.Helper()
-	if err != nil {
-		tb.Fatal(err)
-	}
-}
-
-// Await ends the test unless the condition comes to hold.
-func Await(tb testing.TB, what string, holds func() bool) {
-	tb.Helper()
-	if err := poll.Until(tb.Context(), Patience, func() (bool, error) { return holds(), nil }); err != nil {
-		tb.Fatalf("waiting for %s: %v", what, err)
-	}
-}
-
 // Change runs a session inside the namespace, so that no default of the machine is touched.
 func (h *Host) Change(change func(*loader.Session) error) {
 	h.tb.Helper()
 	var err error
 	h.NS.Do(h.tb, func() { err = h.Update(context.WithoutCancel(h.tb.Context()), change) })
-	Check(h.tb, err)
+	must.OK(h.tb, err)
 }
 
 // Load loads an algorithm under a new name, which it returns.
@@ -76,7 +48,7 @@ func (h *Host) Load(algorithm string, set ...string) string {
 func (h *Host) LoadAs(name, algorithm string, set ...string) {
 	h.tb.Helper()
 	h.Change(func(s *loader.Session) error {
-		_, err := s.Load(Must(bpf.Find(algorithm)), loader.Options{Name: name, Set: set, Replace: true})
+		_, err := s.Load(must.Get(bpf.Find(algorithm)), loader.Options{Name: name, Set: set, Replace: true})
 		return err
 	})
 }
@@ -110,7 +82,7 @@ func (h *Host) UnloadAll() {
 
 // Counts reads a name's counters.
 func (h *Host) Counts(name string) maps.Counts {
-	r := Must(h.Open(name))
+	r := must.Get(h.Open(name))
 	defer r.Close()
-	return Must(r.Counts())
+	return must.Get(r.Counts())
 }

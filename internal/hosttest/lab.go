@@ -7,6 +7,7 @@ import (
 
 	"github.com/vishvananda/netlink"
 
+	"ssctl/internal/must"
 	"ssctl/lab/emulator"
 )
 
@@ -18,13 +19,13 @@ const LostSegment = 30
 // segments. Its sender's timers are out of the way, so a stalled machine changes no flow's fate.
 func (h *Host) Link(drop ...int) *emulator.Link {
 	const timeoutMillis = 30_000
-	link := Must(emulator.New(emulator.Path{Rate: 20e6, RTT: 10 * time.Millisecond, Buffer: 10e6, Drop: drop}))
+	link := must.Get(emulator.New(emulator.Path{Rate: 20e6, RTT: 10 * time.Millisecond, Buffer: 10e6, Drop: drop}))
 	h.tb.Cleanup(func() { _ = link.Close() })
-	Check(h.tb, link.EnlargeBuffers())
-	Check(h.tb, link.Sender.Sysctl("net.ipv4.tcp_early_retrans", "0"))
-	Check(h.tb, link.Sender.Do(func() error {
+	must.OK(h.tb, link.EnlargeBuffers())
+	must.OK(h.tb, link.Sender.Sysctl("net.ipv4.tcp_early_retrans", "0"))
+	must.OK(h.tb, link.Sender.Do(func() error {
 		return netlink.RouteReplace(&netlink.Route{
-			LinkIndex: Must(netlink.LinkByName(emulator.Device)).Attrs().Index,
+			LinkIndex: must.Get(netlink.LinkByName(emulator.Device)).Attrs().Index,
 			Dst:       netlink.NewIPNet(net.IP(emulator.ReceiverAddr(false).AsSlice())),
 			RtoMin:    timeoutMillis, RtoMinLock: true,
 		})
@@ -35,11 +36,11 @@ func (h *Host) Link(drop ...int) *emulator.Link {
 // Send opens a connection over a link, and returns it when size bytes have been acknowledged.
 func (h *Host) Send(link *emulator.Link, name string, size int64) *emulator.Conn {
 	h.tb.Helper()
-	ctx, cancel := context.WithTimeout(h.tb.Context(), Patience)
+	ctx, cancel := context.WithTimeout(h.tb.Context(), must.Patience)
 	defer cancel()
-	conn := Must(link.Dial(ctx, emulator.Flow{CC: name}))
-	Check(h.tb, conn.Send(ctx, size))
-	Await(h.tb, "the last ACK", func() bool { return Must(conn.Info()).Unacked == 0 })
+	conn := must.Get(link.Dial(ctx, emulator.Flow{CC: name}))
+	must.OK(h.tb, conn.Send(ctx, size))
+	must.Await(h.tb, "the last ACK", func() bool { return must.Get(conn.Info()).Unacked == 0 })
 	return conn
 }
 

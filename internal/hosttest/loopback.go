@@ -7,18 +7,12 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
-	"syscall"
 
 	"golang.org/x/sys/unix"
-)
 
-// Choose returns a Control function that selects a congestion control.
-func Choose(name string) func(_, _ string, raw syscall.RawConn) error {
-	return func(_, _ string, raw syscall.RawConn) (err error) {
-		closed := raw.Control(func(fd uintptr) { err = chooseFor(int(fd), name) })
-		return errors.Join(closed, err)
-	}
-}
+	"ssctl/internal/kerneltest"
+	"ssctl/internal/must"
+)
 
 func chooseFor(fd int, name string) error {
 	return unix.SetsockoptString(fd, unix.IPPROTO_TCP, unix.TCP_CONGESTION, name)
@@ -31,17 +25,17 @@ func (h *Host) Connect(name, address string) (client *net.TCPConn) {
 	ctx := h.tb.Context()
 	var server net.Conn
 	h.NS.Do(h.tb, func() {
-		config := net.ListenConfig{Control: Choose("reno")}
+		config := net.ListenConfig{Control: kerneltest.Choose("reno")}
 		config.SetMultipathTCP(false)
-		listener := Must(config.Listen(ctx, "tcp", net.JoinHostPort(address, "0")))
+		listener := must.Get(config.Listen(ctx, "tcp", net.JoinHostPort(address, "0")))
 		defer listener.Close()
-		client = Must((&net.Dialer{Control: Choose(name)}).DialContext(ctx, "tcp", listener.Addr().String())).(*net.TCPConn)
-		server = Must(listener.Accept())
+		client = must.Get((&net.Dialer{Control: kerneltest.Choose(name)}).DialContext(ctx, "tcp", listener.Addr().String())).(*net.TCPConn)
+		server = must.Get(listener.Accept())
 	})
-	Check(h.tb, client.SetLinger(0))
+	must.OK(h.tb, client.SetLinger(0))
 	h.tb.Cleanup(func() { _, _ = client.Close(), server.Close() })
-	Must(client.Write([]byte("x")))
-	Must(io.ReadFull(server, make([]byte, 1)))
+	must.Get(client.Write([]byte("x")))
+	must.Get(io.ReadFull(server, make([]byte, 1)))
 	return client
 }
 
@@ -59,14 +53,14 @@ type Pairs struct {
 func (h *Host) NewPairs(name string, address netip.Addr, busy bool) *Pairs {
 	const smallSegment, segments = 100, 8
 	p := &Pairs{name: name}
-	h.NS.Do(h.tb, func() { p.listener = Must(p.socket()) })
+	h.NS.Do(h.tb, func() { p.listener = must.Get(p.socket()) })
 	h.tb.Cleanup(func() { _ = unix.Close(p.listener) })
 	if busy {
 		p.payload = make([]byte, smallSegment*segments)
-		Check(h.tb, unix.SetsockoptInt(p.listener, unix.IPPROTO_TCP, unix.TCP_MAXSEG, smallSegment))
+		must.OK(h.tb, unix.SetsockoptInt(p.listener, unix.IPPROTO_TCP, unix.TCP_MAXSEG, smallSegment))
 	}
-	Check(h.tb, errors.Join(unix.Bind(p.listener, &unix.SockaddrInet4{Addr: address.As4()}), unix.Listen(p.listener, 1)))
-	p.address = Must(unix.Getsockname(p.listener))
+	must.OK(h.tb, errors.Join(unix.Bind(p.listener, &unix.SockaddrInet4{Addr: address.As4()}), unix.Listen(p.listener, 1)))
+	p.address = must.Get(unix.Getsockname(p.listener))
 	return p
 }
 
@@ -111,7 +105,7 @@ func (p *Pairs) Cycle(connections int) error {
 func (h *Host) Cycle(name string, flows int) {
 	h.tb.Helper()
 	pairs := h.NewPairs(name, netip.AddrFrom4([4]byte{127, 0, 0, 1}), false)
-	h.NS.Do(h.tb, func() { Check(h.tb, pairs.Cycle(flows/2)) })
+	h.NS.Do(h.tb, func() { must.OK(h.tb, pairs.Cycle(flows/2)) })
 }
 
 // Hold keeps so many flows, an even number, in slow start until the test ends.
@@ -128,7 +122,7 @@ func (h *Host) Hold(name string, flows int) {
 		pairs := h.NewPairs(name, netip.AddrFrom4([4]byte{127, 0, 0, 1}), true)
 		h.NS.Do(h.tb, func() {
 			for range min(perListener, (flows-len(held))/2) {
-				ends := Must(pairs.Open())
+				ends := must.Get(pairs.Open())
 				held = append(held, ends[:]...)
 			}
 		})
@@ -138,13 +132,13 @@ func (h *Host) Hold(name string, flows int) {
 // NameNamespace mounts the namespace on a file of this name, as "ip netns" does.
 func (h *Host) NameNamespace(name string) {
 	path := filepath.Join(h.tb.TempDir(), name)
-	Check(h.tb, errors.Join(os.WriteFile(path, nil, 0o600), unix.Mount(h.NS.Path(), path, "", unix.MS_BIND, "")))
-	h.tb.Cleanup(func() { Check(h.tb, unix.Unmount(path, unix.MNT_DETACH)) })
+	must.OK(h.tb, errors.Join(os.WriteFile(path, nil, 0o600), unix.Mount(h.NS.Path(), path, "", unix.MS_BIND, "")))
+	h.tb.Cleanup(func() { must.OK(h.tb, unix.Unmount(path, unix.MNT_DETACH)) })
 }
 
 // Inode returns the number of the namespace.
 func (h *Host) Inode() uint32 {
 	var stat unix.Stat_t
-	Check(h.tb, unix.Fstat(h.NS.FD(), &stat))
+	must.OK(h.tb, unix.Fstat(h.NS.FD(), &stat))
 	return uint32(stat.Ino)
 }

@@ -8,6 +8,9 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+
+	"ssctl/internal/kerneltest"
+	"ssctl/internal/must"
 )
 
 // ExporterAddress is where "ssctl serve" listens by default. In a namespace of its own it is free.
@@ -20,7 +23,7 @@ type Process struct {
 }
 
 // Output returns what the program has written so far, to either stream.
-func (p *Process) Output() string { return string(Must(os.ReadFile(p.log))) }
+func (p *Process) Output() string { return string(must.Get(os.ReadFile(p.log))) }
 
 // Kill ends the program, and waits for that.
 func (p *Process) Kill() {
@@ -31,10 +34,10 @@ func (p *Process) Kill() {
 func (h *Host) Start(cmd *exec.Cmd) *Process {
 	h.tb.Helper()
 	p := &Process{cmd, filepath.Join(h.tb.TempDir(), "output")}
-	output := Must(os.Create(p.log))
+	output := must.Get(os.Create(p.log))
 	defer output.Close()
 	cmd.Stdout, cmd.Stderr = output, output
-	h.NS.Do(h.tb, func() { Check(h.tb, cmd.Start()) })
+	h.NS.Do(h.tb, func() { must.OK(h.tb, cmd.Start()) })
 	h.tb.Cleanup(func() {
 		if p.Kill(); h.tb.Failed() {
 			h.tb.Logf("%s wrote:\n%s", cmd, p.Output())
@@ -45,7 +48,9 @@ func (h *Host) Start(cmd *exec.Cmd) *Process {
 
 // Dial connects inside the namespace.
 func (h *Host) Dial(ctx context.Context, network, address string) (conn net.Conn, err error) {
-	h.NS.Do(h.tb, func() { conn, err = (&net.Dialer{Control: Choose("reno")}).DialContext(ctx, network, address) })
+	h.NS.Do(h.tb, func() {
+		conn, err = (&net.Dialer{Control: kerneltest.Choose("reno")}).DialContext(ctx, network, address)
+	})
 	return conn, err
 }
 
@@ -57,18 +62,18 @@ func (h *Host) Get(url string) (status int, body string) {
 // GetWith is [Host.Get] with other settings, such as for TLS.
 func (h *Host) GetWith(transport *http.Transport, url string) (status int, body string) {
 	transport.DialContext, transport.DisableKeepAlives = h.Dial, true
-	response, err := (&http.Client{Transport: transport, Timeout: Patience}).Get(url)
+	response, err := (&http.Client{Transport: transport, Timeout: must.Patience}).Get(url)
 	if err != nil {
 		return 0, err.Error()
 	}
 	defer response.Body.Close()
-	return response.StatusCode, string(Must(io.ReadAll(response.Body)))
+	return response.StatusCode, string(must.Get(io.ReadAll(response.Body)))
 }
 
 // AwaitListener waits until something accepts connections at an address.
 func (h *Host) AwaitListener(address string) {
 	h.tb.Helper()
-	Await(h.tb, "a listener on "+address, func() bool {
+	must.Await(h.tb, "a listener on "+address, func() bool {
 		conn, err := h.Dial(h.tb.Context(), "tcp", address)
 		return err == nil && conn.Close() == nil
 	})
@@ -76,10 +81,10 @@ func (h *Host) AwaitListener(address string) {
 
 // Stdout returns what a function prints.
 func (h *Host) Stdout(fn func()) string {
-	file := Must(os.Create(filepath.Join(h.tb.TempDir(), "stdout")))
+	file := must.Get(os.Create(filepath.Join(h.tb.TempDir(), "stdout")))
 	defer file.Close()
 	defer func(usual *os.File) { os.Stdout = usual }(os.Stdout)
 	os.Stdout = file
 	fn()
-	return string(Must(os.ReadFile(file.Name())))
+	return string(must.Get(os.ReadFile(file.Name())))
 }

@@ -13,25 +13,19 @@ import (
 	"golang.org/x/sys/unix"
 
 	"ssctl/internal/kerneltest"
+	"ssctl/internal/must"
 )
 
 func quickPath() Path { return Path{Rate: 50e6, RTT: 4 * time.Millisecond, Buffer: 1 << 20} }
-
-func must(tb testing.TB, err error) {
-	tb.Helper()
-	if err != nil {
-		tb.Fatal(err)
-	}
-}
 
 func connect(tb testing.TB, path Path, flow Flow) (*Link, *Conn) {
 	tb.Helper()
 	kerneltest.Require(tb)
 	link, err := New(path)
-	must(tb, err)
-	tb.Cleanup(func() { must(tb, link.Close()) })
+	must.OK(tb, err)
+	tb.Cleanup(func() { must.OK(tb, link.Close()) })
 	conn, err := link.Dial(tb.Context(), flow)
-	must(tb, err)
+	must.OK(tb, err)
 	return link, conn
 }
 
@@ -40,11 +34,11 @@ func TestScriptedLossAndMarksReachRealTCP(t *testing.T) {
 		path := quickPath()
 		path.Drop, path.Mark = []int{40}, []int{5}
 		link, conn := connect(t, path, Flow{CC: "cubic", IPv6: ipv6})
-		must(t, conn.Send(t.Context(), 200e3))
+		must.OK(t, conn.Send(t.Context(), 200e3))
 		stats, err := link.Stats()
-		must(t, err)
+		must.OK(t, err)
 		info, err := conn.Info()
-		must(t, err)
+		must.OK(t, err)
 		if stats.Dropped != 1 || stats.Marked != 1 || stats.Spilled != 0 || info.Total_retrans == 0 || info.Delivered_ce == 0 {
 			t.Errorf("IPv6 %t: %+v, with %d retransmitted and %d seen marked", ipv6, stats, info.Total_retrans, info.Delivered_ce)
 		}
@@ -56,7 +50,7 @@ func TestTheMTUDecidesTheSegmentSize(t *testing.T) {
 	path.MTU = 576
 	_, conn := connect(t, path, Flow{})
 	info, err := conn.Info()
-	must(t, err)
+	must.OK(t, err)
 	if want := uint32(576 - 52); info.Snd_mss != want {
 		t.Errorf("segments of %d bytes; want %d", info.Snd_mss, want)
 	}
@@ -64,7 +58,7 @@ func TestTheMTUDecidesTheSegmentSize(t *testing.T) {
 
 func TestATransferResumesOnceACKsFlowAgain(t *testing.T) {
 	link, conn := connect(t, quickPath(), Flow{})
-	must(t, link.Change(func(p *Path) { p.StallACKs = true }))
+	must.OK(t, link.Change(func(p *Path) { p.StallACKs = true }))
 	done := make(chan error, 1)
 	go func() { done <- conn.Send(t.Context(), 100e3) }()
 	select {
@@ -72,13 +66,13 @@ func TestATransferResumesOnceACKsFlowAgain(t *testing.T) {
 		t.Fatalf("the transfer ended without ACKs: %v", err)
 	case <-time.After(100 * time.Millisecond):
 	}
-	must(t, link.Change(func(p *Path) { p.StallACKs = false }))
-	must(t, <-done)
+	must.OK(t, link.Change(func(p *Path) { p.StallACKs = false }))
+	must.OK(t, <-done)
 }
 
 func TestATransferIntoABlackHoleEndsWithItsContext(t *testing.T) {
 	link, conn := connect(t, quickPath(), Flow{})
-	must(t, link.Change(func(p *Path) { p.BlackHole = true }))
+	must.OK(t, link.Change(func(p *Path) { p.BlackHole = true }))
 	ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
 	defer cancel()
 	if err := conn.Send(ctx, 10e6); !errors.Is(err, context.DeadlineExceeded) {
@@ -103,7 +97,7 @@ func TestFlowsDialledTogetherGetTheirOwnPeers(t *testing.T) {
 func TestALinkLeavesNoDescriptorBehindEvenAfterAFailedDial(t *testing.T) {
 	descriptors := func() int {
 		entries, err := os.ReadDir("/proc/self/fd")
-		must(t, err)
+		must.OK(t, err)
 		return len(entries)
 	}
 	before := descriptors()
@@ -111,7 +105,7 @@ func TestALinkLeavesNoDescriptorBehindEvenAfterAFailedDial(t *testing.T) {
 	if _, err := link.Dial(t.Context(), Flow{CC: "no_such_thing"}); !errors.Is(err, unix.ENOENT) {
 		t.Errorf("an unknown algorithm gave %v", err)
 	}
-	must(t, link.Close())
+	must.OK(t, link.Close())
 	if after := descriptors(); after != before {
 		t.Errorf("%d descriptors before, %d after", before, after)
 	}

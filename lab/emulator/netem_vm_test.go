@@ -16,6 +16,7 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"ssctl/internal/kerneltest"
+	"ssctl/internal/must"
 )
 
 func TestATransferTakesAsLongAsThroughNetem(t *testing.T) {
@@ -30,18 +31,18 @@ func TestATransferTakesAsLongAsThroughNetem(t *testing.T) {
 		"bound by the buffer":  {Path{Rate: 10e6, RTT: 60 * ms, Buffer: 45e3}, "reno", 600e3},
 	} {
 		timeOver := func(link *Link) (seconds float64, resent uint32) {
-			must(t, link.EnlargeBuffers())
+			must.OK(t, link.EnlargeBuffers())
 			conn, err := link.Dial(t.Context(), Flow{CC: c.cc})
-			must(t, err)
+			must.OK(t, err)
 			began := time.Now()
-			must(t, conn.Send(t.Context(), c.size))
+			must.OK(t, conn.Send(t.Context(), c.size))
 			seconds = time.Since(began).Seconds()
 			info, err := conn.Info()
-			must(t, errors.Join(err, link.Close()))
+			must.OK(t, errors.Join(err, link.Close()))
 			return seconds, info.Total_retrans
 		}
 		link, err := New(c.path)
-		must(t, err)
+		must.OK(t, err)
 		ours, oursResent := timeOver(link)
 		theirs, theirsResent := timeOver(netemLink(t, c.path))
 		t.Logf("%s: %.4f s and %d resent; netem %.4f s and %d", name, ours, oursResent, theirs, theirsResent)
@@ -59,11 +60,11 @@ func netemLink(t *testing.T, path Path) *Link {
 	var router *Namespace
 	for _, ns := range []**Namespace{&l.Sender, &router, &l.Receiver} {
 		made, err := NewNamespace()
-		must(t, err)
+		must.OK(t, err)
 		l.onClose(made.Close)
 		*ns = made
 	}
-	must(t, router.Sysctl("net.ipv4.ip_forward", "1"))
+	must.OK(t, router.Sysctl("net.ipv4.ip_forward", "1"))
 	delay := netlink.NetemQdiscAttrs{Latency: uint32(path.RTT.Microseconds() / 2), Limit: 100_000}
 	// netem counts the Ethernet header too, and the packet that it is sending.
 	bottleneck := netlink.NetemQdiscAttrs{Rate64: uint64(path.Rate) / 8 * 1514 / 1500, Limit: uint32(path.Buffer/1500) + 1}
@@ -77,20 +78,20 @@ func netemLink(t *testing.T, path Path) *Link {
 		{l.Sender, "near", netip.MustParsePrefix("198.51.100.1/24"), netip.MustParsePrefix("198.51.100.9/24"), nil},
 		{l.Receiver, "far", receiverV4, netip.MustParsePrefix("192.0.2.9/24"), &bottleneck},
 	} {
-		must(t, side.ns.Do(func() error {
+		must.OK(t, side.ns.Do(func() error {
 			return netlink.LinkAdd(&netlink.Veth{
 				LinkAttrs: netlink.LinkAttrs{Name: Device, GSOMaxSegs: 1}, PeerName: side.peer, PeerNamespace: netlink.NsFd(router.FD()),
 			})
 		}))
-		must(t, router.Do(func() error { return raiseVeth(side.peer, side.remote, side.queue) }))
-		must(t, side.ns.Do(func() error {
+		must.OK(t, router.Do(func() error { return raiseVeth(side.peer, side.remote, side.queue) }))
+		must.OK(t, side.ns.Do(func() error {
 			return errors.Join(raiseVeth(Device, side.own, &delay), netlink.RouteAdd(&netlink.Route{Gw: net.IP(side.remote.Addr().AsSlice())}))
 		}))
 	}
 	// A first connection waits for ARP, and would take that for its RTT.
 	conn, err := l.Dial(t.Context(), Flow{CC: "reno"})
-	must(t, err)
-	must(t, errors.Join(l.Sender.Sysctl("net.ipv4.tcp_no_metrics_save", "1"), conn.Close()))
+	must.OK(t, err)
+	must.OK(t, errors.Join(l.Sender.Sysctl("net.ipv4.tcp_no_metrics_save", "1"), conn.Close()))
 	return l
 }
 

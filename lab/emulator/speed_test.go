@@ -5,6 +5,8 @@ import (
 	"runtime"
 	"testing"
 	"time"
+
+	"ssctl/internal/must"
 )
 
 // BenchmarkLink reports the rate that a transfer gets after its start, and the memory then in use.
@@ -12,10 +14,10 @@ func BenchmarkLink(b *testing.B) {
 	for _, c := range []struct{ rate, size int64 }{{500e6, 50e6}, {500e6, 500e6}, {10e9, 500e6}} {
 		b.Run(fmt.Sprintf("%dMbit/%dMB", c.rate/1e6, c.size/1e6), func(b *testing.B) {
 			link, conn := connect(b, Path{Rate: c.rate, RTT: 10 * time.Millisecond, Buffer: 16e6}, Flow{CC: "cubic"})
-			must(b, conn.Send(b.Context(), 50e6))
+			must.OK(b, conn.Send(b.Context(), 50e6))
 			link.ResetStats()
 			for b.Loop() {
-				must(b, conn.Send(b.Context(), c.size))
+				must.OK(b, conn.Send(b.Context(), c.size))
 			}
 			const wirePerPayload = 1500.0 / 1448
 			var memory runtime.MemStats

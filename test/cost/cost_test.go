@@ -11,6 +11,7 @@ import (
 
 	"ssctl/bpf"
 	"ssctl/internal/kerneltest"
+	"ssctl/internal/must"
 	"ssctl/loader"
 )
 
@@ -102,7 +103,7 @@ func BenchmarkFlowSize(b *testing.B) {
 	for _, algorithm := range bpf.Algorithms() {
 		b.Run(algorithm.Name, func(b *testing.B) {
 			flows, _, err := load(b, algorithm.Name).Flows()
-			must(b, err)
+			must.OK(b, err)
 			b.ReportMetric(0, "ns/op")
 			b.ReportMetric(float64(flows.ValueSize()), "bytes/flow")
 		})
@@ -113,11 +114,11 @@ func load(tb testing.TB, variant string) *loader.Registration {
 	tb.Helper()
 	words := strings.Split(variant, ":")
 	algorithm, err := bpf.Find(words[0])
-	must(tb, err)
+	must.OK(tb, err)
 	values, err := algorithm.Assign(algorithm.Defaults(), words[1:]...)
-	must(tb, err)
+	must.OK(tb, err)
 	registration, err := loader.LoadPrivate(algorithm, values)
-	must(tb, err)
-	tb.Cleanup(func() { must(tb, registration.Close()) })
+	must.OK(tb, err)
+	tb.Cleanup(func() { must.OK(tb, registration.Close()) })
 	return registration
 }

@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"ssctl/internal/must"
 )
 
 const (
@@ -30,25 +32,25 @@ func (w wire) listen(tb testing.TB, cc string) *server {
 	s := &server{tb: tb, buffer: make([]byte, 128<<10)}
 	var err error
 	w.server.Do(tb, func() { s.listener, err = unix.Socket(unix.AF_INET, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0) })
-	must(tb, err)
+	must.OK(tb, err)
 	tb.Cleanup(func() { _ = unix.Close(s.listener) })
-	must(tb, unix.SetsockoptString(s.listener, unix.IPPROTO_TCP, unix.TCP_CONGESTION, cc))
-	must(tb, unix.SetsockoptInt(s.listener, unix.IPPROTO_TCP, unix.TCP_NODELAY, 1))
-	must(tb, unix.Bind(s.listener, &unix.SockaddrInet4{Addr: serverAddress}))
-	must(tb, unix.Listen(s.listener, 1))
+	must.OK(tb, unix.SetsockoptString(s.listener, unix.IPPROTO_TCP, unix.TCP_CONGESTION, cc))
+	must.OK(tb, unix.SetsockoptInt(s.listener, unix.IPPROTO_TCP, unix.TCP_NODELAY, 1))
+	must.OK(tb, unix.Bind(s.listener, &unix.SockaddrInet4{Addr: serverAddress}))
+	must.OK(tb, unix.Listen(s.listener, 1))
 	s.address, err = unix.Getsockname(s.listener)
-	must(tb, err)
+	must.OK(tb, err)
 	return s
 }
 
 // connect must be called in the client's namespace.
 func (s *server) connect() (sender, receiver int) {
 	receiver, err := unix.Socket(unix.AF_INET, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
-	must(s.tb, err)
-	must(s.tb, unix.Connect(receiver, s.address))
-	must(s.tb, unix.SetNonblock(receiver, true))
+	must.OK(s.tb, err)
+	must.OK(s.tb, unix.Connect(receiver, s.address))
+	must.OK(s.tb, unix.SetNonblock(receiver, true))
 	sender, _, err = unix.Accept4(s.listener, unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC)
-	must(s.tb, err)
+	must.OK(s.tb, err)
 	return sender, receiver
 }
 
@@ -72,13 +74,13 @@ func (s *server) moved(bytes int, err error) int {
 	if errors.Is(err, unix.EAGAIN) {
 		return 0
 	}
-	must(s.tb, err)
+	must.OK(s.tb, err)
 	return bytes
 }
 
 func (s *server) received(sender int) int {
 	info, err := unix.GetsockoptTCPInfo(sender, unix.IPPROTO_TCP, unix.TCP_INFO)
-	must(s.tb, err)
+	must.OK(s.tb, err)
 	return int(info.Segs_in)
 }
 
@@ -89,8 +91,8 @@ func (s *server) serve(load workload) {
 		sender, receiver := s.connect()
 		if load.untimed > 0 {
 			// Autotuning would keep a memory of the start-up.
-			must(s.tb, unix.SetsockoptInt(sender, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, fixedBuffer))
-			must(s.tb, unix.SetsockoptInt(receiver, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, fixedBuffer))
+			must.OK(s.tb, unix.SetsockoptInt(sender, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, fixedBuffer))
+			must.OK(s.tb, unix.SetsockoptInt(receiver, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, fixedBuffer))
 			s.transfer(sender, receiver, load.untimed)
 			began, acks = time.Now(), -s.received(sender)
 		}
@@ -99,7 +101,7 @@ func (s *server) serve(load workload) {
 		if i == load.connections-1 {
 			acks += s.received(sender)
 		}
-		must(s.tb, errors.Join(unix.Close(sender), unix.Close(receiver)))
+		must.OK(s.tb, errors.Join(unix.Close(sender), unix.Close(receiver)))
 	}
 	s.took, s.acks = time.Since(began), acks
 }

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"ssctl/internal/kerneltest"
+	"ssctl/internal/must"
 )
 
 const device = "wire"
@@ -27,7 +28,7 @@ func newWire(tb testing.TB, offloads bool, ssthresh int) wire {
 	w.server.Do(tb, func() {
 		veth := netlink.NewVeth(netlink.NewLinkAttrs())
 		veth.Name, veth.PeerName, veth.PeerNamespace = device, device, netlink.NsFd(w.client.FD())
-		must(tb, netlink.LinkAdd(veth))
+		must.OK(tb, netlink.LinkAdd(veth))
 	})
 	for ns, address := range map[*kerneltest.NetNS][4]byte{w.server: serverAddress, w.client: clientAddress} {
 		ns.SetSysctl(tb, "net.ipv4.tcp_congestion_control", "reno")
@@ -42,7 +43,7 @@ func newWire(tb testing.TB, offloads bool, ssthresh int) wire {
 		w.server.Do(tb, func() {
 			route := exec.CommandContext(tb.Context(), "ip", "route", "add", net.IP(clientAddress[:]).String(),
 				"dev", device, "ssthresh", "lock", strconv.Itoa(ssthresh))
-			must(tb, route.Run())
+			must.OK(tb, route.Run())
 		})
 	}
 	return w
@@ -51,9 +52,9 @@ func newWire(tb testing.TB, offloads bool, ssthresh int) wire {
 func configure(tb testing.TB, address [4]byte, offloads bool) {
 	tb.Helper()
 	link, err := netlink.LinkByName(device)
-	must(tb, err)
-	must(tb, netlink.AddrAdd(link, &netlink.Addr{IPNet: &net.IPNet{IP: address[:], Mask: net.CIDRMask(24, 32)}}))
-	must(tb, netlink.LinkSetUp(link))
+	must.OK(tb, err)
+	must.OK(tb, netlink.AddrAdd(link, &netlink.Addr{IPNet: &net.IPNet{IP: address[:], Mask: net.CIDRMask(24, 32)}}))
+	must.OK(tb, netlink.LinkSetUp(link))
 	if !offloads {
 		switchOff(tb, unix.ETHTOOL_STSO)
 		switchOff(tb, unix.ETHTOOL_SGSO)
@@ -63,7 +64,7 @@ func configure(tb testing.TB, address [4]byte, offloads bool) {
 func switchOff(tb testing.TB, command uint32) {
 	tb.Helper()
 	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
-	must(tb, err)
+	must.OK(tb, err)
 	defer unix.Close(fd)
 	request := struct {
 		name  [unix.IFNAMSIZ]byte
@@ -73,12 +74,5 @@ func switchOff(tb testing.TB, command uint32) {
 	copy(request.name[:], device)
 	if _, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), unix.SIOCETHTOOL, uintptr(unsafe.Pointer(&request))); errno != 0 {
 		tb.Fatalf("ethtool command %#x: %v", command, errno)
-	}
-}
-
-func must(tb testing.TB, err error) {
-	if err != nil {
-		tb.Helper()
-		tb.Fatal(err)
 	}
 }

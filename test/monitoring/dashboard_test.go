@@ -13,6 +13,7 @@ import (
 
 	"ssctl/internal/hosttest"
 	"ssctl/internal/kerneltest"
+	"ssctl/internal/must"
 )
 
 // window is the range of every rate. All counters start at 0 within it and the query ends on a
@@ -26,7 +27,7 @@ type panel struct {
 
 func readPanels(t *testing.T) []panel {
 	var dashboard struct{ Panels []panel }
-	hosttest.Check(t, json.Unmarshal(hosttest.Must(os.ReadFile("../../deploy/grafana/ssctl.json")), &dashboard))
+	must.OK(t, json.Unmarshal(must.Get(os.ReadFile("../../deploy/grafana/ssctl.json")), &dashboard))
 	return slices.DeleteFunc(dashboard.Panels, func(p panel) bool { return p.Type == "row" })
 }
 

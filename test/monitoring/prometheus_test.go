@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"ssctl/internal/hosttest"
+	"ssctl/internal/must"
 )
 
 const (
@@ -29,7 +30,7 @@ type prometheus struct {
 func startPrometheus(t *testing.T, h *hosttest.Host) prometheus {
 	dir := t.TempDir()
 	config := filepath.Join(dir, "prometheus.yml")
-	hosttest.Check(t, os.WriteFile(config, fmt.Appendf(nil, `
+	must.OK(t, os.WriteFile(config, fmt.Appendf(nil, `
 rule_files: [%q]
 scrape_configs:
   - job_name: ssctl
@@ -37,10 +38,10 @@ scrape_configs:
     static_configs:
       - {targets: [%q], labels: {instance: one}}
       - {targets: [%[2]q], labels: {instance: two}}
-`, hosttest.Must(filepath.Abs(rulesFile)), hosttest.ExporterAddress), 0o600))
+`, must.Get(filepath.Abs(rulesFile)), hosttest.ExporterAddress), 0o600))
 	h.Start(exec.Command("prometheus", "--config.file", config, "--storage.tsdb.path", dir, "--web.listen-address", prometheusAddress,
 		"--scrape.discovery-reload-interval", "100ms"))
-	hosttest.Await(t, "Prometheus", func() bool {
+	must.Await(t, "Prometheus", func() bool {
 		status, _ := h.Get("http://" + prometheusAddress + "/-/ready")
 		return status == http.StatusOK
 	})
@@ -68,8 +69,8 @@ func (p prometheus) query(expr string, at time.Time) (samples []sample) {
 		p.t.Fatalf("%s: %s", expr, body)
 	}
 	for _, result := range answer.Data.Result {
-		text := hosttest.Must(strconv.Unquote(string(result.Value[1])))
-		samples = append(samples, sample{result.Metric, hosttest.Must(strconv.ParseFloat(text, 64))})
+		text := must.Get(strconv.Unquote(string(result.Value[1])))
+		samples = append(samples, sample{result.Metric, must.Get(strconv.ParseFloat(text, 64))})
 	}
 	return samples
 }
@@ -78,7 +79,7 @@ func (p prometheus) query(expr string, at time.Time) (samples []sample) {
 func (p prometheus) awaitScrape(instance string) (at time.Time) {
 	p.t.Helper()
 	called := time.Now()
-	hosttest.Await(p.t, "a scrape", func() bool {
+	must.Await(p.t, "a scrape", func() bool {
 		for _, s := range p.query(`timestamp(ssctl_build_info{instance="`+instance+`"})`, time.Now()) {
 			at = time.UnixMilli(int64(s.value*1000 + 0.5))
 		}
@@ -93,7 +94,7 @@ func (p prometheus) awaitBoth() (at time.Time) {
 	p.t.Helper()
 	p.awaitScrape("one") // A scrape can share the readings of one that is under way.
 	p.awaitScrape("two")
-	hosttest.Await(p.t, "both hosts at once", func() bool {
+	must.Await(p.t, "both hosts at once", func() bool {
 		at = p.awaitScrape("one")
 		p.awaitScrape("two")
 		return len(p.query("ssctl_build_info", at)) == 2

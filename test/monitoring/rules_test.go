@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"ssctl/internal/hosttest"
 	"ssctl/internal/kerneltest"
+	"ssctl/internal/must"
 )
 
 func TestTheRulesPassTheirUnitTests(t *testing.T) {
@@ -22,7 +22,7 @@ func TestTheRulesPassTheirUnitTests(t *testing.T) {
 
 // checkRulesSelectRealSeries covers what the unit tests, with their made-up series, cannot.
 func checkRulesSelectRealSeries(t *testing.T, p prometheus, at time.Time) {
-	selectors := regexp.MustCompile(`[^:\w](ssctl_\w+(?:\{[^}]*\})?)`).FindAllSubmatch(hosttest.Must(os.ReadFile(rulesFile)), -1)
+	selectors := regexp.MustCompile(`[^:\w](ssctl_\w+(?:\{[^}]*\})?)`).FindAllSubmatch(must.Get(os.ReadFile(rulesFile)), -1)
 	if len(selectors) == 0 {
 		t.Error("found no selector in the rules")
 	}

@@ -6,6 +6,7 @@ import (
 	"ssctl/bpf"
 	"ssctl/internal/hosttest"
 	"ssctl/internal/kerneltest"
+	"ssctl/internal/must"
 	"ssctl/internal/summary"
 )
 
@@ -33,13 +34,13 @@ func loadNames(t *testing.T, h *hosttest.Host) traffic {
 
 func (tr traffic) run(t *testing.T) {
 	for _, name := range []string{tr.a, tr.a, tr.b, tr.policy} {
-		hosttest.Check(t, tr.Lose(name).Close())
+		must.OK(t, tr.Lose(name).Close())
 	}
-	hosttest.Check(t, tr.Send(tr.Link(2), tr.a, 250_000).Close()) // an early exit
+	must.OK(t, tr.Send(tr.Link(2), tr.a, 250_000).Close()) // an early exit
 	link := tr.Link()
-	hosttest.Check(t, tr.Send(link, tr.a, 1000).Close())
+	must.OK(t, tr.Send(link, tr.a, 1000).Close())
 	for range 4 {
-		hosttest.Check(t, tr.Send(link, tr.b, 1000).Close())
+		must.OK(t, tr.Send(link, tr.b, 1000).Close())
 	}
 	tr.Send(link, tr.b, 1000)
 }
@@ -79,7 +80,7 @@ func (tr traffic) expect(t *testing.T, instances []string) map[string]lines {
 	for _, failure := range bpf.Failures() {
 		add("Failures", failure.Name, exactly(0))
 	}
-	for _, reading := range hosttest.Must(summary.Read(tr.Host.Host, []string{a, b})) {
+	for _, reading := range must.Get(summary.Read(tr.Host.Host, []string{a, b})) {
 		s := reading.Summary()
 		for title, histogram := range map[string]string{
 			"Time in slow start": "slow_start_time", "Rounds in slow start": "slow_start_rounds", "Minimum RTT": "min_rtt",
@@ -107,7 +108,7 @@ func (tr traffic) expect(t *testing.T, instances []string) map[string]lines {
 		}
 	}
 	policy, err := tr.Policy(tr.policy)
-	hosttest.Check(t, err)
+	must.OK(t, err)
 	for _, arm := range policy.Rules[0].Arms {
 		legend := "trial: " + arm.Name
 		add("Flows by rule", legend, perSecond(float64(arm.Handed)))

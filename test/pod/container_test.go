@@ -16,6 +16,8 @@ import (
 	"testing"
 
 	"golang.org/x/sys/unix"
+
+	"ssctl/internal/must"
 )
 
 // A process with this variable sets up a container and becomes its program.
@@ -54,7 +56,7 @@ func (c container) command(t *testing.T) *exec.Cmd {
 	t.Helper()
 	c.Root = t.TempDir()
 	spec, err := json.Marshal(c)
-	must(t, err)
+	must.OK(t, err)
 	cmd := exec.CommandContext(t.Context(), "/proc/self/exe")
 	cmd.Env = []string{specVariable + "=" + string(spec)}
 	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: unix.CLONE_NEWNS | unix.CLONE_NEWPID}

@@ -11,6 +11,7 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"ssctl/internal/kerneltest"
+	"ssctl/internal/must"
 )
 
 // These types hold what the test acts on. test/kubernetes checks the whole against the API.
@@ -53,8 +54,8 @@ type pod struct {
 func readManifest[T any](t *testing.T, name string) (document T) {
 	t.Helper()
 	text, err := os.ReadFile("../../deploy/kubernetes/" + name)
-	must(t, err)
-	must(t, yaml.Unmarshal(text, &document))
+	must.OK(t, err)
+	must.OK(t, yaml.Unmarshal(text, &document))
 	return document
 }
 

@@ -19,17 +19,11 @@ import (
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sys/unix"
 
+	"ssctl/internal/must"
 	"ssctl/internal/poll"
 	"ssctl/loader"
 	"ssctl/test/internal/traffic"
 )
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 func shell(t *testing.T, script string) string {
 	t.Helper()
@@ -52,7 +46,7 @@ func expectDefaults(t *testing.T, want string) {
 // apply runs the init container, less some capabilities.
 func (p pod) apply(t *testing.T, config string, without ...uintptr) error {
 	t.Helper()
-	must(t, os.WriteFile(p.configDir+"/config.yaml", []byte(config), 0o644))
+	must.OK(t, os.WriteFile(p.configDir+"/config.yaml", []byte(config), 0o644))
 	c := p.container(t, p.InitContainers[0])
 	c.Capabilities = slices.DeleteFunc(c.Capabilities, func(number uintptr) bool { return slices.Contains(without, number) })
 	if out, err := c.command(t).CombinedOutput(); err != nil {
@@ -67,16 +61,16 @@ func (p pod) scrapeOnce(t *testing.T) (metrics string) {
 	spec := p.Containers[0]
 	exporter := p.container(t, spec).command(t)
 	exporter.Stderr = t.Output()
-	must(t, exporter.Start())
+	must.OK(t, exporter.Start())
 	defer func() { _, _ = exporter.Process.Kill(), exporter.Wait() }()
 
 	base := "http://" + net.JoinHostPort(nodeIP, fmt.Sprint(spec.Ports[0].ContainerPort))
-	must(t, poll.Until(t.Context(), time.Minute, func() (bool, error) {
+	must.OK(t, poll.Until(t.Context(), time.Minute, func() (bool, error) {
 		_, err := get(base + spec.ReadinessProbe.HTTPGet.Path)
 		return err == nil, nil
 	}))
 	metrics, err := get(base + "/metrics")
-	must(t, err)
+	must.OK(t, err)
 	return metrics
 }
 
@@ -99,7 +93,7 @@ func TestThePodLoadsRestartsUnderTrafficAndRollsBack(t *testing.T) {
 	defer shell(t, "ssctl unload --all; umount "+loader.DefaultBPFFS)
 	asDefault := strings.Replace(p.shipped, "#default:", "default:", 1)
 
-	must(t, p.apply(t, asDefault))
+	must.OK(t, p.apply(t, asDefault))
 	shell(t, "touch /run/netns/neighbour; unshare --net=/run/netns/neighbour true")
 	defer shell(t, "umount /run/netns/neighbour; rm /run/netns/neighbour")
 	expectDefaults(t, "hystartpp")
@@ -109,17 +103,17 @@ func TestThePodLoadsRestartsUnderTrafficAndRollsBack(t *testing.T) {
 	var connections errgroup.Group
 	var names []string
 	connections.Go(func() error { return traffic.Run(ctx, func(cc string) { names = append(names, cc) }) })
-	must(t, p.apply(t, asDefault))
+	must.OK(t, p.apply(t, asDefault))
 	if metrics := p.scrapeOnce(t); !strings.Contains(metrics, `cc="hystartpp"`) {
 		t.Errorf("the exporter misses the loaded name:\n%s", metrics)
 	}
 	stopTraffic()
-	must(t, connections.Wait())
+	must.OK(t, connections.Wait())
 	if names = slices.Compact(names); !slices.Equal(names, []string{"hystartpp"}) {
 		t.Errorf("across the restart, new connections ran %q", names)
 	}
 
-	must(t, p.apply(t, ""))
+	must.OK(t, p.apply(t, ""))
 	expectDefaults(t, "cubic")
 }
 
@@ -137,6 +131,6 @@ func TestAPodThatSetsNoDefaultNeedsOnlyTwoCapabilities(t *testing.T) {
 	p := readPod(t)
 	shell(t, "mkdir -p /run/netns; mount -t bpf -o mode=700 bpf "+loader.DefaultBPFFS)
 	defer shell(t, "umount "+loader.DefaultBPFFS)
-	must(t, p.apply(t, p.shipped, unix.CAP_NET_ADMIN, unix.CAP_SYS_ADMIN))
+	must.OK(t, p.apply(t, p.shipped, unix.CAP_NET_ADMIN, unix.CAP_SYS_ADMIN))
 	shell(t, "grep -w hystartpp /proc/sys/net/ipv4/tcp_available_congestion_control")
 }

@@ -16,6 +16,7 @@ import (
 	"testing"
 	"time"
 
+	"ssctl/internal/must"
 	"ssctl/test/vm/internal/machine"
 )
 
@@ -37,7 +38,7 @@ func TestSoakThePodRunsUnderARealRuntime(t *testing.T) {
 
 	// The guest has no network and so no Go image: the first stage's command runs here.
 	recipe, err := os.ReadFile(checkout + "/Containerfile")
-	must(t, err)
+	must.OK(t, err)
 	build := regexp.MustCompile(`(?m)^RUN (.*)`).FindStringSubmatch(string(recipe))[1]
 	host(t, "env", "-C", checkout, "BUILT="+root.Path("/test/built"), "sh", "-c", strings.Replace(build, "-o /", `-o "$BUILT"/`, 1))
 	boot(t, "6.12", root, "pod.sh")
@@ -45,12 +46,12 @@ func TestSoakThePodRunsUnderARealRuntime(t *testing.T) {
 
 func debian(t *testing.T) machine.Tree {
 	cache, err := machine.CacheDir()
-	must(t, err)
+	must.OK(t, err)
 	rootfs, root := filepath.Join(cache, "rootfs"), machine.Tree(filepath.Join(t.TempDir(), "root"))
 	host(t, checkout+"/scripts/fetch-rootfs", rootfs)
 	host(t, "cp", "-a", rootfs, string(root))
 	host(t, "go", "build", "-o", root.Path("/test/probe"), "./probe")
-	must(t, root.Copy("/test/busybox", "/bin/busybox"))
+	must.OK(t, root.Copy("/test/busybox", "/bin/busybox"))
 	host(t, "cp", "-r", "testdata/scenarios", root.Path("/test"))
 	host(t, "cp", "-rT", "testdata/units", root.Path("/etc/systemd/system"))
 	host(t, "chroot", string(root), "systemctl", "enable", "scenario.service", "ordinary.service", "networking.service")
@@ -63,19 +64,19 @@ func debian(t *testing.T) machine.Tree {
 // built with it holds other code, and the upgrade has something to replace.
 func otherObjects(t *testing.T) string {
 	top, err := filepath.Abs(checkout)
-	must(t, err)
+	must.OK(t, err)
 	objects, err := filepath.Glob(top + "/bpf/*.o")
-	must(t, err)
+	must.OK(t, err)
 	dir, replace := machine.Tree(t.TempDir()), map[string]string{}
 	for _, path := range objects {
 		object, err := os.ReadFile(path)
-		must(t, err)
-		must(t, dir.Write(path, append(object, 0)))
+		must.OK(t, err)
+		must.OK(t, dir.Write(path, append(object, 0)))
 		replace[path] = dir.Path(path)
 	}
 	overlay, err := json.Marshal(struct{ Replace map[string]string }{replace})
-	must(t, err)
-	must(t, dir.Write("overlay.json", overlay))
+	must.OK(t, err)
+	must.OK(t, dir.Write("overlay.json", overlay))
 	return dir.Path("overlay.json")
 }
 
@@ -83,27 +84,27 @@ func boot(t *testing.T, kernelName string, root machine.Tree, scenario string) {
 	ctx, cancel := context.WithTimeoutCause(t.Context(), 15*time.Minute, errors.New("timed out"))
 	defer cancel()
 	kernel, err := machine.FindKernel(ctx, kernelName)
-	must(t, err)
+	must.OK(t, err)
 	dir := t.TempDir()
 	m := machine.Machine{Kernel: kernel, Initramfs: dir + "/initramfs", Disk: dir + "/disk"}
 
 	// With the modules on the disk, the kernel loads them on demand as it does on a real host.
-	must(t, os.RemoveAll(root.Path("/modules")))
+	must.OK(t, os.RemoveAll(root.Path("/modules")))
 	host(t, "cp", "-r", kernel.Modules, root.Path("/modules"))
-	must(t, root.Write("/test/chosen", []byte(scenario)))
+	must.OK(t, root.Write("/test/chosen", []byte(scenario)))
 	host(t, "mkfs.ext4", "-q", "-d", string(root), m.Disk, "2G")
 
 	early := machine.Tree(dir + "/early")
-	must(t, early.AddProgram(ctx, "busybox"))
+	must.OK(t, early.AddProgram(ctx, "busybox"))
 	loadModules, err := early.AddModules(ctx, kernel, []string{"virtio_pci", "virtio_blk", "ext4", "crc32c_generic"})
-	must(t, err)
-	must(t, early.Write("/init", fmt.Appendf(nil, earlyInit, loadModules)))
-	must(t, machine.Pack(ctx, m.Initramfs, early))
+	must.OK(t, err)
+	must.OK(t, early.Write("/init", fmt.Appendf(nil, earlyInit, loadModules)))
+	must.OK(t, machine.Pack(ctx, m.Initramfs, early))
 
 	last := "REBOOT"
 	for last == "REBOOT" {
 		last = ""
-		must(t, m.Run(ctx, func(line string) {
+		must.OK(t, m.Run(ctx, func(line string) {
 			fmt.Fprintln(t.Output(), line)
 			last = line
 		}))
@@ -129,12 +130,5 @@ exec switch_root /disk /sbin/init
 func host(t *testing.T, program string, args ...string) {
 	t.Helper()
 	_, err := machine.Output(t.Context(), program, args...)
-	must(t, err)
-}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
+	must.OK(t, err)
 }
