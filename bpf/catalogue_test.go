@@ -137,7 +137,7 @@ func TestAssignLeavesItsBaseAloneAndEncodeKeepsTheCataloguesOrder(t *testing.T) 
 func TestRecordsOfTheWrongSizeAreRefused(t *testing.T) {
 	decoder, err := find(t, "search").Decoder()
 	must(t, err)
-	_, reportErr := decoder.Decode(make([]byte, ReportSize-1))
+	_, reportErr := decoder.Decode(make([]byte, reportSize-1))
 	_, flowErr := decoder.DecodeFlow(make([]byte, 8))
 	_, pathErr := DecodePath(nil, nil)
 	if reportErr == nil || flowErr == nil || pathErr == nil {

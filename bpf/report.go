@@ -41,17 +41,17 @@ type Variable struct {
 	Value uint64
 }
 
-// ReportSize is the length of one encoded [Report].
-const ReportSize = int(unsafe.Sizeof(rawReport{}))
+// reportSize is the length of one encoded [Report].
+const reportSize = int(unsafe.Sizeof(rawReport{}))
 
-// Decode reads one record of the events map, of [ReportSize] bytes.
+// Decode reads one record of the events map.
 func (d *Decoder) Decode(record []byte) (Report, error) {
-	if len(record) != ReportSize {
-		return Report{}, fmt.Errorf("a flow's report has %d bytes, not %d", len(record), ReportSize)
+	if len(record) != reportSize {
+		return Report{}, fmt.Errorf("a flow's report has %d bytes, not %d", len(record), reportSize)
 	}
 	// A plain copy: reflection could not keep up with a busy host.
 	var raw rawReport
-	copy(unsafe.Slice((*byte)(unsafe.Pointer(&raw)), ReportSize), record)
+	copy(unsafe.Slice((*byte)(unsafe.Pointer(&raw)), reportSize), record)
 
 	report := Report{
 		Event: termName(d.events, raw.Event), Time: time.Duration(raw.TimeNs),

@@ -15,8 +15,8 @@ import (
 	"ssctl/internal/version"
 )
 
-// Program is a congestion control's compiled code. A [*bpf.Algorithm] is one.
-type Program interface {
+// compiled is a congestion control's compiled code. A [*bpf.Algorithm] is one.
+type compiled interface {
 	// Spec returns the collection. Its struct_ops map is called "ops".
 	Spec(name string, kernel bpf.Kernel) (*ebpf.CollectionSpec, error)
 	// Build identifies the code.
@@ -30,7 +30,7 @@ type Program interface {
 
 // code is a program with its name.
 type code struct {
-	Program
+	compiled
 	name string
 	// algorithm is nil if there are no parameters.
 	algorithm *bpf.Algorithm

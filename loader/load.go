@@ -200,7 +200,7 @@ func (s *Session) offersCubic(c code) bool {
 // adjust gives a loaded name these values and this owner, unless they are empty.
 func (s *Session) adjust(f folder, values bpf.Values, owner Owner) (changed bool, err error) {
 	if values != nil {
-		if changed, err = s.SetValues(f.name, values); err != nil {
+		if changed, err = s.setValues(f.name, values); err != nil {
 			return false, err
 		}
 	}

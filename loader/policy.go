@@ -12,7 +12,7 @@ import (
 	"ssctl/maps"
 )
 
-var policyCode = code{Program: bpf.Policy{}, name: bpf.PolicyKind}
+var policyCode = code{compiled: bpf.Policy{}, name: bpf.PolicyKind}
 
 // PolicyOptions say how to load a policy.
 type PolicyOptions struct {

@@ -59,7 +59,7 @@ func (f *fixture) loadPolicy(rules []bpf.Rule) Outcome {
 // downgradePolicy puts an earlier build in place, with the same rules.
 func (f *fixture) downgradePolicy(relaid string) {
 	f.Helper()
-	f.load(code{Program: policyBuild{relaid: relaid}, name: bpf.PolicyKind})
+	f.load(code{compiled: policyBuild{relaid: relaid}, name: bpf.PolicyKind})
 }
 
 func (f *fixture) upgradePolicy() (Outcome, error) {
@@ -142,7 +142,7 @@ func TestAMissingTargetIsNotedAndShowsInTheStatus(t *testing.T) {
 
 func TestWithoutItsTargetAndCubicAConnectionRunsReno(t *testing.T) {
 	f := newFixture(t)
-	f.load(code{Program: withoutCubic{}, name: bpf.PolicyKind})
+	f.load(code{compiled: withoutCubic{}, name: bpf.PolicyKind})
 	f.loadPolicy(use(f.name + "t"))
 	client, _ := connect(t, f.ns, f.name)
 	var running string

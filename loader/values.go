@@ -50,8 +50,8 @@ func (s *Session) Set(name string, assignments ...string) (changed bool, err err
 	})
 }
 
-// SetValues replaces all parameters. A missing key gets its default.
-func (s *Session) SetValues(name string, values bpf.Values) (changed bool, err error) {
+// setValues replaces all parameters. A missing key gets its default.
+func (s *Session) setValues(name string, values bpf.Values) (changed bool, err error) {
 	return s.edit(name, func(algorithm *bpf.Algorithm, _ bpf.Values) (bpf.Values, error) {
 		return algorithm.Assign(values)
 	})
@@ -95,7 +95,7 @@ func (s *Session) edit(name string, change func(*bpf.Algorithm, bpf.Values) (bpf
 		return false, err
 	}
 	s.onRollback(func() error {
-		_, err := s.SetValues(name, before)
+		_, err := s.setValues(name, before)
 		return err
 	})
 	return true, nil

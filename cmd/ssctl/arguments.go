@@ -22,6 +22,21 @@ func needs(arguments ...string) cobra.PositionalArgs {
 	}
 }
 
+// noArguments stands in for cobra's check, which calls an argument an unknown command.
+func noArguments(cmd *cobra.Command, args []string) error {
+	if len(args) > 0 {
+		return fmt.Errorf("%s takes no arguments, but was given %q", cmd.Name(), args[0])
+	}
+	return nil
+}
+
+func atMostOneArgument(cmd *cobra.Command, args []string) error {
+	if len(args) > 1 {
+		return fmt.Errorf("%s takes one name at most, but was also given %q", cmd.Name(), args[1])
+	}
+	return nil
+}
+
 const noFiles = cobra.ShellCompDirectiveNoFileComp
 
 func firstOnly(complete cobra.CompletionFunc) cobra.CompletionFunc {

@@ -45,7 +45,7 @@ func benchCommand(e *env) *cobra.Command {
 	var o benchOptions
 	cmd := &cobra.Command{
 		Use: "bench", Short: "Compare congestion controls on emulated paths", Long: benchHelp, Example: benchExamples,
-		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
+		Args: noArguments, ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, _ []string) error { return o.run(e, cmd.Flags()) },
 	}
 	flags := cmd.Flags()

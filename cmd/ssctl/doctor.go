@@ -22,7 +22,7 @@ this network namespace that bear on start-up. It changes none of them.
 
 A failure means that ssctl cannot load, and makes the exit status 1. A warning
 means that it can, but something may defeat the algorithm.`,
-		Args: cobra.NoArgs,
+		Args: noArguments,
 	}
 	output := outputFlag(cmd)
 	cmd.RunE = func(*cobra.Command, []string) error {

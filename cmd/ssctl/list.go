@@ -18,7 +18,7 @@ func listCommand(e *env) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "list [ALGORITHM]", Short: "Show the algorithms in this binary, or the parameters of one",
 		Example: "  ssctl list\n  ssctl list hystartpp",
-		Args:    cobra.MaximumNArgs(1), ValidArgsFunction: firstOnly(completeAlgorithms),
+		Args:    atMostOneArgument, ValidArgsFunction: firstOnly(completeAlgorithms),
 	}
 	output := outputFlag(cmd)
 	cmd.RunE = func(_ *cobra.Command, args []string) error {

@@ -40,8 +40,6 @@ func (c manualCommand) isPattern() bool { return slices.ContainsFunc(c.args, pla
 // parse takes a command line as far as it goes before the command starts.
 func (c manualCommand) parse() error {
 	root := rootCommand(&env{})
-	root.InitDefaultHelpCmd()
-	root.InitDefaultCompletionCmd()
 	var words []string
 	for _, word := range c.args {
 		if c.isPattern() {

@@ -42,7 +42,7 @@ type targetDocument struct {
 func policyCommand(e *env) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "policy [NAME]", Short: "Show the policy's rules, and where connections have gone", Long: policyHelp,
-		Args: cobra.MaximumNArgs(1), ValidArgsFunction: firstOnly(e.completePolicy),
+		Args: atMostOneArgument, ValidArgsFunction: firstOnly(e.completePolicy),
 	}
 	output := outputFlag(cmd)
 	cmd.RunE = func(_ *cobra.Command, args []string) error {

@@ -22,7 +22,6 @@ const referenceHead = `<!-- Generated from the commands' help by "go generate ./
 func TestTheCommandReferenceIsCurrent(t *testing.T) {
 	const path = "../../docs/commands.md"
 	root := rootCommand(&env{})
-	root.InitDefaultCompletionCmd()
 	var page strings.Builder
 	page.WriteString(referenceHead + prose(root.Long) + "\n\nResults go to standard output, notes to standard error. These flags apply to every command:\n")
 	writeFlags(&page, root.PersistentFlags())

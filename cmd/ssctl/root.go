@@ -12,6 +12,7 @@ import (
 
 	"ssctl/internal/invalid"
 	"ssctl/internal/suggest"
+	"ssctl/internal/version"
 )
 
 const (
@@ -67,18 +68,38 @@ Exit status: 0 done or already so, 1 failed, 2 wrong usage or value.`
 	root.SetErr(e.stderr)
 	root.PersistentFlags().StringVar(&e.bpffs, "bpffs", "/sys/fs/bpf", "keep state in the BPF file system at `DIR`")
 	root.PersistentFlags().BoolVarP(&e.verbose, "verbose", "v", false, "show more detail, such as the verifier's log")
+	root.Version = version.String()
+	root.SetVersionTemplate("ssctl {{.Version}}\n")
+	refuseUnknownTopics(root)
 	return root
 }
+
+// refuseUnknownTopics does for cobra's own commands what group does for ours.
+func refuseUnknownTopics(root *cobra.Command) {
+	root.InitDefaultHelpCmd()
+	root.InitDefaultCompletionCmd()
+	for _, cmd := range root.Commands() {
+		switch cmd.Name() {
+		case "completion":
+			cmd.Args, cmd.RunE = knownSubcommand, showHelp
+		case "help":
+			cmd.Args = func(_ *cobra.Command, args []string) error {
+				topic, rest, err := root.Find(args)
+				if err != nil || !topic.HasSubCommands() {
+					return err
+				}
+				return knownSubcommand(topic, rest)
+			}
+		}
+	}
+}
+
+func showHelp(cmd *cobra.Command, _ []string) error { return cmd.Help() }
 
 // group makes a command that only holds others. Left to itself, cobra answers a misspelt
 // subcommand with the help text and success.
 func group(name, summary string, members ...*cobra.Command) *cobra.Command {
-	cmd := &cobra.Command{
-		Use:   name,
-		Short: summary,
-		Args:  knownSubcommand,
-		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
-	}
+	cmd := &cobra.Command{Use: name, Short: summary, Args: knownSubcommand, RunE: showHelp}
 	cmd.AddCommand(members...)
 	return cmd
 }

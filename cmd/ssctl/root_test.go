@@ -4,6 +4,8 @@ import (
 	"encoding/json"
 	"strings"
 	"testing"
+
+	"ssctl/internal/version"
 )
 
 type outcome struct {
@@ -21,14 +23,33 @@ func ssctl(t testing.TB, args ...string) outcome {
 
 func TestWrongUsageExitsWithTwoAndSaysWhatToType(t *testing.T) {
 	for line, want := range map[string]string{
-		"versionn":        `did you mean "version"?`,
-		"version --bogus": "see 'ssctl version --help'",
-		"version extra":   "see 'ssctl version --help'",
-		"version -o yaml": "choose text or json",
+		"versionn":          `did you mean "version"?`,
+		"version --bogus":   "see 'ssctl version --help'",
+		"version extra":     "see 'ssctl version --help'",
+		"status extra":      "status takes no arguments",
+		"list glide search": "list takes one name at most",
+		"help lod":          `did you mean "load"?`,
+		"help resume lst":   `did you mean "list"?`,
+		"completion tcsh":   "choose from bash, fish, powershell, zsh",
+		"stats --for 5":     `"5" has no unit; add us, ms, s, min or h`,
+		"version -o yaml":   "choose text or json",
 	} {
 		got := ssctl(t, strings.Fields(line)...)
 		if got.status != exitUsage || got.stdout != "" || !strings.Contains(got.stderr, want) {
 			t.Errorf("ssctl %s: got %+v, want status 2 and %q", line, got, want)
+		}
+	}
+}
+
+func TestTheUsualWaysToAskForHelpAndTheVersionWork(t *testing.T) {
+	for line, want := range map[string]string{
+		"help":             "Available Commands",
+		"help resume list": "ssctl resume list",
+		"completion":       "powershell",
+		"--version":        "ssctl " + version.String(),
+	} {
+		if got := ssctl(t, strings.Fields(line)...); got.status != exitDone || !strings.Contains(got.stdout, want) {
+			t.Errorf("ssctl %s: got %+v, want status 0 and %q", line, got, want)
 		}
 	}
 }

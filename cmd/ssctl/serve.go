@@ -23,7 +23,7 @@ func serveCommand(e *env) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "serve", Short: "Export metrics to Prometheus", Long: serveHelp,
 		Example: "  ssctl serve\n  ssctl serve --web.listen-address :9406 --web.config.file web.yml --flows.limit 0",
-		Args:    cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
+		Args:    noArguments, ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(*cobra.Command, []string) error {
 			return exporter.Serve(e.ctx, e.host(), o, slog.New(slog.NewTextHandler(e.stderr, nil)))
 		},
@@ -32,7 +32,7 @@ func serveCommand(e *env) *cobra.Command {
 	flags.StringArrayVar(&o.Addresses, "web.listen-address", []string{"127.0.0.1:9406"}, "listen on `HOST:PORT`; repeat for more than one")
 	flags.BoolVar(&o.SystemdSocket, "web.systemd-socket", false, "listen on the sockets that systemd passes instead")
 	flags.StringVar(&o.ConfigFile, "web.config.file", "", "read TLS and authentication settings from `FILE`")
-	flags.DurationVar(&o.Timeout, "web.timeout", 10*time.Second, "cut off a client that takes longer than `TIME` to ask, or to take the answer")
+	durationFlag(cmd, &o.Timeout, "web.timeout", 10*time.Second, "cut off a client that takes longer than `TIME` to ask, or to take the answer")
 	flags.UintVar(&o.FlowLimit, "flows.limit", 100, "export at most `N` flows on /metrics/flows; 0 removes the route")
 	cmd.MarkFlagsMutuallyExclusive("web.listen-address", "web.systemd-socket")
 	return cmd

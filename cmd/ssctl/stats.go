@@ -32,15 +32,15 @@ func statsCommand(e *env) *cobra.Command {
 		RunE:              func(_ *cobra.Command, names []string) error { return o.run(e, names) },
 	}
 	cmd.Flags().BoolVarP(&o.watch, "watch", "w", false, "keep showing the counts; JSON then has one document a line")
-	cmd.Flags().DurationVar(&o.interval, "interval", 2*time.Second, "with --watch, show them every `TIME`")
-	cmd.Flags().DurationVar(&o.period, "for", 0, "count only what happens in the next `TIME`")
+	durationFlag(cmd, &o.interval, "interval", 2*time.Second, "with --watch, show them every `TIME`")
+	durationFlag(cmd, &o.period, "for", 0, "count only what happens in the next `TIME`")
 	o.output = outputFlag(cmd)
 	return cmd
 }
 
 func (o *statsOptions) run(e *env, names []string) error {
-	if o.interval <= 0 || o.period < 0 {
-		return invalid.Errorf("--interval and --for take a time above 0, such as 5s")
+	if o.interval <= 0 {
+		return invalid.Errorf("--interval takes a time above 0, such as 5s")
 	}
 	readings, err := summary.Read(e.host(), names)
 	if err != nil {

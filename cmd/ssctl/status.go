@@ -61,7 +61,7 @@ type problemDocument struct {
 func statusCommand(e *env) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "status", Short: "Show what is loaded, which is the default, and what is wrong", Long: statusHelp,
-		Args: cobra.NoArgs, ValidArgsFunction: cobra.NoFileCompletions,
+		Args: noArguments, ValidArgsFunction: cobra.NoFileCompletions,
 	}
 	output := outputFlag(cmd)
 	cmd.RunE = func(*cobra.Command, []string) error {

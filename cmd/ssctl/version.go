@@ -15,7 +15,7 @@ type versionDocument struct {
 }
 
 func versionCommand(e *env) *cobra.Command {
-	cmd := &cobra.Command{Use: "version", Short: "Show the version of this binary", Args: cobra.NoArgs}
+	cmd := &cobra.Command{Use: "version", Short: "Show the version of this binary", Args: noArguments}
 	output := outputFlag(cmd)
 	cmd.RunE = func(*cobra.Command, []string) error {
 		document := versionDocument{version.String(), runtime.Version(), runtime.GOOS + "/" + runtime.GOARCH}

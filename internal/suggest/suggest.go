@@ -3,6 +3,7 @@ package suggest
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -14,6 +15,8 @@ var spelling = strings.NewReplacer("+", "p", "-", "", "_", "", " ", "")
 
 func fold(word string) string { return spelling.Replace(strings.ToLower(word)) }
 
+func letters(word string) string { return string(slices.Sorted(slices.Values([]rune(word)))) }
+
 // Nearest returns the candidate closest to word, or false if none is close.
 func Nearest(word string, candidates []string) (string, bool) {
 	folded := fold(word)
@@ -22,7 +25,7 @@ func Nearest(word string, candidates []string) (string, bool) {
 		known := fold(candidate)
 		// Two swapped letters count as two edits, and are as likely as one.
 		distance := levenshtein.ComputeDistance(folded, known)
-		if distance == 2 && len(folded) == len(known) && len(folded) > 3 {
+		if distance == 2 && len(folded) > 3 && letters(folded) == letters(known) {
 			distance = 1
 		}
 		if distance < bestDistance {

@@ -9,6 +9,7 @@ func TestHint(t *testing.T) {
 		"Rapid-Start": `did you mean "rapidstart"?`,
 		"gilde":       `did you mean "glide"?`,
 		"serch":       `did you mean "search"?`,
+		"guile":       "choose from hystart, hystartpp, search, rapidstart, glide",
 		"vegas":       "choose from hystart, hystartpp, search, rapidstart, glide",
 		"":            "choose from hystart, hystartpp, search, rapidstart, glide",
 	} {
