@@ -6,35 +6,36 @@ import (
 	"io/fs"
 )
 
-// Upgrade calls [Session.Upgrade] for these names, or for all that are loaded if none is given.
-// One name's failure does not hold back the others.
+// Upgrade brings these names, or all that are loaded if none is given, to this binary's build,
+// and repairs them. One name's failure does not hold back the others.
 func (h Host) Upgrade(ctx context.Context, names ...string) ([]Outcome, error) {
 	return h.each(ctx, names, func(s *Session) ([]Outcome, error) {
 		if len(names) > 0 {
-			return eachName(names, s.Upgrade)
+			return eachName(names, s.upgrade)
 		}
 		loaded, err := s.Names()
 		if err != nil {
 			return nil, err
 		}
-		return eachName(loaded, s.Upgrade)
+		return eachName(loaded, s.upgrade)
 	})
 }
 
-// Unload calls [Session.Unload] for these names, or [Session.UnloadAll] if none is given.
+// Unload calls [Session.Unload] for these names, or for all if none is given.
 // One name's failure does not hold back the others.
 func (h Host) Unload(ctx context.Context, names ...string) ([]Outcome, error) {
 	return h.each(ctx, names, func(s *Session) ([]Outcome, error) {
 		if len(names) > 0 {
 			return eachName(names, s.Unload)
 		}
-		return s.UnloadAll()
+		return s.unloadAll()
 	})
 }
 
-// Evict calls [Session.Evict] for these names.
+// Evict is [Host.Unload] also for names whose state is out of reach: in another file system,
+// under a later mount, or of a newer layout. It never touches what ssctl did not register.
 func (h Host) Evict(ctx context.Context, names ...string) ([]Outcome, error) {
-	return h.each(ctx, names, func(s *Session) ([]Outcome, error) { return eachName(names, s.Evict) })
+	return h.each(ctx, names, func(s *Session) ([]Outcome, error) { return eachName(names, s.evict) })
 }
 
 func (h Host) each(ctx context.Context, names []string, change func(*Session) ([]Outcome, error)) ([]Outcome, error) {

@@ -41,7 +41,7 @@ func newFixture(tb testing.TB) *fixture {
 	f.Host = Host{BPFFS: kerneltest.BPFFS(tb), Notify: func(remark string) { f.remarks = append(f.remarks, remark) }}
 	tb.Cleanup(func() {
 		err := f.Update(context.WithoutCancel(tb.Context()), func(s *Session) error {
-			_, err := s.UnloadAll()
+			_, err := s.unloadAll()
 			return err
 		})
 		if err != nil {

@@ -84,8 +84,7 @@ func (s *Session) LoadAll(algorithms []*bpf.Algorithm, options Options) (outcome
 	return outcomes, nil
 }
 
-// Upgrade brings a loaded name to this binary's build, and repairs it.
-func (s *Session) Upgrade(name string) (Outcome, error) {
+func (s *Session) upgrade(name string) (Outcome, error) {
 	_, rec, err := s.host.find(name)
 	if err != nil {
 		return Outcome{}, err

@@ -111,8 +111,8 @@ func (r *Registration) policy() (*maps.Policy, error) {
 		return nil, invalid.Errorf("%s runs %s and is no policy; see 'ssctl status'", r.Name, r.Algorithm)
 	}
 	rules, rulesErr := r.swapped(rulesMap)
-	picks, picksErr := r.Map(picksMap)
-	outcomes, outcomesErr := r.Map(outcomesMap)
+	picks, picksErr := r.mapNamed(picksMap)
+	outcomes, outcomesErr := r.mapNamed(outcomesMap)
 	return maps.NewPolicy(rules, picks, outcomes), cmp.Or(rulesErr, picksErr, outcomesErr)
 }
 

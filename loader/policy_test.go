@@ -63,7 +63,7 @@ func (f *fixture) downgradePolicy(relaid string) {
 }
 
 func (f *fixture) upgradePolicy() (Outcome, error) {
-	return try(f, func(s *Session) (Outcome, error) { return s.Upgrade(f.name) })
+	return try(f, func(s *Session) (Outcome, error) { return s.upgrade(f.name) })
 }
 
 func (f *fixture) wantHanded(want uint64) {

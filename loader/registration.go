@@ -112,8 +112,8 @@ func (r *Registration) Superseded() bool {
 // has reports whether the code has a map of this name. A policy has no "params", for one.
 func (r *Registration) has(name string) bool { return r.record.Maps[name].ID != 0 }
 
-// Map returns one of the code's maps, if it has the layout that this binary knows.
-func (r *Registration) Map(name string) (*ebpf.Map, error) {
+// mapNamed returns one of the code's maps, if it has the layout that this binary knows.
+func (r *Registration) mapNamed(name string) (*ebpf.Map, error) {
 	if r.Outdated && r.has(name) {
 		var layouts map[string]string
 		if code, err := findCode(r.Algorithm); err == nil {
@@ -140,9 +140,9 @@ func (r *Registration) anyLayout(name string) (*ebpf.Map, error) {
 	return r.maps[p], r.lost[p]
 }
 
-// swapped returns an array of one map, as [Registration.Map] does.
+// swapped returns an array of one map, as mapNamed does.
 func (r *Registration) swapped(name string) (maps.Swapped, error) {
-	outer, err := r.Map(name)
+	outer, err := r.mapNamed(name)
 	return maps.Swapped{Outer: outer, Shelf: r.shelf}, err
 }
 
@@ -201,7 +201,7 @@ func (r *Registration) Counts() (maps.Counts, error) {
 
 // Paths returns Careful Resume's records.
 func (r *Registration) Paths() (*maps.Paths, error) {
-	m, err := r.Map(pathsMap)
+	m, err := r.mapNamed(pathsMap)
 	if err != nil {
 		return nil, err
 	}
@@ -212,7 +212,7 @@ func (r *Registration) Paths() (*maps.Paths, error) {
 func (r *Registration) Flows() (*ebpf.Map, *bpf.Decoder, error) { return r.decodable(flowsMap) }
 
 func (r *Registration) decodable(name string) (*ebpf.Map, *bpf.Decoder, error) {
-	m, err := r.Map(name)
+	m, err := r.mapNamed(name)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -232,7 +232,7 @@ func (r *Registration) Listen() (*maps.Events, error) {
 	if source.Ring, source.Decoder, err = r.decodable(eventsMap); err != nil {
 		return nil, err
 	}
-	if source.Listening, err = r.Map(listeningMap); err != nil {
+	if source.Listening, err = r.mapNamed(listeningMap); err != nil {
 		return nil, err
 	}
 	if source.Counters, err = r.Counters(); err != nil {

@@ -118,7 +118,7 @@ func TestANameUnderALaterMountIsReportedAndCanBeEvicted(t *testing.T) {
 	}
 	_, err := try(f, func(s *Session) (Outcome, error) { return s.Unload(f.name) })
 	wantError(t, err, "another --bpffs")
-	do(f, func(s *Session) (Outcome, error) { return s.Evict(f.name) })
+	do(f, func(s *Session) (Outcome, error) { return s.evict(f.name) })
 	if f.wantGone(); f.ns.Sysctl(t, defaultKey) == f.name {
 		t.Error("it is still the default")
 	}

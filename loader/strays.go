@@ -32,9 +32,7 @@ func census() (map[string][]structops.Found, error) {
 	return byName, nil
 }
 
-// Evict is [Session.Unload] also for a name whose state is out of reach: in another file system,
-// under a later mount, or of a newer layout. It never touches what ssctl did not register.
-func (s *Session) Evict(name string) (Outcome, error) {
+func (s *Session) evict(name string) (Outcome, error) {
 	outcome, err := s.Unload(name)
 	if bpf.CheckName(name) != nil || !errors.Is(err, ErrNotLoaded) && !errors.Is(err, ErrNewerLayout) {
 		return outcome, err

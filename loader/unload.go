@@ -60,8 +60,8 @@ func (s *Session) Unload(name string) (Outcome, error) {
 	return outcome, err
 }
 
-// UnloadAll unloads every name that it can.
-func (s *Session) UnloadAll() ([]Outcome, error) {
+// unloadAll unloads every name that it can.
+func (s *Session) unloadAll() ([]Outcome, error) {
 	names, err := s.host.folderNames()
 	outcomes, unloadErr := eachName(names, s.Unload)
 	return outcomes, errors.Join(err, unloadErr, s.releaseAllClaims(), sweepIfAble())

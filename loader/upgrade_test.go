@@ -123,6 +123,6 @@ func TestANewerLayoutIsRefusedWithAdviceAndLeftAlone(t *testing.T) {
 	if len(f.status().Problems) != 1 || !must.Get(tcpcc.Exists(f.name)) {
 		t.Errorf("got %+v", f.status())
 	}
-	do(f, func(s *Session) (Outcome, error) { return s.Evict(f.name) })
+	do(f, func(s *Session) (Outcome, error) { return s.evict(f.name) })
 	f.wantGone()
 }

@@ -25,7 +25,8 @@ All traffic stays inside network namespaces made for the run, and ssctl's algori
 privately, so nothing else on the host is touched.
 
 --path chooses paths. The flags from --rate on change every chosen path, or without --path describe
-one, starting from 100mbit, 50ms, 1bdp and 4MB. A list of values, such as --rtt 25ms,50ms, tries each.`
+one, starting from 100mbit, 50ms, 1bdp and 4MB. A list of values, such as --rtt 25ms,50ms, tries each.
+The values shown with those flags are examples, not defaults.`
 
 const benchExamples = `  ssctl bench
   ssctl bench --cc cubic,bbr,hystartpp --rate 100mbit --rtt 50ms --buffer 1bdp --size 4MB --runs 5
@@ -64,12 +65,29 @@ func benchCommand(e *env) *cobra.Command {
 		if setting.Example == "on" {
 			flags.Bool(name, false, setting.Help)
 		} else {
-			flags.String(name, "", setting.Help+": `"+setting.Example+"`")
+			flags.Var(&settingValue{example: setting.Example}, name, setting.Help)
 		}
 	}
 	completeFlag(cmd, "cc", completeList(lab.CCNames, cobra.ShellCompDirectiveNoFileComp))
 	completeFlag(cmd, "path", completeList(lab.PathNames, cobra.ShellCompDirectiveDefault))
 	return cmd
+}
+
+// settingValue is a flag whose help shows an example, as a shell takes it, in place of a type.
+type settingValue struct{ text, example string }
+
+func (v *settingValue) String() string { return v.text }
+
+func (v *settingValue) Set(text string) error {
+	v.text = text
+	return nil
+}
+
+func (v *settingValue) Type() string {
+	if strings.Contains(v.example, " ") {
+		return "'" + v.example + "'"
+	}
+	return v.example
 }
 
 func settingFlag(setting lab.Setting) string { return strings.ReplaceAll(setting.Key, "_", "-") }

@@ -3,10 +3,12 @@ package main
 import (
 	"fmt"
 	"net/netip"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
 
+	"github.com/cilium/ebpf"
 	"github.com/rogpeppe/go-internal/testscript"
 
 	"ssctl/internal/hosttest"
@@ -79,9 +81,10 @@ func (h scriptHost) run(ts *testscript.TestScript, args []string, want int) (got
 }
 
 func (h scriptHost) savePath(name string, destination netip.Addr) {
-	h.Change(func(s *loader.Session) error {
-		r := must.Get(s.Open(name))
-		defer r.Close()
+	h.Change(func(*loader.Session) error {
+		pins := must.Get(filepath.Glob(filepath.Join(h.BPFFS, "ssctl", name, "paths-*")))
+		paths := must.Get(ebpf.LoadPinnedMap(pins[0], nil))
+		defer paths.Close()
 		type key struct {
 			cookie      uint64
 			destination [16]byte
@@ -90,7 +93,7 @@ func (h scriptHost) savePath(name string, destination netip.Addr) {
 			bytes, seenMicros, _ uint64
 			minRTTMicros, _      uint32
 		}
-		return must.Get(r.Map("paths")).Put(
+		return paths.Put(
 			key{must.Get(namespaces.Cookie()), destination.As16()},
 			value{bytes: 125_000, seenMicros: uint64(maps.Now().Microseconds()), minRTTMicros: 50_000})
 	})

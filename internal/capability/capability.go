@@ -20,7 +20,6 @@ type Capability struct {
 var (
 	BPF      = Capability{"CAP_BPF", 1<<unix.CAP_BPF | 1<<unix.CAP_SYS_ADMIN}
 	Perfmon  = Capability{"CAP_PERFMON", 1<<unix.CAP_PERFMON | 1<<unix.CAP_SYS_ADMIN}
-	NetAdmin = Capability{"CAP_NET_ADMIN", 1 << unix.CAP_NET_ADMIN}
 	SysAdmin = Capability{"CAP_SYS_ADMIN", 1 << unix.CAP_SYS_ADMIN}
 )
 

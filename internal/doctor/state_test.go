@@ -31,10 +31,7 @@ func TestEachKindOfPlaceForPinsIsJudged(t *testing.T) {
 func TestADamagedRegistrationAndItsLockedRouteAreReported(t *testing.T) {
 	host, name, ns := loader.Host{BPFFS: kerneltest.BPFFS(t)}, kerneltest.Name(t), kerneltest.NewNetNS(t)
 	unload := func() {
-		must.OK(t, host.Update(t.Context(), func(s *loader.Session) error {
-			_, err := s.UnloadAll()
-			return err
-		}))
+		must.Get(host.Unload(t.Context()))
 	}
 	defer unload()
 	must.OK(t, host.Update(t.Context(), func(s *loader.Session) error {

@@ -74,10 +74,9 @@ func (h *Host) Unload(name string) {
 // UnloadAll unloads every name of this host.
 func (h *Host) UnloadAll() {
 	h.tb.Helper()
-	h.Change(func(s *loader.Session) error {
-		_, err := s.UnloadAll()
-		return err
-	})
+	var err error
+	h.NS.Do(h.tb, func() { _, err = h.Host.Unload(context.WithoutCancel(h.tb.Context())) })
+	must.OK(h.tb, err)
 }
 
 // Counts reads a name's counters.
