@@ -144,3 +144,20 @@ func TestGlideKeepsItsTrainsUnderAQdiscThatPaces(t *testing.T) {
 		}
 	}
 }
+
+func TestGlideTakesNoDelayedACKOfAnEarlierMessageForJitter(t *testing.T) {
+	const rtt, bdp = 10 * ms, 200
+	s := load(t, "glide").open(rtt)
+	s.write(8)
+	s.rounds(rtt)
+	s.write(1)
+	s.rounds(rtt + 40*ms)
+
+	tr := s.over(bottleneck{rtt: rtt, bdp: bdp, stretch: 2})
+	tr.write(bulk)
+	tr.untilExit(10 * bdp)
+	tr.wantExit("plateau")
+	if tr.Cwnd < bdp || tr.Cwnd > bdp*13/10 {
+		t.Errorf("left at %d with a BDP of %d", tr.Cwnd, bdp)
+	}
+}

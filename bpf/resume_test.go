@@ -3,6 +3,7 @@
 package bpf
 
 import (
+	"math"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -163,16 +164,21 @@ func TestANewRecordDisplacesAnOldOneOnceTheTableIsFull(t *testing.T) {
 // carefulResume is the table of phases in docs/algorithms/careful-resume.md, around plain slow start.
 // It counts segments from 0.
 type carefulResume struct {
-	phase                  string
-	jump, cwnd, pipe       uint32
-	firstOfJump, endOfJump uint32
-	jumpedAt               uint64
+	phase                   string
+	jump, cwnd, pipe        uint32
+	firstOfJump, endOfJump  uint32
+	jumpedAt                uint64
+	roundEnd, largestFlight uint32
 }
 
-// ack takes the flight as it was before the ACK, and the largest that there has been.
-func (m *carefulResume) ack(now uint64, acked, sent, n, largestFlight uint32) {
+// ack takes an ACK of n segments, which acked includes.
+func (m *carefulResume) ack(now uint64, acked, sent, n uint32) {
 	flight := sent - acked + n
-	grown := max(m.cwnd, min(m.cwnd+n, 2*largestFlight))
+	if acked > m.roundEnd {
+		m.roundEnd, m.largestFlight = sent, 0
+	}
+	m.largestFlight = max(m.largestFlight, flight)
+	grown := max(m.cwnd, min(m.cwnd+n, 2*m.largestFlight))
 	m.pipe += n
 	switch {
 	case m.phase == "reconnaissance" && acked >= 10:
@@ -197,12 +203,11 @@ func TestResumeFollowsAModelOfTheRFCOnEveryACK(t *testing.T) {
 		saved := rapid.Uint32Range(60, 400).Draw(t, "saved window")
 		h.savePath(saved, 100*ms)
 		s, model := h.stream(100*ms), carefulResume{phase: "reconnaissance", jump: saved / 2, cwnd: 10}
-		perACK, largestFlight := rapid.SampledFrom([]uint32{30, 8, 3, 1}).Draw(t, "segments sent after an ACK"), uint32(0)
+		perACK := rapid.SampledFrom([]uint32{30, 8, 3, 1}).Draw(t, "segments sent after an ACK")
 		for range rapid.SampledFrom([]int{15, 8, 60}).Draw(t, "ACKs") {
 			n := rapid.Uint32Range(1, min(s.InFlight, 6)).Draw(t, "segments")
 			h.now += rapid.Uint64Range(0, 20).Draw(t, "gap") * ms
-			largestFlight = max(largestFlight, s.InFlight)
-			model.ack(h.now, uint32(s.BytesAcked/mss)+n, uint32(s.BytesSent/mss), n, largestFlight)
+			model.ack(h.now, uint32(s.BytesAcked/mss)+n, uint32(s.BytesSent/mss), n)
 			s.receive(n, n, 100*ms)
 			s.grow(n)
 			s.wantWindow(model.cwnd)
@@ -238,4 +243,22 @@ func checkRetreat(t *rapid.T, s *socket, pipe uint32) {
 		t.Fatalf("left with an ssthresh of %d; want up to %d", s.Ssthresh, most)
 	}
 	s.wantRecord(false, false)
+}
+
+func TestAnExitThatTheJumpOverrulesLeavesTheFlowInSlowStart(t *testing.T) {
+	s := knowing(t, "hystartpp", "mode=lss").stream(100 * ms)
+	s.now += 100 * ms
+	s.acks(9, 100*ms)
+	s.receive(1, 1, 100*ms) // the jump, of which pacing has let nothing out yet
+	s.wantPhase("unvalidated")
+	for range 10 {
+		s.receive(1, 1, 130*ms)
+	}
+	s.wantPhase("unvalidated")
+
+	s.send(math.MaxUint32)
+	s.rounds(130*ms, 130*ms)
+	s.wantPhase("slow_start")
+	s.rounds(160*ms, 160*ms)
+	s.wantExit("delay")
 }

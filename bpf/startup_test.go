@@ -209,3 +209,19 @@ func TestAPathUnderAMillisecondIsNotPaced(t *testing.T) {
 		}
 	}
 }
+
+func TestATrickleDoesNotGrowTheWindowOnTheStrengthOfAnOldBurst(t *testing.T) {
+	forEachAlgorithm(t, func(t *testing.T, name string) {
+		s := load(t, name).stream(100 * ms)
+		s.rounds(100*ms, 100*ms)
+		s.unsent = 0
+		s.rounds(100 * ms)
+		s.Cwnd = 10 // Linux takes back a window that goes unused
+		for range 20 {
+			s.write(2)
+			s.rounds(100 * ms)
+		}
+		s.wantPhase("slow_start")
+		s.wantWindow(10)
+	})
+}

@@ -85,8 +85,8 @@ __noinline int count_actions(u32 arm, u32 actions)
 	return 0;
 }
 
-/* Whole segments of growth. A window stays within one round's growth of the largest flight: the
- * kernel's own test of that assumes doubling, and takes a paced sender for an idle one.
+/* Whole segments of growth. A window stays within one round's growth of the round's largest
+ * flight: the kernel's own test of that assumes doubling, and takes a paced sender for an idle one.
  */
 static u32 allowed_growth(const struct conn *conn, struct flow *flow, u64 wanted)
 {

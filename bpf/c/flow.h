@@ -144,8 +144,8 @@ struct flow {
 	u32 round;
 	u32 round_end;
 	u32 initial_cwnd;
-	u32 largest_flight;
-	u32 remainder; /* of growth, in units of SEGMENT */
+	u32 largest_flight; /* of this round */
+	u32 remainder;	    /* of growth, in units of SEGMENT */
 	u32 expected_cwnd;
 	u32 first_delivered; /* the socket's counts at the beginning, and at the previous ACK */
 	u32 first_delivered_ce;

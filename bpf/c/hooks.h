@@ -46,6 +46,14 @@ static inline void silence_hystart(struct sock *sk)
 	cubic_of(sk)->found = 1;
 }
 
+/* A name that is chosen while the SYN is out gets its init at once. What a lost SYN then does to the
+ * window and ssthresh is no part of start-up: the kernel sets both afresh when the handshake ends.
+ */
+static inline bool connecting(struct sock *sk)
+{
+	return sk->__sk_common.skc_state == TCP_SYN_SENT;
+}
+
 static __noinline void restart(struct sock *sk)
 {
 	RUN(startup_on_restart, sk);
@@ -64,7 +72,7 @@ static __always_inline void wake(struct sock *sk, u32 acked)
 
 	if (hot_of(sk)->restarted)
 		restart(sk);
-	if (hot_of(sk)->phase != PHASE_WAITING)
+	if (hot_of(sk)->phase != PHASE_WAITING || connecting(sk))
 		return;
 	queued = (tp->write_seq - tp->snd_una) / tp->mss_cache;
 	if (window_wanted(tp->snd_cwnd, tp->snd_ssthresh, max(queued, tp->packets_out) + acked))
@@ -180,7 +188,7 @@ HOOK(ssctl_ssthresh)
 {
 	struct sock *sk = SOCKET;
 
-	hot_of(sk)->reduced = hot_of(sk)->phase != 0;
+	hot_of(sk)->reduced = hot_of(sk)->phase && !connecting(sk);
 	return uses_cubic(sk) ? cubictcp_recalc_ssthresh(sk) : tcp_reno_ssthresh(sk);
 }
 
@@ -194,7 +202,7 @@ HOOK(ssctl_state)
 		cubictcp_state(sk, state);
 		silence_hystart(sk); /* a timeout has reset it */
 	}
-	if (hot->phase && (state >= CA_CWR || hot->in_first_recovery))
+	if (hot->phase && (state >= CA_CWR || hot->in_first_recovery) && !connecting(sk))
 		RUN(startup_on_state, sk, conn.ca_state = state);
 	return 0;
 }

@@ -6,8 +6,9 @@
  *                                  | not registered
  *                                 reno
  *
- * init runs as the handshake ends, so its RTT is known and no data has been sent. Afterwards the
- * flow is the target's alone, and the policy costs it nothing.
+ * init runs as the handshake ends, so its RTT is known and no data has been sent; for a socket that
+ * chooses the policy after connect, it runs at once. Afterwards the flow is the target's alone, and
+ * the policy costs it nothing.
  */
 #include "kernel.h"
 

@@ -128,13 +128,16 @@ static u32 resume_claim(const struct conn *conn, struct flow *flow)
 	return jump;
 }
 
+/* Overrules the algorithm. An exit is dropped together with the phase that would have followed it. */
 static void resume_pace(const struct conn *conn, u32 cwnd, struct decision *decision)
 {
+	enum phase phase = in_slow_start(decision->phase) ? decision->phase : PHASE_SLOW_START;
+
 	*decision = (struct decision){ .cwnd = cwnd,
 				       .pace = PACE_REQUIRED,
 				       .rate = rate_of(cwnd, conn->mss, conn->min_rtt_us),
 				       .actions = decision->actions,
-				       .phase = decision->phase };
+				       .phase = phase };
 }
 
 static void resume_reconnoitre(const struct conn *conn, struct flow *flow, const struct signal *ack,

@@ -171,6 +171,8 @@ __noinline int startup_on_ack(struct conn *conn, struct flow *flow)
 	ack.round_start = track_round(conn, flow);
 	flow->last_delivered = conn->delivered;
 	flow->last_lost = conn->lost;
+	if (ack.round_start) /* or one old burst would let a trickle grow the window for ever */
+		flow->largest_flight = 0;
 	flow->largest_flight = max(flow->largest_flight, ack.in_flight + ack.delivered);
 	/* If congestion avoidance took the last step, ours starts over. */
 	if (conn->cwnd > flow->expected_cwnd)

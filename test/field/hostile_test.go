@@ -1,6 +1,7 @@
 package field_test
 
 import (
+	"errors"
 	"io"
 	"net"
 	"net/netip"
@@ -119,6 +120,40 @@ func TestAServersFlowIsCountedOnceWithAndWithoutFastOpen(t *testing.T) {
 		a.want(b.netstat()["TCPFastOpenPassive"] == fastOpen, "Fast Open was used %d times", b.netstat()["TCPFastOpenPassive"])
 		a.want(f.info().Snd_cwnd >= 20, "the window has only reached %d", f.info().Snd_cwnd)
 		f.wantCount("total.flows_started", 1)
+	})
+}
+
+// The kernel calls init at once for a name that is chosen while the SYN is out, as a sockops program does.
+//
+//vm:virtualtime
+func TestALostSYNEndsNoStartUpThatWasChosenDuringTheHandshake(t *testing.T) {
+	try(t, func(a *attempt) {
+		path := emptyPath()
+		path.Filter = firstSYNLost()
+		b := a.bed("hystartpp", path)
+		var listener net.Listener
+		var fd int
+		check(b.Receiver.Do(func() (err error) {
+			listener, err = new(net.ListenConfig).Listen(a.Context(), "tcp4", ":80")
+			return err
+		}))
+		defer listener.Close()
+		check(b.Sender.Do(func() (err error) {
+			fd, err = unix.Socket(unix.AF_INET, unix.SOCK_STREAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
+			return err
+		}))
+		defer unix.Close(fd)
+		check(unix.SetsockoptLinger(fd, unix.SOL_SOCKET, unix.SO_LINGER, &unix.Linger{Onoff: 1}))
+
+		err := unix.Connect(fd, &unix.SockaddrInet4{Addr: emulator.ReceiverAddr(false).As4(), Port: 80})
+		a.want(errors.Is(err, unix.EINPROGRESS), "connect: %v", err)
+		check(unix.SetsockoptString(fd, unix.IPPROTO_TCP, unix.TCP_CONGESTION, b.name))
+		b.wantCount("total.flows_started", 1)
+		a.await("the handshake", func() bool {
+			return get(unix.GetsockoptTCPInfo(fd, unix.IPPROTO_TCP, unix.TCP_INFO)).State == unix.BPF_TCP_ESTABLISHED
+		})
+		b.wantCount("exit.", 0)
+		b.wantCount("live.waiting", 1)
 	})
 }
 

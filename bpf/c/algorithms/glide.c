@@ -70,14 +70,14 @@ static void glide_judge_round(struct glide_state *state, const struct params *pa
 	}
 }
 
-static void glide_start_train(struct glide_state *state, const struct signal *ack)
+static void glide_start_train(struct glide_state *state, const struct signal *ack, u32 rtt_us)
 {
 	u64 silence_us = ack->now_us - state->round_began_us - state->train.span_us;
 
 	state->base_rtt_us = ack->min_rtt_us;
 	if (silence_us > ack->min_rtt_us / GLIDE_DRAINED) {
-		state->base_rtt_us = max(ack->rtt_us, ack->min_rtt_us);
-		state->high_rtt_us = max(state->high_rtt_us, ack->rtt_us);
+		state->base_rtt_us = max(rtt_us, ack->min_rtt_us);
+		state->high_rtt_us = max(state->high_rtt_us, rtt_us);
 	}
 	state->peak_rise_us = max(state->peak_rise_us, state->train.rise_us);
 	state->previous = state->train;
@@ -165,6 +165,10 @@ static void glide_on_begin(struct glide_state *state, const struct params *param
 static void glide_on_ack(struct glide_state *state, const struct params *params,
 			 const struct signal *ack, struct decision *decision)
 {
+	/* The receiver may have sat on the last ACK of a message, so its time is not the path's. */
+	bool maybe_delayed = ack->held_back && !ack->in_flight;
+	u32 rtt_us = maybe_delayed ? 0 : ack->rtt_us;
+
 	if (decision->phase == PHASE_RECOVERY) {
 		recovery_on_ack(&state->recovery, ack, decision);
 		return;
@@ -176,11 +180,11 @@ static void glide_on_ack(struct glide_state *state, const struct params *params,
 	if (ack->round_start && state->round_began_us)
 		glide_judge_round(state, params, ack, decision);
 	if (ack->round_start || !state->round_began_us)
-		glide_start_train(state, ack);
-	else
+		glide_start_train(state, ack, rtt_us);
+	else if (!maybe_delayed)
 		glide_extend_train(state, ack);
-	state->train.rise_us = max(state->train.rise_us, minus(ack->rtt_us, state->base_rtt_us));
-	state->round_rtt_us = least_rtt(state->round_rtt_us, ack->rtt_us);
+	state->train.rise_us = max(state->train.rise_us, minus(rtt_us, state->base_rtt_us));
+	state->round_rtt_us = least_rtt(state->round_rtt_us, rtt_us);
 	glide_steer(state, params, ack, decision);
 }
 
