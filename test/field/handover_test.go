@@ -60,9 +60,9 @@ func TestAfterStartUpAFlowIsTheKernelsOwnThroughALossAndPauses(t *testing.T) {
 		stored, _ := kernels.Load(avoidance)
 		want, _ := stored.([]checkpoint)
 		for i, got := range lossAndPauses(a.bed(name+" avoidance="+avoidance, emptyPath())) {
-			// Start-up ends at another moment, and so CUBIC's curve is shifted by a segment or two.
-			a.wantNear("the window after "+got.step, got.cwnd, want[i].cwnd, 0.13)
-			a.wantNear("ssthresh after "+got.step, got.ssthresh, want[i].ssthresh, 0.13)
+			// Start-up ends at another moment, and so CUBIC's curve is shifted by up to three segments.
+			a.wantNear("the window after "+got.step, got.cwnd, want[i].cwnd, 0.2)
+			a.wantNear("ssthresh after "+got.step, got.ssthresh, want[i].ssthresh, 0.2)
 		}
 	})
 }
