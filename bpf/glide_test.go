@@ -161,3 +161,13 @@ func TestGlideTakesNoDelayedACKOfAnEarlierMessageForJitter(t *testing.T) {
 		t.Errorf("left at %d with a BDP of %d", tr.Cwnd, bdp)
 	}
 }
+
+func TestGlideTakesASlowHandshakeForAtMostAnRTTOfJitter(t *testing.T) {
+	tr := load(t, "glide").open(second).over(bottleneck{rtt: 100 * ms, bdp: 200, stretch: 2})
+	tr.write(bulk)
+	tr.untilExit(2000)
+	tr.wantExit("plateau")
+	if tr.Cwnd > 500 {
+		t.Errorf("left at %d with a BDP of 200", tr.Cwnd)
+	}
+}

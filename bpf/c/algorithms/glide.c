@@ -5,8 +5,8 @@
  *
  *   bdp      = segments * min RTT / the trains' length
  *   ceiling  = bdp * (min RTT + headroom + jitter) / min RTT
- *   pace     : the next window leaves in the time that the bottleneck needs for it, less the jitter
- *              and half of the headroom, so that it still comes back as a train
+ *   pace     : the next window leaves in the time that the bottleneck needs for it, less half of
+ *              the headroom and twice the jitter, so that it still comes back as a train
  *
  * The window triples each round up to the ceiling. The ceiling is never final: a path that is not
  * full returns a faster train. Start-up ends when a queue stands and delivery has stopped growing.
@@ -132,7 +132,8 @@ static void glide_steer(struct glide_state *state, const struct params *params,
 			const struct signal *ack, struct decision *decision)
 {
 	u64 rtt_us = ack->min_rtt_us, headroom_us = glide_headroom_us(params, rtt_us);
-	u64 jitter_us = minus(state->high_rtt_us, rtt_us);
+	/* More than an RTT is likelier a slow handshake. */
+	u64 jitter_us = min(minus(state->high_rtt_us, rtt_us), rtt_us);
 	u64 window, spread_us;
 
 	state->bdp = glide_bdp(state, rtt_us, headroom_us, false);
@@ -141,7 +142,8 @@ static void glide_steer(struct glide_state *state, const struct params *params,
 
 	window = min(3ull * state->opening_cwnd, max(state->ceiling, ack->cwnd));
 	spread_us = window * rtt_us / glide_bdp(state, rtt_us, headroom_us, true);
-	spread_us = min(minus(spread_us, headroom_us / 2 + jitter_us), rtt_us);
+	/* One sample a round sees only part of the jitter. */
+	spread_us = min(minus(spread_us, headroom_us / 2 + 2 * jitter_us), rtt_us);
 	decision->pace = spread_us ? PACE_WISHED : PACE_NONE;
 	decision->rate = rate_of(window, ack->mss, max(spread_us, rtt_us / GLIDE_LEAST_SPREAD));
 }
