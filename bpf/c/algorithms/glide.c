@@ -74,6 +74,8 @@ static void glide_start_train(struct glide_state *state, const struct signal *ac
 {
 	u64 silence_us = ack->now_us - state->round_began_us - state->train.span_us;
 
+	if (!state->round_began_us) /* more than that was a slow handshake, not jitter */
+		state->high_rtt_us = min(state->high_rtt_us, 2ull * ack->min_rtt_us);
 	state->base_rtt_us = ack->min_rtt_us;
 	if (silence_us > ack->min_rtt_us / GLIDE_DRAINED) {
 		state->base_rtt_us = max(rtt_us, ack->min_rtt_us);
@@ -132,8 +134,7 @@ static void glide_steer(struct glide_state *state, const struct params *params,
 			const struct signal *ack, struct decision *decision)
 {
 	u64 rtt_us = ack->min_rtt_us, headroom_us = glide_headroom_us(params, rtt_us);
-	/* More than an RTT is likelier a slow handshake. */
-	u64 jitter_us = min(minus(state->high_rtt_us, rtt_us), rtt_us);
+	u64 jitter_us = minus(state->high_rtt_us, rtt_us);
 	u64 window, spread_us;
 
 	state->bdp = glide_bdp(state, rtt_us, headroom_us, false);
