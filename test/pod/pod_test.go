@@ -104,8 +104,8 @@ func TestThePodLoadsRestartsUnderTrafficAndRollsBack(t *testing.T) {
 	var names []string
 	connections.Go(func() error { return traffic.Run(ctx, func(cc string) { names = append(names, cc) }) })
 	must.OK(t, p.apply(t, asDefault))
-	if metrics := p.scrapeOnce(t); !strings.Contains(metrics, `cc="hystartpp"`) {
-		t.Errorf("the exporter misses the loaded name:\n%s", metrics)
+	if metrics := p.scrapeOnce(t); !strings.Contains(metrics, `ssctl_readable{cc="hystartpp"} 1`) {
+		t.Errorf("the exporter cannot read the loaded name:\n%s", metrics)
 	}
 	stopTraffic()
 	must.OK(t, connections.Wait())

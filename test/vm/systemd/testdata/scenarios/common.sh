@@ -2,7 +2,7 @@
 # reboot; anything else is a failure.
 set -euo pipefail
 trap 'echo "FAIL at line $LINENO: $BASH_COMMAND"' ERR
-trap '[ $? = 0 ] || journalctl -b --no-pager -n 40 -o short-monotonic -u "ssctl*"; finish' EXIT
+trap '[ $? = 0 ] || journalctl -b --no-pager -n 40 -o short-monotonic -u "ssctl*" || true; finish' EXIT
 cd /test
 
 finish() {

@@ -2,11 +2,12 @@
 . /test/scenarios/common.sh
 export STORAGE_DRIVER=vfs
 
-# This Podman knows no DaemonSets, no node's address and no ports on the host's network, and it
-# would restart the init container for ever.
+# This Podman knows no DaemonSets, no node's address and no ports on the host's network, would
+# restart the init container for ever, and takes seccomp profiles only from annotations.
 for_podman='s/^kind: DaemonSet/kind: Deployment/
 	s/$(NODE_IP)/127.0.0.1/; /valueFrom:/,+1d
 	/ports:/,+1d
+	s|prometheus.io/scrape: .*|container.seccomp.security.alpha.kubernetes.io/exporter: unconfined|
 	s/^\( *\)hostNetwork: true/&\n\1restartPolicy: Never/'
 
 # play SED-SCRIPT replaces the pod, with its ConfigMap so edited.
