@@ -59,7 +59,7 @@ func BenchmarkCost(b *testing.B) {
 
 func compare(b *testing.B, w wire, cc string, load workload) {
 	theirs, ours := w.listen(b, "cubic"), w.listen(b, cc)
-	var extras []float64
+	var logRatios []float64
 	var perACK, perConnection float64
 	w.client.Do(b, func() {
 		time.Sleep(teardown)
@@ -67,23 +67,23 @@ func compare(b *testing.B, w wire, cc string, load workload) {
 		ours.serve(load)
 		for b.Loop() {
 			first, second := theirs, ours
-			if len(extras)%2 == 1 {
+			if len(logRatios)%2 == 1 {
 				first, second = ours, theirs
 			}
 			first.serve(load)
 			second.serve(load)
 			base, took, acks := theirs.took, ours.took, ours.acks
-			extras = append(extras, 100*(float64(took)/float64(base)-1))
+			logRatios = append(logRatios, math.Log(float64(took)/float64(base)))
 			perACK += float64(took-base) / float64(acks*load.connections)
 			perConnection += float64(base) / float64(load.connections)
 		}
 	})
-	mean, margin := interval(extras)
+	mean, margin := interval(logRatios)
 	b.ReportMetric(0, "ns/op")
-	b.ReportMetric(mean, "extra-%")
-	b.ReportMetric(margin, "margin-%")
-	b.ReportMetric(perACK/float64(len(extras)), "extra-ns/ACK")
-	b.ReportMetric(perConnection/float64(len(extras)), "cubic-ns/connection")
+	b.ReportMetric(100*math.Expm1(mean), "extra-%")
+	b.ReportMetric(100*math.Expm1(margin), "margin-%")
+	b.ReportMetric(perACK/float64(len(logRatios)), "extra-ns/ACK")
+	b.ReportMetric(perConnection/float64(len(logRatios)), "cubic-ns/connection")
 }
 
 func interval(samples []float64) (mean, margin float64) {

@@ -7,6 +7,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"ssctl/internal/kerneltest"
+
 	"ssctl/internal/must"
 )
 
@@ -85,7 +87,9 @@ func (s *server) received(sender int) int {
 }
 
 func (s *server) serve(load workload) {
-	time.Sleep(rest)
+	if kerneltest.InVM() { // on real hardware, the caches would go cold
+		time.Sleep(rest)
+	}
 	began, acks := time.Now(), 0
 	for i := range load.connections {
 		sender, receiver := s.connect()
