@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math"
 	"runtime/debug"
-	"strings"
 	"testing"
 	"time"
 
@@ -36,29 +35,28 @@ var workloads = []workload{
 
 // BenchmarkCost runs cubic and an algorithm in turn. It reports the algorithm's extra time with a 95 %
 // interval, and that time for each ACK. In the VM's virtual time a nanosecond is an instruction.
+// "pacing" is cubic again, with the kernel's pacing timers on.
 func BenchmarkCost(b *testing.B) {
 	kerneltest.Require(b)
 	defer debug.SetGCPercent(debug.SetGCPercent(-1))
-	variants := []string{"classic:pacing=on"}
+	b.Run("pacing", func(b *testing.B) { compareAll(b, "cubic", true) })
 	for _, algorithm := range bpf.Algorithms() {
-		variants = append(variants, algorithm.Name)
-	}
-	for _, variant := range variants {
-		b.Run(variant, func(b *testing.B) {
-			cc := load(b, variant).Name
-			for _, offloads := range []bool{true, false} {
-				for _, load := range workloads {
-					b.Run(fmt.Sprintf("offloads=%t/%s", offloads, load.name), func(b *testing.B) {
-						compare(b, newWire(b, offloads, load.ssthresh), cc, load)
-					})
-				}
-			}
-		})
+		b.Run(algorithm.Name, func(b *testing.B) { compareAll(b, load(b, algorithm).Name, false) })
 	}
 }
 
-func compare(b *testing.B, w wire, cc string, load workload) {
-	theirs, ours := w.listen(b, "cubic"), w.listen(b, cc)
+func compareAll(b *testing.B, cc string, paced bool) {
+	for _, offloads := range []bool{true, false} {
+		for _, load := range workloads {
+			b.Run(fmt.Sprintf("offloads=%t/%s", offloads, load.name), func(b *testing.B) {
+				w := newWire(b, offloads, load.ssthresh)
+				compare(b, w, w.listen(b, "cubic", false), w.listen(b, cc, paced), load)
+			})
+		}
+	}
+}
+
+func compare(b *testing.B, w wire, theirs, ours *server, load workload) {
 	var logRatios []float64
 	var perACK, perConnection float64
 	w.client.Do(b, func() {
@@ -102,7 +100,7 @@ func BenchmarkFlowSize(b *testing.B) {
 	kerneltest.Require(b)
 	for _, algorithm := range bpf.Algorithms() {
 		b.Run(algorithm.Name, func(b *testing.B) {
-			flows, _, err := load(b, algorithm.Name).Flows()
+			flows, _, err := load(b, algorithm).Flows()
 			must.OK(b, err)
 			b.ReportMetric(0, "ns/op")
 			b.ReportMetric(float64(flows.ValueSize()), "bytes/flow")
@@ -110,14 +108,9 @@ func BenchmarkFlowSize(b *testing.B) {
 	}
 }
 
-func load(tb testing.TB, variant string) *loader.Registration {
+func load(tb testing.TB, algorithm *bpf.Algorithm) *loader.Registration {
 	tb.Helper()
-	words := strings.Split(variant, ":")
-	algorithm, err := bpf.Find(words[0])
-	must.OK(tb, err)
-	values, err := algorithm.Assign(algorithm.Defaults(), words[1:]...)
-	must.OK(tb, err)
-	registration, err := loader.LoadPrivate(algorithm, values)
+	registration, err := loader.LoadPrivate(algorithm, nil)
 	must.OK(tb, err)
 	tb.Cleanup(func() { must.OK(tb, registration.Close()) })
 	return registration

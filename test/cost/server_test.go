@@ -29,7 +29,7 @@ type server struct {
 	acks int           // of one of its connections
 }
 
-func (w wire) listen(tb testing.TB, cc string) *server {
+func (w wire) listen(tb testing.TB, cc string, paced bool) *server {
 	tb.Helper()
 	s := &server{tb: tb, buffer: make([]byte, 128<<10)}
 	var err error
@@ -38,6 +38,9 @@ func (w wire) listen(tb testing.TB, cc string) *server {
 	tb.Cleanup(func() { _ = unix.Close(s.listener) })
 	must.OK(tb, unix.SetsockoptString(s.listener, unix.IPPROTO_TCP, unix.TCP_CONGESTION, cc))
 	must.OK(tb, unix.SetsockoptInt(s.listener, unix.IPPROTO_TCP, unix.TCP_NODELAY, 1))
+	if paced { // any limit turns pacing on
+		must.OK(tb, unix.SetsockoptUint64(s.listener, unix.SOL_SOCKET, unix.SO_MAX_PACING_RATE, 1<<60))
+	}
 	must.OK(tb, unix.Bind(s.listener, &unix.SockaddrInet4{Addr: serverAddress}))
 	must.OK(tb, unix.Listen(s.listener, 1))
 	s.address, err = unix.Getsockname(s.listener)
