@@ -171,3 +171,10 @@ func TestGlideTakesASlowHandshakeForAtMostAnRTTOfJitter(t *testing.T) {
 		t.Errorf("left at %d with a BDP of 200", tr.Cwnd)
 	}
 }
+
+func TestGlidesSmallQueueIsEnoughForAVerdict(t *testing.T) {
+	tr := load(t, "glide").download(bottleneck{rtt: 100 * ms, bdp: 400, stretch: 2})
+	tr.untilExit(4000)
+	tr.during(second)
+	tr.wantCount("verdict.on_time", 1)
+}

@@ -77,9 +77,9 @@ static void watch_end_interval(struct conn *conn, struct flow *flow, u64 elapsed
 	bool informative = watch->pending || bdp > watch->bdp;
 
 	watch->bdp = max(watch->bdp, bdp);
-	/* A queue that stood for the whole interval. */
+	/* A queue that stood for the whole interval. glide keeps one that is not much larger. */
 	if (watch->interval_rtt_us != U32_MAX &&
-	    watch->interval_rtt_us > conn->min_rtt_us + conn->min_rtt_us / 4)
+	    watch->interval_rtt_us > conn->min_rtt_us + conn->min_rtt_us / 10)
 		watch->path_full = true;
 	watch_start_interval(conn, watch);
 
