@@ -86,3 +86,12 @@ static inline u32 least_rtt(u32 known_us, u32 sample_us)
 {
 	return known_us && (!sample_us || known_us < sample_us) ? known_us : sample_us;
 }
+
+/* Takes an ACK's news off what is left of a flight, and returns how much of that it delivered. */
+static inline u32 resolve_flight(u32 *unresolved, const struct signal *ack)
+{
+	u32 left = minus(*unresolved, ack->lost), delivered = min(ack->delivered, left);
+
+	*unresolved = left - delivered;
+	return delivered;
+}

@@ -162,3 +162,8 @@ static inline void announce(struct conn *conn, enum event event)
 {
 	conn->event = max(conn->event, event);
 }
+
+static inline bool nothing_queued(const struct conn *conn)
+{
+	return conn->write_seq - conn->snd_nxt < conn->mss;
+}

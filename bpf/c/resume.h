@@ -143,12 +143,11 @@ static void resume_pace(const struct conn *conn, u32 cwnd, struct decision *deci
 static void resume_reconnoitre(const struct conn *conn, struct flow *flow, const struct signal *ack,
 			       struct decision *decision)
 {
-	bool nothing_queued = conn->write_seq - conn->snd_nxt < conn->mss;
 	u32 jump;
 
 	/* A flow that sends nothing after its jump would hold the record until it closes. */
 	if (conn->delivered - flow->first_delivered < flow->initial_cwnd || ack->held_back ||
-	    nothing_queued)
+	    nothing_queued(conn))
 		return;
 	jump = resume_claim(conn, flow);
 	if (!jump) {
@@ -193,12 +192,8 @@ static void resume_retreat(const struct conn *conn, struct flow *flow, const str
 			   struct decision *decision)
 {
 	struct resume *resume = &flow->resume;
-	u32 delivered;
 
-	resume->unresolved = minus(resume->unresolved, ack->lost);
-	delivered = min(ack->delivered, resume->unresolved);
-	resume->unresolved -= delivered;
-	resume->pipe += delivered;
+	resume->pipe += resolve_flight(&resume->unresolved, ack);
 
 	*decision = (struct decision){ .phase = PHASE_RETREAT };
 	if (conn->ca_state >= CA_CWR)

@@ -37,7 +37,6 @@ static void read_signal(const struct conn *conn, const struct flow *flow, struct
 {
 	u32 delivered = conn->delivered - flow->last_delivered;
 	bool window_full = (u64)conn->in_flight + delivered >= conn->cwnd;
-	bool nothing_queued = conn->write_seq - conn->snd_nxt < conn->mss;
 	bool receiver_full = conn->receive_window_bytes < (u64)conn->cwnd * conn->mss;
 
 	signal->now_us = conn->now_us;
@@ -53,7 +52,7 @@ static void read_signal(const struct conn *conn, const struct flow *flow, struct
 	signal->ssthresh = conn->ssthresh;
 	signal->initial_cwnd = flow->initial_cwnd;
 	signal->mss = conn->mss;
-	signal->held_back = !window_full && (nothing_queued || receiver_full);
+	signal->held_back = !window_full && (nothing_queued(conn) || receiver_full);
 	signal->paced = flow->params.pacing || conn->paced_by_others;
 }
 

@@ -31,12 +31,7 @@ static void recovery_steer(const struct recovery *recovery, struct decision *dec
 static void recovery_on_ack(struct recovery *recovery, const struct signal *ack,
 			    struct decision *decision)
 {
-	u32 delivered;
-
-	recovery->unresolved = minus(recovery->unresolved, ack->lost);
-	delivered = min(ack->delivered, recovery->unresolved);
-	recovery->unresolved -= delivered;
-	recovery->delivered += delivered;
+	recovery->delivered += resolve_flight(&recovery->unresolved, ack);
 	recovery_steer(recovery, decision);
 }
 
