@@ -1,6 +1,7 @@
 package units
 
 import (
+	"fmt"
 	"strconv"
 	"time"
 )
@@ -33,3 +34,6 @@ func Rate(bitsPerSecond int64) string {
 
 // Size writes bytes for reading, rounded like [Number].
 func Size(bytes int64) string { return scaled(float64(bytes), "B", "kB", "MB", "GB") }
+
+// Percent writes a share of 1 in whole percent.
+func Percent(share float64) string { return fmt.Sprintf("%.0f %%", share*100) }

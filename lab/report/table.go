@@ -42,7 +42,7 @@ var pathColumns = []pathColumn{
 	{Column{"verdict", "how the flow judged its own exit, with the truth in brackets if it differs"}, ofExit(verdictCell)},
 	{Column{"first", "the time of the first of the two transfers"}, median(span, func(r *lab.Run) float64 { return r.FirstTransferSeconds })},
 	{Column{"fairness", "Jain's index: 1 if all flows had the same rate"}, median(ratio, func(r *lab.Run) float64 { return r.Fairness })},
-	{Column{"rivals' rate", "the competing flows' rate over what it was before"}, ofRivals(percent, func(h *lab.Harm) float64 { return h.RateShare })},
+	{Column{"rivals' rate", "the competing flows' rate over what it was before"}, ofRivals(units.Percent, func(h *lab.Harm) float64 { return h.RateShare })},
 	{Column{"rivals resent", "segments that the competing flows retransmitted meanwhile"},
 		ofRivals(units.Number, func(h *lab.Harm) float64 { return float64(h.RetransmittedSegments) })},
 }

@@ -66,7 +66,7 @@ func judge(standings []standing, opening string) []string {
 		first = fmt.Sprintf("%s did best: it was as fast as %s, and %s.", chosen.cc, base.cc, resentAgainst(chosen, base))
 	default:
 		first = fmt.Sprintf("%s did best on time: it took %s less than %s, and %s.",
-			chosen.cc, percent(1-chosen.ratio/base.ratio), base.cc, resentAgainst(chosen, base))
+			chosen.cc, units.Percent(1-chosen.ratio/base.ratio), base.cc, resentAgainst(chosen, base))
 	}
 	sentences := []string{opening + first}
 	gentlest := slices.MinFunc(standings, func(a, b standing) int {
@@ -74,7 +74,7 @@ func judge(standings []standing, opening string) []string {
 	})
 	if gentlest.resent < chosen.resent/2 {
 		sentences = append(sentences, fmt.Sprintf("If loss matters more than time, %s resent %s and took %s longer than %s.",
-			gentlest.cc, segments(gentlest.resent), percent(gentlest.ratio/chosen.ratio-1), chosen.cc))
+			gentlest.cc, segments(gentlest.resent), units.Percent(gentlest.ratio/chosen.ratio-1), chosen.cc))
 	}
 	return sentences
 }
@@ -93,7 +93,7 @@ func exceptions(c *lab.Comparison, winner string) []string {
 		standings := standingsOn(c, path.Name)
 		own := standings[slices.IndexFunc(standings, func(s standing) bool { return s.cc == winner })]
 		if best := fastest(standings); !own.levelWith(best) {
-			beaten = append(beaten, fmt.Sprintf("%s (%s longer than %s)", path.Name, percent(own.ratio/best.ratio-1), best.cc))
+			beaten = append(beaten, fmt.Sprintf("%s (%s longer than %s)", path.Name, units.Percent(own.ratio/best.ratio-1), best.cc))
 		}
 	}
 	if len(beaten) == 0 {
@@ -151,7 +151,6 @@ func segments(count float64) string {
 	return "1 segment"
 }
 
-func ratio(value float64) string   { return fmt.Sprintf("%.2f", value) }
-func percent(share float64) string { return fmt.Sprintf("%.0f %%", share*100) }
-func size(bytes float64) string    { return units.Size(int64(bytes)) }
-func spaced(name string) string    { return strings.ReplaceAll(name, "_", " ") }
+func ratio(value float64) string { return fmt.Sprintf("%.2f", value) }
+func size(bytes float64) string  { return units.Size(int64(bytes)) }
+func spaced(name string) string  { return strings.ReplaceAll(name, "_", " ") }

@@ -8,7 +8,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"ssctl/internal/kerneltest"
-
 	"ssctl/internal/must"
 )
 

@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 
+	"ssctl/internal/units"
 	"ssctl/lab"
 )
 
@@ -23,7 +24,7 @@ func measureHard(s *sheet) error {
 	t := o.grid("Path", score)
 	t.add(o.across("rival: segments that it resent", "rival", func(r *lab.Result) string { return fmt.Sprintf("%.0f", rivalResent(r)) })...)
 	t.add(o.across("rival: the rate that it kept", "rival", func(r *lab.Result) string {
-		return percent(r.Stat(ofRivals(func(h *lab.Harm) float64 { return h.RateShare })).Median)
+		return units.Percent(r.Stat(ofRivals(func(h *lab.Harm) float64 { return h.RateShare })).Median)
 	})...)
 	t.add(crowd.across("eight flows", "clean", score)...)
 	t.add(crowd.across("eight flows: Jain's index", "clean", func(r *lab.Result) string { return fmt.Sprintf("%.3f", fairness(r)) })...)

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"ssctl/internal/units"
 	"ssctl/lab"
 )
 
@@ -86,8 +87,6 @@ func doubt(r *lab.Result) string {
 	return ""
 }
 
-func percent(share float64) string { return fmt.Sprintf("%.0f %%", share*100) }
-
 // less says how one figure compares with another.
 func less(own, other float64) string {
 	switch {
@@ -96,7 +95,7 @@ func less(own, other float64) string {
 	case other == 0:
 		return "more"
 	case own > other:
-		return percent(own/other-1) + " more"
+		return units.Percent(own/other-1) + " more"
 	}
-	return percent(1-own/other) + " less"
+	return units.Percent(1-own/other) + " less"
 }
