@@ -10,8 +10,8 @@ import (
 	"slices"
 	"strings"
 
-	"ssctl/internal/invalid"
-	"ssctl/internal/suggest"
+	"ssctl/internal/text/invalid"
+	"ssctl/internal/text/suggest"
 )
 
 // Algorithm is one way to start a connection. Treat it as read-only.

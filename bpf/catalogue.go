@@ -3,7 +3,7 @@ package bpf
 import (
 	"slices"
 
-	"ssctl/internal/invalid"
+	"ssctl/internal/text/invalid"
 )
 
 // Each entry has its code in c/algorithms/NAME.c. Run go generate after any change here.

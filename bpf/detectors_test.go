@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"ssctl/internal/kerneltest"
+	"ssctl/internal/testing/kerneltest"
 )
 
 // forEachDetector leaves out hystart, whose early exits are the kernel's and so its purpose.

@@ -9,7 +9,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"ssctl/internal/kerneltest"
+	"ssctl/internal/testing/kerneltest"
 )
 
 // train is a round of a flight that the bottleneck returns in pairs, gap apart.

@@ -9,7 +9,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"ssctl/internal/kerneltest"
+	"ssctl/internal/testing/kerneltest"
 )
 
 func TestHyStartPPGivesTheResultsThatOtherImplementationsAgreeOn(t *testing.T) {

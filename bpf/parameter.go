@@ -8,9 +8,9 @@ import (
 	"strings"
 	"time"
 
-	"ssctl/internal/invalid"
-	"ssctl/internal/suggest"
-	"ssctl/internal/units"
+	"ssctl/internal/text/invalid"
+	"ssctl/internal/text/suggest"
+	"ssctl/internal/text/units"
 )
 
 // Kind says how a parameter is written and stored.

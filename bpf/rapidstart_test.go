@@ -8,7 +8,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"ssctl/internal/kerneltest"
+	"ssctl/internal/testing/kerneltest"
 )
 
 // wantPacing checks that the flow spreads a window over an RTT.

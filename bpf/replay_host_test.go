@@ -12,7 +12,7 @@ import (
 
 	"github.com/cilium/ebpf"
 
-	"ssctl/internal/kerneltest"
+	"ssctl/internal/testing/kerneltest"
 )
 
 // Property tests are seeded, so a failure repeats. -rapid.seed=0 -rapid.checks=N explores further.

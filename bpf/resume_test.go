@@ -8,7 +8,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"ssctl/internal/kerneltest"
+	"ssctl/internal/testing/kerneltest"
 )
 
 // knowing returns a host that has seen its path carry 1000 segments in 100 ms.

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"ssctl/internal/invalid"
+	"ssctl/internal/text/invalid"
 )
 
 // The limits of a policy.

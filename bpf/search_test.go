@@ -9,7 +9,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"ssctl/internal/kerneltest"
+	"ssctl/internal/testing/kerneltest"
 )
 
 func forEachSearchVersion(t *testing.T, test func(t *testing.T, version string)) {

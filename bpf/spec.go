@@ -13,7 +13,7 @@ import (
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/btf"
 
-	"ssctl/internal/invalid"
+	"ssctl/internal/text/invalid"
 )
 
 // Kernel says what the running kernel offers, so that one object fits them all.

@@ -13,7 +13,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"ssctl/bpf"
-	"ssctl/internal/must"
+	"ssctl/internal/testing/must"
 	"ssctl/loader"
 )
 

@@ -9,8 +9,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"ssctl/bpf"
-	"ssctl/internal/kerneltest"
-	"ssctl/internal/must"
+	"ssctl/internal/testing/kerneltest"
+	"ssctl/internal/testing/must"
 )
 
 // BenchmarkHandOver reports what a policy adds to the median connect over loopback, beside

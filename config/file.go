@@ -9,10 +9,10 @@ import (
 	"slices"
 
 	"ssctl/bpf"
-	"ssctl/internal/invalid"
-	"ssctl/internal/textfile"
-	"ssctl/internal/units"
-	"ssctl/internal/yamltree"
+	"ssctl/internal/text/invalid"
+	"ssctl/internal/text/textfile"
+	"ssctl/internal/text/units"
+	"ssctl/internal/text/yamltree"
 )
 
 // MaxBytes is the size of the largest file.

@@ -13,7 +13,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"ssctl/bpf"
-	"ssctl/internal/must"
+	"ssctl/internal/testing/must"
 )
 
 // meaning tells all that a file wants.

@@ -11,9 +11,9 @@ import (
 	"syscall"
 	"testing"
 
-	"ssctl/internal/bpffs"
-	"ssctl/internal/must"
-	"ssctl/internal/tcpcc"
+	"ssctl/internal/linux/bpffs"
+	"ssctl/internal/linux/tcpcc"
+	"ssctl/internal/testing/must"
 	"ssctl/loader"
 )
 

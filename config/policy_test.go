@@ -13,8 +13,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"ssctl/bpf"
-	"ssctl/internal/kerneltest"
-	"ssctl/internal/must"
+	"ssctl/internal/testing/kerneltest"
+	"ssctl/internal/testing/must"
 	"ssctl/loader"
 )
 

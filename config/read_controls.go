@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"ssctl/bpf"
-	"ssctl/internal/yamltree"
+	"ssctl/internal/text/yamltree"
 )
 
 const exampleControl = "{algorithm: hystartpp}"

@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"ssctl/bpf"
-	"ssctl/internal/units"
-	"ssctl/internal/yamltree"
+	"ssctl/internal/text/units"
+	"ssctl/internal/text/yamltree"
 )
 
 const (

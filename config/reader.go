@@ -6,9 +6,9 @@ import (
 	"slices"
 	"strings"
 
-	"ssctl/internal/invalid"
-	"ssctl/internal/suggest"
-	"ssctl/internal/yamltree"
+	"ssctl/internal/text/invalid"
+	"ssctl/internal/text/suggest"
+	"ssctl/internal/text/yamltree"
 )
 
 const mostProblemsShown = 10

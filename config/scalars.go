@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"ssctl/bpf"
-	"ssctl/internal/units"
+	"ssctl/internal/text/units"
 )
 
 func parseWeight(text string) (uint32, error) {

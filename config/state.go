@@ -8,8 +8,8 @@ import (
 	"slices"
 
 	"ssctl/bpf"
-	"ssctl/internal/suggest"
-	"ssctl/internal/tcpcc"
+	"ssctl/internal/linux/tcpcc"
+	"ssctl/internal/text/suggest"
 	"ssctl/loader"
 )
 

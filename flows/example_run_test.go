@@ -3,7 +3,7 @@ package flows_test
 import (
 	"testing"
 
-	"ssctl/internal/hosttest"
+	"ssctl/internal/testing/hosttest"
 )
 
 // The examples need a kernel, and "go test" could not pass over them where there is none.

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"ssctl/bpf"
-	"ssctl/internal/capability"
-	"ssctl/internal/namespaces"
+	"ssctl/internal/linux/capability"
+	"ssctl/internal/linux/namespaces"
 	"ssctl/loader"
 )
 

@@ -15,8 +15,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"ssctl/bpf"
-	"ssctl/internal/hosttest"
-	"ssctl/internal/must"
+	"ssctl/internal/testing/hosttest"
+	"ssctl/internal/testing/must"
 	"ssctl/loader"
 )
 

@@ -6,9 +6,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"ssctl/internal/invalid"
-	"ssctl/internal/namespaces"
-	"ssctl/internal/suggest"
+	"ssctl/internal/linux/namespaces"
+	"ssctl/internal/text/invalid"
+	"ssctl/internal/text/suggest"
 )
 
 // FindNamespace returns the inode number of a network namespace. The text is a name that

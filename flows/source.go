@@ -7,8 +7,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"ssctl/bpf"
-	"ssctl/internal/invalid"
-	"ssctl/internal/structops"
+	"ssctl/internal/linux/structops"
+	"ssctl/internal/text/invalid"
 	"ssctl/loader"
 )
 

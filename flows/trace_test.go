@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
-	"ssctl/internal/hosttest"
-	"ssctl/internal/must"
+	"ssctl/internal/testing/hosttest"
+	"ssctl/internal/testing/must"
 	"ssctl/loader"
 )
 

@@ -8,7 +8,7 @@ import (
 	"math/rand/v2"
 	"runtime"
 
-	"ssctl/internal/invalid"
+	"ssctl/internal/text/invalid"
 )
 
 // Plan says what to compare.

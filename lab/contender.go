@@ -11,8 +11,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"ssctl/bpf"
-	"ssctl/internal/invalid"
-	"ssctl/internal/suggest"
+	"ssctl/internal/text/invalid"
+	"ssctl/internal/text/suggest"
 	"ssctl/loader"
 )
 

@@ -8,7 +8,7 @@ import (
 	"io/fs"
 	"time"
 
-	"ssctl/internal/invalid"
+	"ssctl/internal/text/invalid"
 	"ssctl/lab/emulator"
 )
 

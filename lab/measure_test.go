@@ -4,9 +4,9 @@ import (
 	"strings"
 	"testing"
 
-	"ssctl/internal/hosttest"
-	"ssctl/internal/kerneltest"
-	"ssctl/internal/must"
+	"ssctl/internal/testing/hosttest"
+	"ssctl/internal/testing/kerneltest"
+	"ssctl/internal/testing/must"
 )
 
 func TestARateBeyondTheMachineIsRefused(t *testing.T) {

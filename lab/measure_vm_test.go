@@ -10,8 +10,8 @@ import (
 	"slices"
 	"testing"
 
-	"ssctl/internal/kerneltest"
-	"ssctl/internal/must"
+	"ssctl/internal/testing/kerneltest"
+	"ssctl/internal/testing/must"
 )
 
 // The path holds 50 segments, and its buffer is too deep to overflow unless a case says so.

@@ -7,10 +7,10 @@ import (
 	"strings"
 	"unicode"
 
-	"ssctl/internal/invalid"
-	"ssctl/internal/suggest"
-	"ssctl/internal/textfile"
-	"ssctl/internal/yamltree"
+	"ssctl/internal/text/invalid"
+	"ssctl/internal/text/suggest"
+	"ssctl/internal/text/textfile"
+	"ssctl/internal/text/yamltree"
 )
 
 const mostPathFileBytes = 100e3

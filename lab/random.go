@@ -6,8 +6,8 @@ import (
 	"math/rand/v2"
 	"strings"
 
-	"ssctl/internal/invalid"
-	"ssctl/internal/units"
+	"ssctl/internal/text/invalid"
+	"ssctl/internal/text/units"
 )
 
 func selectRandom(selector string, seed uint64) ([]draft, error) {

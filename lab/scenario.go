@@ -10,8 +10,8 @@ import (
 	"strings"
 	"time"
 
-	"ssctl/internal/invalid"
-	"ssctl/internal/units"
+	"ssctl/internal/text/invalid"
+	"ssctl/internal/text/units"
 	"ssctl/lab/emulator"
 )
 

@@ -10,8 +10,8 @@ import (
 	"strings"
 	"sync"
 
-	"ssctl/internal/invalid"
-	"ssctl/internal/suggest"
+	"ssctl/internal/text/invalid"
+	"ssctl/internal/text/suggest"
 )
 
 const mostScenarios = 1000

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"time"
 
-	"ssctl/internal/units"
+	"ssctl/internal/text/units"
 	"ssctl/lab/emulator"
 )
 

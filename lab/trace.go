@@ -8,9 +8,9 @@ import (
 	"strings"
 	"time"
 
-	"ssctl/internal/invalid"
-	"ssctl/internal/textfile"
-	"ssctl/internal/units"
+	"ssctl/internal/text/invalid"
+	"ssctl/internal/text/textfile"
+	"ssctl/internal/text/units"
 )
 
 const (

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strings"
 
-	"ssctl/internal/invalid"
+	"ssctl/internal/text/invalid"
 )
 
 const mostContenders = 64

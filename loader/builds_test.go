@@ -9,7 +9,7 @@ import (
 	"github.com/cilium/ebpf"
 
 	"ssctl/bpf"
-	"ssctl/internal/must"
+	"ssctl/internal/testing/must"
 )
 
 // build stands for another release of an algorithm.

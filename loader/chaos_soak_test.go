@@ -11,8 +11,8 @@ import (
 	"strings"
 	"testing"
 
-	"ssctl/internal/kerneltest"
-	"ssctl/internal/must"
+	"ssctl/internal/testing/kerneltest"
+	"ssctl/internal/testing/must"
 )
 
 // SSCTL_TEST_SEED and SSCTL_TEST_OPERATIONS choose another run.

@@ -17,9 +17,9 @@ import (
 	"testing"
 	"time"
 
-	"ssctl/internal/bpffs"
-	"ssctl/internal/kerneltest"
-	"ssctl/internal/must"
+	"ssctl/internal/linux/bpffs"
+	"ssctl/internal/testing/kerneltest"
+	"ssctl/internal/testing/must"
 )
 
 // A victim is killed after a random step, or lives if its change has fewer. Any other command may

@@ -10,9 +10,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"ssctl/internal/bpffs"
-	"ssctl/internal/namespaces"
-	"ssctl/internal/tcpcc"
+	"ssctl/internal/linux/bpffs"
+	"ssctl/internal/linux/namespaces"
+	"ssctl/internal/linux/tcpcc"
 )
 
 // claimsName cannot be a folder's name, which has at most 15 characters.

@@ -11,7 +11,7 @@ import (
 	"github.com/cilium/ebpf"
 
 	"ssctl/bpf"
-	"ssctl/internal/structops"
+	"ssctl/internal/linux/structops"
 	"ssctl/internal/version"
 )
 

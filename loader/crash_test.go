@@ -7,8 +7,8 @@ import (
 	"slices"
 	"testing"
 
-	"ssctl/internal/must"
-	"ssctl/internal/tcpcc"
+	"ssctl/internal/linux/tcpcc"
+	"ssctl/internal/testing/must"
 )
 
 func onEachStep(hook func()) (restore func()) {

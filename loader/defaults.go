@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"slices"
 
-	"ssctl/internal/namespaces"
-	"ssctl/internal/tcpcc"
+	"ssctl/internal/linux/namespaces"
+	"ssctl/internal/linux/tcpcc"
 )
 
 // Default is the congestion control that new sockets get in one network namespace.

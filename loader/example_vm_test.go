@@ -5,7 +5,7 @@ package loader_test
 import (
 	"testing"
 
-	"ssctl/internal/kerneltest"
+	"ssctl/internal/testing/kerneltest"
 )
 
 //vm:once

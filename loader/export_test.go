@@ -1,6 +1,6 @@
 package loader
 
-import "ssctl/internal/must"
+import "ssctl/internal/testing/must"
 
 // What the process that gets killed needs. It is outside the package, since it imports config.
 

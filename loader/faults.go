@@ -8,8 +8,8 @@ import (
 
 	"github.com/cilium/ebpf"
 
-	"ssctl/internal/structops"
-	"ssctl/internal/tcpcc"
+	"ssctl/internal/linux/structops"
+	"ssctl/internal/linux/tcpcc"
 )
 
 // registered asks the kernel whether the folder's code has the name.

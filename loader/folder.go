@@ -10,8 +10,8 @@ import (
 
 	"github.com/cilium/ebpf"
 
-	"ssctl/internal/bpffs"
-	"ssctl/internal/structops"
+	"ssctl/internal/linux/bpffs"
+	"ssctl/internal/linux/structops"
 	"ssctl/maps"
 )
 

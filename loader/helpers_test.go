@@ -14,9 +14,9 @@ import (
 	"time"
 
 	"ssctl/bpf"
-	"ssctl/internal/kerneltest"
-	"ssctl/internal/must"
-	"ssctl/internal/tcpcc"
+	"ssctl/internal/linux/tcpcc"
+	"ssctl/internal/testing/kerneltest"
+	"ssctl/internal/testing/must"
 )
 
 const (

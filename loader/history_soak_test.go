@@ -10,8 +10,8 @@ import (
 	"strings"
 	"testing"
 
-	"ssctl/internal/kerneltest"
-	"ssctl/internal/must"
+	"ssctl/internal/testing/kerneltest"
+	"ssctl/internal/testing/must"
 )
 
 func outputOf(t *testing.T, dir string, words ...string) string {

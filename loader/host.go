@@ -16,9 +16,9 @@ import (
 	"strings"
 
 	"ssctl/bpf"
-	"ssctl/internal/bpffs"
-	"ssctl/internal/invalid"
-	"ssctl/internal/suggest"
+	"ssctl/internal/linux/bpffs"
+	"ssctl/internal/text/invalid"
+	"ssctl/internal/text/suggest"
 )
 
 // DefaultBPFFS is where the BPF file system usually is.

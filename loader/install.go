@@ -8,7 +8,7 @@ import (
 	"github.com/cilium/ebpf"
 
 	"ssctl/bpf"
-	"ssctl/internal/bpffs"
+	"ssctl/internal/linux/bpffs"
 	"ssctl/maps"
 )
 

@@ -7,8 +7,8 @@ import (
 	"io/fs"
 
 	"ssctl/bpf"
-	"ssctl/internal/invalid"
-	"ssctl/internal/tcpcc"
+	"ssctl/internal/linux/tcpcc"
+	"ssctl/internal/text/invalid"
 )
 
 // Options say how to load. The zero value keeps whatever is there.

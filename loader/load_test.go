@@ -12,9 +12,9 @@ import (
 	"github.com/cilium/ebpf/asm"
 
 	"ssctl/bpf"
-	"ssctl/internal/kerneltest"
-	"ssctl/internal/must"
-	"ssctl/internal/tcpcc"
+	"ssctl/internal/linux/tcpcc"
+	"ssctl/internal/testing/kerneltest"
+	"ssctl/internal/testing/must"
 )
 
 func TestANameLivesFromLoadToUnload(t *testing.T) {

@@ -11,10 +11,10 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"ssctl/internal/bpffs"
-	"ssctl/internal/kerneltest"
-	"ssctl/internal/must"
-	"ssctl/internal/tcpcc"
+	"ssctl/internal/linux/bpffs"
+	"ssctl/internal/linux/tcpcc"
+	"ssctl/internal/testing/kerneltest"
+	"ssctl/internal/testing/must"
 )
 
 func TestStatusTellsNamespacesFromBeforeAndAfterASwitchApart(t *testing.T) {

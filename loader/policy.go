@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"ssctl/bpf"
-	"ssctl/internal/invalid"
+	"ssctl/internal/text/invalid"
 	"ssctl/maps"
 )
 

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"ssctl/bpf"
-	"ssctl/internal/invalid"
+	"ssctl/internal/text/invalid"
 	"ssctl/maps"
 )
 

@@ -6,7 +6,7 @@ import (
 	"strconv"
 
 	"ssctl/bpf"
-	"ssctl/internal/tcpcc"
+	"ssctl/internal/linux/tcpcc"
 )
 
 func ruleLabel(rule bpf.Rule, index int) string {

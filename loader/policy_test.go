@@ -14,9 +14,9 @@ import (
 	"golang.org/x/sys/unix"
 
 	"ssctl/bpf"
-	"ssctl/internal/kerneltest"
-	"ssctl/internal/must"
-	"ssctl/internal/tcpcc"
+	"ssctl/internal/linux/tcpcc"
+	"ssctl/internal/testing/kerneltest"
+	"ssctl/internal/testing/must"
 )
 
 // policyBuild stands for another release of the policy, in which one map may have another layout.

@@ -12,7 +12,7 @@ import (
 	"github.com/cilium/ebpf"
 
 	"ssctl/bpf"
-	"ssctl/internal/structops"
+	"ssctl/internal/linux/structops"
 )
 
 const privatePrefix = "ssctl_"

@@ -11,9 +11,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"ssctl/internal/bpffs"
-	"ssctl/internal/kerneltest"
-	"ssctl/internal/must"
+	"ssctl/internal/linux/bpffs"
+	"ssctl/internal/testing/kerneltest"
+	"ssctl/internal/testing/must"
 )
 
 const nobody = 65534

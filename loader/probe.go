@@ -7,8 +7,8 @@ import (
 	"github.com/cilium/ebpf/btf"
 
 	"ssctl/bpf"
-	"ssctl/internal/capability"
-	"ssctl/internal/tcpcc"
+	"ssctl/internal/linux/capability"
+	"ssctl/internal/linux/tcpcc"
 )
 
 // What makes a kernel unfit.

@@ -12,7 +12,7 @@ import (
 	"github.com/cilium/ebpf/btf"
 
 	"ssctl/bpf"
-	"ssctl/internal/must"
+	"ssctl/internal/testing/must"
 )
 
 func typesOf(types ...btf.Type) *btf.Spec {

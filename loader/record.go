@@ -12,7 +12,7 @@ import (
 	"github.com/cilium/ebpf"
 
 	"ssctl/bpf"
-	"ssctl/internal/bpffs"
+	"ssctl/internal/linux/bpffs"
 )
 
 // layoutVersion counts the changes to the record and the folder that an older ssctl would misread.

@@ -13,10 +13,10 @@ import (
 	"github.com/cilium/ebpf"
 	"golang.org/x/sys/unix"
 
-	"ssctl/internal/bpffs"
+	"ssctl/internal/linux/bpffs"
+	"ssctl/internal/linux/structops"
+	"ssctl/internal/linux/tcpcc"
 	"ssctl/internal/poll"
-	"ssctl/internal/structops"
-	"ssctl/internal/tcpcc"
 )
 
 // The kernel frees a link some time after its last pin or process has gone.

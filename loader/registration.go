@@ -10,8 +10,8 @@ import (
 	"github.com/cilium/ebpf"
 
 	"ssctl/bpf"
-	"ssctl/internal/bpffs"
-	"ssctl/internal/invalid"
+	"ssctl/internal/linux/bpffs"
+	"ssctl/internal/text/invalid"
 	"ssctl/maps"
 )
 

@@ -9,9 +9,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"ssctl/internal/must"
-	"ssctl/internal/structops"
-	"ssctl/internal/tcpcc"
+	"ssctl/internal/linux/structops"
+	"ssctl/internal/linux/tcpcc"
+	"ssctl/internal/testing/must"
 )
 
 func (f *fixture) wantProblem(what, repair string) {

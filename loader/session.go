@@ -10,8 +10,8 @@ import (
 	"slices"
 	"time"
 
-	"ssctl/internal/bpffs"
-	"ssctl/internal/capability"
+	"ssctl/internal/linux/bpffs"
+	"ssctl/internal/linux/capability"
 	"ssctl/internal/poll"
 )
 

@@ -11,9 +11,9 @@ import (
 	"strings"
 
 	"ssctl/bpf"
-	"ssctl/internal/bpffs"
-	"ssctl/internal/structops"
-	"ssctl/internal/tcpcc"
+	"ssctl/internal/linux/bpffs"
+	"ssctl/internal/linux/structops"
+	"ssctl/internal/linux/tcpcc"
 )
 
 // Status is what is loaded, checked against the kernel.

@@ -6,8 +6,8 @@ import (
 	"io/fs"
 
 	"ssctl/bpf"
-	"ssctl/internal/capability"
-	"ssctl/internal/structops"
+	"ssctl/internal/linux/capability"
+	"ssctl/internal/linux/structops"
 )
 
 const foreignOwner = "it belongs to the kernel, another program, or an ssctl with another --bpffs, which 'ssctl status' would show"

@@ -8,11 +8,11 @@ import (
 	"slices"
 
 	"ssctl/bpf"
-	"ssctl/internal/bpffs"
-	"ssctl/internal/invalid"
-	"ssctl/internal/namespaces"
-	"ssctl/internal/suggest"
-	"ssctl/internal/tcpcc"
+	"ssctl/internal/linux/bpffs"
+	"ssctl/internal/linux/namespaces"
+	"ssctl/internal/linux/tcpcc"
+	"ssctl/internal/text/invalid"
+	"ssctl/internal/text/suggest"
 )
 
 // Unload puts back the earlier default wherever the name is the default, and unregisters it.

@@ -7,9 +7,9 @@ import (
 	"slices"
 	"testing"
 
-	"ssctl/internal/kerneltest"
-	"ssctl/internal/must"
-	"ssctl/internal/tcpcc"
+	"ssctl/internal/linux/tcpcc"
+	"ssctl/internal/testing/kerneltest"
+	"ssctl/internal/testing/must"
 )
 
 //vm:also

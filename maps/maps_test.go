@@ -9,7 +9,7 @@ import (
 	"github.com/cilium/ebpf"
 
 	"ssctl/bpf"
-	"ssctl/internal/kerneltest"
+	"ssctl/internal/testing/kerneltest"
 	"ssctl/loader"
 	"ssctl/maps"
 )

@@ -8,7 +8,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"ssctl/bpf"
-	"ssctl/internal/tcpcc"
+	"ssctl/internal/linux/tcpcc"
 	"ssctl/internal/version"
 	"ssctl/loader"
 )

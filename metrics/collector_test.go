@@ -13,9 +13,9 @@ import (
 
 	"ssctl/bpf"
 	"ssctl/flows"
-	"ssctl/internal/hosttest"
-	"ssctl/internal/kerneltest"
-	"ssctl/internal/must"
+	"ssctl/internal/testing/hosttest"
+	"ssctl/internal/testing/kerneltest"
+	"ssctl/internal/testing/must"
 	"ssctl/lab/emulator"
 )
 

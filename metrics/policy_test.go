@@ -5,8 +5,8 @@ import (
 
 	"ssctl/bpf"
 	"ssctl/flows"
-	"ssctl/internal/hosttest"
-	"ssctl/internal/kerneltest"
+	"ssctl/internal/testing/hosttest"
+	"ssctl/internal/testing/kerneltest"
 	"ssctl/loader"
 )
 

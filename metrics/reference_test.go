@@ -11,8 +11,8 @@ import (
 
 	"ssctl/bpf"
 	"ssctl/flows"
-	"ssctl/internal/must"
 	"ssctl/internal/summary"
+	"ssctl/internal/testing/must"
 	"ssctl/loader"
 )
 

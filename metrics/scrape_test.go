@@ -9,7 +9,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	dto "github.com/prometheus/client_model/go"
 
-	"ssctl/internal/must"
+	"ssctl/internal/testing/must"
 )
 
 // scrape is the families of one collection, by name.

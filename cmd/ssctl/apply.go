@@ -6,7 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"ssctl/config"
-	"ssctl/internal/invalid"
+	"ssctl/internal/text/invalid"
 )
 
 const applyHelp = `Bring this host to the state that a file describes: congestion controls with their parameters, a

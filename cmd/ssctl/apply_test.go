@@ -8,9 +8,9 @@ import (
 	"strings"
 	"testing"
 
-	"ssctl/internal/hosttest"
-	"ssctl/internal/kerneltest"
-	"ssctl/internal/must"
+	"ssctl/internal/testing/hosttest"
+	"ssctl/internal/testing/kerneltest"
+	"ssctl/internal/testing/must"
 )
 
 // configured runs commands on a private host. In its texts, $a is a name of the test's own.

@@ -14,7 +14,7 @@ import (
 	"github.com/spf13/pflag"
 	"golang.org/x/sys/unix"
 
-	"ssctl/internal/invalid"
+	"ssctl/internal/text/invalid"
 	"ssctl/lab"
 	"ssctl/lab/report"
 )

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"ssctl/internal/kerneltest"
-	"ssctl/internal/must"
+	"ssctl/internal/testing/kerneltest"
+	"ssctl/internal/testing/must"
 )
 
 const briefBench = "bench --rate 10mbit --rtt 20ms --size 50kB --runs 1 --cc "

@@ -5,9 +5,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"ssctl/internal/invalid"
-	"ssctl/internal/trial"
-	"ssctl/internal/units"
+	"ssctl/cmd/ssctl/internal/trial"
+	"ssctl/internal/text/invalid"
+	"ssctl/internal/text/units"
 )
 
 const compareHelp = `Report on the trials, which are the policy's split rules: each arm's flows, times, retransmissions

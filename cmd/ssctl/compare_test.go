@@ -9,8 +9,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"ssctl/internal/must"
-	"ssctl/internal/trial"
+	"ssctl/cmd/ssctl/internal/trial"
+	"ssctl/internal/testing/must"
 	"ssctl/lab/emulator"
 )
 

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"time"
 
-	"ssctl/internal/trial"
-	"ssctl/internal/units"
+	"ssctl/cmd/ssctl/internal/trial"
+	"ssctl/internal/text/units"
 )
 
 func (e *env) writeTrials(reports []trial.Report) error {

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"ssctl/internal/doctor"
+	"ssctl/cmd/ssctl/internal/doctor"
 )
 
 type doctorDocument struct {

@@ -6,8 +6,8 @@ import (
 	"regexp"
 	"testing"
 
-	"ssctl/internal/doctor"
-	"ssctl/internal/kerneltest"
+	"ssctl/cmd/ssctl/internal/doctor"
+	"ssctl/internal/testing/kerneltest"
 )
 
 func TestDoctorPassesAFitHost(t *testing.T) {

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"ssctl/internal/units"
+	"ssctl/internal/text/units"
 )
 
 // duration is a flag's time, spelt as in parameters and files.

@@ -10,8 +10,8 @@ import (
 
 	"ssctl/bpf"
 	"ssctl/flows"
-	"ssctl/internal/invalid"
-	"ssctl/internal/suggest"
+	"ssctl/internal/text/invalid"
+	"ssctl/internal/text/suggest"
 )
 
 const filterHelp = `A filter takes a list, of which a flow must match one item. Addresses and ports match either end.`

@@ -13,7 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"ssctl/flows"
-	"ssctl/internal/invalid"
+	"ssctl/internal/text/invalid"
 )
 
 const flowsHelp = `Show the live flows of loaded names in every network namespace, the busiest first.

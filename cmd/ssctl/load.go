@@ -4,7 +4,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"ssctl/bpf"
-	"ssctl/internal/invalid"
+	"ssctl/internal/text/invalid"
 	"ssctl/loader"
 )
 

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"ssctl/internal/kerneltest"
+	"ssctl/internal/testing/kerneltest"
 )
 
 // Each page starts on a machine with nothing loaded, and its examples run in order.

@@ -9,10 +9,10 @@ import (
 	"testing"
 
 	"ssctl/bpf"
-	"ssctl/internal/hosttest"
-	"ssctl/internal/kerneltest"
-	"ssctl/internal/must"
 	"ssctl/internal/summary"
+	"ssctl/internal/testing/hosttest"
+	"ssctl/internal/testing/kerneltest"
+	"ssctl/internal/testing/must"
 )
 
 // hook is a stream that tells the test what a running command has just written.

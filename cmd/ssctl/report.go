@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"ssctl/bpf"
-	"ssctl/internal/units"
+	"ssctl/internal/text/units"
 )
 
 // reportDocument is the JSON that flows and trace share. What a flow does not have yet is left out.

@@ -10,8 +10,8 @@ import (
 	"github.com/cilium/ebpf"
 	"github.com/spf13/cobra"
 
-	"ssctl/internal/invalid"
-	"ssctl/internal/suggest"
+	"ssctl/internal/text/invalid"
+	"ssctl/internal/text/suggest"
 	"ssctl/internal/version"
 )
 

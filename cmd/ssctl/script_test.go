@@ -11,10 +11,10 @@ import (
 	"github.com/cilium/ebpf"
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"ssctl/internal/hosttest"
-	"ssctl/internal/kerneltest"
-	"ssctl/internal/must"
-	"ssctl/internal/namespaces"
+	"ssctl/internal/linux/namespaces"
+	"ssctl/internal/testing/hosttest"
+	"ssctl/internal/testing/kerneltest"
+	"ssctl/internal/testing/must"
 	"ssctl/loader"
 	"ssctl/maps"
 )

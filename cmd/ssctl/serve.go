@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"ssctl/internal/exporter"
+	"ssctl/cmd/ssctl/internal/exporter"
 )
 
 const serveHelp = `Export metrics to Prometheus.

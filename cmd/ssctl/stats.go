@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"ssctl/internal/invalid"
 	"ssctl/internal/summary"
+	"ssctl/internal/text/invalid"
 )
 
 const statsHelp = `Show what ends slow start, and whether at the right moment, for names side by side.

@@ -9,7 +9,7 @@ import (
 
 	"ssctl/bpf"
 	"ssctl/internal/summary"
-	"ssctl/internal/units"
+	"ssctl/internal/text/units"
 )
 
 // statsSheet has a column for each name.

@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"ssctl/internal/invalid"
+	"ssctl/internal/text/invalid"
 )
 
 const unloadHelp = `Unregister names, and put back the earlier default in every network namespace that had one of them.

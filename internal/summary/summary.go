@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"ssctl/bpf"
-	"ssctl/internal/invalid"
+	"ssctl/internal/text/invalid"
 	"ssctl/loader"
 	"ssctl/maps"
 )

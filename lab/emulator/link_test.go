@@ -12,8 +12,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"ssctl/internal/kerneltest"
-	"ssctl/internal/must"
+	"ssctl/internal/testing/kerneltest"
+	"ssctl/internal/testing/must"
 )
 
 func quickPath() Path { return Path{Rate: 50e6, RTT: 4 * time.Millisecond, Buffer: 1 << 20} }

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"ssctl/internal/must"
+	"ssctl/internal/testing/must"
 )
 
 // BenchmarkLink reports the rate that a transfer gets after its start, and the memory then in use.

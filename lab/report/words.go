@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"ssctl/internal/units"
+	"ssctl/internal/text/units"
 	"ssctl/lab"
 )
 

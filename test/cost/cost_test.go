@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"ssctl/bpf"
-	"ssctl/internal/kerneltest"
-	"ssctl/internal/must"
+	"ssctl/internal/testing/kerneltest"
+	"ssctl/internal/testing/must"
 	"ssctl/loader"
 )
 

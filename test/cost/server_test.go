@@ -7,8 +7,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"ssctl/internal/kerneltest"
-	"ssctl/internal/must"
+	"ssctl/internal/testing/kerneltest"
+	"ssctl/internal/testing/must"
 )
 
 const (

@@ -10,8 +10,8 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
-	"ssctl/internal/kerneltest"
-	"ssctl/internal/must"
+	"ssctl/internal/testing/kerneltest"
+	"ssctl/internal/testing/must"
 )
 
 const device = "wire"

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"ssctl/bpf"
-	"ssctl/internal/kerneltest"
+	"ssctl/internal/testing/kerneltest"
 )
 
 const (

@@ -7,7 +7,7 @@ package field_test
 import (
 	"testing"
 
-	"ssctl/internal/kerneltest"
+	"ssctl/internal/testing/kerneltest"
 	"ssctl/lab/emulator"
 )
 

@@ -12,7 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"ssctl/internal/kerneltest"
+	"ssctl/internal/testing/kerneltest"
 )
 
 var unreclaimable = regexp.MustCompile(`SUnreclaim: +(\d+) kB`)

@@ -8,7 +8,7 @@ import (
 	"os"
 	"testing"
 
-	"ssctl/internal/kerneltest"
+	"ssctl/internal/testing/kerneltest"
 )
 
 func TestWithoutMemorySearchRunsPlainSlowStartAndCountsIt(t *testing.T) {

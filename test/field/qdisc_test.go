@@ -9,7 +9,7 @@ import (
 
 	"github.com/vishvananda/netlink"
 
-	"ssctl/internal/kerneltest"
+	"ssctl/internal/testing/kerneltest"
 	"ssctl/lab/emulator"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"ssctl/internal/kerneltest"
+	"ssctl/internal/testing/kerneltest"
 )
 
 // The kernel sizes a send buffer for doubling.

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"ssctl/bpf"
-	"ssctl/internal/kerneltest"
+	"ssctl/internal/testing/kerneltest"
 	"ssctl/loader"
 )
 

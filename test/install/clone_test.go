@@ -7,7 +7,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"ssctl/internal/kerneltest"
+	"ssctl/internal/testing/kerneltest"
 )
 
 func TestACloneInstallsWithGoAloneAndRunsWithoutItsSource(t *testing.T) {

@@ -6,7 +6,7 @@ import (
 	"os/exec"
 	"testing"
 
-	"ssctl/internal/kerneltest"
+	"ssctl/internal/testing/kerneltest"
 	"ssctl/loader"
 )
 

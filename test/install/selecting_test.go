@@ -10,7 +10,7 @@ import (
 	"syscall"
 	"testing"
 
-	"ssctl/internal/kerneltest"
+	"ssctl/internal/testing/kerneltest"
 	"ssctl/test/internal/traffic"
 )
 

@@ -11,9 +11,9 @@ import (
 	"testing"
 	"time"
 
-	"ssctl/internal/hosttest"
-	"ssctl/internal/kerneltest"
-	"ssctl/internal/must"
+	"ssctl/internal/testing/hosttest"
+	"ssctl/internal/testing/kerneltest"
+	"ssctl/internal/testing/must"
 )
 
 // window is the range of every rate. All counters start at 0 within it and the query ends on a

@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"ssctl/internal/kerneltest"
-	"ssctl/internal/must"
+	"ssctl/internal/testing/kerneltest"
+	"ssctl/internal/testing/must"
 )
 
 func TestTheRulesPassTheirUnitTests(t *testing.T) {

@@ -4,10 +4,10 @@ import (
 	"testing"
 
 	"ssctl/bpf"
-	"ssctl/internal/hosttest"
-	"ssctl/internal/kerneltest"
-	"ssctl/internal/must"
 	"ssctl/internal/summary"
+	"ssctl/internal/testing/hosttest"
+	"ssctl/internal/testing/kerneltest"
+	"ssctl/internal/testing/must"
 )
 
 // span is the values that a line may have.

@@ -17,7 +17,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"ssctl/internal/must"
+	"ssctl/internal/testing/must"
 )
 
 // A process with this variable sets up a container and becomes its program.

@@ -19,8 +19,8 @@ import (
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sys/unix"
 
-	"ssctl/internal/must"
 	"ssctl/internal/poll"
+	"ssctl/internal/testing/must"
 	"ssctl/loader"
 	"ssctl/test/internal/traffic"
 )

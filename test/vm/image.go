@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"ssctl/internal/kerneltest"
+	"ssctl/internal/testing/kerneltest"
 	"ssctl/test/vm/internal/machine"
 )
 

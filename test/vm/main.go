@@ -15,7 +15,7 @@ import (
 	"syscall"
 	"time"
 
-	"ssctl/internal/invalid"
+	"ssctl/internal/text/invalid"
 )
 
 type options struct {

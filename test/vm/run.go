@@ -12,7 +12,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"ssctl/internal/invalid"
+	"ssctl/internal/text/invalid"
 	"ssctl/test/vm/internal/machine"
 )
 

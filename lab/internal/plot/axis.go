@@ -3,7 +3,7 @@ package plot
 import (
 	"math"
 
-	"ssctl/internal/units"
+	"ssctl/internal/text/units"
 )
 
 // axis maps the values from zero to most onto the pixels between two places.

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"ssctl/internal/units"
+	"ssctl/internal/text/units"
 	"ssctl/lab"
 )
 

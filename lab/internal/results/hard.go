@@ -3,7 +3,7 @@ package main
 import (
 	"fmt"
 
-	"ssctl/internal/units"
+	"ssctl/internal/text/units"
 	"ssctl/lab"
 )
 

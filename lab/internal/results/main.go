@@ -13,7 +13,7 @@ import (
 	"syscall"
 	"time"
 
-	"ssctl/internal/suggest"
+	"ssctl/internal/text/suggest"
 )
 
 // section is a part of the results page that can be measured on its own.

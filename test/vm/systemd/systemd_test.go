@@ -16,7 +16,7 @@ import (
 	"testing"
 	"time"
 
-	"ssctl/internal/must"
+	"ssctl/internal/testing/must"
 	"ssctl/test/vm/internal/machine"
 )
 

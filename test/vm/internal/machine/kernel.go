@@ -10,7 +10,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"ssctl/internal/invalid"
+	"ssctl/internal/text/invalid"
 )
 
 // Kernel is a bootable x86-64 kernel.
