@@ -49,7 +49,7 @@ func (l *Link) Dial(ctx context.Context, flow Flow) (*Conn, error) {
 	if flow.Rival {
 		address = netip.AddrPortFrom(address.Addr(), rivalPort)
 	}
-	door, err := l.doorAt(ctx, address, flow.PrepareReceiver)
+	acceptor, err := l.acceptorAt(ctx, address, flow.PrepareReceiver)
 	if err != nil {
 		return nil, err
 	}
@@ -63,7 +63,7 @@ func (l *Link) Dial(ctx context.Context, flow Flow) (*Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	if conn.Receiver, err = door.await(ctx, conn.Sender.LocalAddr().String()); err != nil {
+	if conn.Receiver, err = acceptor.await(ctx, conn.Sender.LocalAddr().String()); err != nil {
 		return nil, errors.Join(err, conn.Sender.Close())
 	}
 	l.onClose(conn.Close)

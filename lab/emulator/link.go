@@ -29,8 +29,8 @@ type Link struct {
 	mutex   sync.Mutex
 	cleanup []func() error
 
-	dialing sync.Mutex
-	doors   map[netip.AddrPort]*door
+	dialing   sync.Mutex
+	acceptors map[netip.AddrPort]*acceptor
 }
 
 // New starts a link. The caller closes it.
@@ -38,7 +38,7 @@ func New(path Path) (*Link, error) {
 	if err := path.check(); err != nil {
 		return nil, err
 	}
-	l := &Link{doors: map[netip.AddrPort]*door{}}
+	l := &Link{acceptors: map[netip.AddrPort]*acceptor{}}
 	l.path.Store(&path)
 	if err := l.start(&path); err != nil {
 		return nil, errors.Join(err, l.Close())

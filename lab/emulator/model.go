@@ -16,8 +16,8 @@ type model struct {
 	stats *counters
 
 	// Loss and noise draw apart, so that the same segments are lost however the ACKs fall.
-	lossDice, noiseDice *rand.Rand
-	swingPhase          float64
+	lossRandom, noiseRandom *rand.Rand
+	swingPhase              float64
 
 	firstSYN time.Duration
 	segments int
@@ -35,9 +35,9 @@ type model struct {
 func newModel(path *Path, stats *counters) *model {
 	return &model{
 		path: path, stats: stats, firstSYN: never,
-		lossDice:   rand.New(rand.NewPCG(path.Seed, 1)),
-		noiseDice:  rand.New(rand.NewPCG(path.Seed, 2)),
-		swingPhase: rand.New(rand.NewPCG(path.Seed, 3)).Float64() * 2 * math.Pi,
+		lossRandom:  rand.New(rand.NewPCG(path.Seed, 1)),
+		noiseRandom: rand.New(rand.NewPCG(path.Seed, 2)),
+		swingPhase:  rand.New(rand.NewPCG(path.Seed, 3)).Float64() * 2 * math.Pi,
 	}
 }
 
@@ -47,7 +47,7 @@ func (m *model) enter(now time.Duration, data []byte, fromSender bool) {
 	p.At, p.FromSender = now, fromSender
 	var action Action
 	if p.parse() {
-		action = m.judge(p)
+		action = m.actionFor(p)
 	}
 	p.late = action.Delay
 	switch {
@@ -60,8 +60,8 @@ func (m *model) enter(now time.Duration, data []byte, fromSender bool) {
 	}
 }
 
-// judge applies the filter, the script and random loss.
-func (m *model) judge(p *packet) (action Action) {
+// actionFor applies the filter, the script and random loss.
+func (m *model) actionFor(p *packet) (action Action) {
 	if p.FromSender && !p.Rival {
 		if p.SYN {
 			m.firstSYN = min(m.firstSYN, p.At)
@@ -75,7 +75,7 @@ func (m *model) judge(p *packet) (action Action) {
 	if path.Filter != nil {
 		action = path.Filter(p.Segment)
 	}
-	if p.FromSender && p.Payload > 0 && path.Loss > 0 && m.lossDice.Float64() < path.Loss {
+	if p.FromSender && p.Payload > 0 && path.Loss > 0 && m.lossRandom.Float64() < path.Loss {
 		action.Drop = true
 	}
 	if p.Number == 0 {
@@ -170,7 +170,7 @@ func (m *model) sendBack(p *packet) {
 func (m *model) jitter(now time.Duration) (extra time.Duration) {
 	path := m.path
 	if path.Noise > 0 {
-		extra += time.Duration(m.noiseDice.Int64N(int64(path.Noise)))
+		extra += time.Duration(m.noiseRandom.Int64N(int64(path.Noise)))
 	}
 	if path.Swing > 0 {
 		height := (1 + math.Sin(2*math.Pi*path.SwingHz*now.Seconds()+m.swingPhase)) / 2

@@ -55,7 +55,7 @@ func TestATransferTakesAsLongAsThroughNetem(t *testing.T) {
 // netemLink has a router between its ends, since netem's limit would count the packets that it only delays.
 func netemLink(t *testing.T, path Path) *Link {
 	t.Helper()
-	l := &Link{doors: map[netip.AddrPort]*door{}}
+	l := &Link{acceptors: map[netip.AddrPort]*acceptor{}}
 	l.path.Store(&path)
 	var router *Namespace
 	for _, ns := range []**Namespace{&l.Sender, &router, &l.Receiver} {

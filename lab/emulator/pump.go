@@ -12,9 +12,9 @@ import (
 const (
 	// turn is how many packets each job of the loop handles before the others get theirs.
 	turn = 32
-	// longestNap is the least that the loop sleeps on a path of ordinary length. Waking for each packet
+	// shortestSleep is the least that the loop sleeps on a path of ordinary length. Waking for each packet
 	// of a fast path would cost more than moving it.
-	longestNap = 60 * time.Microsecond
+	shortestSleep = 60 * time.Microsecond
 )
 
 // urgent is the top of the ordinary priorities, with the short slice that lets a thread cut in.
@@ -80,11 +80,11 @@ func (p *pump) step() error {
 func (p *pump) wait() error {
 	var timeout *unix.Timespec
 	if due := p.model.nextDue(); due != never {
-		nap := max(due-p.link.now(), 0)
-		if nap > 0 {
-			nap = max(nap, min(longestNap, p.model.path.RTT/100))
+		sleep := max(due-p.link.now(), 0)
+		if sleep > 0 {
+			sleep = max(sleep, min(shortestSleep, p.model.path.RTT/100))
 		}
-		spec := unix.NsecToTimespec(int64(nap))
+		spec := unix.NsecToTimespec(int64(sleep))
 		timeout = &spec
 	}
 	if _, err := unix.Ppoll(p.polls[:], timeout, nil); err != nil && !errors.Is(err, unix.EINTR) {
