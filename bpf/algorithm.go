@@ -19,7 +19,9 @@ type Algorithm struct {
 	Name    string
 	Summary string
 	// Source names the specification that the algorithm follows.
-	Source     string
+	Source string
+	// Growth is the most that one round may multiply the window by.
+	Growth     uint32
 	Parameters []Parameter
 	// Actions are the steps that the algorithm counts besides its exits.
 	Actions []Term

@@ -6,6 +6,8 @@ import (
 	"strings"
 
 	"github.com/cilium/ebpf/btf"
+
+	"ssctl/bpf/internal/object"
 )
 
 // Decoder reads what one algorithm's programs tell of a flow.
@@ -47,7 +49,7 @@ func (a *Algorithm) Decoder() (*Decoder, error) {
 		name, inState := strings.CutPrefix(f.name, "state.")
 		if offset := f.offset - decoder.stateOffset; !inState {
 			decoder.flow[name] = f
-		} else if offset+f.size <= len(rawReport{}.State) {
+		} else if offset+f.size <= len(object.RawReport{}.State) {
 			decoder.state = append(decoder.state, field{name, offset, f.size})
 		}
 	}

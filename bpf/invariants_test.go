@@ -113,7 +113,7 @@ func (m *monkey) train() {
 
 func (m *monkey) checkedACK(delivered, sample uint32) {
 	m.wake(0)
-	before, growth := m.rawConn, uint64(growthOf(m.algorithm.Name))
+	before, growth := m.RawConn, uint64(m.algorithm.Growth)
 	wasStarting, wasWaiting := m.starting(), m.phase() == "waiting"
 	m.largestFlight = max(m.largestFlight, m.InFlight)
 	cumulative := delivered

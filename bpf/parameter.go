@@ -128,21 +128,10 @@ func (p Parameter) Format(value uint32) string {
 }
 
 func (p Parameter) formatNumber(value uint32) string {
-	decimal := func(divisor float64) string {
-		return strconv.FormatFloat(float64(value)/divisor, 'f', -1, 64)
+	if p.Kind == Duration {
+		return units.FormatExactDuration(time.Duration(value) * time.Microsecond)
 	}
-	switch {
-	case p.Kind == Ratio:
-		return decimal(one)
-	case p.Kind != Duration:
-		return decimal(1)
-	case value >= second:
-		return decimal(second) + "s"
-	case value >= millisecond || value == 0:
-		return decimal(millisecond) + "ms"
-	default:
-		return decimal(1) + "us"
-	}
+	return strconv.FormatFloat(p.Number(value), 'f', -1, 64)
 }
 
 // Number returns a stored value in base units: seconds for a duration, the index for a word.

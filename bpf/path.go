@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"net/netip"
 	"time"
+
+	"ssctl/bpf/internal/object"
 )
 
 // Path is what Careful Resume remembers of one destination.
@@ -24,8 +26,8 @@ type Path struct {
 
 // DecodePath reads one entry of the paths map.
 func DecodePath(key, value []byte) (Path, error) {
-	var rawKey rawPathKey
-	var raw rawPath
+	var rawKey object.RawPathKey
+	var raw object.RawPath
 	_, keyErr := binary.Decode(key, binary.NativeEndian, &rawKey)
 	_, valueErr := binary.Decode(value, binary.NativeEndian, &raw)
 	if err := errors.Join(keyErr, valueErr); err != nil {

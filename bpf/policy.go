@@ -4,6 +4,8 @@ import (
 	"fmt"
 
 	"github.com/cilium/ebpf"
+
+	"ssctl/bpf/internal/object"
 )
 
 // PolicyKind stands where a registration names its algorithm, if it is a [Policy].
@@ -25,7 +27,7 @@ func PolicyOutcomes() []Term {
 // Spec returns the programs and maps that register a policy as name. Until the rules map is
 // filled, no connection matches.
 func (Policy) Spec(name string, kernel Kernel) (*ebpf.CollectionSpec, error) {
-	spec, err := loadRawPolicy()
+	spec, err := object.LoadRawPolicy()
 	if err != nil {
 		return nil, err
 	}
@@ -33,11 +35,11 @@ func (Policy) Spec(name string, kernel Kernel) (*ebpf.CollectionSpec, error) {
 }
 
 // Build identifies the compiled code.
-func (Policy) Build() string { return shortHash(_RawPolicyBytes) }
+func (Policy) Build() string { return shortHash(object.ELF(PolicyKind)) }
 
 // Layouts is as [Algorithm.Layouts].
 func (Policy) Layouts() (map[string]string, error) {
-	spec, err := loadRawPolicy()
+	spec, err := object.LoadRawPolicy()
 	if err != nil {
 		return nil, fmt.Errorf("read the object of the policy: %w", err)
 	}

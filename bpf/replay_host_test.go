@@ -12,6 +12,7 @@ import (
 
 	"github.com/cilium/ebpf"
 
+	"ssctl/bpf/internal/object"
 	"ssctl/internal/testing/kerneltest"
 )
 
@@ -94,7 +95,7 @@ func newHost(t tester, name string, settings ...string) *host {
 	h.set(settings...)
 	zeros := slices.Repeat([][]byte{make([]byte, 8*len(h.slots))}, ebpf.MustPossibleCPU())
 	must(t, h.Maps["counters"].Put(uint32(0), zeros))
-	if err := h.Maps["paths"].Delete(rawPathKey{}); !errors.Is(err, ebpf.ErrKeyNotExist) {
+	if err := h.Maps["paths"].Delete(object.RawPathKey{}); !errors.Is(err, ebpf.ErrKeyNotExist) {
 		must(t, err)
 	}
 	return h
@@ -114,14 +115,6 @@ func forEachAlgorithm(t *testing.T, test func(t *testing.T, name string)) {
 	}
 }
 
-// growthOf is the most that an algorithm promises to multiply its window by in a round.
-func growthOf(name string) uint32 {
-	if name == "rapidstart" || name == "glide" {
-		return 3
-	}
-	return 2
-}
-
 func (h *host) set(settings ...string) {
 	h.t.Helper()
 	var err error
@@ -132,7 +125,7 @@ func (h *host) set(settings ...string) {
 	must(h.t, h.params.Put(uint32(0), encoded))
 }
 
-func (h *host) run(call *rawReplayCall) {
+func (h *host) run(call *object.RawReplayCall) {
 	context := unsafe.Slice((*byte)(unsafe.Pointer(call)), unsafe.Sizeof(*call))
 	_, err := h.Programs["replay"].Run(&ebpf.RunOptions{Context: context, ContextOut: context})
 	must(h.t, err)
@@ -193,12 +186,12 @@ func (h *host) wantBalance() {
 }
 
 func (h *host) savePath(segments, minRTT uint32) {
-	record := rawPath{Bytes: uint64(segments) * mss, SeenUs: h.now, MinRttUs: minRTT}
-	must(h.t, h.Maps["paths"].Put(rawPathKey{}, record))
+	record := object.RawPath{Bytes: uint64(segments) * mss, SeenUs: h.now, MinRttUs: minRTT}
+	must(h.t, h.Maps["paths"].Put(object.RawPathKey{}, record))
 }
 
-func (h *host) savedPath() (record rawPath, found bool) {
-	err := h.Maps["paths"].Lookup(rawPathKey{}, &record)
+func (h *host) savedPath() (record object.RawPath, found bool) {
+	err := h.Maps["paths"].Lookup(object.RawPathKey{}, &record)
 	if errors.Is(err, ebpf.ErrKeyNotExist) {
 		return record, false
 	}

@@ -3,6 +3,8 @@ package bpf
 import (
 	"math"
 	"slices"
+
+	"ssctl/bpf/internal/object"
 )
 
 const (
@@ -12,18 +14,18 @@ const (
 	bulk     = math.MaxInt   // an application that always has more to send
 )
 
-// As in c/flow.h.
+// As in c/shared/flow.h.
 const (
 	caOpen, caCWR, caRecovery, caLoss = 0, 2, 3, 4
-	attendNone, attendRounds          = 0, 2
+	acksNone, acksEachRound           = 0, 2
 	steerAlgorithm                    = 1
 	rateShift                         = 8
 )
 
-// socket plays the kernel and c/hooks.h for one connection. Its congestion avoidance is Reno's, with
+// socket plays the kernel and c/kernel/hooks.h for one connection. Its congestion avoidance is Reno's, with
 // CUBIC's reduction unless the flow has chosen Reno.
 type socket struct {
-	rawConn
+	object.RawConn
 	*host
 	index   uint32
 	unsent  int    // segments that the application has written
@@ -35,7 +37,7 @@ type socket struct {
 // open starts a connection whose handshake took rtt. Its counts are all about to wrap.
 func (h *host) open(rtt uint32, changes ...func(*socket)) *socket {
 	const seq, count = math.MaxUint32 - 25*mss, math.MaxUint32 - 40
-	s := &socket{host: h, index: h.opened % h.Maps["replayed_flow"].MaxEntries(), rawConn: rawConn{
+	s := &socket{host: h, index: h.opened % h.Maps["replayed_flow"].MaxEntries(), RawConn: object.RawConn{
 		BytesAcked: 1, SndUna: seq, SndNxt: seq, WriteSeq: seq, Delivered: count, Lost: count,
 		ReceiveWindowBytes: 1 << 30, Mss: mss, MinRttUs: rtt, CwndClamp: math.MaxUint32, Cwnd: 10, Ssthresh: infinite,
 	}}
@@ -45,7 +47,7 @@ func (h *host) open(rtt uint32, changes ...func(*socket)) *socket {
 	for _, change := range changes {
 		change(s)
 	}
-	s.step(rawStepSTEP_INIT)
+	s.step(object.RawStepSTEP_INIT)
 	return s
 }
 
@@ -60,12 +62,12 @@ func window(segments uint32) func(*socket) { return func(s *socket) { s.Cwnd = s
 
 func withoutMemory(s *socket) { s.index = math.MaxUint32 }
 
-func (s *socket) step(step rawStep) {
+func (s *socket) step(step object.RawStep) {
 	s.NowUs = s.now
 	s.WriteSeq = s.SndNxt + uint32(min(s.unsent, 1<<30/int(s.Mss)))*s.Mss
-	call := rawReplayCall{Conn: s.rawConn, Step: step, Flow: s.index}
+	call := object.RawReplayCall{Conn: s.RawConn, Step: step, Flow: s.index}
 	s.run(&call)
-	s.rawConn = call.Conn
+	s.RawConn = call.Conn
 	if s.Plateau != 0 {
 		s.plateau = s.Plateau
 	}
@@ -100,12 +102,12 @@ func (s *socket) unacknowledged() uint32 { return (s.SndNxt - s.SndUna) / s.Mss 
 
 func (s *socket) wake(acked uint32) {
 	if s.Hot.Restarted {
-		s.step(rawStepSTEP_RESTART)
+		s.step(object.RawStepSTEP_RESTART)
 	}
 	wanted := uint64(min(s.unsent, math.MaxUint32)) + uint64(s.unacknowledged()+acked)
 	if s.phase() == "waiting" && (2*wanted > uint64(s.Cwnd) || s.Cwnd >= s.Ssthresh) {
 		s.Acked = acked
-		s.step(rawStepSTEP_BEGIN)
+		s.step(object.RawStepSTEP_BEGIN)
 	}
 }
 
@@ -119,7 +121,7 @@ func (s *socket) send(most uint32) {
 	if s.unsent == 0 {
 		return
 	}
-	if s.Hot.AttendSends {
+	if s.Hot.HandlesSends {
 		s.wake(0)
 	}
 	n := min(int(most), s.unsent, int(s.Cwnd)-int(s.InFlight), int(s.ReceiveWindowBytes/s.Mss)-int(s.unacknowledged()))
@@ -142,13 +144,13 @@ func (s *socket) receive(cumulative, delivered, rtt uint32) {
 	if rtt != 0 && (s.MinRttUs == 0 || rtt < s.MinRttUs) {
 		s.MinRttUs = rtt
 	}
-	if s.Hot.Attend == attendNone || s.Hot.Attend == attendRounds && int32(s.SndUna-s.Hot.LookAt) <= 0 {
+	if s.Hot.HandlesAcks == acksNone || s.Hot.HandlesAcks == acksEachRound && int32(s.SndUna-s.Hot.LookAt) <= 0 {
 		return
 	}
 	s.wake(cumulative)
 	if s.phase() != "waiting" {
 		s.RttUs = rtt
-		s.step(rawStepSTEP_ACK)
+		s.step(object.RawStepSTEP_ACK)
 	}
 }
 
@@ -203,7 +205,7 @@ func (s *socket) lose(segments uint32) {
 func (s *socket) enter(state uint8) {
 	s.CaState = state
 	if state >= caCWR || s.Hot.InFirstRecovery {
-		s.step(rawStepSTEP_STATE)
+		s.step(object.RawStepSTEP_STATE)
 	}
 }
 
@@ -261,7 +263,7 @@ func (s *socket) reopen() {
 // undo takes back a reduction: what seemed lost is still in flight.
 func (s *socket) undo() {
 	if s.Hot.Undoable {
-		s.step(rawStepSTEP_UNDO)
+		s.step(object.RawStepSTEP_UNDO)
 	}
 	s.Cwnd, s.Ssthresh = max(s.Cwnd, s.PriorCwnd), max(s.Ssthresh, s.PriorSsthresh)
 	s.InFlight = s.unacknowledged()
@@ -273,12 +275,12 @@ func (s *socket) idle() {
 	s.unsent = 0
 	s.ack(s.InFlight, s.MinRttUs)
 	s.now += 10 * second
-	s.Hot.Restarted, s.Hot.AttendSends = true, true
+	s.Hot.Restarted, s.Hot.HandlesSends = true, true
 	s.Ssthresh = max(s.Ssthresh, s.Cwnd/2+s.Cwnd/4)
 	s.Cwnd = min(s.Cwnd, 10)
 }
 
-func (s *socket) close() { s.step(rawStepSTEP_CLOSE) }
+func (s *socket) close() { s.step(object.RawStepSTEP_CLOSE) }
 
 func (s *socket) wantPhase(phase string) {
 	s.t.Helper()

@@ -6,6 +6,8 @@ import (
 	"net/netip"
 	"time"
 	"unsafe"
+
+	"ssctl/bpf/internal/object"
 )
 
 // Report is a flow's state at one moment.
@@ -42,7 +44,7 @@ type Variable struct {
 }
 
 // reportSize is the length of one encoded [Report].
-const reportSize = int(unsafe.Sizeof(rawReport{}))
+const reportSize = int(unsafe.Sizeof(object.RawReport{}))
 
 // Decode reads one record of the events map.
 func (d *Decoder) Decode(record []byte) (Report, error) {
@@ -50,7 +52,7 @@ func (d *Decoder) Decode(record []byte) (Report, error) {
 		return Report{}, fmt.Errorf("a flow's report has %d bytes, not %d", len(record), reportSize)
 	}
 	// A plain copy: reflection could not keep up with a busy host.
-	var raw rawReport
+	var raw object.RawReport
 	copy(unsafe.Slice((*byte)(unsafe.Pointer(&raw)), reportSize), record)
 
 	report := Report{

@@ -8,6 +8,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"ssctl/bpf/internal/object"
 	"ssctl/internal/testing/kerneltest"
 )
 
@@ -150,11 +151,11 @@ func TestARecordHoldsWhatThePathCarriedInOneRTTButNotBelowFourInitialWindows(t *
 func TestANewRecordDisplacesAnOldOneOnceTheTableIsFull(t *testing.T) {
 	h := load(t, "classic", "resume=on")
 	paths := h.Maps["paths"]
-	keys := make([]rawPathKey, paths.MaxEntries()+100)
+	keys := make([]object.RawPathKey, paths.MaxEntries()+100)
 	for i := range keys {
 		keys[i].NetnsCookie = uint64(i) + 1
 	}
-	_, err := paths.BatchUpdate(keys, make([]rawPath, len(keys)), nil)
+	_, err := paths.BatchUpdate(keys, make([]object.RawPath, len(keys)), nil)
 	must(t, err)
 	h.download(bottleneck{rtt: 100 * ms, bdp: 100, stretch: 5}).untilExit(800)
 	h.wantRecord(true, false)

@@ -6,14 +6,14 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/btf"
 
-	"ssctl/internal/text/invalid"
+	"ssctl/bpf/internal/object"
+	"ssctl/bpf/internal/rules"
 )
 
 // Kernel says what the running kernel offers, so that one object fits them all.
@@ -33,18 +33,11 @@ const CubicStateLimit = 72
 // optionalHooks are left out on a kernel that lacks them.
 var optionalHooks = []string{"cwnd_event_tx_start", "min_tso_segs"}
 
-var legalName = regexp.MustCompile(`^[A-Za-z0-9_.]{1,15}$`)
-
 // CheckName reports whether the kernel accepts name for a congestion control.
-func CheckName(name string) error {
-	if !legalName.MatchString(name) {
-		return invalid.Errorf("%q cannot name a congestion control; use 1 to 15 letters, digits, _ or .", name)
-	}
-	return nil
-}
+func CheckName(name string) error { return rules.CheckName(name) }
 
 // object returns the compiled ELF file, which is for every little-endian machine.
-func (a *Algorithm) object() []byte { return objects[a.Name] }
+func (a *Algorithm) object() []byte { return object.ELF(a.Name) }
 
 func (a *Algorithm) parse() (*ebpf.CollectionSpec, error) {
 	spec, err := ebpf.LoadCollectionSpecFromReader(bytes.NewReader(a.object()))

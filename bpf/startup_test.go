@@ -38,7 +38,7 @@ func TestStretchedACKsGiveTheSameGrowth(t *testing.T) {
 			for left := first; left > 0; left -= min(stretch, left) {
 				s.ack(min(stretch, left), 100*ms)
 			}
-			s.wantWindow(first * growthOf(name))
+			s.wantWindow(first * s.algorithm.Growth)
 		}
 	})
 }
@@ -96,7 +96,7 @@ func TestAnUndoneReductionResumesStartUp(t *testing.T) {
 			s.undo()
 			s.rounds(100 * ms)
 			s.wantPhase("slow_start")
-			s.wantWindow(before * growthOf(name))
+			s.wantWindow(before * s.algorithm.Growth)
 			s.wantCount("total.flows_resumed", 1)
 			s.wantBalance()
 		}

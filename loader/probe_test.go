@@ -44,7 +44,7 @@ func TestAnUnfitKernelGetsAdvice(t *testing.T) {
 //
 //vm:also
 func TestWithoutCubicFlowsGoOnAsRenoUntilItIsThere(t *testing.T) {
-	object := bytes.ReplaceAll(must.Get(os.ReadFile("../bpf/classic_bpfel.o")), []byte("cubictcp_"), []byte("nowhere__"))
+	object := bytes.ReplaceAll(must.Get(os.ReadFile("../bpf/internal/object/classic_bpfel.o")), []byte("cubictcp_"), []byte("nowhere__"))
 	absent := must.Get(ebpf.LoadCollectionSpecFromReader(bytes.NewReader(object)))
 	b := today()
 	b.edit = func(spec *ebpf.CollectionSpec) {

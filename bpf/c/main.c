@@ -3,8 +3,8 @@
  */
 #include ALGORITHM_SOURCE
 
-#include "hooks.h"
-#include "replay.h"
+#include "kernel/hooks.h"
+#include "shared/replay.h"
 
 /* Keeps the type in the BTF, where the Go side reads it. */
 const struct report *const report_type __attribute__((used));

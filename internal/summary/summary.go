@@ -110,7 +110,7 @@ type Distribution struct {
 	P99   float64 `json:"p99"`
 }
 
-// slowStartPhases are those for which in_slow_start in bpf/c/contract.h is true.
+// slowStartPhases are those for which in_slow_start in bpf/c/algorithms/contract.h is true.
 var slowStartPhases = []string{"waiting", "slow_start", "css", "unvalidated", "validating"}
 
 // Summary sorts the counts.

@@ -135,7 +135,7 @@ var everyAlgorithm = flag.Bool("every-algorithm", false, "in the VM too, run eac
 // do with those that ask the most of it.
 func algorithms() (names []string) {
 	for _, algorithm := range bpf.Algorithms() {
-		if !kerneltest.InVM() || *everyAlgorithm || growthOf(algorithm.Name) > 2 {
+		if !kerneltest.InVM() || *everyAlgorithm || algorithm.Growth > 2 {
 			names = append(names, algorithm.Name)
 		}
 	}

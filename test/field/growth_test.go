@@ -6,6 +6,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"ssctl/bpf"
 	"ssctl/lab/emulator"
 )
 
@@ -61,7 +62,7 @@ func TestAWindowThatIsNotUsedDoesNotGrow(t *testing.T) {
 			largestFlight = 32_000 / mss
 		}
 		cwnd := float64(f.info().Snd_cwnd)
-		a.want(cwnd <= growthOf(name)*largestFlight, "a window of %.0f for flights of %.0f", cwnd, largestFlight)
+		a.want(cwnd <= float64(get(bpf.Find(name)).Growth)*largestFlight, "a window of %.0f for flights of %.0f", cwnd, largestFlight)
 	})
 }
 

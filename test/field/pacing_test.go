@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"ssctl/bpf"
 	"ssctl/internal/testing/kerneltest"
 	"ssctl/lab/emulator"
 )
@@ -62,7 +63,7 @@ func TestAPacedFlowSendsItsFullFactorMoreInEachRTT(t *testing.T) {
 		end := time.Now().Add(4 * longRTT)
 		f.stream(func(*unix.TCPInfo) bool { return time.Now().After(end) })
 		ratio := sent.within(3*longRTT, 4*longRTT) / sent.within(2*longRTT, 3*longRTT)
-		a.wantNear("the fourth RTT's segments over the third's", ratio, growthOf(name), 0.1)
+		a.wantNear("the fourth RTT's segments over the third's", ratio, float64(get(bpf.Find(name)).Growth), 0.1)
 	})
 }
 

@@ -41,14 +41,6 @@ func TestMain(m *testing.M) {
 
 func virtualTime() bool { return os.Getenv(kerneltest.EnvVM) == kerneltest.VirtualTime }
 
-// growthOf is what an algorithm multiplies its window by in a round, on an empty path.
-func growthOf(algorithm string) float64 {
-	if algorithm == "rapidstart" || algorithm == "glide" {
-		return 3
-	}
-	return 2
-}
-
 // subject is a congestion control under test, with counters that start at zero.
 type subject struct {
 	*attempt

@@ -3,7 +3,7 @@
  */
 #pragma once
 
-#include "../contract.h"
+#include "contract.h"
 
 struct classic_state {
 };
@@ -14,4 +14,4 @@ static void classic_on_ack(struct classic_state *state, const struct params *par
 	decision->grow = ack->delivered * SEGMENT;
 }
 
-DEFINE_ALGORITHM(classic, .growth = 2, .on_ack = classic_on_ack);
+DEFINE_ALGORITHM(classic, .on_ack = classic_on_ack);

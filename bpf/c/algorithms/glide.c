@@ -201,5 +201,5 @@ static void glide_on_congestion(struct glide_state *state, const struct params *
 		recovery_on_congestion(&state->recovery, congestion, decision);
 }
 
-DEFINE_ALGORITHM(glide, .growth = 3, .on_begin = glide_on_begin, .on_ack = glide_on_ack,
+DEFINE_ALGORITHM(glide, .on_begin = glide_on_begin, .on_ack = glide_on_ack,
 		 .on_congestion = glide_on_congestion);

@@ -106,4 +106,4 @@ static void hystartpp_on_ack(struct hystartpp_state *state, const struct params 
 		hystartpp_slow_start(state, params, ack, decision);
 }
 
-DEFINE_ALGORITHM(hystartpp, .growth = 2, .on_ack = hystartpp_on_ack);
+DEFINE_ALGORITHM(hystartpp, .on_ack = hystartpp_on_ack);

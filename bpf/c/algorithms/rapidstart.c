@@ -99,5 +99,5 @@ static void rapidstart_on_congestion(struct rapidstart_state *state, const struc
 	recovery_on_congestion(&state->recovery, congestion, decision);
 }
 
-DEFINE_ALGORITHM(rapidstart, .growth = 3, .on_begin = rapidstart_on_begin,
-		 .on_ack = rapidstart_on_ack, .on_congestion = rapidstart_on_congestion);
+DEFINE_ALGORITHM(rapidstart, .on_begin = rapidstart_on_begin, .on_ack = rapidstart_on_ack,
+		 .on_congestion = rapidstart_on_congestion);

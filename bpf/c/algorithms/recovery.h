@@ -3,7 +3,7 @@
  */
 #pragma once
 
-#include "../contract.h"
+#include "contract.h"
 
 struct recovery {
 	u32 first_cwnd;	    /* the draft's W0 */

@@ -12,7 +12,7 @@
  */
 #pragma once
 
-#include "../contract.h"
+#include "contract.h"
 
 #define SEARCH_RING 64 /* the most bins that w and extra_bins may ask for */
 
@@ -206,4 +206,4 @@ static void search_on_ack(struct search_state *state, const struct params *param
 		search_leave(state, params, ack, decision);
 }
 
-DEFINE_ALGORITHM(search, .growth = 2, .on_begin = search_on_begin, .on_ack = search_on_ack);
+DEFINE_ALGORITHM(search, .on_begin = search_on_begin, .on_ack = search_on_ack);

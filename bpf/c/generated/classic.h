@@ -2,6 +2,8 @@
 /* clang-format off */
 #pragma once
 
+#define GROWTH 2 /* the most that one round may multiply the window by */
+
 struct params {
 	u32 avoidance; /* the kernel's algorithm that takes over after start-up */
 	u32 after_idle; /* run start-up again when the window restarts after idleness */

@@ -2,6 +2,8 @@
 /* clang-format off */
 #pragma once
 
+#define GROWTH 3 /* the most that one round may multiply the window by */
+
 struct params {
 	u32 first_window_permille; /* the first window, in initial windows; what it adds is paced */
 	u32 headroom_permille; /* the queue that start-up may build, as a share of the minimum RTT */

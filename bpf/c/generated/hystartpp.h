@@ -2,6 +2,8 @@
 /* clang-format off */
 #pragma once
 
+#define GROWTH 2 /* the most that one round may multiply the window by */
+
 struct params {
 	u32 min_rtt_thresh_us; /* the least RTT rise that counts as a queue */
 	u32 max_rtt_thresh_us; /* an RTT rise that always counts as a queue */

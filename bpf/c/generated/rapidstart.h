@@ -2,6 +2,8 @@
 /* clang-format off */
 #pragma once
 
+#define GROWTH 3 /* the most that one round may multiply the window by */
+
 struct params {
 	u32 first_window_permille; /* the first window, in initial windows; paced over one RTT */
 	u32 rtt_margin_us; /* triple only while the RTT floor is within this of the minimum RTT */

@@ -2,6 +2,8 @@
 /* clang-format off */
 #pragma once
 
+#define GROWTH 2 /* the most that one round may multiply the window by */
+
 struct params {
 	u32 version; /* compare delivery with twice that of an RTT ago (2), or with what was sent then (4) */
 	u32 window_factor_permille; /* the length of the compared windows, in initial RTTs */

@@ -43,6 +43,7 @@ func termsHeader() string {
 func algorithmHeader(algorithm *bpf.Algorithm) string {
 	var h header
 	h.WriteString(banner)
+	h.line("\n#define GROWTH %d /* the most that one round may multiply the window by */", algorithm.Growth)
 	h.params(algorithm.Parameters)
 	h.line("\nenum {")
 	for i, action := range algorithm.Actions {

@@ -9,8 +9,11 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
+
+	"golang.org/x/sync/errgroup"
 
 	"ssctl/bpf"
 )
@@ -20,6 +23,8 @@ const (
 	compiler = "clang-19"
 	stripper = "llvm-strip-19"
 )
+
+const objectDir = "internal/object"
 
 // sharedTypes are the same in every object, so they get Go types once.
 var sharedTypes = []string{"address", "report", "path", "path_key", "hot", "conn", "step", "replay_call"}
@@ -38,29 +43,32 @@ func generate() error {
 	if err := writeFile("c/generated/terms.h", termsHeader()); err != nil {
 		return err
 	}
+	programs := []program{{stem: "policy", ident: "RawPolicy", source: "c/policy/policy.c", types: []string{"rule"}}}
 	for i, algorithm := range bpf.Algorithms() {
 		name := algorithm.Name
 		if err := writeFile("c/generated/"+name+".h", algorithmHeader(algorithm)); err != nil {
 			return err
 		}
-		program := program{stem: name, ident: name, source: "c/main.c", defines: []string{
+		program := program{stem: name, ident: strings.ToUpper(name[:1]) + name[1:], source: "c/main.c", defines: []string{
 			"-DALGORITHM=" + name + "_algorithm",
 			"-DALGORITHM_STATE=" + name + "_state",
 			fmt.Sprintf(`-DALGORITHM_SOURCE="algorithms/%s.c"`, name),
-			fmt.Sprintf(`-DALGORITHM_HEADER="generated/%s.h"`, name),
+			fmt.Sprintf(`-DALGORITHM_HEADER="../generated/%s.h"`, name),
 		}}
 		if i == 0 {
-			program.ident, program.types = "raw", sharedTypes
+			program.ident, program.types = "Raw", sharedTypes
 		}
-		if err := program.compile(); err != nil {
-			return err
-		}
+		programs = append(programs, program)
 	}
-	policy := program{stem: "policy", ident: "rawPolicy", source: "c/policy.c", types: []string{"rule"}}
-	if err := policy.compile(); err != nil {
+	var compilers errgroup.Group
+	compilers.SetLimit(runtime.NumCPU())
+	for _, p := range programs {
+		compilers.Go(p.compile)
+	}
+	if err := compilers.Wait(); err != nil {
 		return err
 	}
-	return writeObjectIndex()
+	return writeIndex(programs)
 }
 
 // program is one run of bpf2go.
@@ -71,7 +79,7 @@ type program struct {
 
 // compile makes one object for all little-endian machines: nothing in the C depends on the architecture.
 func (p program) compile() error {
-	args := []string{"tool", "bpf2go", "-go-package", "bpf", "-cc", compiler, "-strip", stripper,
+	args := []string{"tool", "bpf2go", "-go-package", "object", "-output-dir", objectDir, "-cc", compiler, "-strip", stripper,
 		"-target", "bpfel", "-output-stem", p.stem, "-no-global-types"}
 	for _, name := range p.types {
 		args = append(args, "-type", name)
@@ -90,22 +98,20 @@ func (p program) compile() error {
 	return nil
 }
 
-func writeObjectIndex() error {
+// writeIndex lets package bpf find each object by its name.
+func writeIndex(programs []program) error {
 	var text strings.Builder
-	text.WriteString("// Code generated from the catalogue; DO NOT EDIT.\n\npackage bpf\n\nvar objects = map[string][]byte{\n")
-	for i, algorithm := range bpf.Algorithms() {
-		ident := strings.ToUpper(algorithm.Name[:1]) + algorithm.Name[1:]
-		if i == 0 {
-			ident = "Raw"
-		}
-		fmt.Fprintf(&text, "%q: _%sBytes,\n", algorithm.Name, ident)
+	text.WriteString("// Code generated from the catalogue; DO NOT EDIT.\n\n// Package object holds what bpf2go makes of the C.\npackage object\n\n")
+	text.WriteString("// ELF returns a compiled program.\nfunc ELF(name string) []byte { return files[name] }\n\nvar files = map[string][]byte{\n")
+	for _, p := range programs {
+		fmt.Fprintf(&text, "%q: _%sBytes,\n", p.stem, p.ident)
 	}
 	text.WriteString("}\n")
 	source, err := format.Source([]byte(text.String()))
 	if err != nil {
 		return err
 	}
-	return writeFile("objects.go", string(source))
+	return writeFile(objectDir+"/index.go", string(source))
 }
 
 func writeFile(path, text string) error { return os.WriteFile(path, []byte(text), 0o644) }

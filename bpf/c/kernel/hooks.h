@@ -1,0 +1,262 @@
+/* The congestion control that the kernel sees. Each hook calls CUBIC's or Reno's, and turns to the
+ * shared layer only while that still has business with the flow.
+ *
+ * There is no cong_control, on purpose: it would switch off the kernel's rate reduction, pacing
+ * rate and restart after idle for a flow's whole life.
+ */
+#pragma once
+
+#include "../measure/report.h"
+#include "socket.h"
+#include "../shared/startup.h"
+
+/* A hook gets its arguments as an array of words; the first is always the socket. */
+#define HOOK(name) SEC("struct_ops/" #name) int name(u64 *args)
+#define SOCKET	   ((struct sock *)args[0])
+
+static inline void commit(struct sock *sk, struct conn *conn, struct flow *flow)
+{
+	write_conn(sk, conn);
+	if (!conn->event)
+		return;
+	if (flow)
+		flow->shown = (struct shown){
+			.arm = conn->hot.arm,
+			.phase = conn->event == EVENT_CLOSE ? 0 : conn->hot.phase,
+			.reason = conn->hot.reason,
+		};
+	trace(sk, conn->event);
+}
+
+/* Runs one function of the shared layer on a socket. The stack has room for one conn at a time. */
+#define RUN(function, sk, ...)                   \
+	do {                                     \
+		struct flow *flow = flow_of(sk); \
+		struct conn conn = {};           \
+                                                 \
+		read_conn(sk, &conn);            \
+		__VA_ARGS__;                     \
+		function(&conn, flow);           \
+		commit(sk, &conn, flow);         \
+	} while (0)
+
+/* CUBIC runs its own HyStart until this says that the exit has been found. */
+static inline void silence_hystart(struct sock *sk)
+{
+	cubic_of(sk)->found = 1;
+}
+
+/* A congestion control that is chosen while the SYN is out gets its init at once. What a lost SYN then does to the
+ * window and ssthresh is no part of start-up: the kernel sets both afresh when the handshake ends.
+ */
+static inline bool connecting(struct sock *sk)
+{
+	return sk->__sk_common.skc_state == TCP_SYN_SENT;
+}
+
+static __noinline void restart(struct sock *sk)
+{
+	RUN(startup_on_restart, sk);
+}
+
+static __noinline void begin(struct sock *sk, u32 acked)
+{
+	RUN(startup_begin, sk, conn.acked = acked, flow = create_flow(sk));
+}
+
+/* Notices a restart after idle, and begins start-up once the window is wanted. */
+static __always_inline void wake(struct sock *sk, u32 acked)
+{
+	const struct tcp_sock *tp = tcp_sk(sk);
+	u32 queued;
+
+	if (hot_of(sk)->restarted)
+		restart(sk);
+	if (hot_of(sk)->phase != PHASE_WAITING || connecting(sk))
+		return;
+	queued = (tp->write_seq - tp->snd_una) / tp->mss_cache;
+	if (window_wanted(tp->snd_cwnd, tp->snd_ssthresh, max(queued, tp->packets_out) + acked))
+		begin(sk, acked);
+}
+
+HOOK(ssctl_init)
+{
+	struct sock *sk = SOCKET;
+	struct tcp_sock *tp = tcp_sk(sk);
+	struct conn conn = {};
+
+	if (have_cubic) {
+		cubictcp_init(sk);
+		silence_hystart(sk);
+	}
+	if (hot_of(sk)->phase) /* older kernels can call init twice */
+		return 0;
+	read_conn(sk, &conn);
+	if ((tp->snd_cwnd_cnt & ~ARM_MASK) == ARM_TAG) {
+		conn.hot.arm = tp->snd_cwnd_cnt & ARM_MASK;
+		tp->snd_cwnd_cnt = 0;
+	}
+	startup_init(&conn);
+	commit(sk, &conn, NULL);
+	return 0;
+}
+
+/* Also called for listeners and for sockets that never connected, which had no init. */
+HOOK(ssctl_release)
+{
+	struct sock *sk = SOCKET;
+
+	if (hot_of(sk)->phase) {
+		RUN(startup_close, sk);
+		*hot_of(sk) = (struct hot){};
+	}
+	return 0;
+}
+
+static __noinline void handle_ack(struct sock *sk, s32 rtt_us)
+{
+	RUN(startup_on_ack, sk, conn.rtt_us = rtt_us < 0 ? 0 : max(rtt_us, 1));
+}
+
+/* Runs on every ACK, before the kernel looks for loss. */
+HOOK(ssctl_acked)
+{
+	struct sock *sk = SOCKET;
+	const struct ack_sample *sample = (const struct ack_sample *)args[1];
+	const struct hot *hot = hot_of(sk);
+
+	if (hot->handles_acks &&
+	    (hot->handles_acks != ACKS_EACH_ROUND || after(tcp_sk(sk)->snd_una, hot->look_at))) {
+		wake(sk, sample->pkts_acked);
+		if (hot->phase != PHASE_WAITING)
+			handle_ack(sk, sample->rtt_us);
+	}
+	if (have_cubic)
+		cubictcp_acked(sk, sample);
+	return 0;
+}
+
+/* Runs after that, unless the ACK showed congestion. */
+HOOK(ssctl_grow)
+{
+	struct sock *sk = SOCKET;
+	struct tcp_sock *tp = tcp_sk(sk);
+	struct hot *hot = hot_of(sk);
+	u32 grown = tp->snd_cwnd + hot->grow;
+
+	if (hot->steer != STEER_ALGORITHM) {
+		if (uses_cubic(sk))
+			cubictcp_cong_avoid(sk, args[1], args[2]);
+		else
+			tcp_reno_cong_avoid(sk, args[1], args[2]);
+	}
+	if (hot->grow) {
+		hot->grow = 0;
+		tp->snd_cwnd = max(tp->snd_cwnd, grown);
+		tp->snd_cwnd_cnt = 0; /* congestion avoidance's next step starts over */
+	}
+	return 0;
+}
+
+/* The kernel overwrites the pacing rate at the end of every ACK, and in recovery the window too.
+ * This hook is the only one between that and the next transmission, so it has the last word.
+ */
+static __always_inline void handle_send(struct sock *sk)
+{
+	struct tcp_sock *tp = tcp_sk(sk);
+	const struct hot *hot = hot_of(sk);
+
+	wake(sk, 0);
+	if (hot->rate)
+		sk->sk_pacing_rate = min((u64)hot->rate << RATE_SHIFT, sk->sk_max_pacing_rate);
+	/* The first retransmission is never held back. */
+	if ((hot->phase == PHASE_RECOVERY || hot->phase == PHASE_RETREAT) && tp->prr_out)
+		tp->snd_cwnd = min(tp->snd_cwnd, tp->snd_ssthresh);
+}
+
+HOOK(ssctl_send)
+{
+	struct sock *sk = SOCKET;
+
+	if (hot_of(sk)->handles_sends)
+		handle_send(sk);
+	return net_of(sk)->ipv4.sysctl_tcp_min_tso_segs; /* as without this hook */
+}
+
+/* The kernel does not say why it reduces. The state that it enters next does. */
+HOOK(ssctl_ssthresh)
+{
+	struct sock *sk = SOCKET;
+
+	hot_of(sk)->reduced = hot_of(sk)->phase && !connecting(sk);
+	return uses_cubic(sk) ? cubictcp_recalc_ssthresh(sk) : tcp_reno_ssthresh(sk);
+}
+
+HOOK(ssctl_state)
+{
+	struct sock *sk = SOCKET;
+	const struct hot *hot = hot_of(sk);
+	u8 state = args[1];
+
+	if (have_cubic) {
+		cubictcp_state(sk, state);
+		silence_hystart(sk); /* a timeout has reset it */
+	}
+	if (hot->phase && (state >= CA_CWR || hot->in_first_recovery) && !connecting(sk))
+		RUN(startup_on_state, sk, conn.ca_state = state);
+	return 0;
+}
+
+HOOK(ssctl_undo)
+{
+	struct sock *sk = SOCKET;
+
+	if (hot_of(sk)->undoable)
+		RUN(startup_on_undo, sk);
+	return tcp_reno_undo_cwnd(sk);
+}
+
+HOOK(ssctl_event)
+{
+	struct sock *sk = SOCKET;
+	struct hot *hot = hot_of(sk);
+	enum tcp_ca_event event = args[1];
+
+	if (have_cubic && !have_tx_start_hook)
+		cubictcp_cwnd_event(sk, event);
+	/* The kernel shrinks the window after this call, so the next send takes it from there. */
+	if (event == bpf_core_enum_value(enum tcp_ca_event, CA_EVENT_CWND_RESTART) && hot->phase)
+		hot->restarted = hot->handles_sends = true;
+	return 0;
+}
+
+/* Linux 7.1 moves this event, which keeps CUBIC's clock still through idleness, to its own hook. */
+HOOK(ssctl_tx_start)
+{
+	if (have_cubic)
+		cubictcp_cwnd_event_tx_start(SOCKET);
+	return 0;
+}
+
+/* The send buffer must hold the next round's window. The kernel's own factor is 2. */
+HOOK(ssctl_sndbuf)
+{
+	return in_slow_start(hot_of(SOCKET)->phase) ? GROWTH : 2;
+}
+
+/* The loader fills in the name. Without the flag only root could select it. */
+SEC(".struct_ops.link")
+struct tcp_congestion_ops ops = {
+	.flags = TCP_CONG_NON_RESTRICTED,
+	.init = ssctl_init,
+	.release = ssctl_release,
+	.pkts_acked = ssctl_acked,
+	.cong_avoid = ssctl_grow,
+	.min_tso_segs = ssctl_send,
+	.ssthresh = ssctl_ssthresh,
+	.set_state = ssctl_state,
+	.undo_cwnd = ssctl_undo,
+	.cwnd_event = ssctl_event,
+	.cwnd_event_tx_start = ssctl_tx_start,
+	.sndbuf_expand = ssctl_sndbuf,
+};

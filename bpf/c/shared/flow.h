@@ -1,0 +1,169 @@
+/* What the shared layer knows of a flow. Nothing here is a kernel type, so the same code runs on
+ * a socket (hooks.h) and on a test's ACK sequence (replay.h).
+ */
+#pragma once
+
+#include "../algorithms/contract.h"
+
+/* The kernel's congestion states. */
+enum {
+	CA_OPEN,
+	CA_DISORDER,
+	CA_CWR,
+	CA_RECOVERY,
+	CA_LOSS
+};
+
+/* Which ACKs leave the fast path. */
+enum {
+	ACKS_NONE,
+	ACKS_ALL,
+	ACKS_EACH_ROUND,
+	ACKS_UNTIL_USED
+};
+
+/* Who grows the window. */
+enum {
+	STEER_AVOIDANCE,
+	STEER_ALGORITHM,
+	STEER_FASTER_OF_BOTH
+};
+
+#define RATE_SHIFT 8 /* so that 32 bits reach a terabyte per second */
+
+/* All that the fast paths read. It lives in the socket's private area, behind CUBIC's state, so a
+ * connection that never uses its window costs no allocation. All zeros until init.
+ */
+struct hot {
+	u32 look_at; /* for ACKS_EACH_ROUND: the next sequence number worth a look */
+	u32 rate;    /* if not 0, the pacing rate >> RATE_SHIFT */
+	u32 grow;    /* segments to add, once the kernel has found no congestion on this ACK */
+	u32 arm;
+	u8 phase;
+	u8 reason;
+	u8 handles_acks;
+	u8 steer;
+	bool handles_sends;
+	bool has_flow; /* struct flow is this connection's, not a leftover */
+	bool reno;
+	bool after_idle;
+	bool wants_pacing;
+	bool started_pacing; /* we turned it on, so we turn it off */
+	bool fresh;	     /* has had no start-up yet, here or under another algorithm */
+	bool reduced;	     /* the kernel has just asked for a new ssthresh */
+	bool undoable;	     /* the latest reduction is the one that ended slow start */
+	bool restarted;	     /* the window has just restarted after idleness */
+	bool in_first_recovery;
+	bool recovered;
+};
+
+/* The socket, for the length of one event. Windows are in segments. */
+struct conn {
+	u64 now_us;
+	u64 bytes_acked;
+	u64 bytes_sent;
+	u64 bytes_retrans;
+	u64 pacing_rate;
+	u32 snd_una;
+	u32 snd_nxt;
+	u32 write_seq;
+	u32 receive_window_bytes;
+	u32 mss;
+	u32 min_rtt_us; /* 0 if unknown */
+	u32 cwnd_clamp;
+	u32 prior_cwnd; /* before the latest reduction */
+	u32 prior_ssthresh;
+	u32 in_flight;
+	u32 retransmitted;
+	u32 delivered;
+	u32 delivered_ce;
+	u32 lost;
+	u32 app_limited; /* the kernel's mark; it changes when a write finds the sender waiting */
+	u32 rtt_us;	 /* of this ACK; 0 if none */
+	u32 acked;	 /* by this ACK, cumulatively */
+	u8 ca_state;
+	bool paced_by_others;
+
+	/* Written back. */
+	u8 event; /* for the trace */
+	u32 cwnd;
+	u32 ssthresh;
+	u32 plateau;
+	struct hot hot;
+};
+
+struct path_key {
+	u64 netns_cookie;
+	struct address destination;
+};
+
+struct resume {
+	u64 jumped_us;
+	u32 first_seq; /* of the jump */
+	u32 end_seq;
+	u32 pipe;	/* segments known to fit */
+	u32 unresolved; /* in retreat: sent, and neither delivered nor lost yet */
+	u32 beta_permille;
+	u8 phase; /* PHASE_WAITING for reconnaissance; 0 when it has no part left to play */
+	bool reserved;
+};
+
+struct watch {
+	u64 interval_began_us;
+	u32 interval_delivered; /* the count at its start */
+	u32 interval_rtt_us;	/* its least sample */
+	u32 peak_rtt_us;
+	u32 bdp;
+	u32 exit_cwnd;
+	u8 intervals; /* completed since the exit */
+	u8 verdict;
+	bool pending;	/* an exit awaits its verdict */
+	bool path_full; /* so bdp is the path's, and not just the most that the flow tried */
+};
+
+struct stopwatch {
+	u64 began_us;
+	u64 base_bytes;
+	u32 app_limited; /* the kernel's mark after the first flight */
+	u32 next_bytes;	 /* 0 when stopped */
+};
+
+/* From struct hot, for user space: sock_diag can read socket storage, but not the private area. */
+struct shown {
+	u32 arm;
+	u8 phase; /* 0 once the socket has moved to another congestion control */
+	u8 reason;
+};
+
+/* In socket storage, from the moment that the flow first uses its window. */
+struct flow {
+	struct params params; /* a copy, so a flow never sees half of a change */
+	struct path_key path;
+	struct stopwatch stopwatch;
+	u64 began_us;
+	u32 round;
+	u32 round_end;
+	u32 initial_cwnd;
+	u32 largest_flight; /* of this round */
+	u32 remainder;	    /* of growth, in units of SEGMENT */
+	u32 expected_cwnd;
+	u32 first_delivered; /* the socket's counts at the beginning, and at the previous ACK */
+	u32 first_delivered_ce;
+	u32 last_delivered;
+	u32 last_lost;
+	u32 phase; /* the algorithm's own, which Careful Resume's may hide */
+	struct shown shown;
+	struct resume resume;
+	struct watch watch;
+	struct ALGORITHM_STATE state __attribute__((aligned(8)));
+};
+
+static inline void announce(struct conn *conn, enum event event)
+{
+	conn->event = max(conn->event, event);
+}
+
+static inline bool nothing_queued(const struct conn *conn)
+{
+	return conn->write_seq - conn->snd_nxt < conn->mss;
+}

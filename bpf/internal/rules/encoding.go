@@ -1,0 +1,130 @@
+package rules
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/binary"
+	"fmt"
+	"math/bits"
+	"net"
+	"net/netip"
+	"time"
+
+	"ssctl/bpf/internal/object"
+)
+
+// MaxArm is the highest number that a flow can carry from a policy to its target.
+const MaxArm = 1<<24 - 1
+
+// ipv4Offset is where an IPv4 address begins in a mapped one, in bits.
+const ipv4Offset = 96
+
+// BoundRule is a rule as the kernel holds it, with the counters of its targets.
+type BoundRule struct {
+	Rule
+	// Since is when counting began, in whole seconds.
+	Since time.Time
+	// Bindings has one entry for each of the targets.
+	Bindings []Binding
+}
+
+// Binding ties one target of one rule to its counters.
+type Binding struct {
+	// ID, from 1 to [MaxArm], is the key of the policy's counters and, in a split, the flows' arm.
+	ID uint32
+	// Fingerprint is for user space, to tell later whether the target is still what it was.
+	Fingerprint uint64
+}
+
+// MarshalBinary returns a value of a policy's rules map.
+func (r BoundRule) MarshalBinary() ([]byte, error) {
+	if err := CheckRules([]Rule{r.Rule}); err != nil {
+		return nil, err
+	}
+	if len(r.Bindings) != len(r.Targets) {
+		return nil, fmt.Errorf("%d bindings do not fit %d targets", len(r.Bindings), len(r.Targets))
+	}
+	raw := object.RawPolicyRule{SinceUnix: uint64(r.Since.Unix()), TargetCount: uint32(len(r.Targets))}
+	copy(raw.Name[:], r.Name)
+	r.Match.encode(&raw)
+	for i, target := range r.Targets {
+		slot := &raw.Targets[i]
+		copy(slot.Name[:], target.Name)
+		slot.Weight, slot.Id, slot.Fingerprint = target.Weight, r.Bindings[i].ID, r.Bindings[i].Fingerprint
+		if !r.Split() {
+			slot.Weight = 1
+		}
+		raw.TotalWeight += slot.Weight
+	}
+	return binary.Append(nil, binary.NativeEndian, &raw)
+}
+
+func (m Match) encode(raw *object.RawPolicyRule) {
+	raw.Mark, raw.MarkMask = m.Mark, m.MarkMask
+	raw.MinRttUs, raw.MaxRttUs = microseconds(m.MinRTT), microseconds(m.MaxRTT)
+	raw.PrefixCount, raw.Local.Count, raw.Remote.Count = uint32(len(m.Destinations)), uint32(len(m.LocalPorts)), uint32(len(m.RemotePorts))
+	for i, ports := range m.LocalPorts {
+		raw.Local.Ranges[i].First, raw.Local.Ranges[i].Last = ports.First, ports.Last
+	}
+	for i, ports := range m.RemotePorts {
+		raw.Remote.Ranges[i].First, raw.Remote.Ranges[i].Last = ports.First, ports.Last
+	}
+	for i, prefix := range m.Destinations {
+		slot, length := &raw.Prefixes[i], prefix.Bits()
+		if prefix.Addr().Is4() {
+			slot.Ipv4, length = 1, length+ipv4Offset
+		}
+		address, mask := prefix.Addr().As16(), net.CIDRMask(length, 128)
+		for word := range slot.Address {
+			slot.Address[word] = binary.NativeEndian.Uint32(address[4*word:])
+			slot.Mask[word] = binary.NativeEndian.Uint32(mask[4*word:])
+		}
+	}
+}
+
+// UnmarshalBinary reads a value of a policy's rules map. One without targets ends the list.
+func (r *BoundRule) UnmarshalBinary(value []byte) error {
+	var raw object.RawPolicyRule
+	_, err := binary.Decode(value, binary.NativeEndian, &raw)
+	if err != nil || raw.TargetCount > MaxTargets || raw.PrefixCount > MaxPrefixes || max(raw.Local.Count, raw.Remote.Count) > MaxPortRanges {
+		return cmp.Or(err, fmt.Errorf("a rule of %d bytes holds more than fits", len(value)))
+	}
+	*r = BoundRule{Rule: Rule{Name: untilZero(raw.Name[:]), Match: decodeMatch(&raw)}, Since: time.Unix(int64(raw.SinceUnix), 0)}
+	for _, slot := range raw.Targets[:raw.TargetCount] {
+		r.Targets = append(r.Targets, Target{untilZero(slot.Name[:]), slot.Weight})
+		r.Bindings = append(r.Bindings, Binding{slot.Id, slot.Fingerprint})
+	}
+	return nil
+}
+
+func decodeMatch(raw *object.RawPolicyRule) Match {
+	m := Match{
+		Mark: raw.Mark, MarkMask: raw.MarkMask,
+		MinRTT: time.Duration(raw.MinRttUs) * time.Microsecond, MaxRTT: time.Duration(raw.MaxRttUs) * time.Microsecond,
+	}
+	for _, ports := range raw.Local.Ranges[:raw.Local.Count] {
+		m.LocalPorts = append(m.LocalPorts, PortRange{ports.First, ports.Last})
+	}
+	for _, ports := range raw.Remote.Ranges[:raw.Remote.Count] {
+		m.RemotePorts = append(m.RemotePorts, PortRange{ports.First, ports.Last})
+	}
+	for _, slot := range raw.Prefixes[:raw.PrefixCount] {
+		var octets [16]byte
+		length := 0
+		for word := range slot.Address {
+			binary.NativeEndian.PutUint32(octets[4*word:], slot.Address[word])
+			length += bits.OnesCount32(slot.Mask[word])
+		}
+		address := netip.AddrFrom16(octets)
+		if slot.Ipv4 != 0 {
+			address, length = address.Unmap(), length-ipv4Offset
+		}
+		m.Destinations = append(m.Destinations, netip.PrefixFrom(address, length))
+	}
+	return m
+}
+
+func untilZero(field []byte) string {
+	text, _, _ := bytes.Cut(field, []byte{0})
+	return string(text)
+}
