@@ -60,7 +60,7 @@ func parseOptions(args []string) (options, error) {
 			return nil
 		})
 	}
-	repeatable(&o.kernels, "kernel", "`kernel` to boot: 6.1, 6.12 or IMAGE[:MODULES_DIR]; default 6.1 and 6.12")
+	repeatable(&o.kernels, "kernel", "`kernel` to boot: 6.1, 6.12, 7.3 or IMAGE[:MODULES_DIR]; default those three")
 	repeatable(&o.env, "env", "set `KEY=VALUE` in the guest")
 	repeatable(&o.testFlags, "arg", "pass a `flag` to the test binaries, such as -test.count=5")
 	repeatable(&o.programs, "with", "copy this `program` of the host into the guest")
@@ -80,7 +80,7 @@ func parseOptions(args []string) (options, error) {
 		o.packages = []string{"./..."}
 	}
 	if len(o.kernels) == 0 {
-		o.kernels = []string{"6.1", "6.12"}
+		o.kernels = []string{"6.1", "6.12", "7.3"}
 	}
 	return o, o.validate()
 }

@@ -13,35 +13,38 @@ import (
 	"ssctl/internal/text/invalid"
 )
 
-// Kernel is a bootable x86-64 kernel.
+// Kernel is a bootable kernel.
 type Kernel struct {
 	Name    string
+	Arch    string // as Go and Debian call it
 	Image   string
 	Modules string // holds modules.dep; empty when everything is built in
 }
 
-var debianPackages = map[string]string{
-	"6.1":  "linux-image-cloud-amd64",
-	"6.12": "linux-image-6.12-cloud-amd64",
+// suites says where Debian keeps each version.
+var suites = map[string][]string{
+	"6.1":  {"bookworm", "bookworm-security"},
+	"6.12": {"bookworm", "bookworm-security"},
+	"7.3":  {"trixie-backports"},
 }
 
 // FindKernel resolves a Debian kernel's name, which it downloads on first use,
 // or "IMAGE" or "IMAGE:MODULES".
 func FindKernel(ctx context.Context, spec string) (Kernel, error) {
-	if meta, ok := debianPackages[spec]; ok {
-		return debianKernel(ctx, spec, meta)
+	if _, ok := suites[spec]; ok {
+		return debianKernel(ctx, spec, spec, "amd64")
 	}
 	image, modules, _ := strings.Cut(spec, ":")
 	if info, err := os.Stat(image); err != nil || info.IsDir() {
-		return Kernel{}, invalid.Errorf("no kernel %q: give 6.1, 6.12 or IMAGE[:MODULES_DIR]", image)
+		return Kernel{}, invalid.Errorf("no kernel %q: give 6.1, 6.12, 7.3 or IMAGE[:MODULES_DIR]", image)
 	}
 	if _, err := os.Stat(filepath.Join(modules, "modules.dep")); modules != "" && err != nil {
 		return Kernel{}, invalid.Errorf("%s has no modules.dep: give a lib/modules/RELEASE on which depmod has run", modules)
 	}
-	return Kernel{Name: filepath.Base(image), Image: image, Modules: modules}, nil
+	return Kernel{Name: filepath.Base(image), Arch: "amd64", Image: image, Modules: modules}, nil
 }
 
-func debianKernel(ctx context.Context, name, meta string) (Kernel, error) {
+func debianKernel(ctx context.Context, name, version, arch string) (Kernel, error) {
 	cache, err := CacheDir()
 	if err != nil {
 		return Kernel{}, err
@@ -51,10 +54,11 @@ func debianKernel(ctx context.Context, name, meta string) (Kernel, error) {
 		return Kernel{}, err
 	}
 	dir := filepath.Join(cache, "kernels", name)
-	if _, err := Output(ctx, filepath.Join(root, "scripts", "fetch-kernel"), meta, dir); err != nil {
+	args := append([]string{dir, version, arch}, suites[version]...)
+	if _, err := Output(ctx, filepath.Join(root, "scripts", "fetch-kernel"), args...); err != nil {
 		return Kernel{}, err
 	}
-	return Kernel{Name: name, Image: filepath.Join(dir, "vmlinuz"), Modules: filepath.Join(dir, "modules")}, nil
+	return Kernel{Name: name, Arch: arch, Image: filepath.Join(dir, "vmlinuz"), Modules: filepath.Join(dir, "modules")}, nil
 }
 
 // CacheDir is where downloads are kept, for all checkouts.
