@@ -22,23 +22,22 @@ type model struct {
 	firstSYN time.Duration
 	segments int
 
-	queue    fifo
-	waiting  int64         // bytes behind the queue's head
-	headDone time.Duration // when the head has been sent, or the last one was
-	line     transmitter
-	policer  bucket
+	bottleneck
 
 	data, lateData, acks fifo // under way
 	lastData, lastACK    time.Duration
 }
 
 func newModel(path *Path, stats *counters) *model {
-	return &model{
+	m := &model{
 		path: path, stats: stats, firstSYN: never,
 		lossRandom:  rand.New(rand.NewPCG(path.Seed, 1)),
 		noiseRandom: rand.New(rand.NewPCG(path.Seed, 2)),
 		swingPhase:  rand.New(rand.NewPCG(path.Seed, 3)).Float64() * 2 * math.Pi,
 	}
+	m.cross.random = rand.New(rand.NewPCG(path.Seed, 4))
+	m.cross.start(path, 0)
+	return m
 }
 
 // enter takes a packet from either end.
@@ -54,6 +53,7 @@ func (m *model) enter(now time.Duration, data []byte, fromSender bool) {
 	case action.Drop || m.path.BlackHole:
 		m.drop(p)
 	case fromSender:
+		m.drain(now)
 		m.enqueue(p, action.Mark)
 	default:
 		m.sendBack(p)
@@ -98,51 +98,12 @@ func (m *model) drop(p *packet) {
 	m.pool.recycle(p)
 }
 
-func (m *model) overflow(p *packet) {
-	if p.Number > 0 {
-		m.stats.firstOverflow.CompareAndSwap(0, int64(p.At))
-	}
-	m.drop(p)
-}
-
-func (m *model) enqueue(p *packet, mark bool) {
-	m.drain(p.At)
-	path, size := m.path, int64(len(p.data))
-	policed := path.Policer > 0
-	if policed && !m.policer.admit(path, p.At, len(p.data)) ||
-		!policed && m.queue.head != nil && m.waiting+size > path.Buffer {
-		m.overflow(p)
-		return
-	}
-	if (mark || path.MarkAbove > 0 && m.waiting > path.MarkAbove) && p.mark() && !p.Rival {
-		m.stats.marked.Add(1)
-	}
-	switch {
-	case policed:
-		m.propagate(p, p.At)
-		return
-	case m.queue.head == nil:
-		m.headDone = m.line.finish(path, p.At, size)
-	default:
-		m.waiting += size
-	}
-	m.queue.push(p)
-}
-
-// drain moves on what the bottleneck has sent by now. It keeps to its own schedule, not the caller's.
-func (m *model) drain(now time.Duration) {
-	for m.queue.head != nil && m.headDone <= now {
-		m.propagate(m.queue.pop(), m.headDone)
-		if next := m.queue.head; next != nil {
-			raise(&m.stats.peakQueueDelay, m.headDone-next.At)
-			m.waiting -= int64(len(next.data))
-			m.headDone = m.line.finish(m.path, m.headDone, int64(len(next.data)))
-		}
-	}
-}
-
 func (m *model) propagate(p *packet, sent time.Duration) {
-	m.lastData = max(m.lastData, sent+m.path.oneWayDelay(sent))
+	if p.cross {
+		m.pool.recycle(p)
+		return
+	}
+	m.lastData = max(m.lastData, roundUp(sent+m.path.oneWayDelay(sent), m.path.DataBatch))
 	p.due = m.lastData + p.late
 	if p.late > 0 {
 		m.lateData.insert(p)
@@ -151,12 +112,17 @@ func (m *model) propagate(p *packet, sent time.Duration) {
 	}
 }
 
+// roundUp returns the time of the next batch, if there are batches.
+func roundUp(at, batch time.Duration) time.Duration {
+	if batch == 0 {
+		return at
+	}
+	return (at + batch - 1).Truncate(batch)
+}
+
 func (m *model) sendBack(p *packet) {
 	due := p.At + m.path.oneWayDelay(p.At) + m.jitter(p.At) + p.late
-	if batch := m.path.Batch; batch > 0 {
-		due = (due + batch - 1).Truncate(batch)
-	}
-	m.lastACK = max(m.lastACK, due)
+	m.lastACK = max(m.lastACK, roundUp(due, m.path.Batch))
 	p.due = m.lastACK
 	for behind := m.path.DivideACKs - 1; behind > 0 && p.Port != 0 && p.Payload == 0 && !p.SYN; behind-- {
 		part := m.pool.copyOf(p.data, len(p.data))
@@ -194,6 +160,9 @@ func (m *model) setPath(now time.Duration, path *Path) {
 	}
 	if len(path.RateTrace) != len(m.path.RateTrace) {
 		m.line = transmitter{}
+	}
+	if !slices.Equal(path.Cross, m.path.Cross) {
+		m.cross.start(path, now)
 	}
 	m.path = path
 }
@@ -243,6 +212,10 @@ func (m *model) nextDue() time.Duration {
 	due := never
 	if m.queue.head != nil {
 		due = m.headDone + m.path.RTT/2
+	}
+	if m.cross.due != never {
+		// Nothing depends on this wake, but it keeps the work of catching up small.
+		due = min(due, m.cross.due+crossCatchUp)
 	}
 	if list := m.earliest(); list != nil {
 		due = min(due, list.head.due)

@@ -99,6 +99,26 @@ func TestPacketsArriveAsThePathSays(t *testing.T) {
 			[]arrival{{1, 11 * ms, false}, {2, 12 * ms, false}, {5, 13 * ms, false}}},
 		"a policer passes its bucket at once, and then its rate": {func(p *Path) { p.Policer = 3000 }, func(b *bench) { b.send(0, 3); b.send(ms, 2) },
 			[]arrival{{1, 10 * ms, false}, {2, 10 * ms, false}, {4, 11 * ms, false}}},
+		"a shaper passes its bucket at once, and queues the rest": {func(p *Path) { p.Shaper, p.Buffer = 3000, 1500 }, burst(5),
+			[]arrival{{1, 10 * ms, false}, {2, 10 * ms, false}, {3, 11 * ms, false}, {4, 12 * ms, false}}},
+		"a shaper's bucket refills, up to its size": {func(p *Path) { p.Shaper = 3000 }, func(b *bench) { b.send(0, 2); b.send(9*ms, 3) },
+			[]arrival{{1, 10 * ms, false}, {2, 10 * ms, false}, {3, 19 * ms, false}, {4, 19 * ms, false}, {5, 20 * ms, false}}},
+		"a buffer in packets counts small ones in full": {func(p *Path) { p.BufferPackets = 2 },
+			func(b *bench) {
+				for id := range uint32(5) {
+					b.enter(0, tcpPacket(150, id+1, testPort, flowPort), true)
+				}
+			},
+			[]arrival{{1, 10*ms + ms/10, false}, {2, 10*ms + 2*ms/10, false}, {3, 10*ms + 3*ms/10, false}}},
+		"a step takes hold within a packet": {func(p *Path) { p.Steps = []Step{{ms + ms/2, 6e6}} }, burst(3),
+			[]arrival{{1, 11 * ms, false}, {2, 12*ms + ms/2, false}, {3, 14*ms + ms/2, false}}},
+		"steps repeat, outages included": {func(p *Path) { p.Steps, p.StepPeriod = []Step{{2 * ms, 0}}, 10*ms }, burst(5),
+			[]arrival{{1, 11 * ms, false}, {2, 12 * ms, false}, {3, 21 * ms, false}, {4, 22 * ms, false}, {5, 31 * ms, false}}},
+		"a policer's tokens follow the steps": {func(p *Path) { p.Policer, p.Steps = 1500, []Step{{0, 6e6}} },
+			func(b *bench) { b.send(0, 1); b.send(ms, 1); b.send(2*ms, 1) },
+			[]arrival{{1, 10 * ms, false}, {3, 12 * ms, false}}},
+		"data comes in batches": {func(p *Path) { p.DataBatch = 4 * ms }, burst(3),
+			[]arrival{{1, 12 * ms, false}, {2, 12 * ms, false}, {3, 16 * ms, false}}},
 		"a queue above the threshold marks": {func(p *Path) { p.MarkAbove = 1000 }, burst(3),
 			[]arrival{{1, 11 * ms, false}, {2, 12 * ms, false}, {3, 13 * ms, true}}},
 		"a script drops and marks": {func(p *Path) { p.Drop, p.Mark = []int{1}, []int{3} }, burst(3),
@@ -208,13 +228,15 @@ func TestTheBottleneckAgreesWithAQueueWorkedOutByHand(t *testing.T) {
 }
 
 func TestMovingPacketsAllocatesNothing(t *testing.T) {
-	b, data := newBench(slowPath()), tcpPacket(1500, 1, testPort, flowPort)
+	path := slowPath()
+	path.Rate, path.Cross, path.CoDel.Target = 24e6, []Cross{{Rate: 1e6}}, 5*ms
+	b, data := newBench(path), tcpPacket(1500, 1, testPort, flowPort)
 	var now time.Duration
 	thousand := func() {
 		for range 1000 {
 			now += ms
 			b.enter(now, data, true)
-			if p := b.leave(now); p != nil {
+			for p := b.leave(now); p != nil; p = b.leave(now) {
 				b.pool.recycle(p)
 			}
 		}

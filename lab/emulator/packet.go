@@ -23,6 +23,8 @@ type packet struct {
 	due  time.Duration // when it reaches the far end
 	late time.Duration // how far it falls behind its neighbours
 	next *packet
+
+	cross bool // it only takes up room at the bottleneck
 }
 
 // tcp returns what follows the IP header, or nil if that is not TCP.

@@ -1,7 +1,8 @@
 // Package emulator joins two private network namespaces by an emulated network path.
 //
-//	sender ──TUN── loss, marks ─ queue ─ rate ─ delay ──────────────TUN── receiver
-//	       ──TUN────────────── batching ─ jitter ─ delay ───────────TUN──
+//	                      cross traffic ─┐
+//	sender ──TUN── loss, marks ─────── queue ─ rate ─ delay ─ batching ──TUN── receiver
+//	       ──TUN───────────────────────── batching ─ jitter ─ delay ─────TUN──
 //
 // Packets pass through one thread of this process, so the kernel needs no netem. The namespaces and
 // devices exist only as file descriptors, and vanish with the process however it ends. Any number of
@@ -24,7 +25,17 @@ type Path struct {
 	RTT    time.Duration // without queueing or jitter, half in each direction
 	Buffer int64         // bytes that may wait behind the packet being sent
 	MTU    int           // 1500 if zero; fixed once the link is made
-	Seed   uint64        // decides random loss, noise and the phase of the swing
+	Seed   uint64        // decides random loss, noise, cross traffic and the phase of the swing
+
+	BufferPackets int           // if set, this many packets of any size may wait, whatever Buffer says
+	Shaper        int64         // if set, the queue drains through a token bucket of this many bytes
+	CoDel         CoDel         // if it has a target, it manages the queue
+	DataBatch     time.Duration // data arrives only on multiples of this time
+	Cross         []Cross
+
+	// Steps change the rate. Like traces, they count from the time when the link was made.
+	Steps      []Step        // in ascending order; Rate holds before the first
+	StepPeriod time.Duration // if set, they repeat this often
 
 	Policer   int64   // if set, a token bucket of this many bytes replaces the queue
 	MarkAbove int64   // if set, ECN-capable packets that find more bytes queued are marked
@@ -55,6 +66,25 @@ type Path struct {
 
 // DelaySlot is how long each entry of a delay trace lasts.
 const DelaySlot = 10 * time.Millisecond
+
+// CoDel drops packets that wait too long, as RFC 8289 describes.
+type CoDel struct {
+	Target   time.Duration
+	Interval time.Duration // 100 ms if zero
+}
+
+// Step sets the rate from a time on. A rate of zero is an outage.
+type Step struct {
+	At   time.Duration
+	Rate int64
+}
+
+// Cross is traffic that shares the bottleneck and ignores loss: full packets, at random times.
+// Like traces, it counts from the time when the link was made.
+type Cross struct {
+	Rate    int64         // its mean, in bits per second
+	At, For time.Duration // it never ends if For is zero
+}
 
 // Late lets later segments overtake one.
 type Late struct {
@@ -92,7 +122,8 @@ func (p *Path) BDP() int64 { return int64(float64(p.Rate) / 8 * p.RTT.Seconds())
 // PacketSize returns the size of a full IP packet.
 func (p *Path) PacketSize() int { return cmp.Or(p.MTU, 1500) }
 
-// SendTime returns how long the bottleneck needs for bytes that all arrive at the given time.
+// SendTime returns how long the bottleneck needs for bytes that all arrive at the given time,
+// if they have it to themselves and find a shaper's bucket full.
 func (p *Path) SendTime(at time.Duration, bytes int64) time.Duration {
 	var line transmitter
 	return line.finish(p, at, bytes) - at
@@ -104,10 +135,17 @@ func (p *Path) check() error {
 		return errors.New("a path needs a rate")
 	case len(trace) > 0 && (!slices.IsSorted(trace) || trace[0] < 0 || trace[len(trace)-1] == 0):
 		return errors.New("a rate trace must ascend, and end after time zero")
-	case p.RTT < 0 || p.Buffer < 0 || p.Batch < 0 || p.Noise < 0:
+	case p.RTT < 0 || p.Buffer < 0 || p.Batch < 0 || p.Noise < 0,
+		p.BufferPackets < 0 || p.Shaper < 0 || p.DataBatch < 0 || p.CoDel.Target < 0 || p.CoDel.Interval < 0 || p.StepPeriod < 0:
 		return errors.New("a path's times and sizes cannot be negative")
+	case len(trace) > 0 && (p.Shaper > 0 || len(p.Steps) > 0):
+		return errors.New("a path with a rate trace can have neither a shaper nor steps")
+	case p.Policer > 0 && (p.Shaper > 0 || p.CoDel.Target > 0):
+		return errors.New("a policer has no queue for a shaper or CoDel")
+	case slices.ContainsFunc(p.Cross, func(c Cross) bool { return c.Rate <= 0 || c.At < 0 || c.For < 0 }):
+		return errors.New("cross traffic needs a rate, and its times cannot be negative")
 	}
-	return nil
+	return p.checkSteps()
 }
 
 func (p *Path) oneWayDelay(at time.Duration) time.Duration {

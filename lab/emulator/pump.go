@@ -137,10 +137,11 @@ func (p *pump) collect(device int, fromSender bool) error {
 
 // noteStarvation counts it as lateness when the bottleneck idles while packets wait to be read.
 // A loop too slow for the rate would otherwise pass for a slower path that is on time.
+// A token bucket loses nothing by idling.
 func (p *pump) noteStarvation(now time.Duration) {
 	m := p.model
 	m.drain(now)
-	if p.backlog && m.queue.head == nil && m.path.Policer == 0 {
+	if p.backlog && m.queue.head == nil && m.path.Policer == 0 && m.path.Shaper == 0 {
 		p.starved += now - max(m.headDone, p.lastIn)
 		raise(&p.link.stats.lateness, p.starved)
 	}

@@ -8,7 +8,7 @@ import (
 // Stats is what the link saw since it was made, or since [Link.ResetStats].
 type Stats struct {
 	Dropped, Marked int64     // data segments, rivals' excepted
-	FirstOverflow   time.Time // when the buffer or the policer first dropped one of them; zero if never
+	FirstOverflow   time.Time // when the buffer, CoDel or the policer first dropped one of them; zero if never
 	PeakQueueDelay  time.Duration
 
 	// These two are the machine's faults, not the path's.
