@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"ssctl/internal/text/units"
-	"ssctl/lab"
+	"ssctl/lab/internal/outcome"
 )
 
 // The layout of one flow's figure, in pixels.
@@ -25,7 +25,7 @@ const (
 type extent struct{ seconds, segments, rttMS float64 }
 
 // Flows draws the median run of each result on one path, all to the same scale.
-func Flows(path lab.PathInfo, results []lab.Result) []*Figure {
+func Flows(path outcome.PathInfo, results []outcome.Result) []*Figure {
 	most := extent{path.RTTSeconds, max(path.BDPSegments, 10), path.RTTSeconds * 1e3}
 	for _, result := range results {
 		for _, s := range result.Typical().Samples {
@@ -40,7 +40,7 @@ func Flows(path lab.PathInfo, results []lab.Result) []*Figure {
 	return figures
 }
 
-func drawFlow(path lab.PathInfo, cc string, run *lab.Run, most extent) *Figure {
+func drawFlow(path outcome.PathInfo, cc string, run *outcome.Run, most extent) *Figure {
 	f := &Figure{width: flowWidth, height: flowHeight, title: fmt.Sprintf("The window, flight and RTT of %s on %s", cc, path.Name)}
 	f.text("name", point{left, 18}, shorten(cc, (right-left)*0.8))
 	f.text("faint", point{left, 36}, caption(run))
@@ -57,13 +57,13 @@ func drawFlow(path lab.PathInfo, cc string, run *lab.Run, most extent) *Figure {
 	rtt := panel{f, seconds, axis{most.rttMS * headroom, rttBottom, rttTop}}
 	rtt.grid(2)
 	rtt.level("bdp", path.RTTSeconds*1e3)
-	rtt.line("rtt", rtt.series(run, func(s lab.Sample) float64 { return s.RTTSeconds * 1e3 })...)
+	rtt.line("rtt", rtt.series(run, func(s outcome.Sample) float64 { return s.RTTSeconds * 1e3 })...)
 	rtt.labelUnit("RTT, ms")
 	rtt.labelTimes()
 	return f
 }
 
-func caption(run *lab.Run) string {
+func caption(run *outcome.Run) string {
 	if run.Unfinished {
 		return "given up after " + units.Number(run.Seconds) + " s"
 	}
@@ -74,7 +74,7 @@ func caption(run *lab.Run) string {
 	return text + fmt.Sprintf("exit at %.2f BDP (%s)", run.Exit.WindowBDP, strings.ReplaceAll(run.Exit.Reason, "_", " "))
 }
 
-func (p panel) series(run *lab.Run, value func(lab.Sample) float64) []point {
+func (p panel) series(run *outcome.Run, value func(outcome.Sample) float64) []point {
 	points := make([]point, len(run.Samples))
 	for i, s := range run.Samples {
 		points[i] = p.at(s.Seconds, value(s))
@@ -82,15 +82,15 @@ func (p panel) series(run *lab.Run, value func(lab.Sample) float64) []point {
 	return thin(points)
 }
 
-func (p panel) drawWindow(path lab.PathInfo, run *lab.Run) {
-	flight := p.series(run, func(s lab.Sample) float64 { return float64(s.InFlight) })
+func (p panel) drawWindow(path outcome.PathInfo, run *outcome.Run) {
+	flight := p.series(run, func(s outcome.Sample) float64 { return float64(s.InFlight) })
 	p.line("flight", slices.Concat([]point{{flight[0].x, p.y.from}}, flight, []point{{flight[len(flight)-1].x, p.y.from}})...)
 	share := 1 / float64(max(path.Sharers, 1))
 	p.level("bdp", share*path.BDPSegments)
 	if full := share * (path.BDPSegments + path.BufferSegments); full <= p.y.most && path.BufferSegments > 0 {
 		p.level("full", full)
 	}
-	p.line("window", p.series(run, func(s lab.Sample) float64 { return float64(s.Window) })...)
+	p.line("window", p.series(run, func(s outcome.Sample) float64 { return float64(s.Window) })...)
 	p.drawLosses(run.Samples)
 	if exit := run.Exit; exit != nil {
 		at := p.at(exit.Seconds, float64(exit.Window))
@@ -100,7 +100,7 @@ func (p panel) drawWindow(path lab.PathInfo, run *lab.Run) {
 }
 
 // drawLosses marks the times at which segments were retransmitted, joining marks that would touch.
-func (p panel) drawLosses(samples []lab.Sample) {
+func (p panel) drawLosses(samples []outcome.Sample) {
 	const least, height = 2, 7
 	for i := 1; i < len(samples); i++ {
 		first := i - 1
@@ -119,18 +119,18 @@ func (p panel) drawLosses(samples []lab.Sample) {
 }
 
 // phasesOf falls back on the one change that can be seen from outside an algorithm.
-func phasesOf(run *lab.Run) []lab.Phase {
+func phasesOf(run *outcome.Run) []outcome.Phase {
 	switch {
 	case len(run.Phases) > 0:
 		return run.Phases
 	case run.Exit == nil:
-		return []lab.Phase{{Name: "slow_start"}}
+		return []outcome.Phase{{Name: "slow_start"}}
 	}
-	return []lab.Phase{{Name: "slow_start"}, {Seconds: run.Exit.Seconds, Name: "avoidance"}}
+	return []outcome.Phase{{Name: "slow_start"}, {Seconds: run.Exit.Seconds, Name: "avoidance"}}
 }
 
-func (p panel) drawPhases(run *lab.Run) {
-	phases := append(slices.Clone(phasesOf(run)), lab.Phase{Seconds: run.Samples[len(run.Samples)-1].Seconds})
+func (p panel) drawPhases(run *outcome.Run) {
+	phases := append(slices.Clone(phasesOf(run)), outcome.Phase{Seconds: run.Samples[len(run.Samples)-1].Seconds})
 	for i, phase := range phases[:len(phases)-1] {
 		from, name := p.x.at(phase.Seconds), strings.ReplaceAll(phase.Name, "_", " ")
 		width := p.x.at(phases[i+1].Seconds) - from

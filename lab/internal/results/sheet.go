@@ -18,6 +18,7 @@ import (
 
 	"ssctl/bpf"
 	"ssctl/lab"
+	"ssctl/lab/internal/runner"
 )
 
 // sheet collects what one section measures and says.
@@ -45,7 +46,7 @@ func everyCC() []string { return slices.Concat(peers, algorithms()) }
 
 // withoutControls returns the algorithms that someone might deploy.
 func withoutControls() []string {
-	return slices.DeleteFunc(lab.DefaultCCs(), func(name string) bool { return slices.Contains(peers, name) })
+	return slices.DeleteFunc(runner.DefaultCCs(), func(name string) bool { return slices.Contains(peers, name) })
 }
 
 // bench runs the very command that the page prints. The words of flags are split at spaces; more are not.

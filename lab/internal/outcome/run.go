@@ -1,4 +1,5 @@
-package lab
+// Package outcome holds what the lab measured, judges it and sums it up.
+package outcome
 
 import "time"
 
@@ -86,8 +87,8 @@ const (
 	overshootAbove = 2
 )
 
-// judge fills in what follows from the true path. overflow is when its buffer first dropped, if it did.
-func (e *Exit) judge(bdp float64, overflow time.Duration) {
+// Judge fills in what follows from the true path. overflow is when its buffer first dropped, if it did.
+func Judge(e *Exit, bdp float64, overflow time.Duration) {
 	e.WindowBDP = float64(e.Window) / bdp
 	switch {
 	case e.Reason == "loss" || e.Reason == "timeout" || overflow > 0 && overflow.Seconds() <= e.Seconds:

@@ -1,4 +1,4 @@
-package lab
+package runner
 
 import (
 	"cmp"
@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"ssctl/lab/emulator"
+	"ssctl/lab/internal/outcome"
+	"ssctl/lab/internal/scenario"
 )
 
 // rivals are flows that send until their context ends.
@@ -26,7 +28,7 @@ func (t tally) rateSince(earlier tally) float64 {
 }
 
 // startRivals returns when they have had their lead. Its second half gives their undisturbed rate.
-func startRivals(ctx context.Context, link *emulator.Link, s *Scenario) (*rivals, error) {
+func startRivals(ctx context.Context, link *emulator.Link, s *scenario.Scenario) (*rivals, error) {
 	var r rivals
 	for range s.Rivals {
 		conn, err := link.Dial(ctx, emulator.Flow{CC: cmp.Or(s.RivalCC, "cubic"), IPv6: s.IPv6, Rival: true})
@@ -64,12 +66,12 @@ func (r *rivals) tally() (tally, error) {
 	return sum, nil
 }
 
-func (r *rivals) harm() (*Harm, error) {
+func (r *rivals) harm() (*outcome.Harm, error) {
 	now, err := r.tally()
 	if err != nil {
 		return nil, err
 	}
-	harm := &Harm{RetransmittedSegments: now.retransmitted - r.atStart.retransmitted}
+	harm := &outcome.Harm{RetransmittedSegments: now.retransmitted - r.atStart.retransmitted}
 	if r.rateBefore > 0 {
 		harm.RateShare = now.rateSince(r.atStart) / r.rateBefore
 	}

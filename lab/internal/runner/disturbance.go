@@ -1,4 +1,4 @@
-package lab
+package runner
 
 import (
 	"time"
@@ -20,14 +20,14 @@ func (l lag) disturbs(path *emulator.Path, took time.Duration) bool {
 	return l.inStartUp > strict || l.overall > max(strict, min(path.RTT/4, took/50)) || l.reader > max(2*strict, took/20)
 }
 
-func (t *trial) noteDisturbance(flows []flow) error {
-	stats, err := t.link.Stats()
+func (m *measurement) noteDisturbance(flows []flow) error {
+	stats, err := m.link.Stats()
 	first := &flows[0]
-	l := lag{inStartUp: stats.Lateness, overall: stats.Lateness, reader: first.history.longestGap - samplingInterval(t.Path.RTT)}
+	l := lag{inStartUp: stats.Lateness, overall: stats.Lateness, reader: first.history.longestGap - samplingInterval(m.Path.RTT)}
 	if len(flows) == 1 && first.history.exit != nil {
 		l.inStartUp = first.history.latenessAtExit
 	}
-	t.run.LatenessSeconds = max(t.run.LatenessSeconds, l.overall.Seconds(), l.reader.Seconds())
-	t.run.Disturbed = t.run.Disturbed || l.disturbs(&t.Path, first.took) || stats.Spilled > 0
+	m.run.LatenessSeconds = max(m.run.LatenessSeconds, l.overall.Seconds(), l.reader.Seconds())
+	m.run.Disturbed = m.run.Disturbed || l.disturbs(&m.Path, first.took) || stats.Spilled > 0
 	return err
 }

@@ -1,8 +1,5 @@
-// Package lab compares congestion controls by real transfers over emulated paths.
-//
-// [Scenarios] reads descriptions of paths, [Measure] makes one run, and [Compare] makes many and
-// sums them up. All traffic stays in namespaces of the lab's own. It takes root.
-package lab
+// Package scenario says what to run: paths and their traffic, from flags, files and random draws.
+package scenario
 
 import (
 	"cmp"
@@ -41,23 +38,12 @@ type Scenario struct {
 }
 
 const (
-	chatterBytes = 3000
 	longestLimit = 10 * time.Minute
 	mostInFlight = 1e9 // bytes that the emulator may have to hold
 )
 
-func (s *Scenario) flows() int { return max(s.Flows, 1) }
-
-// sharers is how many flows the path carries while the first one starts.
-func (s *Scenario) sharers() int {
-	if s.Stagger > 0 {
-		return 1 + s.Rivals
-	}
-	return s.flows() + s.Rivals
-}
-
-// timedPath is the path as the timed transfer finds it.
-func (s *Scenario) timedPath() *emulator.Path {
+// TimedPath is the path as the timed transfer finds it.
+func (s *Scenario) TimedPath() *emulator.Path {
 	path := s.Path
 	if s.RepeatRate > 0 {
 		path.Rate, path.RateTrace = s.RepeatRate, nil
@@ -74,33 +60,21 @@ func (s *Scenario) headerBytes() int64 {
 	return 52
 }
 
-// bdpSegments is the window that just fills the path.
-func (s *Scenario) bdpSegments() float64 {
-	return float64(s.timedPath().BDP()) / float64(s.Path.PacketSize())
-}
-
-// limit is the least time that physics allows for the workload, begun at the given time on the link's clock.
-func (s *Scenario) limit(at time.Duration) time.Duration {
+// Limit is the least time that physics allows for the workload, begun at the given time on the link's clock.
+func (s *Scenario) Limit(at time.Duration) time.Duration {
 	payload := int64(s.Path.PacketSize()) - s.headerBytes()
 	bytes := s.Size + (s.Size+payload-1)/payload*s.headerBytes()
 	if s.Stagger == 0 {
-		bytes *= int64(s.flows())
+		bytes *= int64(max(s.Flows, 1))
 	}
-	return time.Duration(max(s.Requests, 1)) * (s.timedPath().SendTime(at, bytes) + s.Path.RTT/2)
+	return time.Duration(max(s.Requests, 1)) * (s.TimedPath().SendTime(at, bytes) + s.Path.RTT/2)
 }
 
-// patience is how long a run may take before it is given up.
-func (s *Scenario) patience() time.Duration {
-	waits := s.RivalLead + time.Duration(s.flows())*s.Stagger + time.Duration(s.Requests)*(s.Pause+s.Path.RTT) +
-		time.Duration(s.Chatter)*2*s.Path.RTT
-	return time.Minute + waits + 30*s.limit(0) + 100*s.Path.RTT
-}
-
-// check refuses what each setting allows, but not their combination.
-func (s *Scenario) check() error {
+// Check refuses what each setting allows, but not their combination.
+func (s *Scenario) Check() error {
 	path := &s.Path
-	total := float64(s.Size) * float64(s.flows()*max(s.Requests, 1))
-	held := max(path.BDP()+path.Buffer, s.timedPath().BDP()+s.timedPath().Buffer)
+	total := float64(s.Size) * float64(max(s.Flows, 1)*max(s.Requests, 1))
+	held := max(path.BDP()+path.Buffer, s.TimedPath().BDP()+s.TimedPath().Buffer)
 	switch slowest := min(path.Rate, cmp.Or(s.RepeatRate, path.Rate)); {
 	case path.Rate <= 0 || path.RTT <= 0 || s.Size <= 0:
 		return invalid.Errorf("path %q needs a rate, an rtt and a size", s.Name)

@@ -1,4 +1,4 @@
-package lab
+package scenario
 
 import (
 	"errors"
@@ -21,7 +21,7 @@ type flags = map[string]string
 
 func choose(t *testing.T, overrides flags, selectors ...string) []Scenario {
 	t.Helper()
-	scenarios, err := Scenarios(selectors, overrides, 1)
+	scenarios, err := Select(selectors, overrides, 1)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -55,7 +55,7 @@ func TestABufferInBDPsFollowsAnOverriddenRate(t *testing.T) {
 
 func TestARepeatsBufferInBDPsFollowsItsOwnRate(t *testing.T) {
 	s := choose(t, flags{"repeat_rate": "5mbit", "repeat_buffer": "2bdp"}, "geo")[0]
-	if first, second := s.Path.Buffer, s.timedPath().Buffer; first != 7500e3 || second != 750e3 {
+	if first, second := s.Path.Buffer, s.TimedPath().Buffer; first != 7500e3 || second != 750e3 {
 		t.Errorf("buffers of %d and %d bytes", first, second)
 	}
 }
@@ -104,7 +104,7 @@ func TestEveryExampleChangesTheScenario(t *testing.T) {
 }
 
 func TestTheManualHasEverySettingAndPath(t *testing.T) {
-	page, err := os.ReadFile("../docs/bench.md")
+	page, err := os.ReadFile("../../../docs/bench.md")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -158,20 +158,20 @@ func TestBadSettingsAreRefusedWithTheirCause(t *testing.T) {
 			key, text, _ := strings.Cut(word, "=")
 			overrides[key] = text
 		}
-		_, err := Scenarios(nil, overrides, 1)
+		_, err := Select(nil, overrides, 1)
 		wantRefusal(t, err, want)
 	}
 	for selector, want := range map[string]string{
 		"leoo": `did you mean "leo"?`, "random": "like random:20", "random:0": "outside the limits", "gone.yaml": "cannot read gone.yaml",
 	} {
-		_, err := Scenarios([]string{selector}, nil, 1)
+		_, err := Select([]string{selector}, nil, 1)
 		wantRefusal(t, err, want)
 	}
 }
 
 func TestARandomPathDependsOnItsSeedAndNumberAlone(t *testing.T) {
 	draw := choose(t, nil, "random:1000")
-	other, err := Scenarios([]string{"random-17"}, nil, 2)
+	other, err := Select([]string{"random-17"}, nil, 2)
 	if alone := choose(t, nil, "random-17"); err != nil || !cmp.Equal(alone[0], draw[16]) || cmp.Equal(alone, other) {
 		t.Errorf("got %v alone, %v in the draw, and %v, %v with another seed", alone, draw[16], other, err)
 	}
@@ -183,7 +183,7 @@ func TestARandomPathDependsOnItsSeedAndNumberAlone(t *testing.T) {
 }
 
 func TestVariantsExpandToEveryCombinationOnce(t *testing.T) {
-	variants, err := expand([]string{"cubic", "search:w=5/10: drain = on", "cubic"})
+	variants, err := Variants([]string{"cubic", "search:w=5/10: drain = on", "cubic"})
 	var got []string
 	for _, v := range variants {
 		got = append(got, v.String())
@@ -193,23 +193,19 @@ func TestVariantsExpandToEveryCombinationOnce(t *testing.T) {
 	}
 }
 
-func TestABadPlanIsRefusedBeforeAnyRun(t *testing.T) {
-	for want, edit := range map[string]func(*Plan){
-		`did you mean "hystartpp"?`:  func(p *Plan) { p.CCs = []string{"hystart++"} },
-		`did you mean "css_rounds"?`: func(p *Plan) { p.CCs = []string{"hystartpp:css_round=2"} },
-		"takes no parameters":        func(p *Plan) { p.CCs = []string{"reno:a=1"} },
-		"not of the form KEY=VALUE":  func(p *Plan) { p.CCs = []string{"search:drain"} },
-		"does not start with":        func(p *Plan) { p.CCs = []string{"search:w=5", "drain=on"} },
-		"limit of 64":                func(p *Plan) { p.CCs = []string{"search" + strings.Repeat(":w=1/2", 40)} },
-		"0 runs are outside":         func(p *Plan) { p.Runs = 0 },
-		"runs at once":               func(p *Plan) { p.Parallel = 65 },
-		"above the limit of 100000":  func(p *Plan) { p.Runs, p.Scenarios = 1000, choose(t, nil, "random:101") },
-		"there twice":                func(p *Plan) { p.Scenarios = choose(t, flags{"rtt": "1ms,1ms"}) },
-		"for the rivals":             func(p *Plan) { p.Scenarios[0].Rivals, p.Scenarios[0].RivalCC = 1, "no_such_thing" },
+func TestTheLimitCountsHeadersAndOneCrossing(t *testing.T) {
+	// Ten segments take 10 ms.
+	base := flags{"rate": "12mbit", "rtt": "20ms", "size": "14480B"}
+	for want, edit := range map[time.Duration]func(*Scenario){
+		20 * ms:  func(*Scenario) {},
+		50 * ms:  func(s *Scenario) { s.Flows = 4 },
+		60 * ms:  func(s *Scenario) { s.Requests = 3 },
+		110 * ms: func(s *Scenario) { s.RepeatRate = 1.2e6 },
 	} {
-		plan := Plan{Scenarios: choose(t, nil, "clean"), CCs: []string{"reno"}, Runs: 1, Progress: func(int, int) { t.Fatal("a run began") }}
-		edit(&plan)
-		_, err := Compare(t.Context(), plan)
-		wantRefusal(t, err, want)
+		s := choose(t, base)[0]
+		edit(&s)
+		if got := s.Limit(0); (got - want).Abs() > time.Microsecond {
+			t.Errorf("%s: got %v, want %v", &s, got, want)
+		}
 	}
 }

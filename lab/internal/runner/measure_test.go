@@ -1,4 +1,4 @@
-package lab
+package runner
 
 import (
 	"strings"
@@ -11,7 +11,7 @@ import (
 
 func TestARateBeyondTheMachineIsRefused(t *testing.T) {
 	kerneltest.Require(t)
-	beyond := choose(t, nil, "clean")
+	beyond := choose(nil, "clean")
 	beyond[0].Path.Rate = 1e12
 	if err := checkSpeed(t.Context(), beyond); err == nil || !strings.Contains(err.Error(), `cannot emulate the 1000 Gbit/s of path "clean"`) {
 		t.Errorf("got %v", err)
@@ -20,26 +20,26 @@ func TestARateBeyondTheMachineIsRefused(t *testing.T) {
 
 func TestASocketBufferThatHeldTheFlowBackIsNamed(t *testing.T) {
 	kerneltest.Require(t)
-	s := choose(t, flags{"rtt": "20ms", "size": "1MB", "socket_buffers": "stock"})[0]
+	s := choose(flags{"rtt": "20ms", "size": "1MB", "socket_buffers": "stock"})[0]
 	for key, want := range map[string]string{"net.ipv4.tcp_wmem": "send", "net.ipv4.tcp_rmem": "receive"} {
 		link := must.Get(newLink(s.Path))
 		must.OK(t, link.Sender.Sysctl(key, "4096 32768 32768"))
 		must.OK(t, link.Receiver.Sysctl(key, "4096 32768 32768"))
-		trial := trial{workload: workload{&s, link, &contender{label: "reno"}}}
-		if err := trial.perform(t.Context()); err != nil || trial.run.BufferLimit != want {
-			t.Errorf("a small %s gave %q, %v", key, trial.run.BufferLimit, err)
+		m := measurement{workload: workload{&s, link, &congestionControl{label: "reno"}}}
+		if err := m.perform(t.Context()); err != nil || m.run.BufferLimit != want {
+			t.Errorf("a small %s gave %q, %v", key, m.run.BufferLimit, err)
 		}
 		must.OK(t, link.Close())
 	}
 }
 
-func TestALoadedNameRunsAsACopyUnlessInPlace(t *testing.T) {
+func TestALoadedCCRunsAsACopyUnlessInPlace(t *testing.T) {
 	h := hosttest.New(t)
 	name := h.Load("hystart", "low_cwnd=17")
 	if algorithm, values, err := findAlgorithm(name, h.BPFFS); err != nil || algorithm.Name != "hystart" || values["low_cwnd"] != 17 {
 		t.Fatalf("got %v, %v", values, err)
 	}
-	plan := Plan{Scenarios: choose(t, flags{"rtt": "10ms", "size": "30kB"}), CCs: []string{name}, BPFFS: h.BPFFS, Runs: 1}
+	plan := Plan{Scenarios: choose(flags{"rtt": "10ms", "size": "30kB"}), CCs: []string{name}, BPFFS: h.BPFFS, Runs: 1}
 	for _, plan.InPlace = range []bool{false, true} {
 		c, err := Compare(t.Context(), plan)
 		must.OK(t, err)

@@ -1,4 +1,4 @@
-package lab
+package runner
 
 import (
 	"context"
@@ -8,13 +8,14 @@ import (
 
 	"ssctl/internal/text/units"
 	"ssctl/lab/emulator"
+	"ssctl/lab/internal/scenario"
 )
 
 // modestRate is within the reach of nearly any machine. One that is slower still shows it by its lateness.
 const modestRate = 200e6
 
 // checkSpeed refuses a rate at which this machine cannot move packets.
-func checkSpeed(ctx context.Context, scenarios []Scenario) error {
+func checkSpeed(ctx context.Context, scenarios []scenario.Scenario) error {
 	var wanted int64
 	var name string
 	for _, s := range scenarios {
@@ -40,7 +41,7 @@ func checkSpeed(ctx context.Context, scenarios []Scenario) error {
 // topSpeed times a transfer over a path with no bottleneck but the emulator.
 func topSpeed(ctx context.Context) (rate int64, err error) {
 	const warmUp, size = 4e6, 16e6
-	link, err := newLink(emulator.Path{Rate: 10 * mostRate, RTT: 200 * time.Microsecond, Buffer: size})
+	link, err := newLink(emulator.Path{Rate: 100e9, RTT: 200 * time.Microsecond, Buffer: size})
 	if err != nil {
 		return 0, err
 	}

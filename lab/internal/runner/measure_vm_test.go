@@ -3,15 +3,18 @@
 //vm:virtualtime
 //vm:once
 
-package lab
+package runner
 
 import (
 	"math"
+	"os"
+	"path/filepath"
 	"slices"
 	"testing"
 
 	"ssctl/internal/testing/kerneltest"
 	"ssctl/internal/testing/must"
+	"ssctl/lab/internal/outcome"
 )
 
 // The path holds 50 segments, and its buffer is too deep to overflow unless a case says so.
@@ -32,32 +35,34 @@ func near(got, want float64) bool { return math.Abs(got/want-1) < 0.05 }
 
 func TestEachWorkloadMeasuresWhatThePathDictates(t *testing.T) {
 	kerneltest.RequireVirtualTime(t)
-	scenarios := choose(t, nil, save(t, "paths.yaml", workloads))
+	file := filepath.Join(t.TempDir(), "paths.yaml")
+	must.OK(t, os.WriteFile(file, []byte(workloads), 0o600))
+	scenarios := choose(nil, file)
 	// The first are seen from outside, and the others through their events.
 	sampled := must.Get(Compare(t.Context(), Plan{Scenarios: scenarios, CCs: []string{"reno"}, Runs: 1}))
 	told := must.Get(Compare(t.Context(), Plan{Scenarios: scenarios[1:3], CCs: []string{"classic"}, Runs: 1}))
-	left := func(r Run, reason string, timing Timing) bool {
+	left := func(r outcome.Run, reason string, timing outcome.Timing) bool {
 		return r.Exit != nil && r.Exit.Reason == reason && r.Exit.Timing == timing
 	}
-	holds := map[string]func(Run) bool{
+	holds := map[string]func(outcome.Run) bool{
 		// Flights of 10, 20 and 40 segments: the last ends after 2.5 round trips and 42 packets' time.
-		"base": func(r Run) bool { return near(r.Seconds, 0.2) && r.Exit == nil && r.RetransmittedBytes == 0 },
-		"lost": func(r Run) bool {
-			return left(r, "loss", AfterLoss) && r.RetransmittedBytes == 1448 && r.Recoveries == 1 && r.Timeouts == 0 &&
+		"base": func(r outcome.Run) bool { return near(r.Seconds, 0.2) && r.Exit == nil && r.RetransmittedBytes == 0 },
+		"lost": func(r outcome.Run) bool {
+			return left(r, "loss", outcome.AfterLoss) && r.RetransmittedBytes == 1448 && r.Recoveries == 1 && r.Timeouts == 0 &&
 				math.Abs(float64(r.WindowAfterRecovery)/float64(r.Exit.Window)-0.6) < 0.16
 		},
-		"marked":    func(r Run) bool { return left(r, "ecn", Early) && r.RetransmittedBytes == 0 },
-		"tail lost": func(r Run) bool { return r.Timeouts == 1 && r.RetransmittedSegments == 2 },
-		"overflow": func(r Run) bool {
-			return left(r, "loss", AfterLoss) && near(r.PeakQueueSeconds, 0.06) && r.Exit.WindowBDP > 3 && r.Exit.WindowBDP < 4.5
+		"marked":    func(r outcome.Run) bool { return left(r, "ecn", outcome.Early) && r.RetransmittedBytes == 0 },
+		"tail lost": func(r outcome.Run) bool { return r.Timeouts == 1 && r.RetransmittedSegments == 2 },
+		"overflow": func(r outcome.Run) bool {
+			return left(r, "loss", outcome.AfterLoss) && near(r.PeakQueueSeconds, 0.06) && r.Exit.WindowBDP > 3 && r.Exit.WindowBDP < 4.5
 		},
-		"requests":  func(r Run) bool { return near(r.Seconds, 3*0.0312) && near(r.LimitRatio, 1) },
-		"together":  func(r Run) bool { return r.Fairness > 0.9 && r.Fairness < 1 && r.LimitRatio > 1 },
-		"staggered": func(r Run) bool { return near(r.Seconds, 0.0312) && near(r.LimitRatio, 1) },
-		"slower": func(r Run) bool {
+		"requests":  func(r outcome.Run) bool { return near(r.Seconds, 3*0.0312) && near(r.LimitRatio, 1) },
+		"together":  func(r outcome.Run) bool { return r.Fairness > 0.9 && r.Fairness < 1 && r.LimitRatio > 1 },
+		"staggered": func(r outcome.Run) bool { return near(r.Seconds, 0.0312) && near(r.LimitRatio, 1) },
+		"slower": func(r outcome.Run) bool {
 			return near(r.FirstTransferSeconds, 0.2) && near(r.Seconds, 0.86) && near(r.LimitRatio, 1)
 		},
-		"rival": func(r Run) bool { return r.Rivals.RateShare > 0.2 && r.Rivals.RateShare < 0.9 },
+		"rival": func(r outcome.Run) bool { return r.Rivals.RateShare > 0.2 && r.Rivals.RateShare < 0.9 },
 	}
 	for _, result := range slices.Concat(sampled.Results, told.Results) {
 		if run := result.Runs[0]; run.Disturbed || !holds[result.Path](run) {
@@ -65,22 +70,22 @@ func TestEachWorkloadMeasuresWhatThePathDictates(t *testing.T) {
 		}
 	}
 	overflow := told.On("overflow")[0].Runs[0]
-	if overflow.Exit.KernelVerdict != "overshoot" || !slices.Contains(overflow.Phases, Phase{overflow.Exit.Seconds, "avoidance"}) {
+	if overflow.Exit.KernelVerdict != "overshoot" || !slices.Contains(overflow.Phases, outcome.Phase{Seconds: overflow.Exit.Seconds, Name: "avoidance"}) {
 		t.Errorf("classic told of %+v and %+v", overflow.Exit, overflow.Phases)
 	}
 }
 
 func TestTheKernelsHyStartIsSeenLeavingEarly(t *testing.T) {
 	kerneltest.RequireVirtualTime(t)
-	run, err := Measure(t.Context(), choose(t, flags{"size": "300kB"}, "spike")[0], "cubic")
-	if err != nil || run.KernelHyStarts != 1 || run.Exit.Reason != "delay" || run.Exit.Timing != Early {
+	run, err := Measure(t.Context(), choose(flags{"size": "300kB"}, "spike")[0], "cubic")
+	if err != nil || run.KernelHyStarts != 1 || run.Exit.Reason != "delay" || run.Exit.Timing != outcome.Early {
 		t.Errorf("got %+v, %v", run.Exit, err)
 	}
 }
 
 func TestARunBeyondTheMachineIsFlagged(t *testing.T) {
 	kerneltest.RequireVirtualTime(t)
-	run, err := Measure(t.Context(), choose(t, flags{"rate": "10gbit", "rtt": "1ms", "size": "3MB"})[0], "reno")
+	run, err := Measure(t.Context(), choose(flags{"rate": "10gbit", "rtt": "1ms", "size": "3MB"})[0], "reno")
 	if err != nil || !run.Disturbed {
 		t.Errorf("a lateness of %v s passed: %v", run.LatenessSeconds, err)
 	}

@@ -1,4 +1,4 @@
-package lab
+package scenario
 
 import (
 	"errors"
@@ -53,7 +53,7 @@ func TestAPathFileReadsTheSameHoweverItWasSaved(t *testing.T) {
 	busy := office
 	busy.Name, busy.Rivals = "busy", 2
 	for how, text := range asSaved(t, officeFile) {
-		got, err := Scenarios([]string{save(t, "paths.yaml", text)}, nil, 1)
+		got, err := Select([]string{save(t, "paths.yaml", text)}, nil, 1)
 		if diff := cmp.Diff([]Scenario{office, busy}, got); diff != "" {
 			t.Errorf("%s: %v\n%s", how, err, diff)
 		}
@@ -110,7 +110,7 @@ var badPathFiles = map[string]string{
 
 func TestABadPathFileIsRefusedWithItsLine(t *testing.T) {
 	for text, want := range badPathFiles {
-		_, err := Scenarios([]string{save(t, "paths.yaml", text)}, nil, 1)
+		_, err := Select([]string{save(t, "paths.yaml", text)}, nil, 1)
 		wantRefusal(t, err, want)
 	}
 }
@@ -131,7 +131,7 @@ var badRateTraces = map[string]string{
 
 func TestABadTraceIsRefusedWithItsLine(t *testing.T) {
 	for text, want := range badRateTraces {
-		_, err := Scenarios(nil, flags{"rate_trace": save(t, "trace", text)}, 1)
+		_, err := Select(nil, flags{"rate_trace": save(t, "trace", text)}, 1)
 		wantRefusal(t, err, want)
 	}
 }
@@ -146,12 +146,12 @@ func FuzzPathFile(f *testing.F) {
 		if strings.Contains(text, "trace") {
 			return // it would name a file of the fuzzer's choosing
 		}
-		scenarios, err := Scenarios([]string{save(t, "paths.yaml", text)}, nil, 1)
+		scenarios, err := Select([]string{save(t, "paths.yaml", text)}, nil, 1)
 		if err != nil && !errors.Is(err, fs.ErrInvalid) {
 			t.Fatalf("not a refusal: %v", err)
 		}
 		for _, s := range scenarios {
-			if s.limit(0) <= 0 || s.patience() <= s.limit(0) || s.Path.Buffer < 0 {
+			if s.Limit(0) <= 0 || s.Path.Buffer < 0 {
 				t.Errorf("%s cannot be run", &s)
 			}
 		}

@@ -1,4 +1,4 @@
-package lab
+package scenario
 
 import (
 	"cmp"
@@ -90,10 +90,11 @@ func parseStock(text string) (bool, error) {
 	return stock, nil
 }
 
-var legalName = regexp.MustCompile(`^[\w.-]{1,15}$`)
+// LegalName matches what the kernel takes for the name of a congestion control.
+var LegalName = regexp.MustCompile(`^[\w.-]{1,15}$`)
 
 func parseName(text string) (string, error) {
-	if !legalName.MatchString(text) {
+	if !LegalName.MatchString(text) {
 		return "", invalid.Errorf("%q cannot be the name of a congestion control; try cubic", text)
 	}
 	return text, nil
@@ -116,7 +117,7 @@ func setBuffer(s *Scenario, text string) (err error) {
 }
 
 func setRepeatBuffer(s *Scenario, text string) error {
-	bytes, err := parseBuffer(text, s.timedPath())
+	bytes, err := parseBuffer(text, s.TimedPath())
 	s.Repeat, s.RepeatBuffer = true, max(bytes, 1)
 	return err
 }

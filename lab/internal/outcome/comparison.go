@@ -1,11 +1,11 @@
-package lab
+package outcome
 
 import (
 	"cmp"
 	"math"
 	"slices"
 
-	"golang.org/x/sys/unix"
+	"ssctl/lab/internal/scenario"
 )
 
 // Comparison is the outcome of a plan.
@@ -102,30 +102,29 @@ func (r *Result) summarise() {
 	}
 }
 
-func summarise(plan *Plan, results []Result) *Comparison {
-	paths := len(plan.Scenarios)
-	c := &Comparison{Kernel: kernelRelease(), Seed: plan.Seed, Results: results, Summary: make([]Summary, len(results)/paths)}
-	for _, s := range plan.Scenarios {
-		c.Paths = append(c.Paths, PathInfo{
-			Name: s.Name, Description: s.String(), RateBits: s.timedPath().Rate, RTTSeconds: s.Path.RTT.Seconds(),
-			SizeBytes: s.Size, Sharers: s.sharers(), BDPSegments: s.bdpSegments(), BufferSegments: float64(s.timedPath().Buffer) / float64(s.Path.PacketSize()),
-		})
+// Describe returns the figures by which runs of a scenario are judged.
+func Describe(s *scenario.Scenario) PathInfo {
+	path, packet := s.TimedPath(), float64(s.Path.PacketSize())
+	info := PathInfo{
+		Name: s.Name, Description: s.String(), RateBits: path.Rate, RTTSeconds: path.RTT.Seconds(), SizeBytes: s.Size,
+		Sharers: max(s.Flows, 1) + s.Rivals, BDPSegments: float64(path.BDP()) / packet, BufferSegments: float64(path.Buffer) / packet,
 	}
+	if s.Stagger > 0 {
+		info.Sharers = 1 + s.Rivals
+	}
+	return info
+}
+
+// Summarise sums up results that hold only their runs so far.
+func Summarise(paths []PathInfo, results []Result) *Comparison {
+	c := &Comparison{Paths: paths, Results: results, Summary: make([]Summary, len(results)/len(paths))}
 	for i := range results {
 		result, sum := &results[i], &c.Summary[i%len(c.Summary)]
 		result.summarise()
 		sum.CC = result.CC
-		sum.LimitRatio = cmp.Or(sum.LimitRatio, 1) * math.Pow(result.LimitRatio.Median, 1/float64(paths))
+		sum.LimitRatio = cmp.Or(sum.LimitRatio, 1) * math.Pow(result.LimitRatio.Median, 1/float64(len(paths)))
 		sum.RetransmittedSegments += result.RetransmittedSegments.Median
 		sum.Timeouts += result.Timeouts.Median
 	}
 	return c
-}
-
-func kernelRelease() string {
-	var name unix.Utsname
-	if unix.Uname(&name) != nil {
-		return "unknown"
-	}
-	return unix.ByteSliceToString(name.Release[:])
 }

@@ -1,4 +1,4 @@
-package lab
+package runner
 
 import (
 	"cmp"
@@ -9,6 +9,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sync/semaphore"
+
+	"ssctl/lab/internal/outcome"
 )
 
 const (
@@ -21,8 +23,8 @@ const (
 // job is one run to be made.
 type job struct {
 	rate    int64
-	measure func(context.Context) (Run, error)
-	outcome *Run
+	measure func(context.Context) (outcome.Run, error)
+	result  *outcome.Run
 }
 
 // schedule makes runs in order, several at once if the machine has room for them.
@@ -42,7 +44,7 @@ func (s *schedule) complete(ctx context.Context, jobs []job) error {
 		if err := s.pass(ctx, jobs, attempt); err != nil {
 			return err
 		}
-		jobs = slices.DeleteFunc(jobs, func(j job) bool { return !j.outcome.Disturbed })
+		jobs = slices.DeleteFunc(jobs, func(j job) bool { return !j.result.Disturbed })
 	}
 	return nil
 }
@@ -64,8 +66,8 @@ func (s *schedule) pass(ctx context.Context, jobs []job, attempt int) error {
 			defer rates.Release(rate)
 			defer s.count(1, 0)
 			run, err := j.measure(groupCtx)
-			if attempt == 0 || !run.Disturbed || run.LatenessSeconds < j.outcome.LatenessSeconds {
-				*j.outcome = run
+			if attempt == 0 || !run.Disturbed || run.LatenessSeconds < j.result.LatenessSeconds {
+				*j.result = run
 			}
 			return err
 		})

@@ -1,4 +1,4 @@
-package lab
+package scenario
 
 import (
 	_ "embed"
@@ -57,13 +57,8 @@ func names(drafts []draft) (list []string) {
 	return list
 }
 
-// Scenarios returns the selected paths, each changed by overrides, whose keys are those of [Settings].
-//
-// A selector is one of [PathNames], a YAML file, "random:N" for N paths drawn with seed, or "random-N"
-// for the Nth of those. With no selector, the overrides change the clean path, under the name "custom";
-// with neither, it is the quick set.
-// A list of values, such as "25ms,50ms", makes a scenario of each.
-func Scenarios(selectors []string, overrides map[string]string, seed uint64) ([]Scenario, error) {
+// Select returns the selected paths, each changed by overrides, whose keys are those of [Settings].
+func Select(selectors []string, overrides map[string]string, seed uint64) ([]Scenario, error) {
 	changes := map[string]value{}
 	for key, text := range overrides {
 		setting, err := lookUp(key)
@@ -198,7 +193,7 @@ func (d draft) build() (Scenario, error) {
 			}
 		}
 	}
-	err := scenario.check()
+	err := scenario.Check()
 	if err != nil && d.origin != "" {
 		err = fmt.Errorf("%s: %w", d.origin, err)
 	}

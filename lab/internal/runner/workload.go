@@ -1,4 +1,4 @@
-package lab
+package runner
 
 import (
 	"context"
@@ -11,7 +11,10 @@ import (
 	"golang.org/x/sys/unix"
 
 	"ssctl/lab/emulator"
+	"ssctl/lab/internal/scenario"
 )
+
+const chatterBytes = 3000
 
 // flow is one connection under test.
 type flow struct {
@@ -25,13 +28,13 @@ type flow struct {
 
 // workload sends a scenario's traffic once.
 type workload struct {
-	*Scenario
+	*scenario.Scenario
 	link *emulator.Link
-	cc   *contender
+	cc   *congestionControl
 }
 
 func (w workload) run(ctx context.Context) ([]flow, error) {
-	flows := make([]flow, w.flows())
+	flows := make([]flow, max(w.Flows, 1))
 	group, groupCtx := errgroup.WithContext(ctx)
 	for i := range flows {
 		group.Go(func() error {
@@ -132,7 +135,7 @@ func sleep(ctx context.Context, d time.Duration) error {
 	}
 }
 
-// seconds is the workload's time, as [Run] defines it.
+// seconds is the workload's time, as [outcome.Run] defines it.
 func (w workload) seconds(flows []flow) (seconds float64) {
 	for _, f := range flows {
 		if w.Stagger > 0 {

@@ -1,25 +1,29 @@
-package lab
+// Package runner carries out a plan: it loads the congestion controls, makes the links and times the traffic.
+package runner
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"hash/fnv"
 	"math/rand/v2"
 	"runtime"
 
+	"golang.org/x/sys/unix"
+
 	"ssctl/internal/text/invalid"
+	"ssctl/lab/internal/outcome"
+	"ssctl/lab/internal/scenario"
 )
 
 // Plan says what to compare.
 type Plan struct {
-	Scenarios []Scenario
-	// CCs are algorithms of the kernel's or of ssctl's, or names that ssctl has loaded. The last two
+	Scenarios []scenario.Scenario
+	// CCs are algorithms of the kernel's or of ssctl's, or ones that ssctl has loaded. The last two
 	// run as private copies, and take parameters: "hystartpp:css_rounds=2:pacing=off". Values
-	// separated by "/" are each tried. If empty, it is [DefaultCCs].
+	// separated by "/" are each tried. If empty, it is cubic, bbr and ssctl's main algorithms.
 	CCs   []string
-	BPFFS string // where loaded names are looked up; none are if empty
-	// InPlace runs a loaded name itself, unless it is given parameters. Its counters then include the runs.
+	BPFFS string // where loaded congestion controls are looked up; none are if empty
+	// InPlace runs a loaded congestion control itself, unless it is given parameters. Its counters then include the runs.
 	InPlace bool
 
 	Runs     int    // of each congestion control on each path
@@ -36,10 +40,9 @@ const (
 	mostInAll    = 100_000
 )
 
-// Compare carries out the plan. Runs are interleaved, so that a slow spell of the machine falls on all alike.
-// If ctx ends, it returns only the error.
-func Compare(ctx context.Context, plan Plan) (_ *Comparison, err error) {
-	contenders, err := plan.check()
+// Compare carries out the plan.
+func Compare(ctx context.Context, plan Plan) (_ *outcome.Comparison, err error) {
+	ccs, err := plan.check()
 	if err != nil {
 		return nil, err
 	}
@@ -48,29 +51,37 @@ func Compare(ctx context.Context, plan Plan) (_ *Comparison, err error) {
 	if err := checkSpeed(ctx, plan.Scenarios); err != nil {
 		return nil, err
 	}
-	for _, c := range contenders {
+	for _, c := range ccs {
 		if err := c.open(); err != nil {
 			return nil, err
 		}
 		defer func() { err = errors.Join(err, c.close()) }()
 	}
-	results := make([]Result, len(plan.Scenarios)*len(contenders))
+	results := make([]outcome.Result, len(plan.Scenarios)*len(ccs))
 	for i := range results {
-		results[i] = Result{Path: plan.Scenarios[i/len(contenders)].Name, CC: contenders[i%len(contenders)].label, Runs: make([]Run, plan.Runs)}
+		results[i] = outcome.Result{Path: plan.Scenarios[i/len(ccs)].Name, CC: ccs[i%len(ccs)].label, Runs: make([]outcome.Run, plan.Runs)}
 	}
 	var jobs []job
 	for round := range plan.Runs {
 		for i := range results {
-			jobs = append(jobs, plan.job(plan.Scenarios[i/len(contenders)], contenders[i%len(contenders)], round, &results[i].Runs[round]))
+			jobs = append(jobs, plan.job(plan.Scenarios[i/len(ccs)], ccs[i%len(ccs)], round, &results[i].Runs[round]))
 		}
 	}
 	if err := (&schedule{parallel: plan.Parallel, progress: plan.Progress}).complete(ctx, jobs); err != nil {
 		return nil, err
 	}
-	return summarise(&plan, results), nil
+	var paths []outcome.PathInfo
+	for _, s := range plan.Scenarios {
+		paths = append(paths, outcome.Describe(&s))
+	}
+	comparison := outcome.Summarise(paths, results)
+	var kernel unix.Utsname
+	err = unix.Uname(&kernel)
+	comparison.Kernel, comparison.Seed = unix.ByteSliceToString(kernel.Release[:]), plan.Seed
+	return comparison, err
 }
 
-func (p *Plan) check() ([]*contender, error) {
+func (p *Plan) check() ([]*congestionControl, error) {
 	switch {
 	case len(p.Scenarios) == 0:
 		return nil, invalid.Errorf("there is no path to measure; name one, such as clean")
@@ -80,26 +91,26 @@ func (p *Plan) check() ([]*contender, error) {
 		return nil, invalid.Errorf("%d runs at once are outside the limits; choose from 1 to %d", p.Parallel, mostParallel)
 	}
 	seen := map[string]bool{}
-	for _, scenario := range p.Scenarios {
-		if seen[scenario.Name] {
-			return nil, invalid.Errorf("the path %q is there twice; leave one out", scenario.Name)
+	for _, s := range p.Scenarios {
+		if seen[s.Name] {
+			return nil, invalid.Errorf("the path %q is there twice; leave one out", s.Name)
 		}
-		seen[scenario.Name] = true
-		if err := cmp.Or(scenario.check(), checkRival(&scenario)); err != nil {
+		seen[s.Name] = true
+		if err := checkScenario(&s); err != nil {
 			return nil, err
 		}
 	}
-	contenders, err := p.contenders()
-	if total := len(p.Scenarios) * len(contenders) * p.Runs; total > mostInAll {
+	ccs, err := p.ccs()
+	if total := len(p.Scenarios) * len(ccs) * p.Runs; total > mostInAll {
 		return nil, invalid.Errorf("that makes %d runs, above the limit of %d; choose fewer", total, mostInAll)
 	}
-	return contenders, err
+	return ccs, err
 }
 
-func (p *Plan) job(scenario Scenario, c *contender, round int, outcome *Run) job {
-	scenario.Path.Seed = runSeed(p.Seed, scenario.Name, round)
-	return job{rate: max(scenario.Path.Rate, scenario.RepeatRate), outcome: outcome, measure: func(ctx context.Context) (Run, error) {
-		run, err := c.measure(ctx, &scenario)
+func (p *Plan) job(s scenario.Scenario, c *congestionControl, round int, result *outcome.Run) job {
+	s.Path.Seed = runSeed(p.Seed, s.Name, round)
+	return job{rate: max(s.Path.Rate, s.RepeatRate), result: result, measure: func(ctx context.Context) (outcome.Run, error) {
+		run, err := c.measure(ctx, &s)
 		if !p.KeepSamples {
 			run.Samples = nil
 		}

@@ -1,4 +1,4 @@
-package lab
+package runner
 
 import (
 	"cmp"
@@ -13,11 +13,12 @@ import (
 	"ssctl/bpf"
 	"ssctl/internal/text/invalid"
 	"ssctl/internal/text/suggest"
+	"ssctl/lab/internal/scenario"
 	"ssctl/loader"
 )
 
-// contender is one congestion control of a comparison.
-type contender struct {
+// congestionControl is one congestion control of a comparison.
+type congestionControl struct {
 	label string
 
 	// These are set for ssctl's algorithms, the last only between open and close.
@@ -55,7 +56,7 @@ func CCNames() []string {
 
 // kernelHas asks by selecting the name, which also loads a module such as BBR's.
 func kernelHas(name string) bool {
-	if !legalName.MatchString(name) {
+	if !scenario.LegalName.MatchString(name) {
 		return false
 	}
 	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
@@ -66,46 +67,46 @@ func kernelHas(name string) bool {
 	return !errors.Is(unix.SetsockoptString(fd, unix.IPPROTO_TCP, unix.TCP_CONGESTION, name), unix.ENOENT)
 }
 
-func (p *Plan) contenders() ([]*contender, error) {
+func (p *Plan) ccs() ([]*congestionControl, error) {
 	specs := p.CCs
 	if len(specs) == 0 {
 		specs = DefaultCCs()
 	}
-	variants, err := expand(specs)
+	variants, err := scenario.Variants(specs)
 	if err != nil {
 		return nil, err
 	}
-	contenders := make([]*contender, len(variants))
+	ccs := make([]*congestionControl, len(variants))
 	for i, v := range variants {
-		contenders[i] = &contender{label: v.String()}
-		if contenders[i].register, err = p.resolve(v); err != nil {
+		ccs[i] = &congestionControl{label: v.String()}
+		if ccs[i].register, err = p.resolve(v); err != nil {
 			return nil, err
 		}
 	}
-	return contenders, nil
+	return ccs, nil
 }
 
-// resolve returns nil for a name that sockets select as it is, and that has no events.
-func (p *Plan) resolve(v variant) (registrar, error) {
-	algorithm, loaded, err := findAlgorithm(v.name, p.BPFFS)
+// resolve returns nil for a congestion control that sockets select as it is, and that has no events.
+func (p *Plan) resolve(v scenario.Variant) (registrar, error) {
+	algorithm, loaded, err := findAlgorithm(v.Name, p.BPFFS)
 	switch {
 	case err != nil:
 		return nil, err
-	case loaded != nil && p.InPlace && len(v.assignments) == 0:
-		return func() (*loader.Registration, error) { return loader.Host{BPFFS: p.BPFFS}.Open(v.name) }, nil
+	case loaded != nil && p.InPlace && len(v.Assignments) == 0:
+		return func() (*loader.Registration, error) { return loader.Host{BPFFS: p.BPFFS}.Open(v.Name) }, nil
 	case algorithm != nil:
-		values, err := algorithm.Assign(loaded, v.assignments...)
+		values, err := algorithm.Assign(loaded, v.Assignments...)
 		return func() (*loader.Registration, error) { return loader.LoadPrivate(algorithm, values) }, err
-	case !kernelHas(v.name):
-		return nil, invalid.Errorf("unknown congestion control %q; %s", v.name, suggest.Hint(v.name, CCNames()))
-	case len(v.assignments) > 0:
-		return nil, invalid.Errorf("%s takes no parameters here; 'ssctl list' shows the algorithms that do", v.name)
+	case !kernelHas(v.Name):
+		return nil, invalid.Errorf("unknown congestion control %q; %s", v.Name, suggest.Hint(v.Name, CCNames()))
+	case len(v.Assignments) > 0:
+		return nil, invalid.Errorf("%s takes no parameters here; 'ssctl list' shows the algorithms that do", v.Name)
 	}
 	return nil, nil
 }
 
-// findAlgorithm returns the code behind a name, or nil if it is not one of ssctl's algorithms, and
-// its parameters if it is loaded. A loaded name comes first, since that is what a socket would get.
+// findAlgorithm returns the code behind a congestion control, or nil if it is not one of ssctl's algorithms, and
+// its parameters if it is loaded. A loaded one comes first, since that is what a socket would get.
 func findAlgorithm(name, bpffs string) (algorithm *bpf.Algorithm, loaded bpf.Values, err error) {
 	host := loader.Host{BPFFS: bpffs}
 	// Nothing is loaded in a file system that is missing, and a user who may not read it cannot measure.
@@ -124,14 +125,14 @@ func findAlgorithm(name, bpffs string) (algorithm *bpf.Algorithm, loaded bpf.Val
 	return algorithm, loaded, err
 }
 
-func checkRival(s *Scenario) error {
+func checkScenario(s *scenario.Scenario) error {
 	if name := cmp.Or(s.RivalCC, "cubic"); s.Rivals > 0 && !kernelHas(name) {
 		return invalid.Errorf("path %q: the kernel has no congestion control %q for the rivals; load it, or set rival_cc to reno", s.Name, name)
 	}
-	return nil
+	return s.Check()
 }
 
-func (c *contender) open() error {
+func (c *congestionControl) open() error {
 	if c.register == nil {
 		return nil
 	}
@@ -145,7 +146,7 @@ func (c *contender) open() error {
 	return nil
 }
 
-func (c *contender) close() error {
+func (c *congestionControl) close() error {
 	if c.listener == nil {
 		return nil
 	}
@@ -153,7 +154,7 @@ func (c *contender) close() error {
 }
 
 // name is what a socket selects.
-func (c *contender) name() string {
+func (c *congestionControl) name() string {
 	if c.listener != nil {
 		return c.listener.registration.Name
 	}

@@ -1,9 +1,11 @@
-package lab
+package runner
 
 import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"ssctl/lab/internal/outcome"
 )
 
 // The kernel's congestion states, as TCP_INFO gives them.
@@ -20,7 +22,7 @@ const (
 
 // history is what can be told of a flow from looking at it often. Its size is bounded.
 type history struct {
-	samples            []Sample
+	samples            []outcome.Sample
 	seen, stride       int
 	last               unix.TCPInfo
 	lastAt, longestGap time.Duration
@@ -28,7 +30,7 @@ type history struct {
 	// starved counts the looks at which the kernel had sent all that it had taken of an unfinished answer.
 	starved int
 
-	exit                 *Exit
+	exit                 *outcome.Exit
 	latenessAtExit       time.Duration
 	exitThreshold        uint32
 	recoveries, timeouts int64
@@ -37,7 +39,7 @@ type history struct {
 
 func (h *history) add(at time.Duration, info *unix.TCPInfo) {
 	if h.exit == nil && info.Snd_ssthresh < noThreshold {
-		h.exit = &Exit{Seconds: at.Seconds(), Reason: reasonIn(info.Ca_state), Window: max(h.last.Snd_cwnd, info.Snd_cwnd)}
+		h.exit = &outcome.Exit{Seconds: at.Seconds(), Reason: reasonIn(info.Ca_state), Window: max(h.last.Snd_cwnd, info.Snd_cwnd)}
 		h.exitThreshold = info.Snd_ssthresh
 	}
 	switch before, now := h.last.Ca_state, info.Ca_state; {
@@ -50,7 +52,7 @@ func (h *history) add(at time.Duration, info *unix.TCPInfo) {
 		h.windowAfterRecovery = info.Snd_cwnd
 	}
 	h.last, h.lastAt, h.longestGap = *info, at, max(h.longestGap, at-h.lastAt)
-	h.keep(Sample{
+	h.keep(outcome.Sample{
 		Seconds: at.Seconds(), Window: info.Snd_cwnd, InFlight: info.Unacked - info.Sacked - info.Lost + info.Retrans,
 		RTTSeconds: float64(info.Rtt) / 1e6, Retransmitted: info.Total_retrans, Recovering: info.Ca_state >= stateCWR,
 	})
@@ -69,7 +71,7 @@ func reasonIn(state uint8) string {
 }
 
 // keep stores every stride-th sample, and doubles the stride whenever there are too many.
-func (h *history) keep(sample Sample) {
+func (h *history) keep(sample outcome.Sample) {
 	h.stride = max(h.stride, 1)
 	if h.seen%h.stride == 0 {
 		h.samples = append(h.samples, sample)

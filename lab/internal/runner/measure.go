@@ -1,0 +1,203 @@
+package runner
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"time"
+
+	"ssctl/internal/text/invalid"
+	"ssctl/lab/emulator"
+	"ssctl/lab/internal/outcome"
+	"ssctl/lab/internal/scenario"
+)
+
+// Measure makes one run.
+func Measure(ctx context.Context, s scenario.Scenario, cc string) (run outcome.Run, err error) {
+	if err := checkScenario(&s); err != nil {
+		return outcome.Run{}, err
+	}
+	ccs, err := (&Plan{CCs: []string{cc}}).ccs()
+	if err != nil {
+		return outcome.Run{}, err
+	}
+	if len(ccs) > 1 {
+		return outcome.Run{}, invalid.Errorf("%q stands for several congestion controls; use Compare", cc)
+	}
+	c := ccs[0]
+	if err := c.open(); err != nil {
+		return outcome.Run{}, err
+	}
+	defer func() { err = errors.Join(err, c.close()) }()
+	return c.measure(ctx, &s)
+}
+
+func (c *congestionControl) measure(ctx context.Context, s *scenario.Scenario) (run outcome.Run, err error) {
+	link, err := newLink(s.Path)
+	if err != nil {
+		return outcome.Run{}, err
+	}
+	defer func() { err = errors.Join(err, link.Close()) }()
+
+	bounded, cancel := context.WithTimeout(ctx, timeout(s))
+	defer cancel()
+	m := measurement{workload: workload{s, link, c}, run: outcome.Run{Seed: s.Path.Seed}}
+	began := time.Now()
+	err = m.perform(bounded)
+	switch {
+	case err == nil:
+	case ctx.Err() != nil:
+		return outcome.Run{}, ctx.Err()
+	case bounded.Err() != nil:
+		seconds := time.Since(began).Seconds()
+		return outcome.Run{Seed: s.Path.Seed, Seconds: seconds, LimitRatio: seconds / s.Limit(0).Seconds(), Unfinished: true}, nil
+	}
+	return m.run, err
+}
+
+// timeout is how long a run may take before it is given up.
+func timeout(s *scenario.Scenario) time.Duration {
+	waits := s.RivalLead + time.Duration(s.Flows)*s.Stagger + time.Duration(s.Requests)*(s.Pause+s.Path.RTT) +
+		time.Duration(s.Chatter)*2*s.Path.RTT
+	return time.Minute + waits + 30*s.Limit(0) + 100*s.Path.RTT
+}
+
+func newLink(path emulator.Path) (*emulator.Link, error) {
+	link, err := emulator.New(path)
+	switch {
+	case errors.Is(err, fs.ErrPermission):
+		return nil, fmt.Errorf("%w; the lab needs CAP_SYS_ADMIN and CAP_NET_ADMIN, so run it with sudo", err)
+	case errors.Is(err, fs.ErrNotExist):
+		return nil, fmt.Errorf("%w; the lab needs TUN devices: try 'modprobe tun', or give the container /dev/net/tun", err)
+	}
+	return link, err
+}
+
+// measurement is a run in progress.
+type measurement struct {
+	workload
+	run outcome.Run
+
+	events   *eventLog // for ssctl's algorithms
+	rivals   *rivals
+	counters netstat // at first their values when the timed part began, then their growth
+}
+
+func (m *measurement) perform(ctx context.Context) (err error) {
+	if err := m.prepare(ctx); err != nil {
+		return err
+	}
+	if listener := m.cc.listener; listener != nil {
+		if m.events, err = listener.start(m.link.Sender); err != nil {
+			return err
+		}
+		defer m.events.stop()
+	}
+	flows, err := m.workload.run(ctx)
+	if err != nil {
+		return err
+	}
+	if m.rivals != nil {
+		if m.run.Rivals, err = m.rivals.harm(); err != nil {
+			return err
+		}
+	}
+	counters, err := readNetstat(m.link.Sender)
+	if err != nil {
+		return err
+	}
+	m.counters = counters.since(m.counters)
+	m.noteFlows(flows)
+	if err := m.noteExit(ctx, &flows[0]); err != nil {
+		return err
+	}
+	return m.noteLink(flows)
+}
+
+// prepare does all that comes before the timed part.
+func (m *measurement) prepare(ctx context.Context) (err error) {
+	if !m.StockBuffers {
+		if err := m.link.EnlargeBuffers(); err != nil {
+			return err
+		}
+	}
+	if m.Repeat {
+		if err := m.firstTransfer(ctx); err != nil {
+			return err
+		}
+	}
+	if m.Rivals > 0 {
+		if m.rivals, err = startRivals(ctx, m.link, m.Scenario); err != nil {
+			return err
+		}
+	}
+	if m.counters, err = readNetstat(m.link.Sender); err != nil {
+		return err
+	}
+	m.link.ResetStats()
+	return nil
+}
+
+func (m *measurement) firstTransfer(ctx context.Context) error {
+	flows, err := m.workload.run(ctx)
+	if err != nil {
+		return err
+	}
+	m.run.FirstTransferSeconds = m.seconds(flows)
+	if err := m.noteDisturbance(flows); err != nil {
+		return err
+	}
+	// Let the first connection's last packets leave the path.
+	if err := sleep(ctx, 2*m.Path.RTT); err != nil {
+		return err
+	}
+	return m.link.Change(func(path *emulator.Path) { *path = *m.TimedPath() })
+}
+
+func (m *measurement) noteFlows(flows []flow) {
+	run, first := &m.run, &flows[0]
+	run.Seconds = m.seconds(flows)
+	run.LimitRatio = run.Seconds / m.Limit(first.start.Sub(m.link.Started())).Seconds()
+	for _, f := range flows {
+		run.RetransmittedBytes += int64(f.after.Bytes_retrans - f.before.Bytes_retrans)
+		run.RetransmittedSegments += int64(f.after.Total_retrans - f.before.Total_retrans)
+		if limit := m.bufferLimit(&f); limit != "" {
+			run.BufferLimit = limit
+		}
+	}
+	if len(flows) > 1 {
+		run.Fairness = fairness(flows)
+	}
+	run.KernelHyStarts = m.counters.trainExits + m.counters.delayExits
+	run.Samples, run.WindowAfterRecovery = first.history.samples, first.history.windowAfterRecovery
+	// The namespace's counters miss nothing, but include the rivals.
+	if m.Rivals > 0 {
+		run.Timeouts, run.Recoveries = first.history.timeouts, first.history.recoveries
+	} else {
+		run.Timeouts, run.Recoveries = m.counters.timeouts, m.counters.recoveries
+	}
+}
+
+func (m *measurement) noteExit(ctx context.Context, f *flow) error {
+	if m.events == nil {
+		m.run.Exit = kernelExit(m.cc.label, f.history, m.counters)
+		return nil
+	}
+	reports, err := m.events.of(ctx, f.port)
+	m.run.Phases, m.run.Exit = phasesAndExit(reports, monotonic(f.start))
+	return err
+}
+
+func (m *measurement) noteLink(flows []flow) error {
+	stats, err := m.link.Stats()
+	if err != nil {
+		return err
+	}
+	m.run.PeakQueueSeconds = stats.PeakQueueDelay.Seconds()
+	if m.run.Exit != nil {
+		path := outcome.Describe(m.Scenario)
+		outcome.Judge(m.run.Exit, path.BDPSegments/float64(path.Sharers), stats.FirstOverflow.Sub(flows[0].start))
+	}
+	return m.noteDisturbance(flows)
+}

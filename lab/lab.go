@@ -1,0 +1,73 @@
+// Package lab compares congestion controls by real transfers over emulated paths.
+//
+// [Scenarios] reads descriptions of paths, [Measure] makes one run, and [Compare] makes many and
+// sums them up. All traffic stays in namespaces of the lab's own. It takes root.
+package lab
+
+import (
+	"context"
+
+	"ssctl/lab/internal/outcome"
+	"ssctl/lab/internal/runner"
+	"ssctl/lab/internal/scenario"
+)
+
+//revive:disable:exported Each alias is documented where it is declared.
+
+// What to run.
+type (
+	Plan     = runner.Plan
+	Scenario = scenario.Scenario
+	Setting  = scenario.Setting
+)
+
+// What was measured.
+type (
+	Comparison = outcome.Comparison
+	PathInfo   = outcome.PathInfo
+	Summary    = outcome.Summary
+	Result     = outcome.Result
+	Stat       = outcome.Stat
+	Run        = outcome.Run
+	Exit       = outcome.Exit
+	Timing     = outcome.Timing
+	Harm       = outcome.Harm
+	Phase      = outcome.Phase
+	Sample     = outcome.Sample
+)
+
+// The timings of an exit.
+const Early, OnTime, AfterLoss = outcome.Early, outcome.OnTime, outcome.AfterLoss
+
+// Scenarios returns the selected paths, each changed by overrides, whose keys are those of [Settings].
+//
+// A selector is one of [PathNames], a YAML file, "random:N" for N paths drawn with seed, or "random-N"
+// for the Nth of those. With no selector, the overrides change the clean path, under the name "custom";
+// with neither, it is the quick set. A list of values, such as "25ms,50ms", makes a scenario of each.
+func Scenarios(selectors []string, overrides map[string]string, seed uint64) ([]Scenario, error) {
+	return scenario.Select(selectors, overrides, seed)
+}
+
+// Measure makes one run on a fresh link, with the seed in the scenario's path. cc is one of ssctl's
+// algorithms, which is loaded privately, or one of the kernel's. Several runs may go on at once.
+func Measure(ctx context.Context, s Scenario, cc string) (Run, error) {
+	return runner.Measure(ctx, s, cc)
+}
+
+// Compare carries out the plan. Runs are interleaved, so that a slow spell of the machine falls on all alike.
+// If ctx ends, it returns only the error.
+func Compare(ctx context.Context, plan Plan) (*Comparison, error) { return runner.Compare(ctx, plan) }
+
+// Settings returns every key that describes a scenario.
+func Settings() []Setting { return scenario.Settings() }
+
+// PathNames returns the built-in paths and sets of paths.
+func PathNames() []string { return scenario.PathNames() }
+
+// CCNames returns ssctl's algorithms and the congestion controls that the kernel has registered.
+func CCNames() []string { return runner.CCNames() }
+
+// DefaultCCs returns what a plan without congestion controls compares.
+//
+// Deprecated: leave [Plan].CCs empty instead.
+func DefaultCCs() []string { return runner.DefaultCCs() }
