@@ -63,7 +63,7 @@ func (f *File) applyLocked(ctx context.Context, host loader.Host, s *loader.Sess
 		}
 		result.record(outcome)
 	}
-	result.Default, _, err = host.ClaimedDefault()
+	result.Default, _, err = host.Default()
 	return result, err
 }
 
@@ -97,9 +97,9 @@ func (f *File) steps(p *plan, s *loader.Session) []step {
 	}
 	steps = append(steps, func() (loader.Outcome, error) {
 		if f.theDefault.name == "" {
-			return loader.Outcome{}, s.ReleaseDefault()
+			return loader.Outcome{}, s.RevertDefault()
 		}
-		return loader.Outcome{}, s.ClaimDefault(f.theDefault.name)
+		return loader.Outcome{}, s.ApplyDefault(f.theDefault.name)
 	})
 	for _, name := range f.unwanted(p.state) {
 		steps = append(steps, func() (loader.Outcome, error) { return s.Unload(name) })

@@ -126,20 +126,20 @@ func (p *plan) addControl(c control) {
 
 func (p *plan) addPolicy(wanted *policy) {
 	p.addCode(wanted.name, bpf.PolicyKind, "")
-	unclaimed := slices.Clone(p.loaded[wanted.name].rules)
+	unmatched := slices.Clone(p.loaded[wanted.name].rules)
 	var added []Change
 	for i, rule := range wanted.rules {
 		label := cmp.Or(rule.Name, strconv.Itoa(i+1))
 		note := func(action Action, format string, args ...any) {
 			added = append(added, Change{action, wanted.name, fmt.Sprintf(format, args...)})
 		}
-		same := slices.IndexFunc(unclaimed, func(old loader.PolicyRule) bool { return old.String() == rule.String() })
+		same := slices.IndexFunc(unmatched, func(old loader.PolicyRule) bool { return old.String() == rule.String() })
 		if same < 0 {
 			note(Rule, "+ %s: %v", label, rule)
 			continue
 		}
-		old := unclaimed[same]
-		unclaimed = slices.Delete(unclaimed, same, same+1)
+		old := unmatched[same]
+		unmatched = slices.Delete(unmatched, same, same+1)
 		if position := slices.IndexFunc(p.loaded[wanted.name].rules, func(r loader.PolicyRule) bool { return r.Label == old.Label }); position != i || old.Label != label {
 			note(Rule, "~ %s: %v (was %s)", label, rule, describePosition(old.Name, position))
 		}
@@ -147,7 +147,7 @@ func (p *plan) addPolicy(wanted *policy) {
 			note(Restart, "the trial in rule %s counts from zero, because %s has changed", label, arm)
 		}
 	}
-	for _, old := range unclaimed {
+	for _, old := range unmatched {
 		p.add(Rule, wanted.name, "- %s: %v", old.Label, old.Rule)
 	}
 	p.changes = append(p.changes, added...)
@@ -171,12 +171,12 @@ func (p *plan) changedArm(rule loader.PolicyRule) (name string, changed bool) {
 
 func (p *plan) addDefault(wanted string) {
 	switch {
-	case wanted == "" && p.defaultClaimed:
+	case wanted == "" && p.defaultApplied:
 		p.add(Default, p.theDefault, "back to the default from before the file set one")
 	case wanted == "":
 	case wanted != p.theDefault:
 		p.add(Default, wanted, "in place of %s", p.theDefault)
-	case !p.defaultClaimed:
+	case !p.defaultApplied:
 		p.add(Adopt, wanted, "the default already; that follows the file from now on")
 	}
 }

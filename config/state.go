@@ -17,7 +17,7 @@ import (
 type state struct {
 	loaded         map[string]loaded
 	theDefault     string
-	defaultClaimed bool
+	defaultApplied bool
 }
 
 type loaded struct {
@@ -45,7 +45,7 @@ func (f *File) observe(host loader.Host) (*state, error) {
 			host.Notify("Leaving " + name + " alone: " + err.Error())
 		}
 	}
-	s.theDefault, s.defaultClaimed, err = host.ClaimedDefault()
+	s.theDefault, s.defaultApplied, err = host.Default()
 	return s, err
 }
 

@@ -10,6 +10,8 @@ import (
 
 	"ssctl/bpf"
 	"ssctl/internal/testing/must"
+	"ssctl/loader/internal/code"
+	"ssctl/loader/internal/store"
 )
 
 // build stands for another release of an algorithm.
@@ -26,7 +28,7 @@ type build struct {
 
 func (b build) Build() string   { return b.id }
 func (b build) Slots() []string { return b.slots }
-func (b build) code() code      { return code{b, b.Name, b.Algorithm} }
+func (b build) code() code.Code { return code.Code{Compiled: b, Name: b.Name, Algorithm: b.Algorithm} }
 
 var todaysLayouts = sync.OnceValue(func() map[string]string { return must.Get(algorithm("classic").Layouts()) })
 
@@ -72,7 +74,7 @@ func recompiled() build {
 // resized has one more counter.
 func resized() build {
 	b := today()
-	b.id, b.relaid, b.slots = "resized", []string{countersMap, armsMap}, append(b.slots, "total.extra")
+	b.id, b.relaid, b.slots = "resized", []string{store.CountersMap, store.ArmsMap}, append(b.slots, "total.extra")
 	b.edit = func(spec *ebpf.CollectionSpec) {
 		for _, name := range b.relaid {
 			m := spec.Maps[name]
@@ -88,7 +90,7 @@ const shuffledSlot = "exit.loss"
 // shuffled has maps of today's sizes, in which the words mean something else.
 func shuffled() build {
 	b := today()
-	b.id, b.relaid = "shuffled", []string{countersMap, armsMap, paramsMap, flowsMap, pathsMap}
+	b.id, b.relaid = "shuffled", []string{store.CountersMap, store.ArmsMap, store.ParamsMap, store.FlowsMap, store.PathsMap}
 	i, j := slices.Index(b.slots, started), slices.Index(b.slots, shuffledSlot)
 	b.slots[i], b.slots[j] = b.slots[j], b.slots[i]
 

@@ -20,6 +20,7 @@ import (
 	"ssctl/internal/linux/bpffs"
 	"ssctl/internal/testing/kerneltest"
 	"ssctl/internal/testing/must"
+	"ssctl/loader/internal/store"
 )
 
 // A victim is killed after a random step, or lives if its change has fewer. Any other command may
@@ -114,7 +115,7 @@ func (f *fixture) watchCounters() (stop func()) {
 			return err
 		}
 		defer r.Close()
-		if !r.has(countersMap) {
+		if !r.handle.Has(store.CountersMap) {
 			return nil
 		}
 		counts, err := r.Counts()
@@ -198,7 +199,7 @@ func chaos(t *testing.T, random *rand.Rand, lines []string) {
 	}
 	must.Await(t, "nothing is left in the kernel", func() bool {
 		ours := func(name string) bool { return strings.HasPrefix(name, f.name) }
-		return !slices.ContainsFunc(slices.Collect(maps.Keys(must.Get(census()))), ours) && (!kerneltest.InVM() || kernelIsEmpty())
+		return !slices.ContainsFunc(slices.Collect(maps.Keys(must.Get(store.InKernel()))), ours) && (!kerneltest.InVM() || kernelIsEmpty())
 	})
 }
 

@@ -9,12 +9,13 @@ import (
 
 	"ssctl/internal/linux/tcpcc"
 	"ssctl/internal/testing/must"
+	"ssctl/loader/internal/store"
 )
 
 func onEachStep(hook func()) (restore func()) {
-	usual := step
-	step = hook
-	return func() { step = usual }
+	usual := store.Step
+	store.Step = hook
+	return func() { store.Step = usual }
 }
 
 // changes are what a command can be killed in. Each starts from recompiled with max_jump=1 as the
@@ -33,13 +34,13 @@ var allChanges = slices.Sorted(maps.Keys(changes))
 // state describes all that an operator can see.
 func (f *fixture) state() string {
 	var status Status
-	for _, name := range must.Get(f.folderNames()) {
-		must.OK(f, status.add(f.folder(name)))
+	for _, name := range must.Get(f.store().FolderNames()) {
+		must.OK(f, status.add(f.store().Folder(name)))
 	}
 	state := fmt.Sprintf("default %t, registered %t", f.ns.Sysctl(f, defaultKey) == f.name, must.Get(tcpcc.Exists(f.name)))
 	for _, entry := range status.Loaded {
 		state += fmt.Sprintf(", build %s with %v, %d flows, %d pins", entry.Build, entry.Changed, f.count(started),
-			len(must.Get(os.ReadDir(f.folder(f.name).dir))))
+			len(must.Get(os.ReadDir(f.store().Folder(f.name).Dir))))
 		if entry.OldUsers > 0 {
 			state += ", old code in use"
 		}
@@ -117,7 +118,7 @@ func TestACrashAtAnyStepLeavesTheOldStateOrTheNew(t *testing.T) {
 func TestACrashWhileTheNameChangesHandsIsCompleted(t *testing.T) {
 	crashAtEveryStep(t, []string{"upgrade", "unload"}, func(f *fixture, change string, step int) bool {
 		return f.crashAt(step, change, func() bool {
-			rec, err := f.folder(f.name).read()
+			rec, err := f.store().Folder(f.name).Read()
 			return err == nil && (rec.Pending != nil || rec.Unloading)
 		})
 	})

@@ -17,6 +17,8 @@ import (
 	"ssctl/internal/linux/tcpcc"
 	"ssctl/internal/testing/kerneltest"
 	"ssctl/internal/testing/must"
+	"ssctl/loader/internal/code"
+	"ssctl/loader/internal/store"
 )
 
 const (
@@ -52,7 +54,7 @@ func newFixture(tb testing.TB) *fixture {
 }
 
 // probedOnce saves reading the kernel's types for each session, which takes a second under emulation.
-var probedOnce = sync.OnceValue(func() *kernel { return must.Get(probe()) })
+var probedOnce = sync.OnceValue(func() *code.Kernel { return must.Get(code.Probe()) })
 
 // try runs one change in the fixture's namespace, so that no default of the machine is touched.
 func try[T any](f *fixture, change func(*Session) (T, error)) (result T, err error) {
@@ -60,7 +62,9 @@ func try[T any](f *fixture, change func(*Session) (T, error)) (result T, err err
 		err = f.Update(f.Context(), func(s *Session) (err error) {
 			k := *probedOnce()
 			s.probed = &k
-			must.OK(f, k.sweep())
+			if !k.Links {
+				must.OK(f, store.Sweep())
+			}
 			result, err = change(s)
 			return err
 		})
@@ -75,7 +79,7 @@ func do[T any](f *fixture, change func(*Session) (T, error)) T {
 	return result
 }
 
-func (f *fixture) load(c code, set ...string) Outcome {
+func (f *fixture) load(c code.Code, set ...string) Outcome {
 	f.Helper()
 	return do(f, func(s *Session) (Outcome, error) { return s.load(c, Options{Name: f.name, Set: set}) })
 }
@@ -97,7 +101,7 @@ func (f *fixture) status() (status Status) {
 	return status
 }
 
-func (f *fixture) record() *record { return must.Get(f.folder(f.name).read()) }
+func (f *fixture) record() *store.Record { return must.Get(f.store().Folder(f.name).Read()) }
 
 func (f *fixture) wantRemark(part string) {
 	f.Helper()
@@ -121,7 +125,7 @@ func (f *fixture) wantGone() {
 	if must.Get(tcpcc.Exists(f.name)) {
 		f.Error("the name is still registered")
 	}
-	if _, err := os.Stat(f.root()); !os.IsNotExist(err) {
+	if _, err := os.Stat(f.store().Root()); !os.IsNotExist(err) {
 		f.Errorf("the directory is left: %v", err)
 	}
 }

@@ -7,27 +7,25 @@ package loader
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
-	"path/filepath"
-	"slices"
-	"strings"
 
-	"ssctl/bpf"
-	"ssctl/internal/linux/bpffs"
-	"ssctl/internal/text/invalid"
-	"ssctl/internal/text/suggest"
+	"ssctl/loader/internal/store"
 )
 
 // DefaultBPFFS is where the BPF file system usually is.
 const DefaultBPFFS = "/sys/fs/bpf"
 
-// ErrNotLoaded means that there is no registration of that name.
-var ErrNotLoaded = errors.New("not loaded")
+var (
+	// ErrNotLoaded means that no such congestion control is loaded.
+	ErrNotLoaded = store.ErrNotLoaded
+	// ErrNewerLayout means that a later ssctl has written the state, and this one must not touch it.
+	ErrNewerLayout = store.ErrNewerLayout
+)
 
-// Host is the registrations that are pinned in one BPF file system.
+// Host is the congestion controls that are pinned in one BPF file system.
 type Host struct {
 	// BPFFS is a directory on that file system. Empty means [DefaultBPFFS].
 	BPFFS string
@@ -41,70 +39,63 @@ func (h Host) notef(format string, args ...any) {
 	}
 }
 
-func (h Host) mountPoint() string { return bpffs.Locate(cmp.Or(h.BPFFS, DefaultBPFFS)) }
-func (h Host) root() string       { return filepath.Join(h.mountPoint(), "ssctl") }
-
-// lockName cannot be a folder's name, which has at most 15 characters.
-const lockName = "lock-for-writers"
-
-// folder returns the place of a name's pins. The file system forbids dots, and names have no dashes.
-func (h Host) folder(name string) folder {
-	return folder{name, filepath.Join(h.root(), strings.ReplaceAll(name, ".", "-"))}
-}
+func (h Host) store() store.Store { return store.At(cmp.Or(h.BPFFS, DefaultBPFFS)) }
 
 // Names returns what is loaded, in order.
-func (h Host) Names() ([]string, error) {
-	names, err := h.folderNames()
-	return slices.DeleteFunc(names, func(name string) bool { return !h.folder(name).has(recordPin) }), err
+func (h Host) Names() ([]string, error) { return h.store().Names() }
+
+// Upgrade brings these congestion controls, or all if none is given, to this binary's build,
+// and repairs them. One failure does not hold back the others.
+func (h Host) Upgrade(ctx context.Context, names ...string) ([]Outcome, error) {
+	return h.each(ctx, names, func(s *Session) ([]Outcome, error) {
+		if len(names) > 0 {
+			return forEach(names, s.upgrade)
+		}
+		loaded, err := s.Names()
+		if err != nil {
+			return nil, err
+		}
+		return forEach(loaded, s.upgrade)
+	})
 }
 
-// folderNames includes the names that have pins but no record.
-func (h Host) folderNames() ([]string, error) {
-	entries, err := os.ReadDir(h.root())
-	if errors.Is(err, fs.ErrNotExist) || err == nil && !bpffs.Mounted(h.root()) {
-		return nil, nil
-	}
+// Unload calls [Session.Unload] for these congestion controls, or for all if none is given.
+// One failure does not hold back the others.
+func (h Host) Unload(ctx context.Context, names ...string) ([]Outcome, error) {
+	return h.each(ctx, names, func(s *Session) ([]Outcome, error) {
+		if len(names) > 0 {
+			return forEach(names, s.Unload)
+		}
+		return s.unloadAll()
+	})
+}
+
+// Evict is [Host.Unload] also for a congestion control whose state is out of reach: in another
+// file system, under a later mount, or of a newer layout. It never touches what ssctl did not register.
+func (h Host) Evict(ctx context.Context, names ...string) ([]Outcome, error) {
+	return h.each(ctx, names, func(s *Session) ([]Outcome, error) { return forEach(names, s.evict) })
+}
+
+func (h Host) each(ctx context.Context, names []string, change func(*Session) ([]Outcome, error)) ([]Outcome, error) {
+	s, err := h.Begin(ctx)
 	if err != nil {
-		return nil, explainAccess(err)
+		// A package's scripts also run where nothing can be loaded, as in a container or a chroot.
+		if found, listErr := h.store().FolderNames(); len(names) == 0 && len(found) == 0 && listErr == nil && ctx.Err() == nil && !errors.Is(err, fs.ErrInvalid) {
+			return nil, nil
+		}
+		return nil, err
 	}
-	var names []string
-	for _, entry := range entries {
-		if name := strings.ReplaceAll(entry.Name(), "-", "."); entry.IsDir() && bpf.CheckName(name) == nil {
-			names = append(names, name)
+	outcomes, err := change(s)
+	return outcomes, errors.Join(err, s.Close())
+}
+
+func forEach(names []string, change func(string) (Outcome, error)) (outcomes []Outcome, err error) {
+	for _, name := range names {
+		if outcome, nameErr := change(name); nameErr == nil {
+			outcomes = append(outcomes, outcome)
+		} else {
+			err = errors.Join(err, nameErr)
 		}
 	}
-	slices.Sort(names)
-	return names, nil
-}
-
-// find returns a name's record, or an error that says what to type instead.
-func (h Host) find(name string) (folder, *record, error) {
-	if err := bpf.CheckName(name); err != nil {
-		return folder{}, nil, h.notLoaded(name)
-	}
-	f := h.folder(name)
-	rec, err := f.read()
-	if errors.Is(err, fs.ErrNotExist) || err == nil && rec.Unloading {
-		return f, nil, h.notLoaded(name)
-	}
-	return f, rec, err
-}
-
-func (h Host) notLoaded(name string) error {
-	names, _ := h.Names()
-	names = slices.DeleteFunc(names, func(other string) bool { return other == name })
-	advice := "see 'ssctl list' and 'ssctl load --help'"
-	if _, err := bpf.Find(name); err == nil {
-		advice = fmt.Sprintf("run 'ssctl load %s'", name)
-	} else if len(names) > 0 {
-		advice = suggest.Hint(name, names)
-	}
-	return invalid.Errorf("%q is %w; %s", name, ErrNotLoaded, advice)
-}
-
-func explainAccess(err error) error {
-	if errors.Is(err, fs.ErrPermission) {
-		return fmt.Errorf("%w; repeat the command with sudo", err)
-	}
-	return err
+	return outcomes, err
 }

@@ -15,11 +15,12 @@ import (
 	"ssctl/internal/linux/tcpcc"
 	"ssctl/internal/testing/kerneltest"
 	"ssctl/internal/testing/must"
+	"ssctl/loader/internal/code"
 )
 
 func TestANameLivesFromLoadToUnload(t *testing.T) {
 	f := newFixture(t)
-	hystartpp := algorithmCode(algorithm("hystartpp"))
+	hystartpp := code.Of(algorithm("hystartpp"))
 	if got := f.load(hystartpp, "css_rounds=7").Action; got != Loaded {
 		t.Errorf("the first load: %s", got)
 	}

@@ -5,6 +5,8 @@ import (
 	"slices"
 
 	"ssctl/bpf"
+	"ssctl/loader/internal/defaults"
+	"ssctl/loader/internal/store"
 	"ssctl/maps"
 )
 
@@ -35,8 +37,7 @@ func (h Host) SavedPaths(names ...string) (saved []SavedPath, err error) {
 	if err != nil || len(saved) == 0 {
 		return nil, err
 	}
-	places := map[uint64]string{}
-	eachDefault(func(d Default) { places[d.cookie] = d.Namespace })
+	places := defaults.NamespacesByCookie()
 	for i := range saved {
 		saved[i].Namespace = places[saved[i].NamespaceCookie]
 	}
@@ -63,14 +64,14 @@ func (h Host) eachPaths(names []string, writable bool, visit func(*Registration,
 	}
 	var visits []func() error
 	for _, name := range slices.Compact(slices.Sorted(slices.Values(names))) {
-		r, err := h.open(name, writable)
+		r, err := registration(h.store().Open(name, writable))
 		if all && errors.Is(err, ErrNotLoaded) {
 			continue
 		} else if err != nil {
 			return err
 		}
 		defer r.Close()
-		if all && !r.has(pathsMap) {
+		if all && !r.handle.Has(store.PathsMap) {
 			continue
 		}
 		paths, err := r.Paths()

@@ -17,6 +17,7 @@ import (
 	"ssctl/internal/linux/tcpcc"
 	"ssctl/internal/testing/kerneltest"
 	"ssctl/internal/testing/must"
+	"ssctl/loader/internal/code"
 )
 
 // policyBuild stands for another release of the policy, in which one map may have another layout.
@@ -59,7 +60,7 @@ func (f *fixture) loadPolicy(rules []bpf.Rule) Outcome {
 // downgradePolicy puts an earlier build in place, with the same rules.
 func (f *fixture) downgradePolicy(relaid string) {
 	f.Helper()
-	f.load(code{compiled: policyBuild{relaid: relaid}, name: bpf.PolicyKind})
+	f.load(code.Code{Compiled: policyBuild{relaid: relaid}, Name: bpf.PolicyKind})
 }
 
 func (f *fixture) upgradePolicy() (Outcome, error) {
@@ -97,7 +98,7 @@ func TestRulesOutlastANewLayoutOfTheirCounters(t *testing.T) {
 	f := newFixture(t)
 	f.loadPolicy(use("reno"))
 	f.makeDefault()
-	f.downgradePolicy(picksMap)
+	f.downgradePolicy("picks")
 	must.Get(f.upgradePolicy())
 	f.wantHanded(1)
 }
@@ -106,7 +107,7 @@ func TestRulesOfAnotherLayoutStayUntilTheyAreGivenAgain(t *testing.T) {
 	f := newFixture(t)
 	f.loadPolicy(use("reno"))
 	f.makeDefault()
-	f.downgradePolicy(rulesMap)
+	f.downgradePolicy("rules")
 	if _, err := f.upgradePolicy(); err == nil || !strings.Contains(err.Error(), "run 'ssctl apply'") || f.record().Build != "earlier" {
 		t.Errorf("the upgrade: %v", err)
 	}
@@ -142,7 +143,7 @@ func TestAMissingTargetIsNotedAndShowsInTheStatus(t *testing.T) {
 
 func TestWithoutItsTargetAndCubicAConnectionRunsReno(t *testing.T) {
 	f := newFixture(t)
-	f.load(code{compiled: withoutCubic{}, name: bpf.PolicyKind})
+	f.load(code.Code{Compiled: withoutCubic{}, Name: bpf.PolicyKind})
 	f.loadPolicy(use(f.name + "t"))
 	client, _ := connect(t, f.ns, f.name)
 	var running string

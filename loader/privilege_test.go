@@ -84,7 +84,7 @@ func TestAGroupCanReadButNeitherWriteNorLock(t *testing.T) {
 		_, err := f.Open(f.name)
 		wantError(t, err, "sudo")
 	})
-	must.OK(t, filepath.WalkDir(f.root(), func(path string, _ fs.DirEntry, _ error) error { return os.Chown(path, 0, nobody) }))
+	must.OK(t, filepath.WalkDir(f.store().Root(), func(path string, _ fs.DirEntry, _ error) error { return os.Chown(path, 0, nobody) }))
 	f.load(resized().code(), "max_jump=10")
 	connect(t, f.ns, f.name)
 
@@ -101,7 +101,7 @@ func TestAGroupCanReadButNeitherWriteNorLock(t *testing.T) {
 		if err := must.Get(r.Counters()).AddArm(1); !errors.Is(err, fs.ErrPermission) {
 			t.Errorf("a write: %v", err)
 		}
-		if _, err := bpffs.Share(t.Context(), filepath.Join(f.root(), lockName), 0); !errors.Is(err, fs.ErrPermission) {
+		if _, err := bpffs.Share(t.Context(), filepath.Join(f.store().Root(), "lock-for-writers"), 0); !errors.Is(err, fs.ErrPermission) {
 			t.Errorf("the lock: %v", err)
 		}
 	})
@@ -112,7 +112,7 @@ func TestAnotherUserCannotBlockWritersByComingFirst(t *testing.T) {
 		"a link": func(root string) error { return os.Symlink("/nonexistent", root) },
 		"a held lock": func(root string) error {
 			_ = os.Mkdir(root, 0o777)
-			unlock, err := bpffs.TryLock(filepath.Join(root, lockName))
+			unlock, err := bpffs.TryLock(filepath.Join(root, "lock-for-writers"))
 			if err == nil {
 				t.Cleanup(unlock)
 			}
@@ -122,13 +122,13 @@ func TestAnotherUserCannotBlockWritersByComingFirst(t *testing.T) {
 		f := newFixture(t)
 		f.openToAll(0o777 | fs.ModeSticky)
 		asNobody(t, func() {
-			if err := occupy(f.root()); err != nil {
+			if err := occupy(f.store().Root()); err != nil {
 				t.Errorf("%s: %v", kind, err)
 			}
 		})
 		f.load(today().code())
 		asNobody(t, func() {
-			if _, err := os.ReadDir(f.root()); !errors.Is(err, fs.ErrPermission) {
+			if _, err := os.ReadDir(f.store().Root()); !errors.Is(err, fs.ErrPermission) {
 				t.Errorf("after %s the directory is still open: %v", kind, err)
 			}
 		})

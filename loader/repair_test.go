@@ -12,6 +12,7 @@ import (
 	"ssctl/internal/linux/structops"
 	"ssctl/internal/linux/tcpcc"
 	"ssctl/internal/testing/must"
+	"ssctl/loader/internal/store"
 )
 
 func (f *fixture) wantProblem(what, repair string) {
@@ -32,7 +33,7 @@ func (f *fixture) wantHealthy() {
 
 func (f *fixture) removePin(kind string) {
 	f.Helper()
-	must.OK(f, os.Remove(must.Get(filepath.Glob(f.folder(f.name).path(kind + "*")))[0]))
+	must.OK(f, os.Remove(must.Get(filepath.Glob(filepath.Join(f.store().Folder(f.name).Dir, kind+"*")))[0]))
 }
 
 //vm:also
@@ -41,8 +42,8 @@ func TestADeletedPinIsReportedAndRepairedWithoutLoss(t *testing.T) {
 	f.load(today().code(), "max_jump=9")
 	f.makeDefault()
 	f.wantCounted(f.ns)
-	holder := map[bool]string{true: linkPin, false: "anchor"}[probedOnce().Links]
-	for i, kind := range [][]string{{countersMap, paramsMap, innerMap}, {opsMap, holder}} {
+	holder := map[bool]string{true: "link", false: "anchor"}[probedOnce().Links]
+	for i, kind := range [][]string{{store.CountersMap, store.ParamsMap, "inner"}, {"ops", holder}} {
 		for _, one := range kind {
 			f.removePin(one)
 		}
@@ -64,9 +65,9 @@ func TestARegistrationRemovedByAnotherToolIsReportedAndRepaired(t *testing.T) {
 	f.makeDefault()
 	// These are the calls of "bpftool link detach" and "bpftool struct_ops unregister".
 	if probedOnce().Links {
-		must.Get(must.Get(structops.OpenLink(f.folder(f.name).path(linkPin))).End())
+		must.Get(must.Get(structops.OpenLink(filepath.Join(f.store().Folder(f.name).Dir, "link"))).End())
 	} else {
-		must.OK(t, f.folder(f.name).unregisterUnlinked())
+		must.OK(t, f.store().Folder(f.name).Unregister(t.Context()))
 	}
 	f.wantProblem("no longer registered", "upgrade")
 	f.load(today().code())
@@ -77,7 +78,7 @@ func TestANameWithoutItsRecordStaysUntilItIsLoadedAgain(t *testing.T) {
 	f := newFixture(t)
 	f.load(today().code())
 	f.makeDefault()
-	f.removePin(recordPin)
+	f.removePin("record")
 	do(f, (*Session).Names)
 	if !must.Get(tcpcc.Exists(f.name)) {
 		t.Error("an unrelated session has unregistered the name")
@@ -94,7 +95,7 @@ func TestADefaultThatOutlivedAllPinsIsReportedAndRepaired(t *testing.T) {
 		f.load(today().code())
 		f.makeDefault()
 		f.wantHealthy()
-		must.OK(t, os.RemoveAll(f.root()))
+		must.OK(t, os.RemoveAll(f.store().Root()))
 		must.Await(t, "status notices", func() bool { return len(f.status().Problems) > 0 })
 		f.wantProblem(f.name, "unload")
 	}

@@ -5,33 +5,28 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
-	"path/filepath"
 	"slices"
-	"time"
 
 	"ssctl/internal/linux/bpffs"
 	"ssctl/internal/linux/capability"
-	"ssctl/internal/poll"
-)
-
-const (
-	// A writer holds the lock for a fraction of a second.
-	quietWait = 2 * time.Second
-	lockWait  = 2 * time.Minute
+	"ssctl/loader/internal/code"
+	"ssctl/loader/internal/defaults"
+	"ssctl/loader/internal/store"
 )
 
 // Session holds the writers' lock. Each of its changes takes effect at once, and happens wholly
 // or not at all. It is not for concurrent use.
 type Session struct {
-	ctx     context.Context
-	host    Host
-	probed  *kernel
-	undo    []func() error
-	release func() error
-	// strayArms is set once a policy has changed, which can leave counters that no rule uses.
-	strayArms bool
-	unloaded  []string
+	ctx      context.Context
+	host     Host
+	store    store.Store
+	defaults defaults.Editor
+	probed   *code.Kernel
+	undo     []func() error
+	release  func() error
+	// unusedArms is set once a policy has changed, which can leave counters that no rule uses.
+	unusedArms bool
+	unloaded   []string
 }
 
 // Begin takes the lock, mounting the file system if need be, and completes whatever a killed
@@ -40,26 +35,12 @@ func (h Host) Begin(ctx context.Context) (*Session, error) {
 	if err := capability.Require("changing what is loaded", capability.BPF); err != nil {
 		return nil, err
 	}
-	h.BPFFS = h.mountPoint()
-	unmount, err := bpffs.Mount(ctx, h.BPFFS)
-	if err != nil {
+	s := &Session{ctx: ctx, host: h, store: h.store()}
+	s.defaults = defaults.Editor{Store: s.store, OnRollback: s.onRollback}
+	var err error
+	if s.release, err = s.store.Lock(ctx, func() { h.notef("Waiting for another ssctl to finish.") }); err != nil {
 		return nil, err
 	}
-	unlock, err := h.lock(ctx)
-	if err != nil {
-		unmount()
-		return nil, err
-	}
-	s := &Session{ctx: ctx, host: h, release: func() error {
-		defer unmount()
-		defer unlock()
-		names, err := h.folderNames()
-		if err == nil && len(names) == 0 {
-			// Both fail, rightly, if another session has begun to use them.
-			_, _ = os.Remove(filepath.Join(h.root(), lockName)), os.Remove(h.root())
-		}
-		return err
-	}}
 	if err := s.recover(); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
@@ -78,48 +59,30 @@ func (h Host) Update(ctx context.Context, change func(*Session) error) error {
 	return errors.Join(err, s.Close())
 }
 
-func (h Host) lock(ctx context.Context) (unlock func(), err error) {
-	path := filepath.Join(h.root(), lockName)
-	try := func() (bool, error) {
-		if err = bpffs.MkdirTrusted(h.root()); err == nil {
-			unlock, err = bpffs.TryLock(path)
-		}
-		if errors.Is(err, bpffs.ErrLocked) || errors.Is(err, fs.ErrNotExist) {
-			return false, nil
-		}
-		return true, explainAccess(err)
-	}
-	waitErr := poll.Until(ctx, quietWait, try)
-	if errors.Is(waitErr, poll.ErrTimeout) {
-		h.notef("Waiting for another ssctl to finish.")
-		waitErr = poll.Until(ctx, lockWait, try)
-	}
-	if errors.Is(waitErr, poll.ErrTimeout) {
-		return nil, fmt.Errorf("another process has held %s for %v; find it with 'lslocks'", path, lockWait)
-	}
-	return unlock, waitErr
-}
-
 // Close releases the lock and keeps the changes. If nothing is loaded, it leaves no file behind.
 func (s *Session) Close() error {
 	s.pruneArms()
 	s.noteOrphanedRules()
 	release := s.release
-	s.release, s.undo = func() error { return nil }, nil
-	return release()
+	if s.release, s.undo = nil, nil; release == nil {
+		return nil
+	}
+	return errors.Join(s.defaults.Tidy(), release())
 }
 
-// Open opens a loaded name for reading and writing.
-func (s *Session) Open(name string) (*Registration, error) { return s.host.open(name, true) }
+// Open opens a loaded congestion control for reading and writing.
+func (s *Session) Open(name string) (*Registration, error) {
+	return registration(s.store.Open(name, true))
+}
 
 // Names returns what is loaded, in order.
-func (s *Session) Names() ([]string, error) { return s.host.Names() }
+func (s *Session) Names() ([]string, error) { return s.store.Names() }
 
 // onRollback adds a step to [Session.Rollback].
 func (s *Session) onRollback(undo func() error) { s.undo = append(s.undo, undo) }
 
 // Rollback undoes the session's changes, the last one first. Upgraded code stays upgraded, and
-// an unloaded name returns with its parameters but without its counts: so unload last.
+// what was unloaded returns with its parameters but without its counts: so unload last.
 func (s *Session) Rollback() error {
 	undo, ctx := s.undo, s.ctx
 	s.ctx = context.WithoutCancel(ctx)
@@ -134,55 +97,51 @@ func (s *Session) Rollback() error {
 	return nil
 }
 
-func (s *Session) kernel() (*kernel, error) {
-	if s.probed != nil {
-		return s.probed, nil
+func (s *Session) kernel() (k *code.Kernel, err error) {
+	if s.probed == nil {
+		s.probed, err = probeAndSweep()
 	}
-	k, err := probeToLoad()
-	if err != nil {
-		return nil, err
-	}
-	s.probed = k
-	return k, k.sweep()
+	return s.probed, err
 }
 
-// recover never lets one name's trouble stand in the way of the others.
+// recover never lets one congestion control's trouble stand in the way of the others.
 func (s *Session) recover() error {
-	names, err := s.host.folderNames()
+	if err := s.defaults.Import(); err != nil {
+		return err
+	}
+	names, err := s.store.FolderNames()
 	for _, name := range names {
-		if err := s.recoverName(s.host.folder(name)); err != nil {
+		if err := s.recoverFolder(s.store.Folder(name)); err != nil {
 			s.host.notef("Could not complete an interrupted change to %s: %v", name, err)
 		}
 	}
 	return err
 }
 
-func (s *Session) recoverName(f folder) error {
-	rec, err := f.read()
+func (s *Session) recoverFolder(f store.Folder) error {
+	rec, err := f.Read()
 	switch {
-	case errors.Is(err, fs.ErrNotExist) && f.holdsName():
-		return nil // No crash leaves this. Someone has removed the record, and sockets still rely on the name.
+	case errors.Is(err, fs.ErrNotExist) && f.HoldsName():
+		return nil // No crash leaves this. Someone has removed the record, and sockets still rely on the registration.
 	case errors.Is(err, fs.ErrNotExist):
-		return s.discard(f)
+		return f.Discard(s.ctx)
 	case errors.Is(err, ErrNewerLayout), errors.Is(err, bpffs.ErrMalformed):
-		return nil // Whoever asks for the name will hear of it.
+		return nil // Whoever asks for it will hear of it.
 	case err != nil:
 		return err
 	case rec.Unloading:
-		s.host.notef("Completing the interrupted unload of %s.", f.name)
-		if rec.Linked && !f.has(linkPin) {
-			_ = awaitRelease(s.ctx, f.name) // If the name stays, it is someone else's by now.
-		}
+		s.host.notef("Completing the interrupted unload of %s.", f.Name)
+		f.AwaitUnpinnedLink(s.ctx, rec)
 		_, err = s.finishUnload(f, rec)
 		return err
 	case rec.Pending != nil:
-		s.host.notef("Completing the interrupted load of %s.", f.name)
-		if err := s.register(f, rec); err != nil {
+		s.host.notef("Completing the interrupted load of %s.", f.Name)
+		if err := f.Register(s.ctx, rec); err != nil {
 			return err
 		}
-		_, err = s.settle(f, rec)
+		_, err = s.finishLoad(f, rec)
 		return err
 	default:
-		return f.forgetOldCode(rec)
+		return f.ForgetOldCode(rec)
 	}
 }

@@ -6,14 +6,15 @@ import (
 	"fmt"
 	"io/fs"
 	"maps"
-	"path/filepath"
 	"slices"
 	"strings"
 
-	"ssctl/bpf"
 	"ssctl/internal/linux/bpffs"
 	"ssctl/internal/linux/structops"
 	"ssctl/internal/linux/tcpcc"
+	"ssctl/loader/internal/code"
+	"ssctl/loader/internal/defaults"
+	"ssctl/loader/internal/store"
 )
 
 // Status is what is loaded, checked against the kernel.
@@ -23,16 +24,16 @@ type Status struct {
 	Defaults []Default
 	// Unreachable counts the others, as far as this process can see them.
 	Unreachable int
-	// Elsewhere has the names that an ssctl keeps in another file system, or in one that a mount
+	// Elsewhere has what an ssctl keeps in another file system, or in one that a mount
 	// has covered. Finding them takes CAP_SYS_ADMIN.
 	Elsewhere []string
 	Problems  []Problem
 }
 
-// Entry is one loaded name.
+// Entry is one loaded congestion control.
 type Entry struct {
 	Info
-	// Registered is false if sockets cannot select the name.
+	// Registered is false if sockets cannot select it.
 	Registered bool
 	// Changed holds the parameters that are not at their defaults, as KEY=VALUE.
 	Changed []string
@@ -52,22 +53,22 @@ type Problem struct {
 
 // Status changes nothing. If the caller may take the lock, it lets a change that is under way end.
 func (h Host) Status(ctx context.Context) (Status, error) {
-	h.BPFFS = h.mountPoint()
-	if unlock, err := bpffs.Share(ctx, filepath.Join(h.root(), lockName), quietWait); err == nil {
+	pins := h.store()
+	if unlock, err := pins.Share(ctx); err == nil {
 		defer unlock()
 	}
-	names, err := h.folderNames()
+	names, err := pins.FolderNames()
 	if err != nil {
 		return Status{}, err
 	}
 	var status Status
 	for _, name := range names {
-		if err := status.add(h.folder(name)); err != nil {
+		if err := status.add(pins.Folder(name)); err != nil {
 			return Status{}, err
 		}
 	}
-	status.Unreachable = eachDefault(func(d Default) { status.Defaults = append(status.Defaults, d) })
-	status.findStrays(names)
+	status.Unreachable = defaults.Each(func(d Default) { status.Defaults = append(status.Defaults, d) })
+	status.findUnpinned(names)
 	status.findStaleDefaults(names)
 	return status, ctx.Err()
 }
@@ -79,57 +80,47 @@ func (s *Status) problem(name, repair, what string) {
 	s.Problems = append(s.Problems, Problem{name, what, repair})
 }
 
-func (s *Status) add(f folder) error {
-	rec, err := f.read()
+func (s *Status) add(f store.Folder) error {
+	rec, err := f.Read()
 	switch {
 	case errors.Is(err, fs.ErrNotExist), errors.Is(err, bpffs.ErrMalformed):
-		s.problem(f.name, "unload", f.name+" has pins but no record")
+		s.problem(f.Name, "unload", f.Name+" has pins but no record")
 		return nil
 	case errors.Is(err, ErrNewerLayout):
-		s.problem(f.name, "", err.Error())
+		s.problem(f.Name, "", err.Error())
 		return nil
 	case err != nil:
 		return err
 	case rec.Unloading:
-		s.problem(f.name, "unload", "the unload of "+f.name+" has not finished")
+		s.problem(f.Name, "unload", "the unload of "+f.Name+" has not finished")
 		return nil
 	}
-	r, err := f.registration(rec, false)
+	r, err := f.Open(rec, false)
 	if err != nil {
 		return err
 	}
 	defer r.Close()
-	entry := Entry{Info: r.Info, Registered: f.registered(rec), OldUsers: f.users(rec.OldOps...), Users: f.users(rec.Ops)}
+	entry := Entry{Info: infoOf(r), Registered: f.Registered(rec), OldUsers: f.Users(rec.OldOps...), Users: f.Users(rec.Ops)}
 	if entry.Registered {
 		entry.Users = max(entry.Users-1, 0) // The registration counts too.
 	}
 	if values, err := r.Values(); err == nil {
-		definitions, _ := rec.definitions()
-		entry.Changed = changedValues(definitions, values)
+		entry.Changed = rec.Changed(values)
 	}
 	entry.Rules = s.addPolicy(r)
 	s.Loaded = append(s.Loaded, entry)
-	for _, fault := range f.faults(rec) {
-		s.problem(f.name, "upgrade", fault)
+	for _, fault := range f.Faults(rec) {
+		s.problem(f.Name, "upgrade", fault)
 	}
-	if _, err := findCode(r.Algorithm); err == nil && r.Outdated {
-		s.problem(f.name, "upgrade", fmt.Sprintf("%s runs other code than this binary's, from ssctl %s", f.name, r.Version))
+	if _, err := code.Find(rec.Algorithm); err == nil && entry.Outdated {
+		s.problem(f.Name, "upgrade", fmt.Sprintf("%s runs other code than this binary's, from ssctl %s", f.Name, rec.Version))
 	}
 	return nil
 }
 
-func changedValues(algorithm *bpf.Algorithm, values bpf.Values) (changed []string) {
-	for _, p := range algorithm.Parameters {
-		if values[p.Key] != p.Default {
-			changed = append(changed, p.Key+"="+p.Format(values[p.Key]))
-		}
-	}
-	return changed
-}
-
-// findStrays looks for what some ssctl has registered, but the folders know nothing of.
-func (s *Status) findStrays(known []string) {
-	byName, _ := census()
+// findUnpinned looks for what some ssctl has registered, but the folders know nothing of.
+func (s *Status) findUnpinned(known []string) {
+	byName, _ := store.InKernel()
 	for _, name := range slices.Sorted(maps.Keys(byName)) {
 		if slices.Contains(known, name) {
 			continue
@@ -137,7 +128,7 @@ func (s *Status) findStrays(known []string) {
 		// Only a kernel without links keeps such a one registered.
 		if slices.ContainsFunc(byName[name], func(ops structops.Found) bool { return ops.Registered && !ops.Anchored }) {
 			s.problem(name, "unload", name+" is registered, but its pins or its process are gone")
-		} else if exists, _ := tcpcc.Exists(name); exists && !strings.HasPrefix(name, privatePrefix) {
+		} else if exists, _ := tcpcc.Exists(name); exists && !strings.HasPrefix(name, store.PrivatePrefix) {
 			s.Elsewhere = append(s.Elsewhere, name)
 		}
 	}

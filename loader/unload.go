@@ -4,37 +4,37 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"slices"
 
 	"ssctl/bpf"
 	"ssctl/internal/linux/bpffs"
-	"ssctl/internal/linux/namespaces"
 	"ssctl/internal/linux/tcpcc"
 	"ssctl/internal/text/invalid"
 	"ssctl/internal/text/suggest"
+	"ssctl/loader/internal/defaults"
+	"ssctl/loader/internal/store"
 )
 
-// Unload puts back the earlier default wherever the name is the default, and unregisters it.
-// Sockets that run it go on doing so. A name that is not loaded is [Unchanged].
+// Unload puts back the earlier default wherever the congestion control is the default, and
+// unregisters it. Sockets that run it go on doing so. What is not loaded is [Unchanged].
 func (s *Session) Unload(name string) (Outcome, error) {
 	if err := s.ctx.Err(); err != nil {
 		return Outcome{}, err
 	}
 	if bpf.CheckName(name) != nil {
-		return Outcome{}, s.host.notLoaded(name)
+		return Outcome{}, s.store.NotLoaded(name)
 	}
-	f := s.host.folder(name)
-	rec, err := f.read()
+	f := s.store.Folder(name)
+	rec, err := f.Read()
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, bpffs.ErrMalformed) {
 		return s.unloadRemains(f)
 	} else if err != nil {
 		return Outcome{}, err
 	}
-	if err := checkDefaultIsWritable(name); err != nil {
+	if err := defaults.CheckMovable(name); err != nil {
 		return Outcome{}, err
 	}
-	r, err := f.registration(rec, false)
+	r, err := f.Open(rec, false)
 	if err != nil {
 		return Outcome{}, err
 	}
@@ -42,7 +42,7 @@ func (s *Session) Unload(name string) (Outcome, error) {
 	_ = r.Close()
 
 	rec.Unloading = true
-	if err := f.write(rec); err != nil {
+	if err := f.Write(rec); err != nil {
 		return Outcome{}, err
 	}
 	outcome, err := s.finishUnload(f, rec)
@@ -51,7 +51,7 @@ func (s *Session) Unload(name string) (Outcome, error) {
 			return err
 		}
 		for _, d := range outcome.Defaults {
-			if err := d.place.Do(func() error { return tcpcc.SetDefault(name) }); err != nil {
+			if err := defaults.Write(d, name); err != nil {
 				return err
 			}
 		}
@@ -60,79 +60,79 @@ func (s *Session) Unload(name string) (Outcome, error) {
 	return outcome, err
 }
 
-// unloadAll unloads every name that it can.
+// unloadAll unloads everything that it can.
 func (s *Session) unloadAll() ([]Outcome, error) {
-	names, err := s.host.folderNames()
-	outcomes, unloadErr := eachName(names, s.Unload)
-	return outcomes, errors.Join(err, unloadErr, s.releaseAllClaims(), sweepIfAble())
+	names, err := s.store.FolderNames()
+	outcomes, unloadErr := forEach(names, s.Unload)
+	return outcomes, errors.Join(err, unloadErr, s.revertAllDefaults(), store.Sweep())
 }
 
-func (s *Session) finishUnload(f folder, rec *record) (Outcome, error) {
-	outcome := Outcome{Name: f.name, Algorithm: rec.Algorithm, Action: Unloaded, Routes: routesOf(f.name)}
+func (s *Session) finishUnload(f store.Folder, rec *store.Record) (Outcome, error) {
+	outcome := Outcome{Name: f.Name, Algorithm: rec.Algorithm, Action: Unloaded, Routes: defaults.Routes(f.Name)}
 	all := append(slices.Clone(rec.OldOps), rec.Ops)
-	// Defaults first, so that a name which is the default can always be selected too.
-	rewriteDefaults(&outcome, rec.Previous.successors(f.name))
-	if err := s.unregister(f); err != nil {
-		return outcome, fmt.Errorf("unregister %s: %w", f.name, err)
-	}
-	if len(outcome.Defaults) > 0 && f.users(all...) > 0 {
-		rewriteDefaults(&outcome, rec.Previous.successors(f.name)) // A namespace made meanwhile has inherited it.
-	}
-	outcome.OldUsers = f.users(all...)
-	s.strayArms, s.unloaded = s.strayArms || rec.Algorithm == bpf.PolicyKind, append(s.unloaded, f.name)
-	if err := errors.Join(s.bequeath(f.name, rec.Previous), s.forgetClaims(f.name)); err != nil {
+	memory, err := defaults.Recall(s.store)
+	if err != nil {
 		return outcome, err
 	}
-	return outcome, s.discard(f)
+	// Defaults first, so that a default can always be selected too.
+	var moved defaults.Moved
+	moved.Restore(f.Name, memory)
+	if err := f.Unregister(s.ctx); err != nil {
+		return outcome.with(moved), fmt.Errorf("unregister %s: %w", f.Name, err)
+	}
+	if len(moved.Defaults) > 0 && f.Users(all...) > 0 {
+		moved.Restore(f.Name, memory) // A namespace made meanwhile has inherited it.
+	}
+	outcome.OldUsers = f.Users(all...)
+	s.unusedArms, s.unloaded = s.unusedArms || rec.Algorithm == bpf.PolicyKind, append(s.unloaded, f.Name)
+	if err = s.defaults.Forget(f.Name, moved); err == nil {
+		err = f.Discard(s.ctx)
+	}
+	return outcome.with(moved), err
 }
 
-// unloadRemains clears up after a name whose record is gone.
-func (s *Session) unloadRemains(f folder) (Outcome, error) {
-	outcome := Outcome{Name: f.name, Action: Unchanged}
-	if f.has(recordPin) {
+// unloadRemains clears up after a congestion control whose record is gone.
+func (s *Session) unloadRemains(f store.Folder) (Outcome, error) {
+	outcome := Outcome{Name: f.Name, Action: Unchanged}
+	if f.HasRecord() {
 		outcome.Action = Unloaded
 	}
-	before, err := tcpcc.Exists(f.name)
-	if err := errors.Join(err, s.discard(f), sweepIfAble()); err != nil {
+	before, err := tcpcc.Exists(f.Name)
+	if err := errors.Join(err, f.Discard(s.ctx), store.Sweep()); err != nil {
 		return outcome, err
 	}
-	if exists, err := tcpcc.Exists(f.name); err != nil {
+	if exists, err := tcpcc.Exists(f.Name); err != nil {
 		return outcome, err
 	} else if exists {
-		return outcome, invalid.Errorf("%s is %w here: %s", f.name, ErrNotLoaded, foreignOwner)
+		return outcome, invalid.Errorf("%s is %w here: %s", f.Name, ErrNotLoaded, store.ForeignOwner)
 	}
-	rewriteDefaults(&outcome, currentDefaults(f.name).successors(f.name))
-	if before || len(outcome.Defaults) > 0 {
+	moved, err := s.defaults.RestoreUnrecorded(f.Name)
+	if outcome = outcome.with(moved); before || len(outcome.Defaults) > 0 {
 		outcome.Action = Unloaded
 	}
 	loaded, _ := s.Names()
-	if meant, isNear := suggest.Nearest(f.name, loaded); isNear && outcome.Action == Unchanged {
+	if meant, isNear := suggest.Nearest(f.Name, loaded); isNear && outcome.Action == Unchanged {
 		s.host.notef("Did you mean %q?", meant)
 	}
-	return outcome, nil
+	return outcome, err
 }
 
-// discard unregisters and removes a folder, whatever it holds.
-func (s *Session) discard(f folder) error {
-	if err := s.unregister(f); err != nil {
-		return err
+func (s *Session) evict(name string) (Outcome, error) {
+	outcome, err := s.Unload(name)
+	if bpf.CheckName(name) != nil || !errors.Is(err, ErrNotLoaded) && !errors.Is(err, ErrNewerLayout) {
+		return outcome, err
 	}
-	if err := f.remove(recordPin); err != nil {
-		return err
+	if err := defaults.CheckMovable(name); err != nil {
+		return Outcome{}, err
 	}
-	return os.RemoveAll(f.dir)
-}
-
-func routesOf(name string) (routes []string) {
-	all, _ := namespaces.List()
-	for _, ns := range all {
-		_ = ns.Do(func() error { // What cannot be entered is counted with the defaults.
-			destinations, err := tcpcc.Routes(name)
-			for _, destination := range destinations {
-				routes = append(routes, fmt.Sprintf("%s in %v", destination, ns))
-			}
-			return err
-		})
+	byName, err := store.InKernel()
+	for _, ops := range byName[name] {
+		err = errors.Join(err, ops.Evict())
 	}
-	return routes
+	if err != nil {
+		return Outcome{}, fmt.Errorf("unregister %s: %w", name, err)
+	}
+	outcome, err = s.unloadRemains(s.store.Folder(name))
+	outcome.Action = Unloaded
+	return outcome, err
 }

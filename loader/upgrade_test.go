@@ -10,6 +10,7 @@ import (
 	"ssctl/internal/linux/tcpcc"
 	"ssctl/internal/testing/kerneltest"
 	"ssctl/internal/testing/must"
+	"ssctl/loader/internal/store"
 )
 
 //vm:also
@@ -108,8 +109,8 @@ func TestANewerLayoutIsRefusedWithAdviceAndLeftAlone(t *testing.T) {
 	f := newFixture(t)
 	f.load(today().code())
 	rec := f.record()
-	rec.Layout, rec.Version = layoutVersion+1, "9.9"
-	must.OK(t, f.folder(f.name).write(rec))
+	rec.Layout, rec.Version = store.LayoutVersion+1, "9.9"
+	must.OK(t, f.store().Folder(f.name).Write(rec))
 
 	_, openErr := f.Open(f.name)
 	_, loadErr := try(f, func(s *Session) (Outcome, error) { return s.load(today().code(), Options{Name: f.name}) })

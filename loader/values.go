@@ -1,10 +1,10 @@
 package loader
 
 import (
-	"fmt"
 	"maps"
 
 	"ssctl/bpf"
+	"ssctl/loader/internal/code"
 )
 
 // Setting is a parameter with its value.
@@ -13,9 +13,9 @@ type Setting struct {
 	Value uint32
 }
 
-// Settings returns these parameters of a loaded name, or all of them if no key is given.
+// Settings returns these parameters of a loaded congestion control, or all of them if no key is given.
 func (h Host) Settings(name string, keys ...string) (Info, []Setting, error) {
-	r, err := h.Open(name)
+	r, err := h.store().Open(name, false)
 	if err != nil {
 		return Info{}, nil, err
 	}
@@ -26,7 +26,7 @@ func (h Host) Settings(name string, keys ...string) (Info, []Setting, error) {
 	} else if err != nil {
 		return Info{}, nil, err
 	}
-	algorithm, _ := r.record.definitions()
+	algorithm, _ := r.Record.Definitions()
 	var settings []Setting
 	for _, key := range keys {
 		p, err := algorithm.Parameter(key)
@@ -40,7 +40,7 @@ func (h Host) Settings(name string, keys ...string) (Info, []Setting, error) {
 			settings = append(settings, Setting{p, values[p.Key]})
 		}
 	}
-	return r.Info, settings, nil
+	return infoOf(r), settings, nil
 }
 
 // Set applies assignments of the form KEY=VALUE, all or none, and reports whether a value changed.
@@ -74,7 +74,7 @@ func (s *Session) Reset(name string, keys ...string) (changed bool, err error) {
 }
 
 func (s *Session) edit(name string, change func(*bpf.Algorithm, bpf.Values) (bpf.Values, error)) (bool, error) {
-	r, err := s.Open(name)
+	r, err := s.store.Open(name, true)
 	if err != nil {
 		return false, err
 	}
@@ -83,15 +83,15 @@ func (s *Session) edit(name string, change func(*bpf.Algorithm, bpf.Values) (bpf
 	if err != nil {
 		return false, err
 	}
-	algorithm, current := r.record.definitions()
+	algorithm, current := r.Record.Definitions()
 	if !current {
-		return false, r.otherLayout("parameters")
+		return false, r.OtherLayout("parameters")
 	}
 	after, err := change(algorithm, maps.Clone(before))
 	if err != nil || maps.Equal(before, after) {
 		return false, err
 	}
-	if err := r.setValues(after); err != nil {
+	if err := r.SetValues(after); err != nil {
 		return false, err
 	}
 	s.onRollback(func() error {
@@ -101,52 +101,13 @@ func (s *Session) edit(name string, change func(*bpf.Algorithm, bpf.Values) (bpf
 	return true, nil
 }
 
-func (r *Registration) setValues(values bpf.Values) error {
-	params, err := r.Params()
-	if err != nil {
-		return err
-	}
-	return params.Set(values)
-}
-
-// choose returns the values that the options ask for, or nil if the code has no parameters.
-func (c code) choose(loaded bpf.Values, options Options) (bpf.Values, error) {
-	if c.algorithm == nil {
+// chooseValues returns the values that the options ask for, or nil if the code has no parameters.
+func chooseValues(c code.Code, loaded bpf.Values, options Options) (bpf.Values, error) {
+	if c.Algorithm == nil {
 		return nil, nil
 	}
 	if options.Values != nil {
 		loaded = options.Values
 	}
-	return c.algorithm.Assign(loaded, options.Set...)
-}
-
-// migrateValues carries the loaded parameters over to another build, by key and as users write
-// them, since a word's number or a unit may have changed. It says which ones it had to drop.
-func migrateValues(old *Registration, c code) (values bpf.Values, dropped []string) {
-	if c.algorithm == nil || old.Algorithm != c.name {
-		return nil, nil
-	}
-	stored, err := old.Values()
-	if err != nil {
-		return nil, []string{"the parameters could not be read, and are back at their defaults"}
-	}
-	values = bpf.Values{}
-	definitions, _ := old.record.definitions()
-	for _, was := range definitions.Parameters {
-		text := was.Format(stored[was.Key])
-		now, err := c.algorithm.Parameter(was.Key)
-		var value uint32
-		if err == nil {
-			value, err = now.Parse(text)
-		}
-		if err == nil {
-			values[was.Key] = value
-		} else if stored[was.Key] != was.Default {
-			dropped = append(dropped, fmt.Sprintf("dropped %s=%s: %v", was.Key, text, err))
-		}
-	}
-	if err := c.algorithm.Check(values); err != nil {
-		return nil, []string{fmt.Sprintf("the parameters are back at their defaults: %v", err)}
-	}
-	return values, dropped
+	return c.Algorithm.Assign(loaded, options.Set...)
 }

@@ -10,20 +10,26 @@ import (
 	"github.com/cilium/ebpf"
 )
 
-// Shelf keeps inner maps within reach. The kernel names an inner map only by its id, and opening
+// InnerMaps keeps inner maps within reach. The kernel names an inner map only by its id, and opening
 // a map by id takes CAP_SYS_ADMIN.
-type Shelf interface {
+type InnerMaps interface {
 	Put(id ebpf.MapID, inner *ebpf.Map) error
 	// Get returns a descriptor that the caller closes, or [fs.ErrNotExist].
 	Get(id ebpf.MapID) (*ebpf.Map, error)
 	Drop(id ebpf.MapID) error
 }
 
+// Shelf is an earlier name.
+//
+// Deprecated: Use [InnerMaps].
+type Shelf = InnerMaps
+
 // Swapped is an array that holds one other map, which is only ever replaced as a whole. So a
 // program sees all of a change or none of it.
 type Swapped struct {
 	Outer *ebpf.Map
-	Shelf Shelf
+	// Shelf keeps the inner map.
+	Shelf InnerMaps
 }
 
 // ID returns the id of the inner map, or [ebpf.ErrKeyNotExist] if there is none.

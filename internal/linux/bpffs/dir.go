@@ -30,7 +30,7 @@ func Mkdir(path string) error {
 }
 
 // MkdirTrusted is [Mkdir] in a place where anyone may have taken the name first, as in a BPF file
-// system that was mounted without a mode. It claims what another user has put there, unless that
+// system that was mounted without a mode. It takes over what another user has put there, unless that
 // holds pins. [fs.ErrNotExist] means that it is worth another try.
 func MkdirTrusted(path string) error {
 	if err := Mkdir(path); err != nil {
@@ -44,7 +44,7 @@ func MkdirTrusted(path string) error {
 		return nil
 	}
 	if !trusted(found) {
-		if err := claim(path); errors.Is(err, fs.ErrNotExist) {
+		if err := takeOver(path); errors.Is(err, fs.ErrNotExist) {
 			return err
 		} else if err != nil {
 			return fmt.Errorf("%s belongs to user %d (%w); remove it, or choose another place with --bpffs", path, found.Uid, err)
@@ -55,7 +55,7 @@ func MkdirTrusted(path string) error {
 
 func trusted(file unix.Stat_t) bool { return file.Uid == 0 || int(file.Uid) == os.Geteuid() }
 
-func claim(path string) error {
+func takeOver(path string) error {
 	dir, err := os.OpenFile(path, os.O_RDONLY|unix.O_DIRECTORY|unix.O_NOFOLLOW, 0)
 	if errors.Is(err, unix.ENOTDIR) || errors.Is(err, unix.ELOOP) {
 		if err := unix.Unlink(path); err != nil {
@@ -81,7 +81,7 @@ func claim(path string) error {
 	return err
 }
 
-// evictStrangers removes what the owner before [claim] left, such as a lock that they still hold.
+// evictStrangers removes what the owner before [takeOver] left, such as a lock that they still hold.
 func evictStrangers(dir string) error {
 	entries, err := os.ReadDir(dir)
 	for _, entry := range entries {

@@ -32,8 +32,8 @@ type Found struct {
 	Anchored bool
 }
 
-// Census goes through all maps of the machine, which takes CAP_SYS_ADMIN.
-func Census() ([]Found, error) {
+// List goes through all maps of the machine, which takes CAP_SYS_ADMIN.
+func List() ([]Found, error) {
 	var found []Found
 	awaited := map[string]int{}
 	// Ids ascend, and an anchor is made after its ops but before they are filled. So the anchor of
@@ -125,7 +125,7 @@ func (f Found) Evict() error {
 // Sweep does for a kernel without links what links do by themselves: it unregisters what has lost
 // its owner.
 func Sweep() error {
-	found, err := Census()
+	found, err := List()
 	for _, f := range found {
 		if err == nil && f.Registered && !f.Anchored {
 			err = withMap(f.ID, Unregister)

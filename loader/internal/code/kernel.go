@@ -1,4 +1,4 @@
-package loader
+package code
 
 import (
 	"errors"
@@ -17,44 +17,24 @@ var (
 	ErrNoStructOps = errors.New("this kernel cannot run a congestion control written in BPF (struct_ops)")
 )
 
-// Kernel is what the running kernel offers.
-type Kernel struct {
+// Features are what the running kernel offers.
+type Features struct {
 	bpf.Kernel
 	// NoCubic says why Cubic is false.
 	NoCubic string
 }
 
-// kernel keeps the types too, which take long to read.
-type kernel struct {
-	Kernel
+// Kernel keeps the kernel's types too, which take long to read.
+type Kernel struct {
+	Features
 	types *btf.Cache
 }
 
-// Probe reads the kernel's types, which needs no privilege. It returns [ErrNoBTF] or
-// [ErrNoStructOps] if nothing can be loaded.
-func Probe() (Kernel, error) {
-	k, err := probe()
-	if err != nil {
-		return Kernel{}, err
-	}
-	return k.Kernel, nil
-}
-
-// Verify has the kernel check an algorithm, and registers nothing. Its answer about CUBIC is
-// final, where that of [Probe] is only likely.
-func Verify(algorithm *bpf.Algorithm) (Kernel, error) {
-	k, err := probeToLoad()
-	if err != nil {
-		return Kernel{}, err
-	}
-	err = k.try(algorithmCode(algorithm))
-	return k.Kernel, err
-}
-
-func (k *kernel) try(c code) error {
-	v, err := k.verify(c, c.name, nil, nil)
+// Try has the kernel verify the code, and keeps nothing.
+func (k *Kernel) Try(c Code) error {
+	v, err := k.Verify(c, c.Name, nil)
 	if err == nil {
-		v.close()
+		v.Close()
 	}
 	return err
 }
@@ -64,14 +44,16 @@ func CheckPrivileges() error {
 	return capability.Require("loading a congestion control", capability.BPF, capability.Perfmon)
 }
 
-func probeToLoad() (*kernel, error) {
+// ProbeToLoad is [Probe] for a process that is about to load.
+func ProbeToLoad() (*Kernel, error) {
 	if err := CheckPrivileges(); err != nil {
 		return nil, err
 	}
-	return probe()
+	return Probe()
 }
 
-func probe() (*kernel, error) {
+// Probe reads the kernel's types, which needs no privilege.
+func Probe() (*Kernel, error) {
 	types := btf.NewCache()
 	builtIn, err := types.Kernel()
 	if err != nil {
@@ -81,11 +63,11 @@ func probe() (*kernel, error) {
 		_, _ = tcpcc.Exists("cubic") // The question loads the module.
 		return types.Module("tcp_cubic")
 	})
-	return &kernel{found, types}, err
+	return &Kernel{found, types}, err
 }
 
-func examine(builtIn *btf.Spec, cubicModule func() (*btf.Spec, error)) (Kernel, error) {
-	var k Kernel
+func examine(builtIn *btf.Spec, cubicModule func() (*btf.Spec, error)) (Features, error) {
+	var k Features
 	ops := structOf(builtIn, "tcp_congestion_ops")
 	if ops == nil || structOf(builtIn, "bpf_struct_ops_tcp_congestion_ops") == nil {
 		return k, fmt.Errorf("%w; boot Linux 6.1 or later, built with CONFIG_BPF_JIT", ErrNoStructOps)

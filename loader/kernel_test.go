@@ -2,43 +2,16 @@ package loader
 
 import (
 	"bytes"
-	"errors"
 	"os"
 	"strings"
 	"testing"
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/asm"
-	"github.com/cilium/ebpf/btf"
 
 	"ssctl/bpf"
 	"ssctl/internal/testing/must"
 )
-
-func typesOf(types ...btf.Type) *btf.Spec {
-	return must.Get(must.Get(btf.NewBuilder(types, nil)).Spec())
-}
-
-func TestAnUnfitKernelGetsAdvice(t *testing.T) {
-	ops, value := &btf.Struct{Name: "tcp_congestion_ops"}, &btf.Struct{Name: "bpf_struct_ops_tcp_congestion_ops"}
-	cubic := &btf.Func{Name: "cubictcp_init", Type: &btf.FuncProto{Return: &btf.Void{}}}
-	noModule := func() (*btf.Spec, error) { return nil, os.ErrNotExist }
-
-	if _, err := examine(typesOf(ops), noModule); !errors.Is(err, ErrNoStructOps) {
-		t.Errorf("without struct_ops: %v", err)
-	}
-	for want, types := range map[string]*btf.Spec{
-		"modprobe tcp_cubic": typesOf(ops, value),
-		"private area":       typesOf(ops, value, cubic, &btf.Struct{Name: "bictcp", Size: bpf.CubicStateLimit + 1}),
-	} {
-		if k := must.Get(examine(types, noModule)); k.Cubic || !strings.Contains(k.NoCubic, want) {
-			t.Errorf("got %+v, want %q", k, want)
-		}
-	}
-	if k := must.Get(examine(typesOf(ops, value, cubic, &btf.Struct{Name: "bictcp", Size: 60}), noModule)); !k.Cubic || k.Links {
-		t.Errorf("got %+v", k)
-	}
-}
 
 // The object is made to call functions that no kernel has, as CUBIC's are where it is missing.
 //

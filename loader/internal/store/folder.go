@@ -1,6 +1,7 @@
-package loader
+package store
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -15,19 +16,19 @@ import (
 	"ssctl/maps"
 )
 
-// step follows each change that outlasts the process. Tests die in it.
-var step = func() {}
+// Step follows each change that outlasts the process. Tests die in it.
+var Step = func() {}
 
 // The maps that the loader knows by name.
 const (
 	opsMap       = "ops"
-	paramsMap    = "params"
-	countersMap  = "counters"
-	armsMap      = "arms"
-	flowsMap     = "flows"
-	pathsMap     = "paths"
-	eventsMap    = "events"
-	listeningMap = "listening"
+	ParamsMap    = "params"
+	CountersMap  = "counters"
+	ArmsMap      = "arms"
+	FlowsMap     = "flows"
+	PathsMap     = "paths"
+	EventsMap    = "events"
+	ListeningMap = "listening"
 	innerMap     = "inner"
 )
 
@@ -52,26 +53,29 @@ func programPin(ops ebpf.MapID, offset uint32) string {
 	return fmt.Sprintf("program-%d-%d", ops, offset)
 }
 
-// folder holds the pins of one name.
-type folder struct {
-	name, dir string
+// folder holds the pins of one congestion control.
+type Folder struct {
+	Name, Dir string
 }
 
-func (f folder) path(file string) string { return filepath.Join(f.dir, file) }
+func (f Folder) path(file string) string { return filepath.Join(f.Dir, file) }
+
+// HasRecord reports whether the congestion control is loaded, as far as a look at the folder tells.
+func (f Folder) HasRecord() bool { return f.has(recordPin) }
 
 // has says yes in doubt, so that whoever goes on to open the file learns the cause.
-func (f folder) has(file string) bool {
+func (f Folder) has(file string) bool {
 	_, err := os.Lstat(f.path(file))
 	return !errors.Is(err, fs.ErrNotExist)
 }
 
-func (f folder) pin(object bpffs.Pinnable, file string) error {
-	defer step()
+func (f Folder) pin(object bpffs.Pinnable, file string) error {
+	defer Step()
 	return bpffs.Pin(object, f.path(file))
 }
 
 // pinMap leaves the descriptor as it is: the library would move a pin that it already has.
-func (f folder) pinMap(m *ebpf.Map, p pin) error {
+func (f Folder) pinMap(m *ebpf.Map, p pin) error {
 	clone, err := m.Clone()
 	if err != nil {
 		return err
@@ -80,8 +84,8 @@ func (f folder) pinMap(m *ebpf.Map, p pin) error {
 	return f.pin(clone, p.String())
 }
 
-func (f folder) remove(file string) error {
-	defer step()
+func (f Folder) remove(file string) error {
+	defer Step()
 	return os.RemoveAll(f.path(file))
 }
 
@@ -94,17 +98,17 @@ func (e lostError) Error() string {
 
 func (lostError) Unwrap() error { return fs.ErrNotExist }
 
-func (f folder) open(p pin, writable bool) (*ebpf.Map, error) {
+func (f Folder) open(p pin, writable bool) (*ebpf.Map, error) {
 	m, err := bpffs.OpenMap(f.path(p.String()), writable)
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, lostError{f.name, p.String()}
+		return nil, lostError{f.Name, p.String()}
 	}
 	if err != nil {
-		return nil, explainAccess(err)
+		return nil, ExplainAccess(err)
 	}
 	id, err := structops.ID(m)
 	if err == nil && id != p.id {
-		err = lostError{f.name, p.String()}
+		err = lostError{f.Name, p.String()}
 	}
 	if err != nil {
 		return nil, errors.Join(err, m.Close())
@@ -113,7 +117,7 @@ func (f folder) open(p pin, writable bool) (*ebpf.Map, error) {
 }
 
 // inspect returns what the kernel says of some pinned code.
-func (f folder) inspect(id ebpf.MapID) (structops.State, error) {
+func (f Folder) inspect(id ebpf.MapID) (structops.State, error) {
 	ops, err := f.open(pin{opsMap, id}, false)
 	if err != nil {
 		return structops.State{}, err
@@ -122,8 +126,8 @@ func (f folder) inspect(id ebpf.MapID) (structops.State, error) {
 	return structops.Inspect(ops)
 }
 
-// users counts the sockets and namespaces that run code which has given up its name.
-func (f folder) users(ops ...ebpf.MapID) int {
+// Users counts the sockets and namespaces that run this code, and its registration if it has one.
+func (f Folder) Users(ops ...ebpf.MapID) int {
 	total := 0
 	for _, id := range ops {
 		if state, err := f.inspect(id); err == nil {
@@ -134,7 +138,7 @@ func (f folder) users(ops ...ebpf.MapID) int {
 }
 
 // innerPins returns the maps that the record's maps hold.
-func (f folder) innerPins(rec *record) (pins []pin, err error) {
+func (f Folder) innerPins(rec *Record) (pins []pin, err error) {
 	for name := range rec.Maps {
 		outer, openErr := f.open(rec.pinOf(name), false)
 		if openErr != nil {
@@ -154,7 +158,7 @@ func (f folder) innerPins(rec *record) (pins []pin, err error) {
 }
 
 // tidy removes what the record does not need: an earlier build's pins, or an abandoned one's.
-func (f folder) tidy(rec *record) error {
+func (f Folder) tidy(rec *Record) error {
 	inner, err := f.innerPins(rec)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil // A repair may want what is left.
@@ -169,7 +173,7 @@ func (f folder) tidy(rec *record) error {
 	for _, id := range rec.OldOps {
 		needed = append(needed, pin{opsMap, id}.String())
 	}
-	entries, err := os.ReadDir(f.dir)
+	entries, err := os.ReadDir(f.Dir)
 	for _, entry := range entries {
 		if !slices.Contains(needed, entry.Name()) {
 			err = errors.Join(err, f.remove(entry.Name()))
@@ -178,15 +182,26 @@ func (f folder) tidy(rec *record) error {
 	return err
 }
 
-// pinShelf keeps inner maps in the folder.
-type pinShelf struct{ folder }
+// pinnedInner keeps inner maps in the folder.
+type pinnedInner struct{ Folder }
 
-func (s pinShelf) Put(id ebpf.MapID, inner *ebpf.Map) error {
+func (s pinnedInner) Put(id ebpf.MapID, inner *ebpf.Map) error {
 	return s.pinMap(inner, pin{innerMap, id})
 }
-func (s pinShelf) Get(id ebpf.MapID) (*ebpf.Map, error) { return s.open(pin{innerMap, id}, false) }
+func (s pinnedInner) Get(id ebpf.MapID) (*ebpf.Map, error) { return s.open(pin{innerMap, id}, false) }
 
-func (s pinShelf) Drop(id ebpf.MapID) error {
-	step() // after the swap
+func (s pinnedInner) Drop(id ebpf.MapID) error {
+	Step() // after the swap
 	return s.remove(pin{innerMap, id}.String())
+}
+
+// Discard unregisters and removes the folder, whatever it holds.
+func (f Folder) Discard(ctx context.Context) error {
+	if err := f.Unregister(ctx); err != nil {
+		return err
+	}
+	if err := f.remove(recordPin); err != nil {
+		return err
+	}
+	return os.RemoveAll(f.Dir)
 }

@@ -1,4 +1,4 @@
-package loader
+package store
 
 import (
 	"context"
@@ -17,38 +17,39 @@ import (
 	"ssctl/internal/linux/structops"
 	"ssctl/internal/linux/tcpcc"
 	"ssctl/internal/poll"
+	"ssctl/internal/text/invalid"
 )
 
 // The kernel frees a link some time after its last pin or process has gone.
 const linkRelease = 2 * time.Second
 
-// register hands the name to the record's code, however far an earlier attempt came.
-func (s *Session) register(f folder, rec *record) error {
+// Register hands the name to the record's code, however far an earlier attempt came.
+func (f Folder) Register(ctx context.Context, rec *Record) error {
 	ops, err := f.open(pin{opsMap, rec.Ops}, true)
 	if err != nil {
 		return err
 	}
 	defer ops.Close()
 	if rec.Linked {
-		err = s.registerByLink(f, ops)
+		err = f.registerByLink(ctx, ops)
 	} else {
 		err = f.registerByFilling(rec, ops)
 	}
 	if errors.Is(err, unix.EEXIST) {
-		return nameTaken(f.name)
+		return NameTaken(f.Name)
 	} else if err != nil {
-		return fmt.Errorf("register %s: %w", f.name, err)
+		return fmt.Errorf("register %s: %w", f.Name, err)
 	}
 	return nil
 }
 
-func (s *Session) registerByLink(f folder, ops *ebpf.Map) error {
+func (f Folder) registerByLink(ctx context.Context, ops *ebpf.Map) error {
 	if link, err := structops.OpenLink(f.path(linkPin)); err == nil {
 		defer link.Close()
 		if target, err := link.Target(); err != nil {
 			return err
 		} else if target != 0 {
-			defer step()
+			defer Step()
 			return link.Swap(ops)
 		}
 	} else if errors.Is(err, fs.ErrPermission) {
@@ -59,7 +60,7 @@ func (s *Session) registerByLink(f folder, ops *ebpf.Map) error {
 	}
 	var link *structops.Link
 	var err error
-	_ = poll.Until(s.ctx, linkRelease, func() (bool, error) {
+	_ = poll.Until(ctx, linkRelease, func() (bool, error) {
 		link, err = structops.Attach(ops)
 		return !errors.Is(err, unix.EEXIST), nil
 	})
@@ -67,12 +68,12 @@ func (s *Session) registerByLink(f folder, ops *ebpf.Map) error {
 		return err
 	}
 	defer link.Close()
-	step()
+	Step()
 	return f.pin(link, linkPin)
 }
 
 // registerByFilling leaves the name missing between two system calls.
-func (f folder) registerByFilling(rec *record, ops *ebpf.Map) error {
+func (f Folder) registerByFilling(rec *Record, ops *ebpf.Map) error {
 	if state, err := structops.Inspect(ops); err != nil || state.Filled {
 		return err
 	}
@@ -88,13 +89,13 @@ func (f folder) registerByFilling(rec *record, ops *ebpf.Map) error {
 	if err := f.unregisterUnlinked(); err != nil {
 		return err
 	}
-	defer step()
+	defer Step()
 	return value.Fill(ops)
 }
 
 // unlinkedHolder opens whichever of the folder's ops holds the name without a link, or returns nil.
-func (f folder) unlinkedHolder() (*ebpf.Map, error) {
-	entries, err := os.ReadDir(f.dir)
+func (f Folder) unlinkedHolder() (*ebpf.Map, error) {
+	entries, err := os.ReadDir(f.Dir)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
 	}
@@ -116,18 +117,18 @@ func (f folder) unlinkedHolder() (*ebpf.Map, error) {
 	return nil, err
 }
 
-func (f folder) unregisterUnlinked() error {
+func (f Folder) unregisterUnlinked() error {
 	holder, err := f.unlinkedHolder()
 	if holder == nil {
 		return err
 	}
 	defer holder.Close()
-	defer step()
+	defer Step()
 	return structops.Unregister(holder)
 }
 
-// holdsName reports whether the folder's pins keep the name registered, whatever the record says.
-func (f folder) holdsName() bool {
+// HoldsName reports whether the folder's pins keep the name registered, whatever the record says.
+func (f Folder) HoldsName() bool {
 	if link, err := structops.OpenLink(f.path(linkPin)); err == nil {
 		defer link.Close()
 		target, _ := link.Target()
@@ -138,11 +139,11 @@ func (f folder) holdsName() bool {
 	return holder != nil
 }
 
-// unregister takes away the name, if the folder's pins hold it.
-func (s *Session) unregister(f folder) error {
+// Unregister takes away the name, if the folder's pins hold it.
+func (f Folder) Unregister(ctx context.Context) error {
 	link, err := structops.OpenLink(f.path(linkPin))
 	if errors.Is(err, fs.ErrPermission) {
-		return explainAccess(err)
+		return ExplainAccess(err)
 	} else if err != nil {
 		return f.unregisterUnlinked()
 	}
@@ -152,13 +153,13 @@ func (s *Session) unregister(f folder) error {
 	}
 	// While the pin lasts, a later session can try again.
 	if detached, err := link.End(); detached || err != nil {
-		step()
+		Step()
 		return err
 	}
 	if err := f.remove(linkPin); err != nil {
 		return err
 	}
-	return awaitRelease(context.WithoutCancel(s.ctx), f.name)
+	return awaitRelease(context.WithoutCancel(ctx), f.Name)
 }
 
 // endLink returns once the name is gone.
@@ -180,35 +181,29 @@ func awaitRelease(ctx context.Context, name string) error {
 	return err
 }
 
-// settle points the defaults at the code that has the name now, and ends the change.
-func (s *Session) settle(f folder, rec *record) (Outcome, error) {
-	outcome := Outcome{Name: f.name, Algorithm: rec.Algorithm}
-	// A default can also be left from a registration of which no pin remains.
-	if rec.Pending != nil && (len(rec.OldOps) > 0 || rec.Previous.Stale) || f.users(rec.OldOps...) > 0 {
-		itself := func(uint64) []string { return []string{f.name} }
-		rewriteDefaults(&outcome, itself)
-		if len(outcome.Defaults) > 0 && f.users(rec.OldOps...) > 0 {
-			rewriteDefaults(&outcome, itself) // A namespace made meanwhile has inherited the old code.
-		}
-	}
-	if rec.Pending != nil {
-		rec.Pending, rec.Previous.Stale = nil, false
-		if err := f.write(rec); err != nil {
-			return outcome, err
-		}
-	}
-	outcome.OldUsers = f.users(rec.OldOps...)
-	return outcome, f.forgetOldCode(rec)
-}
-
-// forgetOldCode lets the kernel free the code that nothing runs any longer.
-func (f folder) forgetOldCode(rec *record) error {
-	used := slices.DeleteFunc(slices.Clone(rec.OldOps), func(id ebpf.MapID) bool { return f.users(id) == 0 })
+// ForgetOldCode lets the kernel free the code that nothing runs any longer.
+func (f Folder) ForgetOldCode(rec *Record) error {
+	used := slices.DeleteFunc(slices.Clone(rec.OldOps), func(id ebpf.MapID) bool { return f.Users(id) == 0 })
 	if len(used) < len(rec.OldOps) {
 		rec.OldOps = used
-		if err := f.write(rec); err != nil {
+		if err := f.Write(rec); err != nil {
 			return err
 		}
 	}
 	return f.tidy(rec)
+}
+
+// AwaitUnpinnedLink gives the kernel time to free a link whose pin an interrupted unload has removed.
+func (f Folder) AwaitUnpinnedLink(ctx context.Context, rec *Record) {
+	if rec.Linked && !f.has(linkPin) {
+		_ = awaitRelease(ctx, f.Name) // If the name stays, it is someone else's by now.
+	}
+}
+
+// ForeignOwner explains a congestion control that is registered, but not in this store.
+const ForeignOwner = "it belongs to the kernel, another program, or an ssctl with another --bpffs, which 'ssctl status' would show"
+
+// NameTaken is the error for a name that someone else has registered.
+func NameTaken(name string) error {
+	return invalid.Errorf("the name %s is taken: %s; choose another with --as", name, ForeignOwner)
 }

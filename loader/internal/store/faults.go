@@ -1,4 +1,4 @@
-package loader
+package store
 
 import (
 	"errors"
@@ -12,8 +12,8 @@ import (
 	"ssctl/internal/linux/tcpcc"
 )
 
-// registered asks the kernel whether the folder's code has the name.
-func (f folder) registered(rec *record) bool {
+// Registered asks the kernel whether sockets can select the folder's code.
+func (f Folder) Registered(rec *Record) bool {
 	if rec.Linked {
 		if link, err := structops.OpenLink(f.path(linkPin)); err == nil {
 			defer link.Close()
@@ -25,27 +25,27 @@ func (f folder) registered(rec *record) bool {
 	} else if state, err := f.inspect(rec.Ops); err == nil && rec.Pending == nil {
 		return state.Registered
 	}
-	exists, _ := tcpcc.Exists(f.name) // A link opens only for writing.
+	exists, _ := tcpcc.Exists(f.Name) // A link opens only for writing.
 	return exists
 }
 
-// faults lists what loading the name again would repair.
-func (f folder) faults(rec *record) (faults []string) {
+// Faults lists what loading the congestion control again would repair.
+func (f Folder) Faults(rec *Record) (faults []string) {
 	if rec.Pending != nil {
-		faults = append(faults, "the load of "+f.name+" has not finished")
-	} else if !f.registered(rec) {
-		faults = append(faults, f.name+" is no longer registered, so sockets cannot select it")
+		faults = append(faults, "the load of "+f.Name+" has not finished")
+	} else if !f.Registered(rec) {
+		faults = append(faults, f.Name+" is no longer registered, so sockets cannot select it")
 	}
 	for _, p := range f.lostPins(rec) {
-		faults = append(faults, fmt.Sprintf("%s has lost its pin %v", f.name, p))
+		faults = append(faults, fmt.Sprintf("%s has lost its pin %v", f.Name, p))
 	}
 	if !rec.Linked && !f.has(anchorPin(rec.Ops)) {
-		faults = append(faults, fmt.Sprintf("%s has lost its pin %v", f.name, anchorPin(rec.Ops)))
+		faults = append(faults, fmt.Sprintf("%s has lost its pin %v", f.Name, anchorPin(rec.Ops)))
 	}
 	return faults
 }
 
-func (f folder) lostPins(rec *record) []pin {
+func (f Folder) lostPins(rec *Record) []pin {
 	inner, _ := f.innerPins(rec)
 	return slices.DeleteFunc(append(rec.mapPins(), inner...), func(p pin) bool {
 		m, err := f.open(p, false)
@@ -54,9 +54,9 @@ func (f folder) lostPins(rec *record) []pin {
 	})
 }
 
-// restorePins pins again the lost maps that the programs have kept alive. That takes
+// RestorePins pins again the lost maps that the programs have kept alive. That takes
 // CAP_SYS_ADMIN; without it they start afresh.
-func (f folder) restorePins(rec *record) {
+func (f Folder) RestorePins(rec *Record) {
 	for range 2 { // An inner map shows only once its outer one is back.
 		for _, p := range f.lostPins(rec) {
 			if m, err := ebpf.NewMapFromID(p.id); err == nil {

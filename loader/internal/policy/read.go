@@ -1,15 +1,16 @@
-package loader
+// Package policy binds a policy's rules to counters in their targets, and reads them back.
+package policy
 
 import (
 	"cmp"
 	"errors"
 	"fmt"
 	"hash/fnv"
-	"io/fs"
 	"time"
 
 	"ssctl/bpf"
 	"ssctl/internal/text/invalid"
+	"ssctl/loader/internal/store"
 	"ssctl/maps"
 )
 
@@ -25,11 +26,11 @@ type Policy struct {
 	Name string
 	// Outcomes counts all connections, by the names of [bpf.PolicyOutcomes].
 	Outcomes map[string]uint64
-	Rules    []PolicyRule
+	Rules    []Rule
 }
 
-// PolicyRule is one rule with its counts.
-type PolicyRule struct {
+// Rule is one rule with its counts.
+type Rule struct {
 	bpf.Rule
 	// Label is the rule's name, or else its position from 1.
 	Label string
@@ -58,18 +59,18 @@ type Arm struct {
 	Changed bool
 }
 
-// Policy reads a loaded policy, or returns [ErrNotLoaded].
-func (h Host) Policy(name string) (Policy, error) {
-	r, err := h.Open(name)
+// Read reads a loaded policy.
+func Read(s store.Store, name string) (Policy, error) {
+	h, err := s.Open(name, false)
 	if err != nil {
 		return Policy{}, err
 	}
-	defer r.Close()
-	live, err := r.policy()
+	defer h.Close()
+	live, err := open(h)
 	if err != nil {
 		return Policy{}, err
 	}
-	targets := h.newTargets(false)
+	targets := newTargets(s, false)
 	defer targets.close()
 	policy := Policy{Name: name}
 	for range 3 {
@@ -85,45 +86,24 @@ func (h Host) Policy(name string) (Policy, error) {
 	return policy, err
 }
 
-// Policies reads every loaded policy.
-func (h Host) Policies() (policies []Policy, err error) {
-	names, err := h.Names()
-	if err != nil {
-		return nil, err
+func open(h *store.Handle) (*maps.Policy, error) {
+	if h.Record.Algorithm != bpf.PolicyKind {
+		return nil, invalid.Errorf("%s runs %s and is no policy; see 'ssctl status'", h.Folder.Name, h.Record.Algorithm)
 	}
-	for _, name := range names {
-		if _, rec, err := h.find(name); errors.Is(err, fs.ErrPermission) {
-			return nil, err
-		} else if err != nil || rec.Algorithm != bpf.PolicyKind {
-			continue
-		}
-		if policy, err := h.Policy(name); err == nil {
-			policies = append(policies, policy)
-		} else if !errors.Is(err, ErrNotLoaded) {
-			return nil, err
-		}
-	}
-	return policies, nil
-}
-
-func (r *Registration) policy() (*maps.Policy, error) {
-	if r.Algorithm != bpf.PolicyKind {
-		return nil, invalid.Errorf("%s runs %s and is no policy; see 'ssctl status'", r.Name, r.Algorithm)
-	}
-	rules, rulesErr := r.swapped(rulesMap)
-	picks, picksErr := r.mapNamed(picksMap)
-	outcomes, outcomesErr := r.mapNamed(outcomesMap)
+	rules, rulesErr := h.Swapped(rulesMap)
+	picks, picksErr := h.Map(picksMap)
+	outcomes, outcomesErr := h.Map(outcomesMap)
 	return maps.NewPolicy(rules, picks, outcomes), cmp.Or(rulesErr, picksErr, outcomesErr)
 }
 
-func readRules(live *maps.Policy, targets *targets) ([]PolicyRule, error) {
+func readRules(live *maps.Policy, targets *targets) ([]Rule, error) {
 	bound, err := live.Rules()
 	if err != nil {
 		return nil, err
 	}
-	rules := make([]PolicyRule, len(bound))
+	rules := make([]Rule, len(bound))
 	for i, rule := range bound {
-		rules[i] = PolicyRule{Rule: rule.Rule, Label: ruleLabel(rule.Rule, i), Since: rule.Since}
+		rules[i] = Rule{Rule: rule.Rule, Label: ruleLabel(rule.Rule, i), Since: rule.Since}
 		for j, binding := range rule.Bindings {
 			arm := Arm{Target: rule.Targets[j], ID: binding.ID}
 			if rule.Split() {
@@ -140,7 +120,7 @@ func readRules(live *maps.Policy, targets *targets) ([]PolicyRule, error) {
 	return rules, nil
 }
 
-// target is what a rule names. It is zero for a name that is not loaded here, or cannot be read.
+// target is what a rule names. It is zero for a congestion control that is not loaded here, or cannot be read.
 type target struct {
 	algorithm   string
 	fingerprint uint64
@@ -155,16 +135,16 @@ func (t target) read(binding bpf.Binding) (counts maps.Counts, changed bool) {
 	return counts, err != nil || t.fingerprint != binding.Fingerprint
 }
 
-// targets opens each name once.
+// targets opens each congestion control once.
 type targets struct {
-	host     Host
+	store    store.Store
 	writable bool
 	known    map[string]target
-	opened   []*Registration
+	opened   []*store.Handle
 }
 
-func (h Host) newTargets(writable bool) *targets {
-	return &targets{host: h, writable: writable, known: map[string]target{}}
+func newTargets(s store.Store, writable bool) *targets {
+	return &targets{store: s, writable: writable, known: map[string]target{}}
 }
 
 func (t *targets) get(name string) target {
@@ -172,31 +152,30 @@ func (t *targets) get(name string) target {
 	if known {
 		return found
 	}
-	if r, err := t.host.open(name, t.writable); err == nil {
-		t.opened = append(t.opened, r)
-		found = r.asTarget()
+	if h, err := t.store.Open(name, t.writable); err == nil {
+		t.opened = append(t.opened, h)
+		found = asTarget(h)
 	}
 	t.known[name] = found
 	return found
 }
 
 func (t *targets) close() {
-	for _, r := range t.opened {
-		_ = r.Close()
+	for _, h := range t.opened {
+		_ = h.Close()
 	}
 }
 
 // asTarget leaves the build out of the fingerprint, so that a trial goes on through an upgrade.
-func (r *Registration) asTarget() target {
-	found := target{algorithm: r.Algorithm}
-	values, valuesErr := r.Values()
-	counters, countersErr := r.Counters()
+func asTarget(h *store.Handle) target {
+	found := target{algorithm: h.Record.Algorithm}
+	values, valuesErr := h.Values()
+	counters, countersErr := h.Counters()
 	if valuesErr != nil || countersErr != nil {
 		return found
 	}
-	definitions, _ := r.record.definitions()
 	hash := fnv.New64a()
-	fmt.Fprint(hash, r.Algorithm, changedValues(definitions, values))
+	fmt.Fprint(hash, h.Record.Algorithm, h.Record.Changed(values))
 	found.fingerprint, found.counters = hash.Sum64(), counters
 	return found
 }

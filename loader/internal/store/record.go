@@ -1,4 +1,4 @@
-package loader
+package store
 
 import (
 	"encoding/json"
@@ -13,32 +13,24 @@ import (
 
 	"ssctl/bpf"
 	"ssctl/internal/linux/bpffs"
+	"ssctl/loader/internal/code"
 )
 
-// layoutVersion counts the changes to the record and the folder that an older ssctl would misread.
+// LayoutVersion counts the changes to the record and the folder that an older ssctl would misread.
 // The layouts of the maps are not among them: the record describes those.
-const layoutVersion = 1
+const LayoutVersion = 1
 
 // ErrNewerLayout means that a later ssctl has written the state, and this one must not touch it.
 var ErrNewerLayout = errors.New("loaded by a newer ssctl")
 
-// Owner says who looks after a registration.
-type Owner string
-
-// The owners.
-const (
-	ByHand  Owner = "hand"
-	ByApply Owner = "apply"
-)
-
 // record describes a registration fully, so that any build can read and upgrade it. Writing it
 // is the one step that commits a change; the next session finishes whatever should have followed.
-type record struct {
+type Record struct {
 	Layout    int       `json:"layout"`
 	Algorithm string    `json:"algorithm"`
 	Build     string    `json:"build"`
 	Version   string    `json:"version"`
-	Owner     Owner     `json:"owner"`
+	Owner     string    `json:"owner"`
 	Reno      bool      `json:"reno"`
 	Since     time.Time `json:"since"`
 
@@ -50,13 +42,21 @@ type record struct {
 
 	// OldOps is replaced code that sockets or namespaces still run.
 	OldOps []ebpf.MapID `json:"old_ops"`
-	// Retired holds the counters of earlier layouts, for as long as the name is loaded.
-	Retired  []retiredTally   `json:"retired"`
-	Previous previousDefaults `json:"previous"`
+	// Retired holds the counters of earlier layouts, for as long as the congestion control is loaded.
+	Retired []retiredTally `json:"retired"`
+	// Previous is only ever read, from a record of the first release.
+	Previous *PreviousDefaults `json:"previous,omitempty"`
 
 	// Pending is set until Ops has the name and the defaults point at it.
 	Pending   *pendingOps `json:"pending"`
 	Unloading bool        `json:"unloading"`
+}
+
+// PreviousDefaults are the defaults from before a congestion control was loaded or made the default.
+type PreviousDefaults struct {
+	// Host is that of the first process, and Namespaces are by cookie.
+	Host       string            `json:"host"`
+	Namespaces map[uint64]string `json:"namespaces"`
 }
 
 type pinnedMap struct {
@@ -76,6 +76,8 @@ type pendingOps struct {
 	Value []byte `json:"value"`
 	// Programs are offsets in Value. Each has a pin.
 	Programs []uint32 `json:"programs"`
+	// StaleDefaults is set if some default is left from an earlier registration of the same name.
+	StaleDefaults bool `json:"stale_defaults"`
 }
 
 // parameter is a [bpf.Parameter] under names that never change.
@@ -101,17 +103,17 @@ func recordParameters(algorithm *bpf.Algorithm) []parameter {
 	return parameters
 }
 
-// sameParameters reports whether the algorithm defines its parameters as the loaded code does.
-func (r *record) sameParameters(algorithm *bpf.Algorithm) bool {
+// SameParameters reports whether the algorithm defines its parameters as the loaded code does.
+func (r *Record) SameParameters(algorithm *bpf.Algorithm) bool {
 	return slices.EqualFunc(r.Parameters, recordParameters(algorithm), func(a, b parameter) bool {
 		a.Help = b.Help
 		return reflect.DeepEqual(a, b)
 	})
 }
 
-// definitions returns the catalogue's entry if that fits the loaded code, or else a stand-in.
-func (r *record) definitions() (algorithm *bpf.Algorithm, current bool) {
-	if algorithm, err := bpf.Find(r.Algorithm); err == nil && r.sameParameters(algorithm) {
+// Definitions returns the catalogue's entry if that fits the loaded code, or else a stand-in.
+func (r *Record) Definitions() (algorithm *bpf.Algorithm, current bool) {
+	if algorithm, err := bpf.Find(r.Algorithm); err == nil && r.SameParameters(algorithm) {
 		return algorithm, true
 	}
 	algorithm = &bpf.Algorithm{Name: r.Algorithm}
@@ -124,41 +126,60 @@ func (r *record) definitions() (algorithm *bpf.Algorithm, current bool) {
 }
 
 // mapPins returns every map that the record names, apart from old code.
-func (r *record) mapPins() []pin {
+func (r *Record) mapPins() []pin {
 	pins := []pin{{opsMap, r.Ops}}
 	for _, name := range slices.Sorted(maps.Keys(r.Maps)) {
 		pins = append(pins, r.pinOf(name))
 	}
 	for _, tally := range r.Retired {
-		pins = append(pins, pin{countersMap, tally.Counters}, pin{armsMap, tally.Arms})
+		pins = append(pins, pin{CountersMap, tally.Counters}, pin{ArmsMap, tally.Arms})
 	}
 	return slices.DeleteFunc(pins, func(p pin) bool { return p.id == 0 })
 }
 
-func (r *record) pinOf(name string) pin { return pin{name, r.Maps[name].ID} }
+func (r *Record) pinOf(name string) pin { return pin{name, r.Maps[name].ID} }
 
-func (f folder) read() (*record, error) {
+// Read returns the record, or an error that matches [io/fs.ErrNotExist] if there is none.
+func (f Folder) Read() (*Record, error) {
 	text, err := bpffs.Read[json.RawMessage](f.path(recordPin))
 	if err != nil && !errors.Is(err, bpffs.ErrMalformed) {
-		return nil, explainAccess(err)
+		return nil, ExplainAccess(err)
 	}
 	// All that every layout has in common.
 	var header struct {
 		Layout  int    `json:"layout"`
 		Version string `json:"version"`
 	}
-	if json.Unmarshal(text, &header) == nil && header.Layout > layoutVersion {
+	if json.Unmarshal(text, &header) == nil && header.Layout > LayoutVersion {
 		return nil, fmt.Errorf("%s was %w (version %q, state layout %d; this one knows up to %d); use that version, or unload with it before going back to this one",
-			f.name, ErrNewerLayout, header.Version, header.Layout, layoutVersion)
+			f.Name, ErrNewerLayout, header.Version, header.Layout, LayoutVersion)
 	}
-	var rec record
+	var rec Record
 	if json.Unmarshal(text, &rec) != nil || rec.Layout < 1 {
-		return nil, fmt.Errorf("the record of %s is %w; run 'ssctl unload %[1]s' and load it again", f.name, bpffs.ErrMalformed)
+		return nil, fmt.Errorf("the record of %s is %w; run 'ssctl unload %[1]s' and load it again", f.Name, bpffs.ErrMalformed)
 	}
 	return &rec, nil
 }
 
-func (f folder) write(rec *record) error {
-	defer step()
+// Write replaces the record in a single step.
+func (f Folder) Write(rec *Record) error {
+	defer Step()
 	return bpffs.Write(f.path(recordPin), rec)
+}
+
+// Outdated reports whether this binary holds another build of the algorithm, or none.
+func (r *Record) Outdated() bool {
+	c, err := code.Find(r.Algorithm)
+	return err != nil || c.Build() != r.Build
+}
+
+// Changed returns the values that are not at their defaults, as KEY=VALUE.
+func (r *Record) Changed(values bpf.Values) (changed []string) {
+	algorithm, _ := r.Definitions()
+	for _, p := range algorithm.Parameters {
+		if values[p.Key] != p.Default {
+			changed = append(changed, p.Key+"="+p.Format(values[p.Key]))
+		}
+	}
+	return changed
 }

@@ -1,0 +1,71 @@
+package policy
+
+import (
+	"fmt"
+	"strconv"
+
+	"ssctl/bpf"
+	"ssctl/loader/internal/store"
+	"ssctl/maps"
+)
+
+// Rules returns the rules that a connection would meet now.
+func Rules(h *store.Handle) ([]bpf.BoundRule, error) {
+	live, err := open(h)
+	if err != nil {
+		return nil, err
+	}
+	return live.Rules()
+}
+
+// SetRules replaces all rules in one step.
+func SetRules(h *store.Handle, rules []bpf.BoundRule) (changed bool, err error) {
+	live, err := open(h)
+	if err != nil {
+		return false, err
+	}
+	return live.SetRules(rules)
+}
+
+// SetFirstRules leaves alone the rules that new code shares with the running one.
+func SetFirstRules(h *store.Handle, rules []bpf.BoundRule) error {
+	if shared, err := Rules(h); err == nil && shared != nil {
+		rules = shared
+	}
+	_, err := SetRules(h, rules)
+	return err
+}
+
+// CarryRules gives a policy's new code the rules of the old.
+func CarryRules(from, to *store.Handle) error {
+	outer, err := from.Swapped(rulesMap)
+	var rules []bpf.BoundRule
+	if err == nil {
+		rules, err = maps.NewPolicy(outer, nil, nil).Rules()
+	}
+	if err != nil {
+		return fmt.Errorf("the rules of %s cannot be carried over, so it stays as it is; run 'ssctl apply' with its file", from.Folder.Name)
+	}
+	_, err = SetRules(to, rules)
+	return err
+}
+
+func ruleLabel(rule bpf.Rule, index int) string {
+	if rule.Name == "" {
+		return strconv.Itoa(index + 1)
+	}
+	return rule.Name
+}
+
+// MissingTargets has a sentence, without its first word "rule", for each target that is missing.
+func MissingTargets(policy string, rules []bpf.BoundRule, missing func(name string) bool) (sentences []string) {
+	for i, rule := range rules {
+		for _, target := range rule.Targets {
+			if missing(target.Name) {
+				sentences = append(sentences, fmt.Sprintf("%s of %s names %s, which is not registered, so those connections fall back to cubic; run 'ssctl apply' with its file",
+					ruleLabel(rule.Rule, i), policy, target.Name))
+			}
+		}
+	}
+	return sentences
+}

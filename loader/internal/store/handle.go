@@ -1,0 +1,262 @@
+package store
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+
+	"github.com/cilium/ebpf"
+
+	"ssctl/bpf"
+	"ssctl/internal/linux/bpffs"
+	"ssctl/internal/text/invalid"
+	"ssctl/loader/internal/code"
+	"ssctl/maps"
+)
+
+// Handle is the open maps of one congestion control. What its methods return is valid until Close.
+type Handle struct {
+	Record *Record
+	// Folder has no directory if the registration is private.
+	Folder Folder
+
+	outdated bool
+	inner    maps.InnerMaps
+	maps     map[pin]*ebpf.Map
+	// lost holds the reason for each pin that is not in maps.
+	lost map[pin]error
+	// end, if set, unregisters.
+	end func() error
+}
+
+// Open opens a loaded congestion control, or returns [ErrNotLoaded].
+func (s Store) Open(name string, writable bool) (*Handle, error) {
+	for {
+		f, rec, err := s.Find(name)
+		if err != nil {
+			return nil, err
+		}
+		h, err := f.Open(rec, writable)
+		if err != nil || len(h.lost) == 0 || !h.Superseded() {
+			return h, err
+		}
+		_ = h.Close() // A writer came between the record and its pins.
+	}
+}
+
+// Open opens the maps that the record names. Lost ones fail only when they are asked for.
+func (f Folder) Open(rec *Record, writable bool) (*Handle, error) {
+	h := &Handle{Record: rec, Folder: f, outdated: rec.Outdated(), inner: pinnedInner{f}, maps: map[pin]*ebpf.Map{}, lost: map[pin]error{}}
+	for _, p := range rec.mapPins() {
+		if p.name == opsMap {
+			continue // A reader should not keep old code in memory.
+		}
+		switch m, err := f.open(p, writable); {
+		case err == nil:
+			h.maps[p] = m
+		case errors.Is(err, fs.ErrNotExist):
+			h.lost[p] = err
+		default:
+			return nil, errors.Join(err, h.Close())
+		}
+	}
+	return h, nil
+}
+
+// Close releases the descriptors. A private registration ends with that; any other stays loaded.
+func (h *Handle) Close() error {
+	var err error
+	if h.end != nil {
+		err, h.end = h.end(), nil
+	}
+	for _, m := range h.maps {
+		err = errors.Join(err, m.Close())
+	}
+	return err
+}
+
+// Superseded reports whether the congestion control has been upgraded or unloaded since it was opened.
+func (h *Handle) Superseded() bool {
+	if h.Folder.Dir == "" {
+		return false
+	}
+	now, err := h.Folder.Read()
+	return err != nil || now.Unloading || now.Ops != h.Record.Ops
+}
+
+// Has reports whether the code has a map of this name. A policy has no "params", for one.
+func (h *Handle) Has(name string) bool { return h.Record.Maps[name].ID != 0 }
+
+// Map returns one of the code's maps, if it has the layout that this binary knows.
+func (h *Handle) Map(name string) (*ebpf.Map, error) {
+	if h.outdated && h.Has(name) {
+		var layouts map[string]string
+		if c, err := code.Find(h.Record.Algorithm); err == nil {
+			if layouts, err = c.Layouts(); err != nil {
+				return nil, err
+			}
+		}
+		if layouts[name] != h.Record.Maps[name].Fingerprint {
+			return nil, h.OtherLayout(name)
+		}
+	}
+	return h.AnyLayout(name)
+}
+
+// OtherLayout is the error for a part of the state that only another build can use.
+func (h *Handle) OtherLayout(what string) error {
+	return fmt.Errorf("%s was loaded by another build of ssctl (%s), whose %s this one cannot use; run 'ssctl upgrade %[1]s'", h.Folder.Name, h.Record.Version, what)
+}
+
+// AnyLayout is [Handle.Map] without the check.
+func (h *Handle) AnyLayout(name string) (*ebpf.Map, error) {
+	if !h.Has(name) {
+		return nil, fmt.Errorf("%s has no %s", h.Folder.Name, name)
+	}
+	p := h.Record.pinOf(name)
+	return h.maps[p], h.lost[p]
+}
+
+// Swapped returns an array of one map, as Map does.
+func (h *Handle) Swapped(name string) (maps.Swapped, error) {
+	outer, err := h.Map(name)
+	return maps.Swapped{Outer: outer, Shelf: h.inner}, err
+}
+
+// Params returns the parameters, whichever build was loaded.
+func (h *Handle) Params() (*maps.Params, error) {
+	if !h.Has(ParamsMap) {
+		return nil, invalid.Errorf("%s has no parameters", h.Folder.Name)
+	}
+	outer, err := h.AnyLayout(ParamsMap)
+	if err != nil {
+		return nil, err
+	}
+	algorithm, _ := h.Record.Definitions()
+	return maps.NewParams(maps.Swapped{Outer: outer, Shelf: h.inner}, algorithm), nil
+}
+
+// Values is short for getting the values of [Handle.Params].
+func (h *Handle) Values() (bpf.Values, error) {
+	params, err := h.Params()
+	if err != nil {
+		return nil, err
+	}
+	return params.Get()
+}
+
+// Counters returns the counters, whichever build was loaded, those from before upgrades included.
+func (h *Handle) Counters() (*maps.Counters, error) {
+	for p, err := range h.lost {
+		if p.name == CountersMap || p.name == ArmsMap {
+			return nil, err
+		}
+	}
+	tally := func(t retiredTally) maps.Tally {
+		return maps.Tally{Counters: h.maps[pin{CountersMap, t.Counters}], Arms: h.maps[pin{ArmsMap, t.Arms}], Slots: t.Slots}
+	}
+	var retired []maps.Tally
+	for _, t := range h.Record.Retired {
+		retired = append(retired, tally(t))
+	}
+	return maps.NewCounters(tally(h.Record.tally()), retired...), nil
+}
+
+func (r *Record) tally() retiredTally {
+	return retiredTally{r.Maps[CountersMap].ID, r.Maps[ArmsMap].ID, slices.Clone(r.Slots)}
+}
+
+// Decodable returns a map of flows or of events, and the decoder of its values.
+func (h *Handle) Decodable(name string) (*ebpf.Map, *bpf.Decoder, error) {
+	m, err := h.Map(name)
+	if err != nil {
+		return nil, nil, err
+	}
+	algorithm, err := bpf.Find(h.Record.Algorithm)
+	if err != nil {
+		return nil, nil, err
+	}
+	decoder, err := algorithm.Decoder()
+	return m, decoder, err
+}
+
+// Listen starts to receive events, which takes the right to write to the pins.
+func (h *Handle) Listen() (*maps.Events, error) {
+	var source maps.EventSource
+	var err error
+	if source.Ring, source.Decoder, err = h.Decodable(EventsMap); err != nil {
+		return nil, err
+	}
+	if source.Listening, err = h.Map(ListeningMap); err != nil {
+		return nil, err
+	}
+	if source.Counters, err = h.Counters(); err != nil {
+		return nil, err
+	}
+	if h.Folder.Dir == "" {
+		return maps.Listen(source)
+	}
+
+	unlock, err := bpffs.TryLock(h.Folder.path(listenerLock))
+	if errors.Is(err, bpffs.ErrLocked) {
+		return nil, fmt.Errorf("another process is tracing %s, and each event reaches only one; end that first", h.Folder.Name)
+	} else if err != nil {
+		return nil, ExplainAccess(err)
+	}
+	ring, ringErr := h.Folder.open(h.Record.pinOf(EventsMap), true)
+	listening, listeningErr := h.Folder.open(h.Record.pinOf(ListeningMap), true)
+	source.Ring, source.Listening = ring, listening
+	source.Release = func() {
+		_, _ = ring.Close(), listening.Close()
+		unlock()
+	}
+	var events *maps.Events
+	if err = errors.Join(ringErr, listeningErr); err == nil {
+		events, err = maps.Listen(source)
+	}
+	if err != nil {
+		source.Release()
+	}
+	return events, err
+}
+
+// SetValues replaces all parameters in one step.
+func (h *Handle) SetValues(values bpf.Values) error {
+	params, err := h.Params()
+	if err != nil {
+		return err
+	}
+	return params.Set(values)
+}
+
+// CarryValues carries the loaded parameters over to another build, by key and as users write
+// them, since a word's number or a unit may have changed. It says which ones it had to drop.
+func (h *Handle) CarryValues(c code.Code) (values bpf.Values, dropped []string) {
+	if c.Algorithm == nil || h.Record.Algorithm != c.Name {
+		return nil, nil
+	}
+	stored, err := h.Values()
+	if err != nil {
+		return nil, []string{"the parameters could not be read, and are back at their defaults"}
+	}
+	values = bpf.Values{}
+	definitions, _ := h.Record.Definitions()
+	for _, was := range definitions.Parameters {
+		text := was.Format(stored[was.Key])
+		now, err := c.Algorithm.Parameter(was.Key)
+		var value uint32
+		if err == nil {
+			value, err = now.Parse(text)
+		}
+		if err == nil {
+			values[was.Key] = value
+		} else if stored[was.Key] != was.Default {
+			dropped = append(dropped, fmt.Sprintf("dropped %s=%s: %v", was.Key, text, err))
+		}
+	}
+	if err := c.Algorithm.Check(values); err != nil {
+		return nil, []string{fmt.Sprintf("the parameters are back at their defaults: %v", err)}
+	}
+	return values, dropped
+}

@@ -1,0 +1,95 @@
+package store
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io/fs"
+	"strings"
+	"sync"
+
+	"github.com/cilium/ebpf"
+
+	"ssctl/bpf"
+	"ssctl/internal/linux/structops"
+	"ssctl/loader/internal/code"
+)
+
+// PrivatePrefix begins the name of every private registration.
+const PrivatePrefix = "ssctl_"
+
+// Private registers an algorithm under a new random name, without pins, until the handle is closed.
+func Private(k *code.Kernel, algorithm *bpf.Algorithm, values bpf.Values) (*Handle, error) {
+	layouts, err := algorithm.Layouts()
+	if err != nil {
+		return nil, err
+	}
+	name := PrivatePrefix + strings.ToLower(rand.Text()[:9])
+	v, err := verify(k, code.Of(algorithm), name, layouts, nil)
+	if err != nil {
+		return nil, err
+	}
+	inner := &unpinnedInner{maps: map[ebpf.MapID]*ebpf.Map{}}
+	h := v.handle(Folder{Name: name}, inner)
+	unregister := func() error { return nil }
+	h.end = func() error {
+		defer v.Close()
+		defer inner.close()
+		return unregister()
+	}
+	if err := h.SetValues(values); err != nil {
+		return nil, errors.Join(err, h.Close())
+	}
+	end, err := v.registerUnpinned(name)
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("register %s: %w", algorithm.Name, err), h.Close())
+	}
+	unregister = end
+	return h, nil
+}
+
+func (v *verified) registerUnpinned(name string) (unregister func() error, err error) {
+	if !v.record.Linked {
+		return func() error { return structops.Unregister(v.Ops) }, v.Value.Fill(v.Ops)
+	}
+	link, err := structops.Attach(v.Ops)
+	return func() error { return endLink(context.Background(), link, name) }, err
+}
+
+// unpinnedInner keeps inner maps open.
+type unpinnedInner struct {
+	mu   sync.Mutex
+	maps map[ebpf.MapID]*ebpf.Map
+}
+
+func (s *unpinnedInner) Put(id ebpf.MapID, m *ebpf.Map) (err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.maps[id], err = m.Clone()
+	return err
+}
+
+func (s *unpinnedInner) Get(id ebpf.MapID) (*ebpf.Map, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.maps[id] == nil {
+		return nil, fs.ErrNotExist
+	}
+	return s.maps[id].Clone()
+}
+
+func (s *unpinnedInner) Drop(id ebpf.MapID) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	defer delete(s.maps, id)
+	return s.maps[id].Close()
+}
+
+func (s *unpinnedInner) close() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, m := range s.maps {
+		_ = m.Close()
+	}
+}
