@@ -7,9 +7,12 @@ package emulator
 
 import (
 	"errors"
+	"fmt"
 	"math"
 	"net"
 	"net/netip"
+	"os/exec"
+	"strings"
 	"testing"
 	"time"
 
@@ -29,6 +32,8 @@ func TestATransferTakesAsLongAsThroughNetem(t *testing.T) {
 		"bound by round trips": {Path{Rate: 100e6, RTT: 50 * ms, Buffer: 625e3}, "cubic", 300e3},
 		"bound by the rate":    {Path{Rate: 10e6, RTT: 20 * ms, Buffer: 1500e3}, "reno", 400e3},
 		"bound by the buffer":  {Path{Rate: 10e6, RTT: 60 * ms, Buffer: 45e3}, "reno", 600e3},
+		"behind a shaper":      {Path{Rate: 5e6, RTT: 30 * ms, Buffer: 45e3, Shaper: 100e3}, "reno", 500e3},
+		"under CoDel":          {Path{Rate: 5e6, RTT: 30 * ms, Buffer: 1500e3, CoDel: CoDel{Target: 5 * ms}}, "reno", 500e3},
 	} {
 		timeOver := func(link *Link) (seconds float64, resent uint32) {
 			must.OK(t, link.EnlargeBuffers())
@@ -65,27 +70,25 @@ func netemLink(t *testing.T, path Path) *Link {
 		*ns = made
 	}
 	must.OK(t, router.Sysctl("net.ipv4.ip_forward", "1"))
-	delay := netlink.NetemQdiscAttrs{Latency: uint32(path.RTT.Microseconds() / 2), Limit: 100_000}
-	// netem counts the Ethernet header too, and the packet that it is sending.
-	bottleneck := netlink.NetemQdiscAttrs{Rate64: uint64(path.Rate) / 8 * 1514 / 1500, Limit: uint32(path.Buffer/1500) + 1}
+	delay := []string{fmt.Sprintf("root netem delay %dus limit 100000", path.RTT.Microseconds()/2)}
 
 	for _, side := range []struct {
 		ns          *Namespace
 		peer        string
 		own, remote netip.Prefix
-		queue       *netlink.NetemQdiscAttrs
+		qdiscs      []string
 	}{
 		{l.Sender, "near", netip.MustParsePrefix("198.51.100.1/24"), netip.MustParsePrefix("198.51.100.9/24"), nil},
-		{l.Receiver, "far", receiverV4, netip.MustParsePrefix("192.0.2.9/24"), &bottleneck},
+		{l.Receiver, "far", receiverV4, netip.MustParsePrefix("192.0.2.9/24"), kernelBottleneck(path)},
 	} {
 		must.OK(t, side.ns.Do(func() error {
 			return netlink.LinkAdd(&netlink.Veth{
 				LinkAttrs: netlink.LinkAttrs{Name: Device, GSOMaxSegs: 1}, PeerName: side.peer, PeerNamespace: netlink.NsFd(router.FD()),
 			})
 		}))
-		must.OK(t, router.Do(func() error { return raiseVeth(side.peer, side.remote, side.queue) }))
+		must.OK(t, router.Do(func() error { return raiseVeth(side.peer, side.remote, side.qdiscs) }))
 		must.OK(t, side.ns.Do(func() error {
-			return errors.Join(raiseVeth(Device, side.own, &delay), netlink.RouteAdd(&netlink.Route{Gw: net.IP(side.remote.Addr().AsSlice())}))
+			return errors.Join(raiseVeth(Device, side.own, delay), netlink.RouteAdd(&netlink.Route{Gw: net.IP(side.remote.Addr().AsSlice())}))
 		}))
 	}
 	// A first connection waits for ARP, and would take that for its RTT.
@@ -95,13 +98,33 @@ func netemLink(t *testing.T, path Path) *Link {
 	return l
 }
 
-func raiseVeth(name string, address netip.Prefix, queue *netlink.NetemQdiscAttrs) error {
+// kernelBottleneck returns tc's words for the path's queue. The kernel counts the Ethernet header too.
+func kernelBottleneck(path Path) []string {
+	framed := func(amount int64) int64 { return amount * 1514 / 1500 }
+	rate := framed(path.Rate)
+	switch {
+	case path.CoDel.Target > 0:
+		// netem would hold the waiting packets itself, so a bucket of one packet sets the rate.
+		return []string{
+			fmt.Sprintf("root handle 1: tbf rate %d burst 1520 limit 1514", rate),
+			fmt.Sprintf("parent 1:1 codel target %dus limit %d", path.CoDel.Target.Microseconds(), path.Buffer/1500),
+		}
+	case path.Shaper > 0:
+		// These limits include the packet that is being sent.
+		return []string{fmt.Sprintf("root tbf rate %d burst %d limit %d", rate, framed(path.Shaper), framed(path.Buffer+1500))}
+	}
+	return []string{fmt.Sprintf("root netem rate %d limit %d", rate, path.Buffer/1500+1)}
+}
+
+func raiseVeth(name string, address netip.Prefix, qdiscs []string) error {
 	device, err := netlink.LinkByName(name)
 	if err != nil {
 		return err
 	}
-	if queue != nil {
-		err = netlink.QdiscAdd(netlink.NewNetem(netlink.QdiscAttrs{LinkIndex: device.Attrs().Index, Parent: netlink.HANDLE_ROOT}, *queue))
+	for _, qdisc := range qdiscs {
+		if output, err := exec.Command("tc", strings.Fields("qdisc add dev "+name+" "+qdisc)...).CombinedOutput(); err != nil {
+			return fmt.Errorf("tc %s: %w: %s", qdisc, err, output)
+		}
 	}
-	return errors.Join(err, addAddress(device, address), netlink.LinkSetUp(device))
+	return errors.Join(addAddress(device, address), netlink.LinkSetUp(device))
 }
