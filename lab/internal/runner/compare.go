@@ -109,7 +109,7 @@ func (p *Plan) check() ([]*congestionControl, error) {
 
 func (p *Plan) job(s scenario.Scenario, c *congestionControl, round int, result *outcome.Run) job {
 	s.Path.Seed = runSeed(p.Seed, s.Name, round)
-	return job{rate: max(s.Path.Rate, s.RepeatRate), result: result, measure: func(ctx context.Context) (outcome.Run, error) {
+	return job{rate: s.PeakRate(), result: result, measure: func(ctx context.Context) (outcome.Run, error) {
 		run, err := c.measure(ctx, &s)
 		if !p.KeepSamples {
 			run.Samples = nil

@@ -16,7 +16,7 @@ type lag struct {
 func (l lag) disturbs(path *emulator.Path, took time.Duration) bool {
 	// Delay detectors react to an eighth of the RTT, up to 16 ms, and a little more is lost in the
 	// path's own jitter. After start-up, a lag only costs time.
-	strict := min(max(path.RTT/8, time.Millisecond), 16*time.Millisecond) + (path.Noise+path.Swing+path.Batch)/4
+	strict := min(max(path.RTT/8, time.Millisecond), 16*time.Millisecond) + (path.Noise+path.Swing+path.Batch+path.DataBatch)/4
 	return l.inStartUp > strict || l.overall > max(strict, min(path.RTT/4, took/50)) || l.reader > max(2*strict, took/20)
 }
 

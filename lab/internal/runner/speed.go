@@ -19,7 +19,7 @@ func checkSpeed(ctx context.Context, scenarios []scenario.Scenario) error {
 	var wanted int64
 	var name string
 	for _, s := range scenarios {
-		if rate := max(s.Path.Rate, s.RepeatRate); rate > wanted {
+		if rate := s.PeakRate(); rate > wanted {
 			wanted, name = rate, s.Name
 		}
 	}

@@ -46,9 +46,11 @@ const (
 func (s *Scenario) TimedPath() *emulator.Path {
 	path := s.Path
 	if s.RepeatRate > 0 {
-		path.Rate, path.RateTrace = s.RepeatRate, nil
+		path.Rate, path.RateTrace, path.Steps, path.StepPeriod = s.RepeatRate, nil, nil, 0
 	}
-	path.Buffer = cmp.Or(s.RepeatBuffer, path.Buffer)
+	if s.RepeatBuffer > 0 {
+		path.Buffer, path.BufferPackets = s.RepeatBuffer, 0
+	}
 	return &path
 }
 
@@ -93,7 +95,7 @@ func (s *Scenario) Check() error {
 	case s.IPv6 && path.PacketSize() < 1280:
 		return invalid.Errorf("path %q: IPv6 needs an mtu of at least 1280", s.Name)
 	}
-	return nil
+	return s.checkLink(int64(total))
 }
 
 // phrases collects the parts of a description.
@@ -109,11 +111,9 @@ func (p *phrases) addIf(wanted bool, format string, args ...any) {
 func (s *Scenario) String() string {
 	path, span := &s.Path, units.Duration
 	var p phrases
-	p.addIf(len(path.RateTrace) == 0, "%s", units.Rate(path.Rate))
-	p.addIf(len(path.RateTrace) > 0, "a trace averaging %s", units.Rate(path.Rate))
+	p.describeRate(path)
 	p.addIf(true, "%s", span(path.RTT))
-	p.addIf(path.Policer == 0, "%s BDP of buffer", units.Number(float64(path.Buffer)/float64(max(path.BDP(), 1))))
-	p.addIf(path.Policer > 0, "policed with a %s bucket", units.Size(path.Policer))
+	p.describeQueue(path)
 	p.addIf(true, "%s", units.Size(s.Size))
 	p.describeTrouble(path)
 	p.addIf(s.Flows > 1 && s.Stagger == 0, "%d flows together", s.Flows)

@@ -138,7 +138,7 @@ func TestBadSettingsAreRefusedWithTheirCause(t *testing.T) {
 		"size=1,5MB":                         "the comma",
 		"loss=0,5%":                          "the comma",
 		"loss=0.01":                          "has no unit",
-		"buffer=2":                           "add bdp, kB or MB",
+		"buffer=2":                           "add bdp, packets, kB or MB",
 		"rate=10gbit rtt=5s":                 "above the limit of 1 GB",
 		"swing=12ms":                         `lacks the word "at"`,
 		"thin=on":                            "set batch too",

@@ -22,28 +22,36 @@ const (
 	slotBits = 1500 * 8
 )
 
-func readTrace(name string, parse func(string) ([]time.Duration, error)) ([]time.Duration, error) {
+func readTrace(name string, parse func(text string) error) error {
 	text, err := textfile.Read(name, mostTraceBytes)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	trace, err := parse(text)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", name, err)
+	if err := parse(text); err != nil {
+		return fmt.Errorf("%s: %w", name, err)
 	}
-	return trace, nil
+	return nil
 }
 
-func setRateTrace(s *Scenario, name string) (err error) {
-	if s.Path.RateTrace, err = readTrace(name, parseRateTrace); err == nil {
-		s.Path.Rate = meanRate(s.Path.RateTrace)
-	}
-	return err
+func setRateTrace(s *Scenario, name string) error {
+	return readTrace(name, func(text string) (err error) {
+		if isRateTable(text) {
+			return setRateTable(&s.Path, text)
+		}
+		if s.Path.RateTrace, err = parseRateTrace(text); err == nil {
+			s.Path.Rate = meanRate(s.Path.RateTrace)
+		}
+		return err
+	})
 }
 
 // setDelayTrace lays the trace's variation over the path's RTT, which is the trace's own if none was given.
 func setDelayTrace(s *Scenario, name string) error {
-	trace, err := readTrace(name, parseDelayTrace)
+	var trace []time.Duration
+	err := readTrace(name, func(text string) (err error) {
+		trace, err = parseDelayTrace(text)
+		return err
+	})
 	if err != nil {
 		return err
 	}
@@ -84,15 +92,19 @@ func parseDelayTrace(text string) ([]time.Duration, error) {
 var (
 	decimal = regexp.MustCompile(`^\d+(\.\d*)?([eE][+-]?\d+)?$`)
 	// spreadsheetError, such as #DIV/0!, would pass for a comment and shift all later slots.
-	spreadsheetError = regexp.MustCompile(`^\s*#([A-Z/0]+[!?]|N/A)[\s,;]*$`)
+	spreadsheetError = regexp.MustCompile(`^\s*#([A-Z/0]+[!?]|N/A)\s*([,;\t]|$)`)
 )
+
+func withoutComment(line string) string {
+	if before, _, found := strings.Cut(line, "#"); found && !spreadsheetError.MatchString(line) {
+		return before
+	}
+	return line
+}
 
 // cell strips a line of its comment, and of what a spreadsheet puts around a value.
 func cell(line string) string {
-	if before, _, found := strings.Cut(line, "#"); found && !spreadsheetError.MatchString(line) {
-		line = before
-	}
-	line = strings.TrimRight(strings.TrimSpace(line), ",;")
+	line = strings.TrimRight(strings.TrimSpace(withoutComment(line)), ",;")
 	if len(line) > 2 && line[0] == '"' && line[len(line)-1] == '"' {
 		return line[1 : len(line)-1]
 	}

@@ -100,24 +100,8 @@ func parseName(text string) (string, error) {
 	return text, nil
 }
 
-func parseBuffer(text string, path *emulator.Path) (int64, error) {
-	if _, err := strconv.ParseFloat(text, 64); err == nil {
-		return 0, invalid.Errorf("%q has no unit; add bdp, kB or MB", text)
-	}
-	if !strings.HasSuffix(strings.ToLower(text), "bdp") {
-		return sizeWithin(0, mostInFlight)(text)
-	}
-	bdps, err := unitWithin("bdp", 0, 1000)(text)
-	return int64(bdps * float64(path.BDP())), err
-}
-
-func setBuffer(s *Scenario, text string) (err error) {
-	s.Path.Buffer, err = parseBuffer(text, &s.Path)
-	return err
-}
-
 func setRepeatBuffer(s *Scenario, text string) error {
-	bytes, err := parseBuffer(text, s.TimedPath())
+	bytes, _, err := parseBuffer(text, s.TimedPath())
 	s.Repeat, s.RepeatBuffer = true, max(bytes, 1)
 	return err
 }
