@@ -1,7 +1,7 @@
 // Package config brings a host to the state that a file describes: which congestion controls are
 // loaded, with which parameters, under which policy, and which is the default.
 //
-// [Read] or [Parse] checks a file, [File.Plan] tells how the host differs from it, and
+// [Read], [ReadAll] or [Parse] checks a file, [File.Plan] tells how the host differs from it, and
 // [File.Apply] changes the host. Errors that the file causes match [io/fs.ErrInvalid].
 package config
 
@@ -9,9 +9,6 @@ import (
 	"slices"
 
 	"ssctl/bpf"
-	"ssctl/internal/text/invalid"
-	"ssctl/internal/text/textfile"
-	"ssctl/internal/text/units"
 	"ssctl/internal/text/yamltree"
 )
 
@@ -49,40 +46,9 @@ type policy struct {
 	mention
 	rules   []bpf.Rule
 	targets []mention
-}
-
-// Read reads and checks a file.
-func Read(path string) (*File, error) {
-	text, err := textfile.Read(path, MaxBytes)
-	if err != nil {
-		return nil, err
-	}
-	return parseText(path, text)
-}
-
-// Parse is [Read] for a file's contents. The errors call it name.
-func Parse(name string, contents []byte) (*File, error) {
-	if len(contents) > MaxBytes {
-		return nil, invalid.Errorf("%s is larger than the limit of %s; shorten it", name, units.Size(MaxBytes))
-	}
-	text, err := textfile.Decode(contents)
-	if err != nil {
-		return nil, invalid.Errorf("%s: %w", name, err)
-	}
-	return parseText(name, text)
-}
-
-func parseText(name, text string) (*File, error) {
-	root, err := yamltree.Parse(name, text)
-	if err != nil {
-		return nil, err
-	}
-	var r reader
-	r.readFile(root)
-	if err := r.err(); err != nil {
-		return nil, err
-	}
-	return &r.file, nil
+	// start is where the policy begins, and places are where its rules do.
+	start  yamltree.Place
+	places []yamltree.Place
 }
 
 // Warnings tells of what is legal but probably not meant.

@@ -60,6 +60,8 @@ func TestAFileReadsTheSameHoweverItWasSaved(t *testing.T) {
 		"UTF-16 BE":        must.Get(unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM).NewEncoder().String(example)),
 		"no last line end": strings.TrimSpace(example),
 		"document marks":   "%YAML 1.2\n---\n" + example + "...\n",
+		"a late version":   "# ours\n\n%YAML  1.2 # yes\n---\n" + example,
+		"with x- keys":     "x-tuned: &tuned {css_rounds: 4, x-why: [a]}\n" + strings.NewReplacer("{css_rounds: 4}", "*tuned", "{use: calm}", "{use: calm, x-owner: web}").Replace(example),
 		"a last ---":       example + "---\n# nothing\n",
 		"quoted":           strings.NewReplacer("443", `"443"`, ": 5", ": '5'", "300ms", `"0.3 s"`, ": 4}", ": !!str 4}").Replace(example),
 	} {

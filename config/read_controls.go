@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"slices"
 
 	"ssctl/bpf"
@@ -9,19 +10,32 @@ import (
 
 const exampleControl = "{algorithm: hystartpp}"
 
+// readFile adds one file to those that have been read.
 func (r *reader) readFile(root *node) {
 	if !given(root) {
 		return
 	}
-	r.has(root, "congestion_controls: ["+exampleControl+"]", "congestion_controls", "policy", "default")
-	for _, item := range r.list(root.Get("congestion_controls"), "["+exampleControl+"]", "congestion controls", maxControls) {
-		r.readControl(item)
+	r.fields(root, "congestion_controls: ["+exampleControl+"]", keys{
+		"congestion_controls": func(n *node) {
+			for _, item := range r.list(n, exampleControl, "congestion controls", len(r.file.controls), maxControls) {
+				r.readControl(item)
+			}
+		},
+		"policy":  r.readPolicy,
+		"default": func(n *node) { r.readOnce(n, "the default", &r.file.theDefault) },
+	})
+}
+
+// readOnce reads a name that several files may give, if they agree.
+func (r *reader) readOnce(n *node, what string, first *mention) {
+	if !given(n) {
+		return
 	}
-	if n := root.Get("policy"); given(n) {
-		r.readPolicy(n)
-	}
-	if n := root.Get("default"); given(n) {
-		r.file.theDefault, _ = r.mention(n)
+	switch m, ok := r.mention(n); {
+	case ok && first.name == "":
+		*first = m
+	case ok && first.name != m.name:
+		r.failf(m.place, "%s is %s here, but %s %s; keep one", what, m.name, first.name, first.place.From(m.place))
 	}
 }
 
@@ -31,25 +45,22 @@ func (r *reader) mention(n *node) (mention, bool) {
 }
 
 func (r *reader) readControl(n *node) {
-	known := r.has(n, exampleControl, "name", "algorithm", "parameters")
-	algorithm := n.Get("algorithm")
-	if algorithm == nil {
-		if known {
-			r.failf(n.Place, "the key algorithm is missing; add one from 'ssctl list'")
-		}
-		return
-	}
 	var c control
-	var ok bool
-	if c.algorithm, ok = value(r, algorithm, "hystartpp", bpf.Find); !ok {
+	named := true
+	known := r.fields(n, exampleControl, keys{
+		"name":       func(n *node) { c.mention, named = r.mention(n) },
+		"algorithm":  func(n *node) { c.algorithm, _ = value(r, n, "hystartpp", bpf.Find) },
+		"parameters": func(*node) {}, // They depend on the algorithm.
+	})
+	if known && n.Get("algorithm") == nil {
+		r.failf(n.Place, "the key algorithm is missing; add one from 'ssctl list'")
+	}
+	if c.algorithm == nil {
 		return
 	}
-	c.mention = mention{c.algorithm.Name, algorithm.Place}
-	if name := n.Get("name"); name != nil {
-		c.mention, ok = r.mention(name)
-	}
+	c.mention = cmp.Or(c.mention, mention{c.algorithm.Name, n.Get("algorithm").Place})
 	c.values = r.readParameters(n.Get("parameters"), c.algorithm)
-	if ok && r.isNew(c.mention) {
+	if named && r.isNew(c.mention) {
 		r.file.controls = append(r.file.controls, c)
 	}
 }
@@ -57,7 +68,7 @@ func (r *reader) readControl(n *node) {
 func (r *reader) isNew(m mention) bool {
 	i := slices.IndexFunc(r.file.controls, func(c control) bool { return c.name == m.name })
 	if i >= 0 {
-		r.failf(m.place, "the name %s is used on line %d already; give one of them another name", m.name, r.file.controls[i].place.Line)
+		r.failf(m.place, "the name %s is used %s already; give one of them another name", m.name, r.file.controls[i].place.From(m.place))
 	}
 	return i < 0
 }
@@ -69,7 +80,7 @@ func (r *reader) readParameters(n *node, algorithm *bpf.Algorithm) bpf.Values {
 	}
 	for _, entry := range n.Entries {
 		parameter, err := algorithm.Parameter(entry.Key.Text)
-		if !r.passes(entry.Key.Place, err) {
+		if isExtension(entry.Key.Text) || !r.passes(entry.Key.Place, err) {
 			continue
 		}
 		if stored, ok := value(r, entry.Value, parameter.Format(parameter.Default), parameter.Parse); ok {

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -14,25 +15,37 @@ const (
 	exampleSplit = "{hystartpp: 5, hystart: 95}"
 )
 
+// readPolicy puts a file's rules after those of earlier files.
 func (r *reader) readPolicy(n *node) {
-	known := r.has(n, "{rules: ["+exampleRule+"]}", "name", "rules")
-	p := &policy{mention: mention{defaultPolicyName, n.Place}}
+	if !given(n) {
+		return
+	}
+	p := cmp.Or(r.file.policy, &policy{mention: mention{place: n.Place}, start: n.Place})
 	r.file.policy = p
-	if name := n.Get("name"); name != nil {
-		p.mention, _ = r.mention(name)
+	r.fields(n, "{rules: ["+exampleRule+"]}", keys{
+		"name": func(n *node) { r.readOnce(n, "the policy's name", &p.mention) },
+		"rules": func(n *node) {
+			for _, item := range r.list(n, exampleRule, "rules", len(p.rules), bpf.MaxRules) {
+				rule := r.readRule(item)
+				if i := slices.IndexFunc(p.rules, func(earlier bpf.Rule) bool { return shadows(earlier.Match, rule.Match) }); i >= 0 {
+					r.file.warnings = append(r.file.warnings, fmt.Sprintf("%v: no connection reaches this rule, because rule %d takes them all; that is %s", item.Place, i+1, p.places[i].From(item.Place)))
+				}
+				p.rules, p.places = append(p.rules, rule), append(p.places, item.Place)
+			}
+		},
+	})
+}
+
+// finishPolicy checks what depends on all the files.
+func (r *reader) finishPolicy(p *policy) {
+	p.name = cmp.Or(p.name, defaultPolicyName)
+	if r.isNew(p.mention); len(p.rules) == 0 && len(r.problems) == 0 {
+		r.failf(p.start, "the policy has no rules; add one such as %s, or leave the policy out", exampleRule)
 	}
-	r.isNew(p.mention)
-	before := len(r.problems)
-	items := r.list(n.Get("rules"), "["+exampleRule+"]", "rules", bpf.MaxRules)
-	if known && len(items) == 0 && len(r.problems) == before {
-		r.failf(n.Place, "the policy has no rules; add one such as %s, or leave the policy out", exampleRule)
-	}
-	for _, item := range items {
-		rule := r.readRule(item)
-		if i := slices.IndexFunc(p.rules, func(earlier bpf.Rule) bool { return shadows(earlier.Match, rule.Match) }); i >= 0 {
-			r.file.warnings = append(r.file.warnings, fmt.Sprintf("%v: no connection reaches this rule, because rule %d takes them all", item.Place, i+1))
+	for _, target := range p.targets {
+		if target.name == p.name {
+			r.failf(target.place, "%s is the policy itself; name an algorithm", p.name)
 		}
-		p.rules = append(p.rules, rule)
 	}
 }
 
@@ -41,23 +54,15 @@ func shadows(earlier, later bpf.Match) bool {
 }
 
 func (r *reader) readRule(n *node) (rule bpf.Rule) {
-	known := r.has(n, exampleRule, "name", "match", "use", "split")
-	if name := n.Get("name"); name != nil {
-		rule.Name = r.readRuleName(name)
-	}
-	if match := n.Get("match"); match != nil {
-		rule.Match = r.readMatch(match)
-	}
-	switch use, split := n.Get("use"), n.Get("split"); {
-	case use != nil && split != nil:
+	known := r.fields(n, exampleRule, keys{
+		"name":  func(n *node) { rule.Name = r.readRuleName(n) },
+		"match": func(n *node) { rule.Match = r.readMatch(n) },
+		"use":   func(n *node) { rule.Targets = []bpf.Target{r.readTarget(n)} },
+		"split": func(n *node) { rule.Targets = r.readSplit(n) },
+	})
+	if use, split := n.Get("use") != nil, n.Get("split") != nil; use && split {
 		r.failf(n.Place, "a rule takes use or split, not both")
-	case use != nil:
-		if name, ok := r.readTarget(use); ok {
-			rule.Targets = []bpf.Target{{Name: name}}
-		}
-	case split != nil:
-		rule.Targets = r.readSplit(split)
-	case known:
+	} else if known && !use && !split {
 		r.failf(n.Place, "the rule names no target; add use or split")
 	}
 	return rule
@@ -66,23 +71,18 @@ func (r *reader) readRule(n *node) (rule bpf.Rule) {
 func (r *reader) readRuleName(n *node) string {
 	name, _ := value(r, n, "https", func(text string) (string, error) { return text, bpf.CheckRuleName(text) })
 	if i := slices.IndexFunc(r.file.policy.rules, func(other bpf.Rule) bool { return other.Name == name }); i >= 0 && name != "" {
-		r.failf(n.Place, "rule %d is called %s already; rename one", i+1, name)
+		r.failf(n.Place, "rule %d is called %s already, %s; rename one", i+1, name, r.file.policy.places[i].From(n.Place))
 	}
 	return name
 }
 
-func (r *reader) readTarget(n *node) (string, bool) {
-	p := r.file.policy
-	target, ok := r.mention(n)
-	if !ok || !r.passes(n.Place, bpf.CheckTargets([]bpf.Target{{Name: target.name}})) {
-		return "", false
+func (r *reader) readTarget(n *node) bpf.Target {
+	m, ok := r.mention(n)
+	target := bpf.Target{Name: m.name}
+	if ok && r.passes(n.Place, bpf.CheckTargets([]bpf.Target{target})) {
+		r.file.policy.targets = append(r.file.policy.targets, m)
 	}
-	if target.name == p.name {
-		r.failf(n.Place, "%s is the policy itself; name an algorithm", p.name)
-		return "", false
-	}
-	p.targets = append(p.targets, target)
-	return target.name, true
+	return target
 }
 
 func (r *reader) readSplit(n *node) (targets []bpf.Target) {
@@ -93,43 +93,38 @@ func (r *reader) readSplit(n *node) (targets []bpf.Target) {
 		r.failf(n.Place, "a split takes 2 to %d arms, such as %s; for one, write use", bpf.MaxTargets, exampleSplit)
 		return nil
 	}
+	before := len(r.problems)
 	for _, entry := range n.Entries {
-		name, named := r.readTarget(entry.Key)
-		if !named {
-			continue
-		}
-		if weight, ok := value(r, entry.Value, "5", parseWeight); ok {
-			targets = append(targets, bpf.Target{Name: name, Weight: weight})
-		}
+		target := r.readTarget(entry.Key)
+		target.Weight, _ = value(r, entry.Value, "5", parseWeight)
+		targets = append(targets, target)
 	}
-	if len(targets) == len(n.Entries) {
+	if len(r.problems) == before {
 		r.passes(n.Place, bpf.CheckTargets(targets))
 	}
 	return targets
 }
 
 func (r *reader) readMatch(n *node) (m bpf.Match) {
-	r.has(n, "{local_port: 443}", "destination", "local_port", "remote_port", "mark", "min_rtt", "max_rtt")
-	for _, entry := range n.Entries {
-		before := m
-		switch entry.Key.Text {
-		case "destination":
-			m.Destinations = values(r, entry.Value, "192.0.2.0/24", parseDestination)
-		case "local_port":
-			m.LocalPorts = values(r, entry.Value, "443", parsePorts)
-		case "remote_port":
-			m.RemotePorts = values(r, entry.Value, "443", parsePorts)
-		case "mark":
-			mark, _ := value(r, entry.Value, "0x10", parseMark)
+	conditions := keys{
+		"destination": func(n *node) { m.Destinations = values(r, n, "192.0.2.0/24", parseDestination) },
+		"local_port":  func(n *node) { m.LocalPorts = values(r, n, "443", parsePorts) },
+		"remote_port": func(n *node) { m.RemotePorts = values(r, n, "443", parsePorts) },
+		"min_rtt":     func(n *node) { m.MinRTT, _ = value(r, n, "300ms", units.ParseDuration) },
+		"max_rtt":     func(n *node) { m.MaxRTT, _ = value(r, n, "300ms", parseMaxRTT) },
+		"mark": func(n *node) {
+			mark, _ := value(r, n, "0x10", parseMark)
 			m.Mark, m.MarkMask = mark.bits, mark.mask
-		case "min_rtt":
-			m.MinRTT, _ = value(r, entry.Value, "300ms", units.ParseDuration)
-		case "max_rtt":
-			m.MaxRTT, _ = value(r, entry.Value, "300ms", parseMaxRTT)
-		}
-		if !r.passes(entry.Value.Place, m.Check()) {
-			m = before
+		},
+	}
+	for key, read := range conditions {
+		conditions[key] = func(n *node) { // Checking after each one lays a fault at its own key.
+			before := m
+			if read(n); !r.passes(n.Place, m.Check()) {
+				m = before
+			}
 		}
 	}
+	r.fields(n, "{local_port: 443}", conditions)
 	return m
 }

@@ -3,6 +3,7 @@ package config
 import (
 	"cmp"
 	"errors"
+	"maps"
 	"slices"
 	"strings"
 
@@ -41,7 +42,7 @@ func (p *problems) passes(at yamltree.Place, err error) bool {
 
 func (p *problems) err() error {
 	slices.SortStableFunc(*p, func(a, b problem) int {
-		return cmp.Or(a.place.Line-b.place.Line, a.place.Column-b.place.Column)
+		return cmp.Or(cmp.Compare(a.place.File, b.place.File), a.place.Line-b.place.Line, a.place.Column-b.place.Column)
 	})
 	var errs []error
 	for _, one := range (*p)[:min(len(*p), mostProblemsShown)] {
@@ -53,7 +54,7 @@ func (p *problems) err() error {
 	return errors.Join(errs...)
 }
 
-// reader turns a tree into a [File].
+// reader turns trees into a [File].
 type reader struct {
 	problems
 	file File
@@ -69,17 +70,26 @@ func (r *reader) is(n *node, kind yamltree.Kind, example string) bool {
 	return n.Kind == kind
 }
 
-// has reports whether n is a map without any other key than these.
-func (r *reader) has(n *node, example string, keys ...string) bool {
+// keys says how to read each key of a map.
+type keys map[string]func(*node)
+
+// fields reads a map, and reports whether it is one with known keys only.
+func (r *reader) fields(n *node, example string, known keys) bool {
 	ok := r.is(n, yamltree.Map, example)
 	for _, entry := range n.Entries {
-		if key := entry.Key.Text; !slices.Contains(keys, key) {
-			r.failf(entry.Key.Place, "unknown key %q; %s", key, keyHint(key, keys))
+		switch key := entry.Key.Text; {
+		case known[key] != nil:
+			known[key](entry.Value)
+		case !isExtension(key):
+			r.failf(entry.Key.Place, "unknown key %q; %s", key, keyHint(key, slices.Sorted(maps.Keys(known))))
 			ok = false
 		}
 	}
 	return ok
 }
+
+// isExtension recognises the keys under which people keep anchors and notes.
+func isExtension(key string) bool { return strings.HasPrefix(key, "x-") }
 
 func keyHint(key string, keys []string) string {
 	if strings.ContainsAny(key, ":=") {
@@ -88,17 +98,12 @@ func keyHint(key string, keys []string) string {
 	return suggest.Hint(key, keys)
 }
 
-func (r *reader) text(n *node, example string) (string, bool) {
-	return strings.TrimSpace(n.Text), r.is(n, yamltree.Scalar, example)
-}
-
 // value reads a scalar through parse.
 func value[T any](r *reader, n *node, example string, parse func(string) (T, error)) (result T, ok bool) {
-	text, ok := r.text(n, example)
-	if !ok {
+	if !r.is(n, yamltree.Scalar, example) {
 		return result, false
 	}
-	result, err := parse(text)
+	result, err := parse(strings.TrimSpace(n.Text))
 	return result, r.passes(n.Place, err)
 }
 
@@ -118,13 +123,13 @@ func values[T any](r *reader, n *node, example string, parse func(string) (T, er
 	return results
 }
 
-// list returns the items of a list that may be left empty.
-func (r *reader) list(n *node, example, what string, limit int) []*node {
-	if !given(n) || !r.is(n, yamltree.List, example) {
+// list returns the items of a list that may be left empty. Those of earlier files count towards the limit.
+func (r *reader) list(n *node, example, what string, earlier, limit int) []*node {
+	if !given(n) || !r.is(n, yamltree.List, "["+example+"]") {
 		return nil
 	}
-	if len(n.Items) > limit {
-		r.failf(n.Items[limit].Place, "%d %s are more than the limit of %d", len(n.Items), what, limit)
+	if earlier+len(n.Items) > limit {
+		r.failf(n.Items[limit-earlier].Place, "%d %s are more than the limit of %d", earlier+len(n.Items), what, limit)
 		return nil
 	}
 	return n.Items

@@ -1,7 +1,7 @@
 package main
 
 import (
-	"io"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -13,8 +13,11 @@ const applyHelp = `Bring this host to the state that a file describes: congestio
 policy, and the default of this network namespace.
 
 The file is checked whole before anything changes, and a failure half-way is rolled back. What an
-earlier apply made and the file no longer names is removed, so an empty file undoes it all. Names
-that were loaded by hand are left alone, unless the file names them.
+earlier apply made and the file no longer names is removed, so an empty file undoes it all. What
+was loaded by hand is left alone, unless the file names it.
+
+Several files count as one. Their rules follow each other in the order given, and within a
+directory in the order of the files' names.
 
 This file tries hystartpp on 5% of the connections to port 443:
 
@@ -33,6 +36,7 @@ min_rtt and max_rtt.`
 
 const applyExamples = `  ssctl apply -f /etc/ssctl/config.yaml --dry-run
   ssctl apply -f /etc/ssctl/config.yaml
+  ssctl apply -f /etc/ssctl/config.yaml -f /etc/ssctl/conf.d
   ssctl apply -f /dev/null`
 
 type applyDocument struct {
@@ -51,12 +55,15 @@ func applyCommand(e *env) *cobra.Command {
 		Use: "apply -f FILE", Short: "Bring this host to the state that a file describes", Long: applyHelp, Example: applyExamples,
 		Args: noFileArgument, ValidArgsFunction: cobra.NoFileCompletions,
 	}
-	path := cmd.Flags().StringP("file", "f", "", "read the configuration from `FILE`, or from standard input if that is -")
+	paths := cmd.Flags().StringArrayP("file", "f", nil, "read `FILE`, the .yaml and .yml files of a directory, or standard input for -; may be repeated")
 	dryRun := cmd.Flags().Bool("dry-run", false, "show what would change, and change nothing")
 	output := outputFlag(cmd)
 	completeFlag(cmd, "file", cobra.FixedCompletions([]string{"yaml", "yml"}, cobra.ShellCompDirectiveFilterFileExt))
 	cmd.RunE = func(*cobra.Command, []string) error {
-		file, err := e.readConfig(*path)
+		if len(*paths) == 0 || slices.Contains(*paths, "") {
+			return invalid.Errorf("apply needs a file; name one with -f, such as -f /etc/ssctl/config.yaml")
+		}
+		file, err := config.ReadAll(*paths, e.stdin)
 		if err != nil {
 			return err
 		}
@@ -86,21 +93,6 @@ func noFileArgument(_ *cobra.Command, args []string) error {
 		return invalid.Errorf("apply takes no arguments; to read %q, put -f before it", args[0])
 	}
 	return nil
-}
-
-func (e *env) readConfig(path string) (*config.File, error) {
-	switch path {
-	case "":
-		return nil, invalid.Errorf("apply needs a file; name one with -f, such as -f /etc/ssctl/config.yaml")
-	case "-":
-		contents, err := io.ReadAll(io.LimitReader(e.stdin, config.MaxBytes+1))
-		if err != nil {
-			return nil, err
-		}
-		return config.Parse("standard input", contents)
-	default:
-		return config.Read(path)
-	}
 }
 
 func describeChanges(changes []config.Change, dryRun bool) applyDocument {

@@ -16,15 +16,29 @@ import (
 	"ssctl/internal/text/units"
 )
 
-// Read returns the file's text as [Decode] does. It refuses a file of more than limit bytes.
-// Its errors name the file.
+// Read returns the file's text as [ReadFrom] does.
 func Read(name string, limit int64) (string, error) {
-	raw, err := readUpTo(name, limit+1)
+	file, err := os.Open(name)
+	if err != nil {
+		return "", Unreadable(name, err)
+	}
+	defer file.Close()
+	return ReadFrom(file, name, limit)
+}
+
+// Unreadable is the error for a file or directory that the user has named in vain.
+func Unreadable(name string, err error) error {
 	if pathError, ok := errors.AsType[*fs.PathError](err); ok {
 		err = pathError.Err
 	}
+	return invalid.Errorf("cannot read %s: %w", name, err)
+}
+
+// ReadFrom returns the text as [Decode] does, and refuses more than limit bytes. Its errors say name.
+func ReadFrom(source io.Reader, name string, limit int64) (string, error) {
+	raw, err := io.ReadAll(io.LimitReader(source, limit+1))
 	if err != nil {
-		return "", invalid.Errorf("cannot read %s: %w", name, err)
+		return "", Unreadable(name, err)
 	}
 	if int64(len(raw)) > limit {
 		return "", invalid.Errorf("%s is larger than the limit of %s; shorten it", name, units.Size(limit))
@@ -34,15 +48,6 @@ func Read(name string, limit int64) (string, error) {
 		return "", invalid.Errorf("%s: %w", name, err)
 	}
 	return text, nil
-}
-
-func readUpTo(name string, limit int64) ([]byte, error) {
-	file, err := os.Open(name)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
-	return io.ReadAll(io.LimitReader(file, limit))
 }
 
 var lineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n")

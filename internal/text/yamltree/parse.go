@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -23,6 +24,9 @@ const (
 
 var errTooDeep = fmt.Errorf("the nesting is deeper than the limit of %d levels", maxDepth)
 
+// The library refuses version 1.2, though what that changed is only the types of values.
+var versionDirective = regexp.MustCompile(`\A((?:[ \t]*(?:#.*)?\n|%TAG.*\n)*%YAML[ \t]+)1\.2\b`)
+
 // Parse reads the one document in text. The errors call it file.
 func Parse(file, text string) (*Node, error) {
 	limits := loaderlimits.New(loaderlimits.DepthFunc(func(depth int, _ *yaml.DepthContext) error {
@@ -31,10 +35,7 @@ func Parse(file, text string) (*Node, error) {
 		}
 		return nil
 	}))
-	// The library refuses this version, though what it changed is only the types of values.
-	if rest, ok := strings.CutPrefix(text, "%YAML 1.2"); ok {
-		text = "%YAML 1.1" + rest
-	}
+	text = versionDirective.ReplaceAllString(text, "${1}1.1")
 	documents, err := yaml.NewLoader(strings.NewReader(text), yaml.WithPlugin(limits))
 	if err != nil {
 		return nil, err

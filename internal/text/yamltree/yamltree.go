@@ -30,6 +30,14 @@ func (p Place) String() string {
 	return fmt.Sprintf("%s: line %d, column %d", p.File, p.Line, p.Column)
 }
 
+// From points to the place in a message about another: "on line 3", with the file if that differs.
+func (p Place) From(other Place) string {
+	if p.File == other.File {
+		return fmt.Sprintf("on line %d", p.Line)
+	}
+	return fmt.Sprintf("on line %d of %s", p.Line, p.File)
+}
+
 // Errorf is [invalid.Errorf] with the place in front.
 func (p Place) Errorf(format string, args ...any) error {
 	return invalid.Errorf("%v: %w", p, fmt.Errorf(format, args...))

@@ -1,0 +1,97 @@
+package config
+
+import (
+	"bytes"
+	"cmp"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"ssctl/internal/text/textfile"
+	"ssctl/internal/text/yamltree"
+)
+
+// Read reads and checks a file, or a directory as [ReadAll] does.
+func Read(path string) (*File, error) { return ReadAll([]string{path}, nil) }
+
+// Parse is [Read] for a file's contents. The errors call it name.
+func Parse(name string, contents []byte) (*File, error) {
+	text, err := textfile.ReadFrom(bytes.NewReader(contents), name, MaxBytes)
+	var r reader
+	if err == nil {
+		err = r.readText(name, text)
+	}
+	return r.finish(err)
+}
+
+// ReadAll reads several files as one, with their rules in the order given. A directory stands for
+// its .yaml and .yml files in the order of their names, and "-" for stdin unless that is nil.
+func ReadAll(paths []string, stdin io.Reader) (*File, error) {
+	var r reader
+	files, err := r.expand(paths)
+	for i := 0; i < len(files) && err == nil; i++ {
+		name, text := files[i], ""
+		if name == "-" && stdin != nil {
+			name = "standard input"
+			text, err = textfile.ReadFrom(stdin, name, MaxBytes)
+		} else {
+			text, err = textfile.Read(name, MaxBytes)
+		}
+		if err == nil {
+			err = r.readText(name, text)
+		}
+	}
+	return r.finish(err)
+}
+
+// expand replaces directories by their files, and keeps only the first mention of each file.
+func (r *reader) expand(paths []string) (files []string, err error) {
+	add := func(path string) {
+		found, _ := os.Stat(path)
+		if !slices.ContainsFunc(files, func(other string) bool {
+			earlier, _ := os.Stat(other)
+			return other == path || os.SameFile(found, earlier)
+		}) {
+			files = append(files, path)
+		}
+	}
+	for _, path := range paths {
+		if found, err := os.Stat(path); err != nil || !found.IsDir() {
+			add(path)
+			continue
+		}
+		entries, err := os.ReadDir(path)
+		if err != nil {
+			return nil, textfile.Unreadable(path, err)
+		}
+		for _, entry := range entries {
+			switch file := filepath.Join(path, entry.Name()); {
+			case strings.HasPrefix(entry.Name(), "."): // An editor's, or a ConfigMap's own.
+			case slices.Contains([]string{".yaml", ".yml"}, strings.ToLower(filepath.Ext(file))):
+				add(file)
+			default:
+				r.file.warnings = append(r.file.warnings, file+" was not read, because its name ends in neither .yaml nor .yml")
+			}
+		}
+	}
+	return files, nil
+}
+
+func (r *reader) readText(name, text string) error {
+	root, err := yamltree.Parse(name, text)
+	r.readFile(root)
+	return err
+}
+
+// finish returns the configuration, unless reading has failed or found faults.
+func (r *reader) finish(err error) (*File, error) {
+	if r.file.policy != nil {
+		r.finishPolicy(r.file.policy)
+	}
+	if err = cmp.Or(err, r.err()); err != nil {
+		return nil, err
+	}
+	return &r.file, nil
+}
