@@ -105,6 +105,11 @@ func (im image) initramfs(ctx context.Context, g guest, index int) (string, erro
 	return path, machine.Pack(ctx, path, im.shared(), own)
 }
 
+// equalPriorities gives every thread of a test the priority that the emulator's takes. When Go's runtime
+// waits for another thread it spins, and on one CPU a thread of nice -20 keeps one of nice 0 from running
+// for 260 ms.
+const equalPriorities = "renice -n -20 -p $(sh -c 'echo $PPID')\n"
+
 func (im image) jobScript(g guest) string {
 	clock := kerneltest.RealTime
 	if g.virtualTime {
@@ -114,6 +119,9 @@ func (im image) jobScript(g guest) string {
 	script.WriteString(shellLine(append([]string{
 		"export", kerneltest.EnvStrict + "=1", kerneltest.EnvVM + "=" + clock, kerneltest.EnvBinary + "=/bin/ssctl",
 	}, im.env...)))
+	if g.virtualTime {
+		script.WriteString(equalPriorities)
+	}
 	if im.command != "" {
 		script.WriteString(shellLine([]string{"job", "command", "/src", "sh", "-c", im.command}))
 	}
