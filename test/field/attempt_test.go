@@ -20,17 +20,14 @@ const (
 	ms = time.Millisecond
 	// patience is how long anything may take before it counts as stalled.
 	patience = 30 * time.Second
-	// An emulator that fell further behind has made a path other than the one that the test asked for.
-	tolerableLateness = 2 * ms
-	mostAttempts      = 8
 )
 
-// attempt is one go at a test. A failure ends it by a panic, so that it can be repeated if the machine
+// attempt is one go at a test. A failure ends it by a panic, so that it can be set aside if the machine
 // disturbed it.
 type attempt struct {
 	*testing.T
-	cleanups []func()
-	lateness time.Duration
+	cleanups    []func()
+	disturbance float64 // the most of its links
 }
 
 func (a *attempt) cleanup(f func()) { a.cleanups = append(a.cleanups, f) }
@@ -89,19 +86,23 @@ func begin(t *testing.T) {
 
 func persist(t *testing.T, test func(*attempt)) {
 	t.Helper()
-	for n := 1; ; n++ {
+	attempts := mostAttempts
+	if virtualTime() { // which nothing can disturb
+		attempts = 1
+	}
+	result := leastDisturbed(attempts, func() outcome {
 		a := &attempt{T: t}
 		failure := failureOf(func() { test(a) })
 		for _, cleanup := range slices.Backward(a.cleanups) {
 			failure += failureOf(cleanup)
 		}
-		if failure == "" {
-			return
+		if a.disturbance > 1 {
+			t.Logf("the emulator was late by %.1f times what is tolerable. %s", a.disturbance, failure)
 		}
-		if a.lateness <= tolerableLateness || n == mostAttempts {
-			t.Fatal(failure)
-		}
-		t.Logf("repeating, since the emulator was %v late: %s", a.lateness, failure)
+		return outcome{a.disturbance, failure}
+	})
+	if result.failure != "" {
+		t.Fatal(result.failure)
 	}
 }
 

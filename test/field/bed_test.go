@@ -47,7 +47,7 @@ func (s *subject) over(path emulator.Path) *bed {
 	b := &bed{s, get(emulator.New(path))}
 	s.cleanup(func() {
 		defer func() { check(b.Close()) }()
-		s.lateness = max(s.lateness, get(b.Stats()).Lateness)
+		s.disturbance = max(s.disturbance, disturbance(get(b.Stats()).Lateness, path.RTT))
 		if s.registration != nil {
 			counters := b.netstat()
 			found := counters["TCPHystartTrainDetect"] + counters["TCPHystartDelayDetect"]

@@ -27,6 +27,7 @@ func TestMain(m *testing.M) {
 	debug.SetMemoryLimit(700 << 20)
 	if !kerneltest.InVM() {
 		check(flag.Set("test.parallel", "8"))
+		keepEmulatorsOnTime()
 	}
 	code := m.Run()
 	for _, registrations := range spare.registrations {
