@@ -90,7 +90,11 @@ func (h hostility) endure(a *attempt, name string) {
 
 	info := f.info()
 	a.want(path.DivideACKs == 0 || info.Segs_in > 10+info.Data_segs_out, "only %d ACKs arrived", info.Segs_in)
-	most := 20 + (float64(get(bpf.Find(name)).Growth)-1)*float64(bytes/int64(info.Snd_mss)+1)
+	growth := 2.0
+	if b.registration != nil {
+		growth = float64(get(bpf.Find(name)).Growth)
+	}
+	most := 20 + (growth-1)*float64(bytes/int64(info.Snd_mss)+1)
 	a.want(info.Snd_cwnd >= 1 && float64(info.Snd_cwnd) <= most, "a window of %d; want at most %.0f", info.Snd_cwnd, most)
 }
 
