@@ -62,6 +62,8 @@ func TestATraceOfTimesAndRatesReadsTheSameInEverySpelling(t *testing.T) {
 		"time,rate\n1700000000.25,25\n1700000000.75,0\n1700000001.75,50\n",
 		"time_ms\trate_kbps\n0\t25000\n500\t0\n1500\t50000\n",
 		"A drive to work;\nTime (s);Throughput (Mbit/s);\n0;25;\n0,5;0;\n;;\n1,5;50,0;\n",
+		"# time_ms rate_kbps\n0 25000\n500 0\n1500 50000\n",
+		"place,rate,cell,time,note\n,25,,0\ntunnel,0,7,0.5,\"dark, long\"\nbridge,50,8,1.5,\n",
 		"Rate [bps] Time [ms]\n25000000 0\n0 500\n50000000 1500\n",
 		`"time","Mbps"` + "\n" + `"0","25"` + "\n" + `"0,5","0"` + "\n" + `"1.5", "50"`,
 	} {
@@ -75,18 +77,20 @@ func TestATraceOfTimesAndRatesReadsTheSameInEverySpelling(t *testing.T) {
 
 func TestABadTraceOfTimesAndRatesIsRefusedWithItsLine(t *testing.T) {
 	for text, want := range map[string]string{
-		"0,10\n":                   "at least two rows",
-		"0,10\n1\n":                `line 2: "1" is not two columns`,
-		"0,10,3\n":                 "line 1: \"0 10 3\" is not two columns",
-		"0,10\n1,#N/A\n":           "line 2",
-		"0,10\n#REF!,5\n2,5\n":     "line 2",
-		"0,10\n1,-5\n":             "line 2",
-		"0;10\n1;1,500\n":          "line 2: the comma",
-		"0,10\n2,5\n1,5\n":         "line 3: 1 is no later",
-		"0,10\n5000,5\n":           "line 2: 5000 is more than",
-		"0,10000000\n1,5\n":        "line 1: 10000000 is above the limit",
-		"0,0\n1,0\n":               "the trace averages 0",
-		"time,bytes\n0,10\n1,20\n": "line 1: the heading",
+		"0,10\n":                        "at least two rows",
+		"0,10\n1\n":                     `line 2: "1" lacks a time or a rate`,
+		"0,10,3\n":                      "has more than 2 columns",
+		"time,rate\n0,\n1,5\n":          `line 2: "0," lacks`,
+		"time ms rate kbps\n0 1\n1 5\n": "line 1: the heading",
+		"0,10\n1,#N/A\n":                "line 2",
+		"0,10\n#REF!,5\n2,5\n":          "line 2",
+		"0,10\n1,-5\n":                  "line 2",
+		"0;10\n1;1,500\n":               "line 2: the comma",
+		"0,10\n2,5\n1,5\n":              "line 3: 1 is no later",
+		"0,10\n5000,5\n":                "line 2: 5000 is more than",
+		"0,10000000\n1,5\n":             "line 1: 10000000 is above the limit",
+		"0,0\n1,0\n":                    "the trace averages 0",
+		"time,bytes\n0,10\n1,20\n":      "line 1: the heading",
 	} {
 		_, err := Select(nil, flags{"rate_trace": save(t, "trace", text)}, 1)
 		wantRefusal(t, err, want)

@@ -16,7 +16,7 @@ import (
 var (
 	// quantity is a number and any unit, so that "1 s  10 Mbit/s" has two columns.
 	quantity  = regexp.MustCompile(`\S+(\s+[\pL/]+(\s|$))?`)
-	commaCell = regexp.MustCompile(`\s*"[^"]*"|[^,]+`)
+	commaCell = regexp.MustCompile(`(\s*"[^"]*"|[^,]*)(,|$)`)
 	// heading is a column's title, with its unit if that stands in brackets.
 	heading = regexp.MustCompile(`[^\s(\[]+(\s*[(\[][^)\]]*[)\]])?`)
 	// unitWord finds the unit at the end of a title: "time_ms", "Rate (Mbit/s)", "kbps".
@@ -26,7 +26,7 @@ var (
 	commaDecimal = regexp.MustCompile(`^(0,\d+|\d+,(\d{1,2}|\d{4,}))(\D|$)`)
 )
 
-// columns cuts a line at the first kind of separator that it has. It drops comments, quotes and empty cells.
+// columns cuts a line at the first kind of separator that it has. It drops comments, quotes and the empty cells at its end.
 func columns(line string) (cells []string) {
 	line = strings.TrimSpace(withoutComment(line))
 	switch separator := strings.IndexAny(line, ";\t|"); {
@@ -39,40 +39,62 @@ func columns(line string) (cells []string) {
 	default:
 		cells = heading.FindAllString(line, -1)
 	}
-	kept := cells[:0]
-	for _, cell := range cells {
-		if cell = strings.TrimSpace(strings.Trim(strings.TrimSpace(cell), `"`)); cell != "" {
-			kept = append(kept, cell)
-		}
+	for i, cell := range cells {
+		cells[i] = strings.Trim(cell, "\", \t\u00a0")
 	}
-	return kept
+	for len(cells) > 0 && cells[len(cells)-1] == "" {
+		cells = cells[:len(cells)-1]
+	}
+	return cells
 }
 
-// isRateTable reports whether the first line of figures has more than the one column of a mahimahi trace.
+// isRateTable reports whether a trace starts with a heading or with more than the one column of mahimahi's.
 func isRateTable(text string) bool {
 	for line := range strings.Lines(text) {
-		if cells := columns(line); len(cells) > 0 && startsDigit.MatchString(cells[0]) {
+		cells := columns(line)
+		if isFigures(cells) {
 			return len(cells) > 1
+		}
+		if _, err := parseHeading(cells); err == nil {
+			return true
 		}
 	}
 	return false
 }
 
+// isFigures tells a row from a heading, and from a title that may have a date in it.
+func isFigures(cells []string) bool {
+	return slices.ContainsFunc(cells[:min(len(cells), 2)], startsDigit.MatchString)
+}
+
+// column is where a figure stands in a row, and its unit if it has none of its own.
+type column struct {
+	index int
+	unit  string
+}
+
+// layout is what a heading says.
+type layout struct {
+	time, rate column
+	width      int
+}
+
+var plainLayout = layout{time: column{0, "s"}, rate: column{1, "mbit"}, width: 2}
+
 // rateTable reads a trace of two columns: a time, and the rate from then on.
 type rateTable struct {
-	timeUnit, rateUnit string // of numbers that have none
-	rateFirst          bool
-	first              time.Duration // the trace starts with its first row, so clock times will do
-	steps              []emulator.Step
+	layout
+	first time.Duration // the trace starts with its first row, so clock times will do
+	steps []emulator.Step
 }
 
 // setRateTable makes the path repeat the table. Its last row lasts as long as the one before.
 func setRateTable(path *emulator.Path, text string) error {
-	table := rateTable{timeUnit: "s", rateUnit: "mbit"}
+	table := rateTable{layout: plainLayout}
 	number := 0
 	for line := range strings.Lines(text) {
 		number++
-		if err := table.add(columns(line)); err != nil {
+		if err := table.add(line); err != nil {
 			return invalid.Errorf("line %d: %w", number, err)
 		}
 	}
@@ -95,21 +117,26 @@ func setRateTable(path *emulator.Path, text string) error {
 
 const unitsHint = `numbers are seconds and Mbit/s, unless they have units or a heading such as "time_ms,rate_kbps" gives them`
 
-func (t *rateTable) add(cells []string) error {
+func (t *rateTable) add(line string) error {
+	cells := columns(line)
 	switch {
+	case len(t.steps) == 0 && !isFigures(cells):
+		return t.readHeading(line)
 	case len(cells) == 0:
 		return nil
-	case len(t.steps) == 0 && !slices.ContainsFunc(cells[:min(len(cells), 2)], startsDigit.MatchString):
-		return t.readHeading(cells)
-	case len(cells) != 2:
-		return invalid.Errorf("%.40q is not two columns; write a time and a rate, such as 1.5,20", strings.Join(cells, " "))
+	case len(cells) > t.width:
+		return invalid.Errorf(`%.40q has more than %d columns; name the time and the rate in a heading such as "time_s,rate_mbps,note"`, strings.TrimSpace(line), t.width)
+	case len(cells) <= max(t.time.index, t.rate.index) || cells[t.time.index] == "" || cells[t.rate.index] == "":
+		return invalid.Errorf("%.40q lacks a time or a rate; write both, such as 1.5,20", strings.TrimSpace(line))
 	case len(t.steps) == mostTraceLines:
 		return invalid.Errorf("the trace is longer than the limit of %d entries; shorten it", mostTraceLines)
-	case t.rateFirst:
-		cells[0], cells[1] = cells[1], cells[0]
 	}
-	at, timeErr := units.ParseDuration(withUnit(cells[0], t.timeUnit))
-	rate, rateErr := units.ParseRate(withUnit(cells[1], t.rateUnit))
+	return t.addStep(cells[t.time.index], cells[t.rate.index])
+}
+
+func (t *rateTable) addStep(timeCell, rateCell string) error {
+	at, timeErr := units.ParseDuration(withUnit(timeCell, t.time.unit))
+	rate, rateErr := units.ParseRate(withUnit(rateCell, t.rate.unit))
 	if err := cmp.Or(timeErr, rateErr); err != nil {
 		return err
 	}
@@ -119,11 +146,11 @@ func (t *rateTable) add(cells []string) error {
 	at = (at - t.first).Round(time.Microsecond)
 	switch {
 	case len(t.steps) > 0 && at <= t.steps[len(t.steps)-1].At:
-		return invalid.Errorf("%.40s is no later than the line before; the times of a rate trace ascend", cells[0])
+		return invalid.Errorf("%.40s is no later than the line before; the times of a rate trace ascend", timeCell)
 	case at > longestTrace:
-		return invalid.Errorf("%.40s is more than %s after the first row; %s", cells[0], units.Duration(longestTrace), unitsHint)
+		return invalid.Errorf("%.40s is more than %s after the first row; %s", timeCell, units.Duration(longestTrace), unitsHint)
 	case rate > mostRate:
-		return invalid.Errorf("%.40s is above the limit of %s; %s", cells[1], units.Rate(mostRate), unitsHint)
+		return invalid.Errorf("%.40s is above the limit of %s; %s", rateCell, units.Rate(mostRate), unitsHint)
 	}
 	t.steps = append(t.steps, emulator.Step{At: at, Rate: rate})
 	return nil
@@ -133,7 +160,7 @@ func withUnit(cell, unit string) string {
 	if commaDecimal.MatchString(cell) {
 		cell = strings.Replace(cell, ",", ".", 1)
 	}
-	if _, err := strconv.ParseFloat(cell, 64); err == nil {
+	if _, err := strconv.ParseFloat(cell, 64); err == nil && startsDigit.MatchString(cell) {
 		return cell + unit
 	}
 	return cell
@@ -141,16 +168,27 @@ func withUnit(cell, unit string) string {
 
 // Titles that may end without a unit.
 var (
-	timeTitle = regexp.MustCompile(`(?i)^(t|time|timestamp|elapsed|at)$`)
+	timeTitle = regexp.MustCompile(`(?i)^(t|time|timestamp|elapsed)$`)
 	rateTitle = regexp.MustCompile(`(?i)^(rate|bitrate|bandwidth|bw|throughput|capacity|speed)$`)
 )
 
-// readHeading takes the order and the units of the columns from a line above the figures. Any other line there is a title.
-func (t *rateTable) readHeading(titles []string) error {
-	if len(titles) != 2 {
-		return nil
+// readHeading looks at a line above the figures. That may also be a title, or a heading written as a comment.
+func (t *rateTable) readHeading(line string) error {
+	comment, isComment := strings.CutPrefix(strings.TrimSpace(line), "#")
+	titles := columns(comment)
+	found, err := parseHeading(titles)
+	switch {
+	case err == nil && (!isComment || found.width == 2):
+		t.layout = found
+	case err != nil && !isComment && (len(titles) == 2 || found.time.unit != "" && found.rate.unit != ""):
+		return err
 	}
-	var timeAt, rateAt []int
+	return nil
+}
+
+// parseHeading returns what it has recognised even with an error.
+func parseHeading(titles []string) (layout, error) {
+	found, matches := layout{width: len(titles)}, 0
 	for i, title := range titles {
 		word := ""
 		if match := unitWord.FindStringSubmatch(title); match != nil {
@@ -160,19 +198,21 @@ func (t *rateTable) readHeading(titles []string) error {
 		_, notRate := units.ParseRate("1" + word)
 		switch {
 		case notTime == nil:
-			t.timeUnit, timeAt = word, append(timeAt, i)
+			found.time = column{i, word}
 		case notRate == nil:
-			t.rateUnit, rateAt = word, append(rateAt, i)
+			found.rate = column{i, word}
 		case timeTitle.MatchString(word):
-			timeAt = append(timeAt, i)
+			found.time = column{i, plainLayout.time.unit}
 		case rateTitle.MatchString(word):
-			rateAt = append(rateAt, i)
+			found.rate = column{i, plainLayout.rate.unit}
+		default:
+			continue
 		}
+		matches++
 	}
-	if len(timeAt) != 1 || len(rateAt) != 1 {
-		return invalid.Errorf(`the heading %.60q does not name a time and a rate in known units; write it like "time_s,rate_mbps", and start comments with #`,
+	if matches != 2 || found.time.unit == "" || found.rate.unit == "" {
+		return found, invalid.Errorf(`the heading %.60q does not name one time and one rate in known units; write it like "time_s,rate_mbps", and start comments with #`,
 			strings.Join(titles, ","))
 	}
-	t.rateFirst = rateAt[0] == 0
-	return nil
+	return found, nil
 }
