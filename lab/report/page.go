@@ -89,9 +89,9 @@ func summaryBars(c *lab.Comparison) []template.HTML {
 
 func newSection(c *lab.Comparison, path lab.PathInfo) section {
 	standings := standingsOn(c, path.Name)
-	s := section{PathInfo: path, Conclusion: judge(standings, ""), Table: PathTable(c, path.Name)}
+	s := section{PathInfo: path, Conclusion: conclude(standings), Table: PathTable(c, path.Name)}
 	for _, own := range standings {
-		s.Scores = append(s.Scores, score{ratio(own.ratio), fmt.Sprintf("%.0f", own.resent), own.ratio <= (1+level)*fastest(standings).ratio})
+		s.Scores = append(s.Scores, score{ratio(own.ratio), fmt.Sprintf("%.0f", own.resent), own.keepsUpWith(fastest(standings))})
 	}
 	for _, figure := range plot.Flows(path, c.On(path.Name)) {
 		s.Flows = append(s.Flows, inline(figure))

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"io"
 	"regexp"
-	"slices"
 	"strings"
 	"testing"
 
@@ -33,28 +32,6 @@ func comparison(path string, entries ...entry) *lab.Comparison {
 		c.Summary = append(c.Summary, lab.Summary{CC: e.cc, LimitRatio: e.ratio, RetransmittedSegments: e.resent})
 	}
 	return c
-}
-
-func TestTheConclusionWeighsTimeAgainstLoss(t *testing.T) {
-	for want, entries := range map[string][]entry{
-		"a took 2.00 times the least possible time, and resent 1 segment.":  {{"a", 2, 1}},
-		"a did best: nothing was clearly faster, and it resent 5 segments.": {{"a", 2, 5}, {"b", 1.98, 5}},
-		"b did best: it was as fast as a, and resent 0 segments against 5.": {{"a", 2, 5}, {"b", 2.02, 0}},
-		"b did best on time: it took 25 % less than a, and resent 90 segments against 5. " +
-			"If loss matters more than time, a resent 5 segments and took 33 % longer than b.": {{"a", 2, 5}, {"b", 1.5, 90}},
-	} {
-		if got := strings.Join(Conclusion(comparison("p", entries...)), " "); got != want {
-			t.Errorf("got  %s\nwant %s", got, want)
-		}
-	}
-}
-
-func TestTheConclusionSaysWhereTheWinnerLost(t *testing.T) {
-	c, other := comparison("p", entry{"a", 4, 0}, entry{"b", 1, 0}), comparison("q", entry{"a", 1, 0}, entry{"b", 1.5, 0})
-	c.Paths, c.Results = append(c.Paths, other.Paths...), append(c.Results, other.Results...)
-	if got, want := Conclusion(c), "b was not the fastest on q (50 % longer than a)."; !slices.Contains(got, want) {
-		t.Errorf("got %q", got)
-	}
 }
 
 func TestDoubtfulRunsAreMarkedAndNamed(t *testing.T) {

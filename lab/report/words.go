@@ -10,73 +10,67 @@ import (
 	"ssctl/lab"
 )
 
-// level is the difference in time below which two are called equally fast.
-const level = 0.03
-
-// standing is one congestion control's place on one path or on all.
-type standing struct {
-	cc           string
-	ratio, noise float64 // to the limit
-	resent       float64 // segments
-}
-
-func (s standing) levelWith(other standing) bool {
-	return max(s.ratio, other.ratio)-min(s.ratio, other.ratio) <= max(level*other.ratio, (s.noise+other.noise)/2)
-}
-
-func standingsOn(c *lab.Comparison, path string) (standings []standing) {
-	for _, r := range c.On(path) {
-		standings = append(standings, standing{r.CC, r.LimitRatio.Median, r.LimitRatio.Spread, r.RetransmittedSegments.Median})
-	}
-	return standings
-}
-
-// Conclusion says in plain words who did best, against the first congestion control of the comparison.
+// Conclusion says in plain words what the runs support: who was the fastest, and by how much against the first
+// congestion control of the comparison.
 func Conclusion(c *lab.Comparison) []string {
 	if len(c.Paths) == 1 {
-		return judge(standingsOn(c, c.Paths[0].Name), "")
+		return conclude(standingsOn(c, c.Paths[0].Name))
 	}
-	var overall []standing
-	for _, s := range c.Summary {
-		overall = append(overall, standing{cc: s.CC, ratio: s.LimitRatio, resent: s.RetransmittedSegments})
-	}
-	return append(judge(overall, fmt.Sprintf("Over these %d paths, ", len(c.Paths))), exceptions(c, choose(overall).cc)...)
+	overall := overallStandings(c)
+	sentences := conclude(overall)
+	sentences[0] = fmt.Sprintf("Over these %d paths, %s", len(c.Paths), sentences[0])
+	return append(sentences, exceptions(c, fastest(overall).cc)...)
 }
 
-func fastest(standings []standing) standing {
-	return slices.MinFunc(standings, func(a, b standing) int { return cmp.Compare(a.ratio, b.ratio) })
-}
-
-// choose takes the gentlest of those that are level with the fastest, and of equals the first.
-func choose(standings []standing) standing {
+func conclude(standings []standing) []string {
 	best := fastest(standings)
-	front := slices.DeleteFunc(slices.Clone(standings), func(s standing) bool { return !s.levelWith(best) })
-	return slices.MinFunc(front, func(a, b standing) int { return cmp.Compare(a.resent, b.resent) })
-}
-
-func judge(standings []standing, opening string) []string {
-	base, chosen := standings[0], choose(standings)
-	var first string
-	switch {
-	case len(standings) == 1:
-		first = fmt.Sprintf("%s took %s times the least possible time, and resent %s.", base.cc, ratio(base.ratio), segments(base.resent))
-	case chosen == base:
-		first = fmt.Sprintf("%s did best: nothing was clearly faster, and it resent %s.", base.cc, segments(base.resent))
-	case chosen.levelWith(base):
-		first = fmt.Sprintf("%s did best: it was as fast as %s, and %s.", chosen.cc, base.cc, resentAgainst(chosen, base))
-	default:
-		first = fmt.Sprintf("%s did best on time: it took %s less than %s, and %s.",
-			chosen.cc, units.Percent(1-chosen.ratio/base.ratio), base.cc, resentAgainst(chosen, base))
+	others := slices.DeleteFunc(slices.Clone(standings), func(s standing) bool { return s.cc == best.cc })
+	if len(others) == 0 {
+		return []string{fmt.Sprintf("%s took %s times the least possible time, and resent %s.", best.cc, ratio(best.ratio), segments(best.resent))}
 	}
-	sentences := []string{opening + first}
-	gentlest := slices.MinFunc(standings, func(a, b standing) int {
+	sentences, reference := []string{ranking(best, others)}, standings[0]
+	if reference.cc == best.cc {
+		reference = fastest(others)
+	}
+	if !reference.keepsUpWith(best) {
+		sentences = append(sentences, fmt.Sprintf("%s took %s less time than %s, and %s.",
+			best.cc, units.Percent(1-best.ratio/reference.ratio), reference.cc, resentAgainst(best, reference)))
+	}
+	gentlest := slices.MinFunc(others, func(a, b standing) int {
 		return cmp.Or(cmp.Compare(a.resent, b.resent), cmp.Compare(a.ratio, b.ratio))
 	})
-	if gentlest.resent < chosen.resent/2 {
-		sentences = append(sentences, fmt.Sprintf("If loss matters more than time, %s resent %s and took %s longer than %s.",
-			gentlest.cc, segments(gentlest.resent), units.Percent(gentlest.ratio/chosen.ratio-1), chosen.cc))
+	if gentlest.resent < best.resent/2 {
+		sentences = append(sentences, fmt.Sprintf("If loss matters more than time, %s %s and took %s longer than %s.",
+			gentlest.cc, resentAgainst(gentlest, best), units.Percent(gentlest.ratio/best.ratio-1), best.cc))
 	}
 	return sentences
+}
+
+// ranking calls best the fastest only if it beat every other. A tie is measured from best, so it holds for every pair in it.
+func ranking(best standing, others []standing) string {
+	tied, runs := []string{best.cc}, len(best.runs)
+	var unbeaten []string
+	for _, other := range others {
+		if other.keepsUpWith(best) {
+			tied = append(tied, other.cc)
+		}
+		if !best.beats(other) {
+			unbeaten, runs = append(unbeaten, other.cc), min(runs, len(other.runs))
+		}
+	}
+	switch {
+	case best.unfinished:
+		return fmt.Sprintf("%s had the least time, but not all of its runs finished.", best.cc)
+	case len(unbeaten) == 0:
+		return best.cc + " was the fastest."
+	case len(tied) > len(others):
+		return fmt.Sprintf("%s took the same time, within %s.", list(tied), units.Percent(level))
+	case len(tied) > len(unbeaten):
+		return fmt.Sprintf("%s were the fastest, within %s of each other.", list(tied), units.Percent(level))
+	case runs < fewestRuns:
+		return fmt.Sprintf("%s had the least time, but it takes %d undisturbed runs of each to tell it from %s.", best.cc, fewestRuns, list(unbeaten))
+	}
+	return fmt.Sprintf("%s had the least time, but the runs vary too much to tell it from %s.", best.cc, list(unbeaten))
 }
 
 func resentAgainst(own, other standing) string {
@@ -86,13 +80,13 @@ func resentAgainst(own, other standing) string {
 	return fmt.Sprintf("resent %s against %.0f", segments(own.resent), other.resent)
 }
 
-// exceptions names the paths on which the overall winner was clearly beaten.
+// exceptions names the paths on which the one with the least time overall fell behind.
 func exceptions(c *lab.Comparison, winner string) []string {
 	var beaten []string
 	for _, path := range c.Paths {
 		standings := standingsOn(c, path.Name)
 		own := standings[slices.IndexFunc(standings, func(s standing) bool { return s.cc == winner })]
-		if best := fastest(standings); !own.levelWith(best) {
+		if best := fastest(standings); !own.keepsUpWith(best) {
 			beaten = append(beaten, fmt.Sprintf("%s (%s longer than %s)", path.Name, units.Percent(own.ratio/best.ratio-1), best.cc))
 		}
 	}
