@@ -42,6 +42,14 @@ func ReceiverAddr(ipv6 bool) netip.Addr {
 	return receiverV4.Addr()
 }
 
+// SenderAddr returns the address at which the receiver's namespace reaches the sender's.
+func SenderAddr(ipv6 bool) netip.Addr {
+	if ipv6 {
+		return senderV6.Addr()
+	}
+	return senderV4.Addr()
+}
+
 // Dial connects the two namespaces, and returns when both ends are established.
 // The connection is closed with the link at the latest.
 func (l *Link) Dial(ctx context.Context, flow Flow) (*Conn, error) {

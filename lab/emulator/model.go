@@ -105,6 +105,9 @@ func (m *model) propagate(p *packet, sent time.Duration) {
 	}
 	m.lastData = max(m.lastData, roundUp(sent+m.path.oneWayDelay(sent), m.path.DataBatch))
 	p.due = m.lastData + p.late
+	if p.Number > 0 && len(p.data) > smallPacket {
+		raise(&m.stats.lastData, p.due)
+	}
 	if p.late > 0 {
 		m.lateData.insert(p)
 	} else {
@@ -200,7 +203,7 @@ func superseded(ack *packet) bool {
 		return false
 	}
 	for later := ack.next; later != nil && later.due == ack.due; later = later.next {
-		if later.Port == ack.Port {
+		if later.Port == ack.Port && later.PeerPort == ack.PeerPort {
 			return true
 		}
 	}

@@ -131,6 +131,12 @@ func TestPacketsArriveAsThePathSays(t *testing.T) {
 			[]arrival{{1, 16 * ms, false}, {2, 16 * ms, false}, {3, 24 * ms, false}}},
 		"thinning keeps a batch's newest": {func(p *Path) { p.Batch, p.Thin = 8*ms, true }, func(b *bench) { b.ack(0, 6*ms, 7*ms) },
 			[]arrival{{2, 16 * ms, false}, {3, 24 * ms, false}}},
+		"thinning tells a server's connections apart": {func(p *Path) { p.Batch, p.Thin = 8*ms, true },
+			func(b *bench) {
+				b.enter(0, tcpPacket(40, 1, testPort, 443), false)
+				b.enter(0, tcpPacket(40, 2, testPort+1, 443), false)
+			},
+			[]arrival{{1, 16 * ms, false}, {2, 16 * ms, false}}},
 		"a spike counts from the SYN, and keeps the order": {
 			func(p *Path) { p.Spikes = []Spike{{At: 5 * ms, For: 2 * ms, Add: 30 * ms}} },
 			func(b *bench) { b.firstSYN = 100 * ms; b.ack(104*ms, 105*ms, 107*ms, 140*ms) },

@@ -48,7 +48,7 @@ func (p *packet) parse() bool {
 	if !p.FromSender {
 		senderPort, receiverPort = receiverPort, senderPort
 	}
-	p.Port, p.Rival = senderPort, receiverPort == rivalPort
+	p.Port, p.PeerPort, p.Rival = senderPort, receiverPort, receiverPort == rivalPort
 	p.Seq, p.Ack = binary.BigEndian.Uint32(tcp[4:]), binary.BigEndian.Uint32(tcp[8:])
 	p.Payload = max(0, len(tcp)-int(tcp[12]>>4)*4)
 	p.SYN = tcp[13]&tcpSYN != 0

@@ -102,7 +102,8 @@ type Segment struct {
 	At         time.Duration // since the link was made
 	FromSender bool
 	Rival      bool
-	Port       uint16 // the sender's, which tells connections apart
+	Port       uint16 // the sender's, which tells dialled connections apart
+	PeerPort   uint16 // the receiver's, which does so where the sender listens
 	Number     int    // as in scripted events; 0 if it has none
 	Seq, Ack   uint32
 	Payload    int // bytes

@@ -10,6 +10,9 @@ type Stats struct {
 	Dropped, Marked int64     // data segments, rivals' excepted
 	FirstOverflow   time.Time // when the buffer, CoDel or the policer first dropped one of them; zero if never
 	PeakQueueDelay  time.Duration
+	// LastData is when the last of them arrives; zero if none does. Packets of up to 128 bytes, such as those
+	// that end a TLS session, do not count.
+	LastData time.Time
 
 	// These two are the machine's faults, not the path's.
 	Lateness time.Duration // the furthest that the emulator fell behind
@@ -19,6 +22,7 @@ type Stats struct {
 type counters struct {
 	dropped, marked, spilled                atomic.Int64
 	firstOverflow, peakQueueDelay, lateness atomic.Int64 // nanoseconds
+	lastData                                atomic.Int64
 }
 
 func raise(peak *atomic.Int64, value time.Duration) {
@@ -37,6 +41,9 @@ func (l *Link) Stats() (Stats, error) {
 	if at := c.firstOverflow.Load(); at != 0 {
 		stats.FirstOverflow = l.made.Add(time.Duration(at))
 	}
+	if at := c.lastData.Load(); at != 0 {
+		stats.LastData = l.made.Add(time.Duration(at))
+	}
 	for _, ns := range []*Namespace{l.Sender, l.Receiver} {
 		drops, err := deviceDrops(ns)
 		if err != nil {
@@ -53,7 +60,7 @@ func (l *Link) Lateness() time.Duration { return time.Duration(l.stats.lateness.
 // ResetStats starts the counts afresh.
 func (l *Link) ResetStats() {
 	c := &l.stats
-	for _, counter := range []*atomic.Int64{&c.dropped, &c.marked, &c.firstOverflow, &c.peakQueueDelay, &c.lateness} {
+	for _, counter := range []*atomic.Int64{&c.dropped, &c.marked, &c.firstOverflow, &c.peakQueueDelay, &c.lateness, &c.lastData} {
 		counter.Store(0)
 	}
 }
