@@ -3,6 +3,7 @@ package loader
 import (
 	"bytes"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
@@ -37,6 +38,19 @@ func TestWithoutCubicFlowsGoOnAsRenoUntilItIsThere(t *testing.T) {
 	}
 	if got := f.load(today().code()).Action; got != Upgraded || f.record().Reno {
 		t.Errorf("with CUBIC back: %s, Reno %t", got, f.record().Reno)
+	}
+}
+
+func TestWithoutTheSendHookALoadWorksAndSaysWhatIsLost(t *testing.T) {
+	f := newFixture(t)
+	do(f, func(s *Session) (Outcome, error) {
+		s.probed.Hooks = slices.DeleteFunc(s.probed.Hooks, func(hook string) bool { return hook == "min_tso_segs" })
+		return s.load(today().code(), Options{Name: f.name})
+	})
+	f.wantRemark("because the kernel has no min_tso_segs hook")
+	connect(t, f.ns, f.name)
+	if f.count(started) != 1 {
+		t.Errorf("%d flows were counted", f.count(started))
 	}
 }
 

@@ -224,6 +224,9 @@ func (s *Session) install(f store.Folder, old *store.Handle, c code.Code, values
 	if rec.Reno && c.Algorithm != nil {
 		s.host.notef("%s goes on as Reno after start-up, because %s.", f.Name, k.NoCubic)
 	}
+	if why := k.NoPacing(); why != "" && c.Algorithm != nil {
+		s.host.notef("%s may send larger bursts and lose more, because %s.", f.Name, why)
+	}
 	return s.finishLoad(f, rec)
 }
 

@@ -3,6 +3,7 @@ package code
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/cilium/ebpf/btf"
 
@@ -22,6 +23,16 @@ type Features struct {
 	bpf.Kernel
 	// NoCubic says why Cubic is false.
 	NoCubic string
+}
+
+// NoPacing says what is lost, and why, on a kernel that calls no hook of ours before it sends. It is
+// empty on the others.
+func (f Features) NoPacing() string {
+	if slices.Contains(f.Hooks, "min_tso_segs") {
+		return ""
+	}
+	return "the kernel has no min_tso_segs hook, as under the BBRv3 patches, so it overrides an algorithm's " +
+		"pacing rate and its window in recovery; boot a kernel without those patches"
 }
 
 // Kernel keeps the kernel's types too, which take long to read.

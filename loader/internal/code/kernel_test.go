@@ -1,6 +1,7 @@
 package code
 
 import (
+	"bytes"
 	"errors"
 	"os"
 	"strings"
@@ -9,6 +10,7 @@ import (
 	"github.com/cilium/ebpf/btf"
 
 	"ssctl/bpf"
+	"ssctl/internal/testing/kerneltest"
 	"ssctl/internal/testing/must"
 )
 
@@ -34,5 +36,21 @@ func TestAnUnfitKernelGetsAdvice(t *testing.T) {
 	}
 	if k := must.Get(examine(typesOf(ops, value, cubic, &btf.Struct{Name: "bictcp", Size: 60}), noModule)); !k.Cubic || k.Links {
 		t.Errorf("got %+v", k)
+	}
+}
+
+// The kernel's own types are edited as the BBRv3 patches would.
+//
+//vm:also
+func TestAKernelWithoutTheSendHookIsRecognised(t *testing.T) {
+	kerneltest.Require(t)
+	stock := must.Get(os.ReadFile("/sys/kernel/btf/vmlinux"))
+	patched := bytes.ReplaceAll(stock, []byte("\x00min_tso_segs\x00"), []byte("\x00tso_segs\x00\x00\x00\x00\x00"))
+	noPacing := func(types []byte) string {
+		noModule := func() (*btf.Spec, error) { return nil, os.ErrNotExist }
+		return must.Get(examine(must.Get(btf.LoadSpecFromReader(bytes.NewReader(types))), noModule)).NoPacing()
+	}
+	if noPacing(stock) != "" || !strings.Contains(noPacing(patched), "min_tso_segs") {
+		t.Errorf("got %q for this kernel, and %q for the patched one", noPacing(stock), noPacing(patched))
 	}
 }

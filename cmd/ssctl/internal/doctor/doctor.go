@@ -28,6 +28,7 @@ func Examine(ctx context.Context, host loader.Host) ([]Result, error) {
 		{"privileges", privileges},
 		{"verifier", machine.verifier},
 		{"cubic", machine.cubic},
+		{"pacing", machine.pacing},
 		{"bpffs", func() (finding, error) { return fileSystem(host.BPFFS) }},
 		{"loaded", func() (finding, error) { return loaded(ctx, host) }},
 		{"default", currentDefault},

@@ -84,3 +84,13 @@ func (m *machine) cubic() (finding, error) {
 		return finding{Warning, "flows go on as Reno after start-up, because " + reason, remedy}, nil
 	}
 }
+
+func (m *machine) pacing() (finding, error) {
+	if !m.fit {
+		return finding{}, errUnfit
+	}
+	if reason, remedy, lacking := strings.Cut(m.kernel.NoPacing(), "; "); lacking {
+		return finding{Warning, reason, remedy}, nil
+	}
+	return fine("an algorithm can set the pacing rate, and the window in recovery"), nil
+}

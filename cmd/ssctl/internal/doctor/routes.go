@@ -15,10 +15,11 @@ type route struct {
 	congctl     string
 	locked      bool // congctl was added with "lock"
 	ssthresh    uint32
+	initcwnd    uint32
 }
 
 func routes() (finding, error) {
-	var missing, capped, chosen sample
+	var missing, capped, chosen, windows sample
 	err := eachRoute(func(r route) {
 		switch {
 		case r.congctl != "":
@@ -28,6 +29,9 @@ func routes() (finding, error) {
 		}
 		if r.ssthresh != 0 {
 			capped.add(fmt.Sprintf("%s at %d segments", r.destination, r.ssthresh))
+		}
+		if r.initcwnd != 0 {
+			windows.add(fmt.Sprintf("%s with %d segments", r.destination, r.initcwnd))
 		}
 	})
 	var found finding
@@ -41,7 +45,11 @@ func routes() (finding, error) {
 	if chosen.count > 0 {
 		found.join(finding{Status: Note, Detail: "routes override the default: " + chosen.String()})
 	}
-	return found.or(fine("no route shows a congctl or an ssthresh")), err
+	if windows.count > 0 {
+		found.join(finding{Status: Note, Detail: "routes set the initial window: " + windows.String() +
+			" (it leaves as it does under CUBIC, and glide adds nothing to one that is already large)"})
+	}
+	return found.or(fine("no route shows a congctl, an ssthresh or an initcwnd")), err
 }
 
 // eachRoute reads the raw messages, because the netlink library drops the lock
@@ -80,6 +88,7 @@ func parseRoute(message []byte) (route, error) {
 		congctl:     unix.ByteSliceToString(metrics[unix.RTAX_CC_ALGO].Value),
 		locked:      word(metrics[unix.RTAX_LOCK].Value)&(1<<unix.RTAX_CC_ALGO) != 0,
 		ssthresh:    word(metrics[unix.RTAX_SSTHRESH].Value),
+		initcwnd:    word(metrics[unix.RTAX_INITCWND].Value),
 	}, err
 }
 

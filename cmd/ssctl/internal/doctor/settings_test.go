@@ -56,6 +56,8 @@ func TestRoutesThatSteerStartUpAreNamed(t *testing.T) {
 	kerneltest.NewNetNS(t).Do(t, func() {
 		shell(t, "ip route add 192.0.2.0/25 dev lo mtu lock 1400")
 		expect(t, routes, OK)
+		shell(t, "ip route add 198.51.100.0/24 dev lo initcwnd 40")
+		expect(t, routes, Note, "198.51.100.0/24 with 40 segments", "glide adds nothing")
 		shell(t, "ip route add default dev lo congctl lock reno")
 		expect(t, routes, Note, "0.0.0.0/0 uses reno")
 		shell(t, "for n in 1 2 3 4 5 6 7; do ip route add 2001:db8:$n::/48 dev lo table 9 ssthresh 20; done")

@@ -59,6 +59,11 @@ func TestWhatAKernelLacksIsExplained(t *testing.T) {
 	expect(t, says(judgeKernel("5.4", loader.Kernel{}, loader.ErrNoStructOps)), Failure, "struct_ops")
 	expect(t, says(judgeKernel("6.1", loader.Kernel{}, nil)), Note, "no links")
 
+	patched := machine{loader.Kernel{Kernel: bpf.Kernel{Hooks: []string{"init", "tso_segs"}}}, true}
+	expect(t, patched.pacing, Warning, "min_tso_segs", "pacing rate")
+	patched.kernel.Hooks[1] = "min_tso_segs"
+	expect(t, patched.pacing, OK)
+
 	withoutCubic := machine{loader.Kernel{NoCubic: "there is none; load it"}, true}
 	if got := expect(t, withoutCubic.cubic, Warning, "Reno", "there is none"); got.Remedy != "load it" {
 		t.Errorf("the remedy is %q", got.Remedy)
