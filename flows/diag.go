@@ -143,31 +143,25 @@ type rawData []byte
 func (d rawData) Len() int          { return len(d) }
 func (d rawData) Serialize() []byte { return d }
 
-// dumper hands each message of one pass over the sockets of a family to its argument.
-type dumper func(family uint8, each func(message []byte) bool) error
-
-// kernelDumper asks in the calling thread's namespace, and for the sockets' values in these maps.
-func kernelDumper(mapFDs []int) dumper {
-	return func(family uint8, each func([]byte) bool) error {
-		query := diagRequest{family: family, protocol: unix.IPPROTO_TCP, extensions: 1<<(attrInfo-1) | 1<<(attrCC-1)}
-		for state := range stateNames {
-			query.states |= 1 << state
-		}
-		storages := nl.NewRtAttr(requestStorages|unix.NLA_F_NESTED, nil)
-		for _, fd := range mapFDs {
-			storages.AddRtAttr(requestMapFD, nl.Uint32Attr(uint32(fd)))
-		}
-		request := nl.NewNetlinkRequest(nl.SOCK_DIAG_BY_FAMILY, unix.NLM_F_DUMP)
-		request.AddData(rawData(bytesOf(&query)))
-		request.AddData(storages)
-		return request.ExecuteIter(unix.NETLINK_SOCK_DIAG, nl.SOCK_DIAG_BY_FAMILY, each)
+// dumpRequest asks for the sockets of a family, with their values in these maps.
+func dumpRequest(family uint8, mapFDs []int) *nl.NetlinkRequest {
+	query := diagRequest{family: family, protocol: unix.IPPROTO_TCP, extensions: 1<<(attrInfo-1) | 1<<(attrCC-1)}
+	for state := range stateNames {
+		query.states |= 1 << state
 	}
+	storages := nl.NewRtAttr(requestStorages|unix.NLA_F_NESTED, nil)
+	for _, fd := range mapFDs {
+		storages.AddRtAttr(requestMapFD, nl.Uint32Attr(uint32(fd)))
+	}
+	request := nl.NewNetlinkRequest(nl.SOCK_DIAG_BY_FAMILY, unix.NLM_F_DUMP)
+	request.AddData(rawData(bytesOf(&query)))
+	request.AddData(storages)
+	return request
 }
 
-// eachSocket visits every socket once. A dump is no snapshot: while sockets come and go it can
-// repeat one, and if the kernel calls it inconsistent, another pass picks up what it left out.
-func (dump dumper) eachSocket(ctx context.Context, visit func(*socket) error) error {
-	const passes = 3
+// eachSocket visits every socket of the calling thread's namespace once. A dump is no snapshot:
+// while sockets come and go, it can repeat one.
+func eachSocket(ctx context.Context, mapFDs []int, visit func(*socket) error) error {
 	seen := map[[8]byte]struct{}{}
 	var s socket
 	var failed error
@@ -180,19 +174,13 @@ func (dump dumper) eachSocket(ctx context.Context, visit func(*socket) error) er
 		return failed == nil && ctx.Err() == nil
 	}
 	for _, family := range []uint8{unix.AF_INET, unix.AF_INET6} {
-		for range passes {
-			err := dump(family, each)
-			switch {
-			case failed != nil || ctx.Err() != nil:
-				return errors.Join(failed, ctx.Err())
-			case errors.Is(err, nl.ErrDumpInterrupted):
-				continue
-			case errors.Is(err, unix.ENOENT):
-				return errors.New("the kernel cannot list TCP sockets; run 'modprobe tcp_diag'")
-			case err != nil:
-				return fmt.Errorf("list the sockets: %w", err)
-			}
-			break
+		switch err := dumpRequest(family, mapFDs).ExecuteIter(unix.NETLINK_SOCK_DIAG, nl.SOCK_DIAG_BY_FAMILY, each); {
+		case failed != nil || ctx.Err() != nil:
+			return errors.Join(failed, ctx.Err())
+		case errors.Is(err, unix.ENOENT):
+			return errors.New("the kernel cannot list TCP sockets; run 'modprobe tcp_diag'")
+		case err != nil:
+			return fmt.Errorf("list the sockets: %w", err)
 		}
 	}
 	return nil

@@ -116,7 +116,7 @@ func (l *lister) addNamespace(ctx context.Context, ns namespaces.Namespace) erro
 	for _, src := range l.sources {
 		mapFDs = append(mapFDs, src.mapFD)
 	}
-	return kernelDumper(mapFDs).eachSocket(ctx, func(s *socket) error {
+	return eachSocket(ctx, mapFDs, func(s *socket) error {
 		src := l.sources[string(bytes.TrimRight(s.cc, "\x00"))]
 		if src == nil {
 			return nil

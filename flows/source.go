@@ -22,7 +22,7 @@ type source struct {
 
 func newSource(r *loader.Registration) (*source, error) {
 	if r.Algorithm == bpf.PolicyKind {
-		return nil, invalid.Errorf("%s only hands flows to other names; ask for those", r.Name)
+		return nil, invalid.Errorf("%s only hands flows to other congestion controls; ask for those", r.Name)
 	}
 	storage, decoder, err := r.Flows()
 	if err != nil {

@@ -6,8 +6,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"ssctl/bpf"
-	"ssctl/internal/summary"
 	"ssctl/maps"
+	"ssctl/maps/summary"
 )
 
 // countMetrics are the families that come from the kernel's slots.

@@ -11,9 +11,9 @@ import (
 
 	"ssctl/bpf"
 	"ssctl/flows"
-	"ssctl/internal/summary"
 	"ssctl/internal/testing/must"
 	"ssctl/loader"
+	"ssctl/maps/summary"
 )
 
 var update = flag.Bool("update", false, "write docs/metrics.md")

@@ -6,11 +6,12 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"ssctl/bpf"
 )
 
-const loadedName = "a name, from 'ssctl status'"
+const loadedName = "a congestion control, from 'ssctl status'"
 
 // needs names the first argument that is missing, where cobra would only count them.
 func needs(arguments ...string) cobra.PositionalArgs {
@@ -32,9 +33,28 @@ func noArguments(cmd *cobra.Command, args []string) error {
 
 func atMostOneArgument(cmd *cobra.Command, args []string) error {
 	if len(args) > 1 {
-		return fmt.Errorf("%s takes one name at most, but was also given %q", cmd.Name(), args[1])
+		return fmt.Errorf("%s takes one argument at most, but was also given %q", cmd.Name(), args[1])
 	}
 	return nil
+}
+
+// checkRepeatedFlags refuses a second value for a flag that holds one, where pflag would drop the first.
+func checkRepeatedFlags(cmd *cobra.Command, commandLine []string) error {
+	if cmd.DisableFlagParsing {
+		return nil
+	}
+	flags := pflag.NewFlagSet(cmd.Name(), pflag.ContinueOnError)
+	flags.SetNormalizeFunc(cmd.Flags().GetNormalizeFunc())
+	flags.AddFlagSet(cmd.Flags())
+	first := map[string]string{}
+	return flags.ParseAll(commandLine, func(flag *pflag.Flag, value string) error {
+		_, isList := flag.Value.(pflag.SliceValue)
+		if earlier, repeated := first[flag.Name]; repeated && !isList && earlier != value {
+			return fmt.Errorf("--%s is given twice, as %q and as %q, but takes one value", flag.Name, earlier, value)
+		}
+		first[flag.Name] = value
+		return nil
+	})
 }
 
 const noFiles = cobra.ShellCompDirectiveNoFileComp
@@ -71,7 +91,7 @@ func (e *env) completeLoaded(cmd *cobra.Command, args []string, typed string) ([
 
 type parameterCompletion func(parameters []bpf.Parameter, typed string) ([]string, cobra.ShellCompDirective)
 
-// completeNameThen completes a loaded name, and after it those of its parameters not yet given.
+// completeNameThen completes a loaded congestion control, and after it those of its parameters not yet given.
 func (e *env) completeNameThen(complete parameterCompletion) cobra.CompletionFunc {
 	return func(cmd *cobra.Command, args []string, typed string) ([]string, cobra.ShellCompDirective) {
 		if len(args) == 0 {

@@ -16,7 +16,7 @@ import (
 	"ssctl/internal/text/invalid"
 )
 
-const flowsHelp = `Show the live flows of loaded names in every network namespace, the busiest first.
+const flowsHelp = `Show the live flows of loaded congestion controls in every network namespace, the busiest first.
 
 Windows are in segments. EXIT is why a flow left slow start, and EXIT_CWND with what window.
 --verbose adds the algorithm's own variables.
@@ -34,36 +34,57 @@ type flowDocument struct {
 func flowsCommand(e *env) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "flows [NAME...]", Short: "Show live flows with their start-up state", Long: flowsHelp,
-		Example:           "  ssctl flows --limit 20\n  ssctl flows hystartpp --port 443 --phase slow_start,css -v\n  ssctl flows --address 192.0.2.0/24 -o json",
+		Example:           "  ssctl flows --limit 20 --watch\n  ssctl flows hystartpp --port 443 --phase slow_start,css -v\n  ssctl flows --address 192.0.2.0/24 -o json",
 		ValidArgsFunction: e.completeLoaded,
 	}
 	chosen, output := addFilterFlags(cmd), outputFlag(cmd)
 	limit := cmd.Flags().IntP("limit", "n", 0, "show only the `N` busiest")
+	var w watchFlags
+	w.add(cmd, "flows")
 	cmd.RunE = func(_ *cobra.Command, names []string) error {
 		if *limit < 0 {
 			return invalid.Errorf("--limit is %d; give a number above 0", *limit)
 		}
-		filter, err := chosen.parse(names)
-		if err != nil {
-			return err
+		filter, filterErr := chosen.parse(names)
+		ticks, err := w.ticks()
+		for err = cmp.Or(filterErr, err); err == nil; {
+			if err = e.showFlows(filter, *limit, *output, w.watch); !w.watch {
+				return err
+			}
+			if err == nil {
+				select {
+				case <-ticks:
+				case <-e.ctx.Done():
+				}
+			}
+			if e.ctx.Err() != nil {
+				return nil // An interruption is how a watch ends.
+			}
 		}
-		listing, err := flows.List(e.ctx, e.host(), filter, *limit)
-		if err != nil {
-			return err
-		}
-		out := bufio.NewWriter(e.stdout)
-		if *output == formatJSON {
-			err = writeFlowsJSON(out, listing.Flows)
-		} else if len(listing.Flows) > 0 {
-			writeFlowsText(out, listing.Flows, e.verbose)
-		}
-		if err := cmp.Or(err, out.Flush()); err != nil {
-			return err
-		}
-		e.noteWhatIsMissing(listing)
-		return nil
+		return err
 	}
 	return cmd
+}
+
+func (e *env) showFlows(filter flows.Filter, limit int, output format, watching bool) error {
+	listing, err := flows.List(e.ctx, e.host(), filter, limit)
+	if err != nil {
+		return err
+	}
+	if output == formatText && watching {
+		startFrame(e.stdout)
+	}
+	out := bufio.NewWriter(e.stdout)
+	if output == formatJSON {
+		err = writeFlowsJSON(out, listing.Flows, watching)
+	} else if len(listing.Flows) > 0 {
+		writeFlowsText(out, listing.Flows, e.verbose)
+	}
+	if err := cmp.Or(err, out.Flush()); err != nil {
+		return err
+	}
+	e.noteWhatIsMissing(listing)
+	return nil
 }
 
 func (e *env) noteWhatIsMissing(listing flows.Listing) {
@@ -82,8 +103,12 @@ func (e *env) noteWhatIsMissing(listing flows.Listing) {
 	}
 }
 
-// writeFlowsJSON writes an array with a flow on each line, and never holds all of the text.
-func writeFlowsJSON(out *bufio.Writer, all []flows.Flow) error {
+// writeFlowsJSON writes an array with a flow on each line or all on one, and never holds all of the text.
+func writeFlowsJSON(out *bufio.Writer, all []flows.Flow, oneLine bool) error {
+	beforeFlow, end := "\n  ", "\n]\n"
+	if oneLine {
+		beforeFlow, end = "", "]\n"
+	}
 	_ = out.WriteByte('[') // The writer keeps its first error for Flush.
 	for i, f := range all {
 		line, err := json.Marshal(flowDocument{documentReport(f.CC, f.Algorithm, &f.Report), f.NamespaceName, f.State, f.Idle.Seconds(), f.DeliveryRate})
@@ -93,9 +118,9 @@ func writeFlowsJSON(out *bufio.Writer, all []flows.Flow) error {
 		if i > 0 {
 			_ = out.WriteByte(',')
 		}
-		fmt.Fprintf(out, "\n  %s", line)
+		fmt.Fprintf(out, "%s%s", beforeFlow, line)
 	}
-	_, err := io.WriteString(out, "\n]\n")
+	_, err := io.WriteString(out, end)
 	return err
 }
 

@@ -4,15 +4,17 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"os"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
 
 	"ssctl/bpf"
-	"ssctl/internal/summary"
 	"ssctl/internal/testing/hosttest"
 	"ssctl/internal/testing/kerneltest"
 	"ssctl/internal/testing/must"
+	"ssctl/maps/summary"
 )
 
 // hook is a stream that tells the test what a running command has just written.
@@ -74,7 +76,7 @@ func TestStatsShowsNamesSideBySide(t *testing.T) {
 		t.Errorf("in a quiet millisecond: %+v", got)
 	}
 	for _, command := range []string{"stats", "flows", "trace"} {
-		if got := ssctl(t, command, policy, "--bpffs", h.BPFFS); got.status != exitUsage || !strings.Contains(got.stderr, "hands flows to other names") {
+		if got := ssctl(t, command, policy, "--bpffs", h.BPFFS); got.status != exitUsage || !strings.Contains(got.stderr, "hands flows to other congestion controls") {
 			t.Errorf("%s of a policy: %+v", command, got)
 		}
 	}
@@ -92,6 +94,48 @@ func TestStatsShowsNamesSideBySide(t *testing.T) {
 	if status != exitDone || started[0] != 0 || started[1] != 2 {
 		t.Errorf("a watch saw %v, and ended with %d", started, status)
 	}
+}
+
+func TestStatsCountsFromAMarkAndResetsNothing(t *testing.T) {
+	h := hosttest.New(t)
+	kept, reloaded, file := h.Load("classic"), h.Load("classic"), filepath.Join(t.TempDir(), "mark")
+	h.Cycle(kept, 3)
+	h.Cycle(reloaded, 3)
+	observe(t, h, "stats --mark "+file)
+	observe(t, h, "stats --mark "+file+" "+reloaded)
+	h.Unload(reloaded)
+	h.LoadAs(reloaded, "classic")
+	h.Cycle(kept, 2)
+	h.Cycle(reloaded, 1)
+	wantLines(t, observe(t, h, "stats --since "+file+" "+kept+" "+reloaded).stdout, `started 2 1`)
+	wantLines(t, observe(t, h, "stats "+kept).stdout, `started 5`)
+
+	const other = `{"something": "else"}`
+	must.OK(t, os.WriteFile(file, []byte(other), 0o600))
+	for _, flag := range []string{"--since", "--mark"} {
+		if got := ssctl(t, "stats", flag, file, "--bpffs", h.BPFFS); got.status != exitUsage || string(must.Get(os.ReadFile(file))) != other {
+			t.Errorf("%s with another file: %+v", flag, got)
+		}
+	}
+}
+
+func TestAWatchSeesNewFlowsAndATraceEndsByItself(t *testing.T) {
+	h := hosttest.New(t)
+	name := h.Load("classic")
+	ctx, interrupt := context.WithCancel(t.Context())
+	defer interrupt()
+	var seen []int
+	frames := &hook{written: func(line string) {
+		if seen = append(seen, len(decoded[[]flowDocument](t, line))); len(seen) == 3 || strings.Count(line, "\n") != 1 {
+			interrupt()
+		}
+		h.Connect(name, "127.0.0.1")
+	}}
+	status := run(&env{ctx: ctx, stdout: frames, stderr: new(hook)}, []string{"flows", name, "--watch", "--interval=1ms", "-ojson", "--bpffs", h.BPFFS})
+	if status != exitDone || fmt.Sprint(seen) != "[0 1 2]" {
+		t.Errorf("a watch saw %v flows, and ended with %d", seen, status)
+	}
+	wantLines(t, observe(t, h, "trace --for 10ms --event exit").stderr, `0 events shown, 0 dropped.`)
 }
 
 func TestFlowsAndTraceShowAnExitAsTextAndJSON(t *testing.T) {

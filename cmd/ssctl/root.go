@@ -125,7 +125,7 @@ func run(e *env, args []string) int {
 	// Cobra's errors have no type, but all of them arise before a command starts.
 	started := false
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
-		err := errors.Join(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups())
+		err := errors.Join(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups(), checkRepeatedFlags(cmd, args))
 		started = err == nil
 		return err
 	}

@@ -5,6 +5,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/spf13/pflag"
+
 	"ssctl/internal/version"
 )
 
@@ -27,7 +29,7 @@ func TestWrongUsageExitsWithTwoAndSaysWhatToType(t *testing.T) {
 		"version --bogus":   "see 'ssctl version --help'",
 		"version extra":     "see 'ssctl version --help'",
 		"status extra":      "status takes no arguments",
-		"list glide search": "list takes one name at most",
+		"list glide search": "list takes one argument at most",
 		"help lod":          `did you mean "load"?`,
 		"help resume lst":   `did you mean "list"?`,
 		"completion tcsh":   "choose from bash, fish, powershell, zsh",
@@ -61,5 +63,24 @@ func TestVersionIsAvailableAsJSON(t *testing.T) {
 	}
 	if document.Version == "" || !strings.HasPrefix(document.Platform, "linux/") {
 		t.Errorf("got %+v", document)
+	}
+}
+
+func TestNoRepeatedFlagIsDroppedInSilence(t *testing.T) {
+	if got := ssctl(t, "version", "-ojson", "--output", "text"); got.status != exitUsage || !strings.Contains(got.stderr, `--output is given twice, as "json" and as "text"`) {
+		t.Errorf("got %+v", got)
+	}
+	if got := ssctl(t, "-v", "version", "-o", "json", "-v", "--output=json"); got.status != exitDone {
+		t.Errorf("the same value twice: %+v", got)
+	}
+	for _, cmd := range documented(rootCommand(&env{})) {
+		cmd.InheritedFlags() // This adds them to Flags.
+		cmd.Flags().VisitAll(func(flag *pflag.Flag) {
+			refused := checkRepeatedFlags(cmd, []string{"--" + flag.Name + "=1", "--" + flag.Name + "=2"}) != nil
+			list, isList := flag.Value.(pflag.SliceValue)
+			if kept := isList && flag.Value.Set("1") == nil && flag.Value.Set("2") == nil && len(list.GetSlice()) == 2; refused == kept {
+				t.Errorf("%s --%s: refused %t, both kept %t", cmd.Name(), flag.Name, refused, kept)
+			}
+		})
 	}
 }

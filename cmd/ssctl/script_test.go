@@ -70,7 +70,9 @@ func hostOf(ts *testscript.TestScript) scriptHost { return ts.Value(scriptHost{}
 
 func (h scriptHost) run(ts *testscript.TestScript, args []string, want int) (got outcome) {
 	// The shell's request for completions must stay first, and the word being typed last.
-	args = slices.Insert(slices.Clone(args), min(1, len(args)), "--bpffs="+h.BPFFS)
+	if !slices.Contains(args, "--bpffs") {
+		args = slices.Insert(slices.Clone(args), min(1, len(args)), "--bpffs="+h.BPFFS)
+	}
 	h.NS.Do(h.tb, func() { got = ssctl(h.tb, args...) })
 	fmt.Fprint(ts.Stdout(), got.stdout)
 	fmt.Fprint(ts.Stderr(), got.stderr)

@@ -2,57 +2,65 @@ package main
 
 import (
 	"encoding/json"
-	"fmt"
-	"io"
 	"time"
 
 	"github.com/spf13/cobra"
 
-	"ssctl/internal/summary"
-	"ssctl/internal/text/invalid"
+	"ssctl/maps/summary"
 )
 
-const statsHelp = `Show what ends slow start, and whether at the right moment, for names side by side.
+const statsHelp = `Show what ends slow start, and whether at the right moment, for congestion controls side by side.
 
-Counts run from when a name was loaded. A verdict compares the window at an exit with the BDP that
-the flow went on to measure. Percentiles are estimates from buckets; means, in the JSON, are exact.`
+Counts run from when each was loaded. To begin later, save a mark with --mark and give it to --since;
+the counters themselves, and so Prometheus's, are never reset.
+
+A verdict compares the window at an exit with the BDP that the flow went on to measure. Percentiles
+are estimates from buckets; means, in the JSON, are exact.`
 
 type statsOptions struct {
-	watch            bool
-	interval, period time.Duration
-	output           *format
+	watchFlags
+	period      time.Duration
+	mark, since string
+	output      *format
 }
 
 func statsCommand(e *env) *cobra.Command {
 	var o statsOptions
 	cmd := &cobra.Command{
 		Use: "stats [NAME...]", Short: "Show exits from slow start, by reason and verdict", Long: statsHelp,
-		Example:           "  ssctl stats\n  ssctl stats hystartpp hystart --watch\n  ssctl stats --for 1m -o json",
+		Example:           "  ssctl stats\n  ssctl stats hystartpp hystart --watch\n  ssctl stats --for 1m -o json\n  ssctl stats --mark before.json\n  ssctl stats --since before.json",
 		ValidArgsFunction: e.completeLoaded,
 		RunE:              func(_ *cobra.Command, names []string) error { return o.run(e, names) },
 	}
-	cmd.Flags().BoolVarP(&o.watch, "watch", "w", false, "keep showing the counts; JSON then has one document a line")
-	durationFlag(cmd, &o.interval, "interval", 2*time.Second, "with --watch, show them every `TIME`")
+	o.add(cmd, "counts")
 	durationFlag(cmd, &o.period, "for", 0, "count only what happens in the next `TIME`")
+	cmd.Flags().StringVar(&o.mark, "mark", "", "save all counts of this moment in `FILE`, and show nothing")
+	cmd.Flags().StringVar(&o.since, "since", "", "count only what has happened since the mark in `FILE`")
+	cmd.MarkFlagsMutuallyExclusive("mark", "since", "for")
+	cmd.MarkFlagsMutuallyExclusive("mark", "watch")
 	o.output = outputFlag(cmd)
 	return cmd
 }
 
 func (o *statsOptions) run(e *env, names []string) error {
-	if o.interval <= 0 {
-		return invalid.Errorf("--interval takes a time above 0, such as 5s")
-	}
-	readings, err := summary.Read(e.host(), names)
+	ticks, err := o.ticks()
 	if err != nil {
 		return err
 	}
-	var earlier []summary.Reading
-	var ticks, end <-chan time.Time
+	readings, err := readCounts(e.host(), names)
+	if err != nil {
+		return err
+	}
+	if o.mark != "" {
+		return e.writeMark(o.mark)
+	}
+	earlier, err := o.marked(e)
+	if err != nil {
+		return err
+	}
+	var end <-chan time.Time
 	if o.period > 0 {
 		earlier, end = readings, time.After(o.period)
-	}
-	if o.watch {
-		ticks = time.Tick(o.interval)
 	}
 	for last := !o.watch && o.period == 0; ; {
 		if o.watch || last {
@@ -70,10 +78,22 @@ func (o *statsOptions) run(e *env, names []string) error {
 			}
 			last = true
 		}
-		if readings, err = summary.Read(e.host(), names); err != nil {
+		if readings, err = readCounts(e.host(), names); err != nil {
 			return err
 		}
 	}
+}
+
+// marked returns the readings that --since names, if any.
+func (o *statsOptions) marked(e *env) ([]summary.Reading, error) {
+	if o.since == "" {
+		return nil, nil
+	}
+	m, err := readMark(o.since)
+	if err == nil {
+		e.notef("Counting from %s.", m.Time.Local().Format(time.DateTime))
+	}
+	return m.Readings, err
 }
 
 func (o *statsOptions) show(e *env, readings, earlier []summary.Reading) error {
@@ -94,12 +114,4 @@ func (o *statsOptions) show(e *env, readings, earlier []summary.Reading) error {
 		return nil
 	}
 	return statsTable(summaries).write(e.stdout)
-}
-
-func startFrame(w io.Writer) {
-	const clearScreen = "\x1b[H\x1b[2J"
-	if isTerminal(w) {
-		fmt.Fprint(w, clearScreen)
-	}
-	fmt.Fprintf(w, "\n%s\n", time.Now().Format(time.TimeOnly))
 }

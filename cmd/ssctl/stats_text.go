@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"ssctl/bpf"
-	"ssctl/internal/summary"
 	"ssctl/internal/text/units"
+	"ssctl/maps/summary"
 )
 
 // statsSheet has a column for each name.

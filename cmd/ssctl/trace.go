@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -18,7 +19,7 @@ const traceHelp = `Show phase changes and exits as they happen, with the numbers
 
 Windows are in segments. The algorithm's own variables come last. JSON has one event a line.
 Tracing never holds up traffic: what cannot be read in time is dropped, and the trace says how much.
-A name has one tracer at a time.
+A congestion control has one tracer at a time.
 
 ` + filterHelp
 
@@ -43,6 +44,7 @@ type traceRun struct {
 	*env
 	events []string
 	count  uint
+	period time.Duration
 	output *format
 
 	shown, dropped uint64
@@ -54,12 +56,13 @@ func traceCommand(e *env) *cobra.Command {
 	t := traceRun{env: e}
 	cmd := &cobra.Command{
 		Use: "trace [NAME...]", Short: "Show phase changes and exits as they happen", Long: traceHelp,
-		Example:           "  ssctl trace --event exit,verdict\n  ssctl trace search --address 192.0.2.1 -o json",
+		Example:           "  ssctl trace --event exit,verdict --for 30s\n  ssctl trace search --address 192.0.2.1 -o json",
 		ValidArgsFunction: e.completeLoaded,
 	}
 	chosen := addFilterFlags(cmd)
 	termsFlag(cmd, &t.events, "event", "only these `EVENTS`", bpf.Events())
 	cmd.Flags().UintVarP(&t.count, "count", "c", 0, "end after `N` events")
+	durationFlag(cmd, &t.period, "for", 0, "end after `TIME`")
 	t.output = outputFlag(cmd)
 	cmd.RunE = func(_ *cobra.Command, names []string) error {
 		filter, err := chosen.parse(names)
@@ -69,7 +72,12 @@ func traceCommand(e *env) *cobra.Command {
 		if loaded, err := e.host().Names(); err == nil && len(loaded)+len(names) == 0 {
 			e.notef("Nothing is loaded yet; waiting for that.")
 		}
-		if err := flows.Trace(e.ctx, e.host(), filter, t.handle); err != nil && !errors.Is(err, errEnough) {
+		ctx, cancel := context.WithCancel(e.ctx)
+		defer cancel()
+		if t.period > 0 {
+			defer time.AfterFunc(t.period, cancel).Stop()
+		}
+		if err := flows.Trace(ctx, e.host(), filter, t.handle); err != nil && !errors.Is(err, errEnough) {
 			return err
 		}
 		e.notef("%s shown, %d dropped.", counted(int(t.shown), "event", "events"), t.dropped)

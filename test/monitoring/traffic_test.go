@@ -4,10 +4,10 @@ import (
 	"testing"
 
 	"ssctl/bpf"
-	"ssctl/internal/summary"
 	"ssctl/internal/testing/hosttest"
 	"ssctl/internal/testing/kerneltest"
 	"ssctl/internal/testing/must"
+	"ssctl/maps/summary"
 )
 
 // span is the values that a line may have.
@@ -80,8 +80,8 @@ func (tr traffic) expect(t *testing.T, instances []string) map[string]lines {
 	for _, failure := range bpf.Failures() {
 		add("Failures", failure.Name, exactly(0))
 	}
-	for _, reading := range must.Get(summary.Read(tr.Host.Host, []string{a, b})) {
-		s := reading.Summary()
+	for _, name := range []string{a, b} {
+		s := summary.Reading{Name: name, Counts: tr.Counts(name)}.Summary()
 		for title, histogram := range map[string]string{
 			"Time in slow start": "slow_start_time", "Rounds in slow start": "slow_start_rounds", "Minimum RTT": "min_rtt",
 			"Window at the exit": "exit_window", "Window at the exit over the BDP": "exit_over_bdp", "Time to deliver $size": "deliver_100kb",

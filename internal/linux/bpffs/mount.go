@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/prometheus/procfs"
 	"golang.org/x/sys/unix"
 
 	"ssctl/internal/linux/capability"
@@ -141,11 +142,8 @@ func mountedByUs(dir string) bool {
 	if unix.Statx(unix.AT_FDCWD, dir, 0, unix.STATX_MNT_ID, &stat) != nil {
 		return false
 	}
-	table, _ := os.ReadFile("/proc/self/mountinfo")
-	for line := range strings.Lines(string(table)) {
-		if strings.HasPrefix(line, fmt.Sprintf("%d ", stat.Mnt_id)) {
-			return strings.Contains(line, " - bpf "+source+" ")
-		}
-	}
-	return false
+	table, _ := procfs.GetMounts()
+	return slices.ContainsFunc(table, func(m *procfs.MountInfo) bool {
+		return uint64(m.MountID) == stat.Mnt_id && m.FSType == "bpf" && m.Source == source
+	})
 }

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/prometheus/procfs"
 )
 
 const (
@@ -27,8 +29,10 @@ func List() ([]Namespace, error) {
 		return nil, err
 	}
 	found := search{own: {Inode: own, Own: true}}
-	found.mounts("/proc/self", "")
-	found.mounts("/proc/1", "/proc/1/root")
+	ours, _ := procfs.GetMounts()
+	hosts, _ := procfs.GetProcMounts(1)
+	found.mounts(ours, "")
+	found.mounts(hosts, "/proc/1/root")
 	for _, entry := range entries("/proc", -1) {
 		if pid, err := strconv.Atoi(entry); err == nil {
 			found.process(pid)
@@ -45,16 +49,10 @@ func List() ([]Namespace, error) {
 
 var mountEscapes = strings.NewReplacer(`\040`, " ", `\011`, "\t", `\012`, "\n", `\134`, `\`)
 
-func (s search) mounts(process, root string) {
-	table, _ := os.ReadFile(process + "/mountinfo")
-	for line := range strings.Lines(string(table)) {
-		const sourceField, pointField = 3, 4
-		fields := strings.Split(line, " ")
-		if len(fields) <= pointField {
-			continue
-		}
-		point := mountEscapes.Replace(fields[pointField])
-		if ns := s.add(fields[sourceField], root+point); ns != nil && ns.Name == "" {
+func (s search) mounts(table []*procfs.MountInfo, root string) {
+	for _, mount := range table {
+		point := mountEscapes.Replace(mount.MountPoint)
+		if ns := s.add(mount.Root, root+point); ns != nil && ns.Name == "" {
 			ns.Name = filepath.Base(point)
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"runtime"
 	"strconv"
 
+	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
 )
 
@@ -59,28 +60,33 @@ func (ns Namespace) Do(fn func() error) error {
 	defer func() { _ = target.Close() }()
 
 	done := make(chan error)
-	go func() { done <- visit(target, fn) }()
+	go func() { // If its thread cannot return home, the runtime discards both.
+		done <- Visit(func() error { return netns.Set(netns.NsHandle(target.Fd())) }, fn)
+	}()
 	return <-done
 }
 
-// visit needs a goroutine of its own: a thread that cannot return home stays locked to it,
-// so that the runtime discards both.
-func visit(target *os.File, fn func() error) error {
+// Visit runs fn on the calling thread, once enter has moved that to another namespace. It brings the
+// thread home however fn ends, and otherwise fails and leaves it locked to the goroutine.
+func Visit(enter, fn func() error) (err error) {
 	runtime.LockOSThread()
-	home, err := os.Open(ownPath)
-	if err != nil {
-		return err
+	home, err := netns.GetFromPath(ownPath)
+	if err == nil {
+		defer home.Close()
+		err = enter()
 	}
-	defer func() { _ = home.Close() }()
-	if err := unix.Setns(int(target.Fd()), unix.CLONE_NEWNET); err != nil {
+	if err != nil {
 		runtime.UnlockOSThread()
 		return fmt.Errorf("%w: %w", ErrUnreachable, err)
 	}
-	err = fn()
-	if unix.Setns(int(home.Fd()), unix.CLONE_NEWNET) == nil {
-		runtime.UnlockOSThread()
-	}
-	return err
+	defer func() {
+		if homeErr := netns.Set(home); homeErr != nil {
+			err = errors.Join(err, fmt.Errorf("leave the network namespace: %w", homeErr))
+		} else {
+			runtime.UnlockOSThread()
+		}
+	}()
+	return fn()
 }
 
 func (ns Namespace) open() (*os.File, error) {

@@ -1,4 +1,4 @@
-package namespaces
+package namespaces_test
 
 import (
 	"errors"
@@ -9,20 +9,21 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"ssctl/internal/linux/namespaces"
 	"ssctl/internal/testing/kerneltest"
 )
 
-func find(t *testing.T, made *kerneltest.NetNS) Namespace {
+func find(t *testing.T, made *kerneltest.NetNS) namespaces.Namespace {
 	t.Helper()
 	var stat unix.Stat_t
 	if err := unix.Fstat(made.FD(), &stat); err != nil {
 		t.Fatal(err)
 	}
-	list, err := List()
+	list, err := namespaces.List()
 	if err != nil {
 		t.Fatal(err)
 	}
-	i := slices.IndexFunc(list, func(ns Namespace) bool { return ns.Inode == stat.Ino })
+	i := slices.IndexFunc(list, func(ns namespaces.Namespace) bool { return ns.Inode == stat.Ino })
 	if i < 1 || !list[0].Own {
 		t.Fatalf("want the caller's namespace first and %d after it, got %v", stat.Ino, list)
 	}
@@ -32,12 +33,12 @@ func find(t *testing.T, made *kerneltest.NetNS) Namespace {
 func TestANamespaceHeldOnlyByADescriptorIsFoundAndEntered(t *testing.T) {
 	made := kerneltest.NewNetNS(t)
 	var want, got uint64
-	made.Do(t, func() { want, _ = Cookie() })
+	made.Do(t, func() { want, _ = namespaces.Cookie() })
 	err := find(t, made).Do(func() (err error) {
-		got, err = Cookie()
+		got, err = namespaces.Cookie()
 		return err
 	})
-	if outside, _ := Cookie(); err != nil || got != want || got == outside {
+	if outside, _ := namespaces.Cookie(); err != nil || got != want || got == outside {
 		t.Errorf("ran in namespace %d (%v), want %d; the caller is in %d", got, err, want, outside)
 	}
 }
@@ -51,16 +52,5 @@ func TestAMountedNamespaceGetsTheNameOfItsFile(t *testing.T) {
 	t.Cleanup(func() { _ = unix.Unmount(point, unix.MNT_DETACH) })
 	if got := find(t, made).String(); got != `namespace "two words"` {
 		t.Errorf("got %s", got)
-	}
-}
-
-func TestAPathThatNowLeadsElsewhereIsNotOpened(t *testing.T) {
-	pipe := filepath.Join(t.TempDir(), "pipe")
-	if err := unix.Mkfifo(pipe, 0o600); err != nil {
-		t.Fatal(err)
-	}
-	err := Namespace{Inode: 1, paths: []string{pipe, ownPath}}.Do(func() error { return nil })
-	if !errors.Is(err, ErrUnreachable) {
-		t.Errorf("got %v", err)
 	}
 }

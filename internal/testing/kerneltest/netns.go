@@ -4,12 +4,13 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"runtime"
 	"strings"
 	"testing"
 
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netns"
+
+	"ssctl/internal/linux/namespaces"
 )
 
 // NetNS is a network namespace that lasts as long as a test.
@@ -23,7 +24,7 @@ func NewNetNS(tb testing.TB) *NetNS {
 	Require(tb)
 	ns := &NetNS{handle: netns.None()}
 	tb.Cleanup(func() { _ = ns.handle.Close() })
-	err := visit(func() (err error) {
+	err := namespaces.Visit(func() (err error) {
 		ns.handle, err = netns.New()
 		return err
 	}, func() error {
@@ -58,12 +59,12 @@ func (ns *NetNS) Path() string { return fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(
 // Goroutines that fn starts are outside it.
 func (ns *NetNS) Do(tb testing.TB, fn func()) {
 	tb.Helper()
-	err := visit(func() error { return netns.Set(ns.handle) }, func() error {
+	err := namespaces.Visit(func() error { return netns.Set(ns.handle) }, func() error {
 		fn()
 		return nil
 	})
 	if err != nil {
-		tb.Fatalf("enter the network namespace: %v", err)
+		tb.Fatalf("visit the network namespace: %v", err)
 	}
 }
 
@@ -94,26 +95,4 @@ func (ns *NetNS) SetSysctl(tb testing.TB, key, value string) {
 
 func sysctlPath(key string) string {
 	return filepath.Join("/proc/sys", strings.ReplaceAll(key, ".", "/"))
-}
-
-// visit runs fn on a thread that enter has moved, and brings the thread home
-// however fn ends.
-func visit(enter, fn func() error) error {
-	runtime.LockOSThread()
-	home, err := netns.Get()
-	if err != nil {
-		runtime.UnlockOSThread()
-		return err
-	}
-	defer func() {
-		if err := netns.Set(home); err != nil {
-			panic(fmt.Sprintf("cannot leave the test's network namespace: %v", err))
-		}
-		_ = home.Close()
-		runtime.UnlockOSThread()
-	}()
-	if err := enter(); err != nil {
-		return err
-	}
-	return fn()
 }

@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"ssctl/bpf"
-	"ssctl/internal/summary"
 	"ssctl/maps"
+	"ssctl/maps/summary"
 )
 
 // Unit says what a measure's values are, and how two of them are compared.

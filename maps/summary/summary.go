@@ -2,59 +2,25 @@
 package summary
 
 import (
-	"errors"
 	"slices"
 	"strings"
+	"time"
 
 	"ssctl/bpf"
-	"ssctl/internal/text/invalid"
-	"ssctl/loader"
 	"ssctl/maps"
 )
 
-// Reading is the counts of one name at one moment.
+// Reading is the counts of one congestion control at one moment.
 type Reading struct {
-	loader.Info
-	Counts maps.Counts
-}
-
-// Read reads these names, or without any, every name that counts flows.
-func Read(host loader.Host, names []string) (readings []Reading, err error) {
-	asked := len(names) > 0
-	if !asked {
-		if names, err = host.Names(); err != nil {
-			return nil, err
-		}
-	}
-	for _, name := range names {
-		reading, err := read(host, name)
-		switch {
-		case err == nil:
-			readings = append(readings, reading)
-		case asked || !errors.Is(err, loader.ErrNotLoaded) && !errors.Is(err, errCountsNothing):
-			return nil, err
-		}
-	}
-	return readings, nil
-}
-
-var errCountsNothing = errors.New("only hands flows to other names")
-
-func read(host loader.Host, name string) (Reading, error) {
-	r, err := host.Open(name)
-	if err != nil {
-		return Reading{}, err
-	}
-	defer r.Close()
-	if r.Algorithm == bpf.PolicyKind {
-		return Reading{}, invalid.Errorf("%s %w; ask for those, or run 'ssctl compare'", name, errCountsNothing)
-	}
-	counts, err := r.Counts()
-	return Reading{r.Info, counts}, err
+	Name      string `json:"cc"`
+	Algorithm string `json:"algorithm"`
+	// Since is when it was loaded.
+	Since  time.Time   `json:"since"`
+	Counts maps.Counts `json:"counts"`
 }
 
 // Minus returns what was counted after the earlier readings. Live flows stay as they are, and so
-// does a name that has been loaded anew.
+// does a congestion control that has been loaded anew.
 func (r Reading) Minus(earlier []Reading) Reading {
 	at := slices.IndexFunc(earlier, func(e Reading) bool { return e.Name == r.Name && e.Since.Equal(r.Since) })
 	if at < 0 {
@@ -67,7 +33,8 @@ func (r Reading) Minus(earlier []Reading) Reading {
 		}
 		difference[slot] = now
 	}
-	return Reading{r.Info, difference}
+	r.Counts = difference
+	return r
 }
 
 // Group returns the counts of one kind, such as "exit", by their names. It goes by the slots of
@@ -85,7 +52,7 @@ func Group(counts maps.Counts, kind string) map[string]uint64 {
 	return group
 }
 
-// Summary is one name's part of "ssctl stats".
+// Summary is one congestion control's part of "ssctl stats".
 type Summary struct {
 	CC        string            `json:"cc"`
 	Algorithm string            `json:"algorithm"`

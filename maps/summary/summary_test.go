@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"ssctl/bpf"
-	"ssctl/loader"
 	"ssctl/maps"
 )
 
@@ -62,7 +61,7 @@ func TestBoundsInSecondsHaveNoStrayDigits(t *testing.T) {
 
 func TestMinusSubtractsCountsButNotGaugesOrAcrossAReload(t *testing.T) {
 	reading := func(name string, exits, live uint64) Reading {
-		return Reading{loader.Info{Name: name}, maps.Counts{"exit.loss": exits, "live.css": live}}
+		return Reading{Name: name, Counts: maps.Counts{"exit.loss": exits, "live.css": live}}
 	}
 	earlier := []Reading{reading("a", 5, 9), reading("b", 5, 0)}
 	earlier[1].Since = time.Unix(1, 0)
