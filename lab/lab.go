@@ -34,6 +34,12 @@ type (
 	Harm       = outcome.Harm
 	Phase      = outcome.Phase
 	Sample     = outcome.Sample
+
+	Visit        = outcome.Visit
+	Response     = outcome.Response
+	Traffic      = outcome.Traffic
+	Distribution = outcome.Distribution
+	SizeClass    = outcome.SizeClass
 )
 
 // The timings of an exit.
@@ -41,8 +47,9 @@ const Early, OnTime, AfterLoss = outcome.Early, outcome.OnTime, outcome.AfterLos
 
 // Scenarios returns the selected paths, each changed by overrides, whose keys are those of [Settings].
 //
-// A selector is one of [PathNames], a YAML file, "random:N" for N paths drawn with seed, or "random-N"
-// for the Nth of those. With no selector, the overrides change the clean path, under the name "custom";
+// A selector is one of [PathNames], a YAML file, or a draw that follows seed: "random:N", "measured:N" or
+// "measured:N:BR" for N paths, and the same with "-N" for the Nth of those.
+// With no selector, the overrides change the clean path, under the name "custom";
 // with neither, it is the quick set. A list of values, such as "25ms,50ms", makes a scenario of each.
 func Scenarios(selectors []string, overrides map[string]string, seed uint64) ([]Scenario, error) {
 	return scenario.Select(selectors, overrides, seed)

@@ -29,6 +29,7 @@ one, starting from 100mbit, 50ms, 1bdp and 4MB. A list of values, such as --rtt 
 The values shown with those flags are examples, not defaults.`
 
 const benchExamples = `  ssctl bench
+  ssctl bench --cc cubic,cubic:initcwnd=32,glide --path measured:6 --traffic web --runs 1
   ssctl bench --cc cubic,bbr,hystartpp --rate 100mbit --rtt 50ms --buffer 1bdp --size 4MB --runs 5
   ssctl bench --path geo,leo,lte --buffer 10bdp --cc cubic,search --report report.html
   ssctl bench --path spike --cc hystartpp:css_rounds=2/5/8:pacing=off
@@ -52,10 +53,10 @@ func benchCommand(e *env) *cobra.Command {
 	flags := cmd.Flags()
 	flags.SortFlags = false
 	flags.StringSliceVar(&o.plan.CCs, "cc", nil, "compare these `NAMES`, the kernel's or ssctl's; NAME:KEY=A/B tries parameters (default cubic, bbr and ssctl's main ones)")
-	flags.StringSliceVar(&o.paths, "path", nil, "`PATHS`: a YAML file, random:N, or "+strings.Join(lab.PathNames(), ", "))
+	flags.StringSliceVar(&o.paths, "path", nil, "`PATHS`: a YAML file, measured:N, measured:N:COUNTRY, random:N, or "+strings.Join(lab.PathNames(), ", "))
 	flags.IntVar(&o.plan.Runs, "runs", 3, "run each congestion control `N` times on each path")
-	flags.Uint64Var(&o.plan.Seed, "seed", 1, "the `NUMBER` that decides jitter, loss and random paths")
-	flags.IntVar(&o.plan.Parallel, "parallel", 1, "make up to `N` runs at once, as far as their rates allow")
+	flags.Uint64Var(&o.plan.Seed, "seed", 1, "the `NUMBER` that decides jitter, loss, drawn paths and visits")
+	flags.IntVar(&o.plan.Parallel, "parallel", 0, "make up to `N` runs at once, as far as their rates allow (default 1, or 16 with --traffic)")
 	flags.BoolVar(&o.plan.InPlace, "in-place", false, "run loaded names themselves, not private copies; their counters then include the runs")
 	o.output = outputFlag(cmd)
 	flags.StringVar(&o.report, "report", "", "also write a page with plots to `FILE.html`")

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"slices"
 	"strings"
 
 	"ssctl/lab"
@@ -14,9 +15,15 @@ func printComparison(e *env, c *lab.Comparison) error {
 			return err
 		}
 	}
-	if len(c.Paths) > 1 {
+	if slices.ContainsFunc(c.Paths, func(p lab.PathInfo) bool { return p.Traffic == "" }) && len(c.Paths) > 1 {
 		e.printf("all %d paths", len(c.Paths))
 		if err := printBenchTable(e, report.SummaryTable(c)); err != nil {
+			return err
+		}
+	}
+	for i, table := range report.TrafficTables(c) {
+		e.printf("%s", []string{"all visits; × limit to returns are of the responses above one initial window", "responses by size"}[i])
+		if err := printBenchTable(e, table); err != nil {
 			return err
 		}
 	}

@@ -93,6 +93,9 @@ func timeCell(r *lab.Result) string {
 }
 
 func exitCell(r *lab.Result) string {
+	if len(r.Typical().Visits) > 0 {
+		return absent
+	}
 	if exit := r.Typical().Exit; exit != nil {
 		return spaced(exit.Reason)
 	}

@@ -3,6 +3,7 @@ package outcome
 import (
 	"cmp"
 	"math"
+	"path/filepath"
 	"slices"
 
 	"ssctl/lab/internal/scenario"
@@ -24,7 +25,8 @@ type PathInfo struct {
 	RateBits       int64   `json:"rate_bits_per_second"`
 	RTTSeconds     float64 `json:"rtt_seconds"`
 	SizeBytes      int64   `json:"size_bytes"`
-	Sharers        int     `json:"sharers"` // flows on the path while the first one starts
+	Traffic        string  `json:"traffic,omitzero"` // its kind or its file; SizeBytes is then zero
+	Sharers        int     `json:"sharers"`          // flows on the path while the first one starts
 	BDPSegments    float64 `json:"bdp_segments"`
 	BufferSegments float64 `json:"buffer_segments"`
 }
@@ -56,6 +58,9 @@ type Summary struct {
 	LimitRatio            float64 `json:"limit_ratio"`            // geometric mean
 	RetransmittedSegments float64 `json:"retransmitted_segments"` // sum
 	Timeouts              float64 `json:"timeouts"`               // sum
+
+	// Traffic is set if any path had visits. If all had, LimitRatio is the mean of its responses.
+	Traffic *Traffic `json:"traffic,omitzero"`
 }
 
 // On returns the results on one path.
@@ -112,6 +117,9 @@ func Describe(s *scenario.Scenario) PathInfo {
 	if s.Stagger > 0 {
 		info.Sharers = 1 + s.Rivals
 	}
+	if scenario.HasTraffic(s) {
+		info.Traffic, info.SizeBytes = filepath.Base(s.Traffic.Name), 0
+	}
 	return info
 }
 
@@ -126,5 +134,6 @@ func Summarise(paths []PathInfo, results []Result) *Comparison {
 		sum.RetransmittedSegments += result.RetransmittedSegments.Median
 		sum.Timeouts += result.Timeouts.Median
 	}
+	c.summariseTraffic()
 	return c
 }

@@ -30,6 +30,10 @@ type Run struct {
 	Disturbed       bool    `json:"disturbed"`        // it fell too far behind for the run to be trusted
 	Unfinished      bool    `json:"unfinished"`       // the run was given up, and Seconds is only a lower bound
 
+	// With traffic, Seconds is the sum over the visits, and LimitRatio is the geometric mean over their
+	// responses above one initial window.
+	Visits []Visit `json:"visits,omitzero"`
+
 	Phases  []Phase  `json:"phases,omitzero"` // known for ssctl's algorithms
 	Samples []Sample `json:"samples,omitzero"`
 }

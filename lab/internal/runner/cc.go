@@ -19,7 +19,9 @@ import (
 
 // congestionControl is one congestion control of a comparison.
 type congestionControl struct {
-	label string
+	label  string // as the user wrote it
+	base   string // the same without parameters
+	tuning tuning
 
 	// These are set for ssctl's algorithms, the last only between open and close.
 	register registrar
@@ -78,7 +80,10 @@ func (p *Plan) ccs() ([]*congestionControl, error) {
 	}
 	ccs := make([]*congestionControl, len(variants))
 	for i, v := range variants {
-		ccs[i] = &congestionControl{label: v.String()}
+		ccs[i] = &congestionControl{label: v.String(), base: v.Name}
+		if ccs[i].tuning, v.Assignments, err = cutTuning(v.Assignments); err != nil {
+			return nil, err
+		}
 		if ccs[i].register, err = p.resolve(v); err != nil {
 			return nil, err
 		}
@@ -100,7 +105,7 @@ func (p *Plan) resolve(v scenario.Variant) (registrar, error) {
 	case !kernelHas(v.Name):
 		return nil, invalid.Errorf("unknown congestion control %q; %s", v.Name, suggest.Hint(v.Name, CCNames()))
 	case len(v.Assignments) > 0:
-		return nil, invalid.Errorf("%s takes no parameters here; 'ssctl list' shows the algorithms that do", v.Name)
+		return nil, invalid.Errorf("%s takes no parameters here but initcwnd and slow_start_after_idle; 'ssctl list' shows the algorithms that take more", v.Name)
 	}
 	return nil, nil
 }
@@ -158,5 +163,5 @@ func (c *congestionControl) name() string {
 	if c.listener != nil {
 		return c.listener.registration.Name
 	}
-	return c.label
+	return c.base
 }

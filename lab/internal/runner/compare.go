@@ -7,6 +7,7 @@ import (
 	"hash/fnv"
 	"math/rand/v2"
 	"runtime"
+	"slices"
 
 	"golang.org/x/sys/unix"
 
@@ -20,7 +21,8 @@ type Plan struct {
 	Scenarios []scenario.Scenario
 	// CCs are algorithms of the kernel's or of ssctl's, or ones that ssctl has loaded. The last two
 	// run as private copies, and take parameters: "hystartpp:css_rounds=2:pacing=off". Values
-	// separated by "/" are each tried. If empty, it is cubic, bbr and ssctl's main algorithms.
+	// separated by "/" are each tried. All take "initcwnd=32" and "slow_start_after_idle=off".
+	// If empty, it is cubic, bbr and ssctl's main algorithms.
 	CCs   []string
 	BPFFS string // where loaded congestion controls are looked up; none are if empty
 	// InPlace runs a loaded congestion control itself, unless it is given parameters. Its counters then include the runs.
@@ -28,7 +30,7 @@ type Plan struct {
 
 	Runs     int    // of each congestion control on each path
 	Seed     uint64 // every congestion control meets the same luck in its nth run
-	Parallel int    // runs at once, while their rates add up to at most 200 Mbit/s a CPU; one if zero
+	Parallel int    // runs at once, while their rates add up to at most 200 Mbit/s a CPU; if zero, one, or 16 of traffic
 
 	KeepSamples bool
 	Progress    func(done, total int) // if set, is called after each run; repeats add to the total
@@ -38,6 +40,8 @@ const (
 	mostRuns     = 1000
 	mostParallel = 64
 	mostInAll    = 100_000
+	// usualVisitsAtOnce is for runs of traffic, which mostly wait.
+	usualVisitsAtOnce = 16
 )
 
 // Compare carries out the plan.
@@ -45,6 +49,9 @@ func Compare(ctx context.Context, plan Plan) (_ *outcome.Comparison, err error) 
 	ccs, err := plan.check()
 	if err != nil {
 		return nil, err
+	}
+	if plan.Parallel == 0 && !slices.ContainsFunc(plan.Scenarios, func(s scenario.Scenario) bool { return !scenario.HasTraffic(&s) }) {
+		plan.Parallel = usualVisitsAtOnce
 	}
 	// Each emulator holds on to a processor of Go's, though it mostly sleeps.
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + 2*max(plan.Parallel, 1)))
@@ -109,7 +116,7 @@ func (p *Plan) check() ([]*congestionControl, error) {
 
 func (p *Plan) job(s scenario.Scenario, c *congestionControl, round int, result *outcome.Run) job {
 	s.Path.Seed = runSeed(p.Seed, s.Name, round)
-	return job{rate: s.PeakRate(), result: result, measure: func(ctx context.Context) (outcome.Run, error) {
+	return job{rate: scenario.Load(&s), result: result, measure: func(ctx context.Context) (outcome.Run, error) {
 		run, err := c.measure(ctx, &s)
 		if !p.KeepSamples {
 			run.Samples = nil

@@ -12,11 +12,16 @@ type lag struct {
 	reader             time.Duration // the rest of the process, whose reader stops the clock
 }
 
+// tolerance is the lag that goes unnoticed. Delay detectors react to an eighth of the RTT, up to 16 ms,
+// and a little more is lost in the path's own jitter.
+func tolerance(path *emulator.Path) time.Duration {
+	return min(max(path.RTT/8, time.Millisecond), 16*time.Millisecond) + (path.Noise+path.Swing+path.Batch+path.DataBatch)/4
+}
+
 // disturbs reports whether a transfer that took so long cannot be trusted.
 func (l lag) disturbs(path *emulator.Path, took time.Duration) bool {
-	// Delay detectors react to an eighth of the RTT, up to 16 ms, and a little more is lost in the
-	// path's own jitter. After start-up, a lag only costs time.
-	strict := min(max(path.RTT/8, time.Millisecond), 16*time.Millisecond) + (path.Noise+path.Swing+path.Batch+path.DataBatch)/4
+	// After start-up, a lag only costs time.
+	strict := tolerance(path)
 	return l.inStartUp > strict || l.overall > max(strict, min(path.RTT/4, took/50)) || l.reader > max(2*strict, took/20)
 }
 

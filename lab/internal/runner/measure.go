@@ -58,7 +58,7 @@ func (c *congestionControl) measure(ctx context.Context, s *scenario.Scenario) (
 
 // timeout is how long a run may take before it is given up.
 func timeout(s *scenario.Scenario) time.Duration {
-	waits := s.RivalLead + time.Duration(s.Flows)*s.Stagger + time.Duration(s.Requests)*(s.Pause+s.Path.RTT) +
+	waits := s.RivalLead + time.Duration(s.Flows)*s.Stagger + time.Duration(s.Requests+1)*(s.Pause+s.Path.RTT) +
 		time.Duration(s.Chatter)*2*s.Path.RTT
 	return time.Minute + waits + 30*s.Limit(0) + 100*s.Path.RTT
 }
@@ -81,6 +81,7 @@ type measurement struct {
 
 	events   *eventLog // for ssctl's algorithms
 	rivals   *rivals
+	kept     []flow  // the first transfer's, if their connections are used again
 	counters netstat // at first their values when the timed part began, then their growth
 }
 
@@ -88,16 +89,31 @@ func (m *measurement) perform(ctx context.Context) (err error) {
 	if err := m.prepare(ctx); err != nil {
 		return err
 	}
+	if scenario.HasTraffic(m.Scenario) {
+		return m.performVisits(ctx)
+	}
 	if listener := m.cc.listener; listener != nil {
 		if m.events, err = listener.start(m.link.Sender); err != nil {
 			return err
 		}
 		defer m.events.stop()
 	}
-	flows, err := m.workload.run(ctx)
+	flows, err := m.workload.run(ctx, m.kept, false)
 	if err != nil {
 		return err
 	}
+	if err := m.noteOthers(); err != nil {
+		return err
+	}
+	m.noteFlows(flows)
+	if err := m.noteExit(ctx, &flows[0]); err != nil {
+		return err
+	}
+	return m.noteLink(flows)
+}
+
+// noteOthers ends the timed part for the rivals and the counters.
+func (m *measurement) noteOthers() (err error) {
 	if m.rivals != nil {
 		if m.run.Rivals, err = m.rivals.harm(); err != nil {
 			return err
@@ -108,21 +124,20 @@ func (m *measurement) perform(ctx context.Context) (err error) {
 		return err
 	}
 	m.counters = counters.since(m.counters)
-	m.noteFlows(flows)
-	if err := m.noteExit(ctx, &flows[0]); err != nil {
-		return err
-	}
-	return m.noteLink(flows)
+	return nil
 }
 
 // prepare does all that comes before the timed part.
 func (m *measurement) prepare(ctx context.Context) (err error) {
+	if err := m.cc.tuning.apply(m.link, m.IPv6); err != nil {
+		return err
+	}
 	if !m.StockBuffers {
 		if err := m.link.EnlargeBuffers(); err != nil {
 			return err
 		}
 	}
-	if m.Repeat {
+	if m.Repeat && !scenario.HasTraffic(m.Scenario) {
 		if err := m.firstTransfer(ctx); err != nil {
 			return err
 		}
@@ -140,7 +155,7 @@ func (m *measurement) prepare(ctx context.Context) (err error) {
 }
 
 func (m *measurement) firstTransfer(ctx context.Context) error {
-	flows, err := m.workload.run(ctx)
+	flows, err := m.workload.run(ctx, nil, m.Reuse)
 	if err != nil {
 		return err
 	}
@@ -148,8 +163,12 @@ func (m *measurement) firstTransfer(ctx context.Context) error {
 	if err := m.noteDisturbance(flows); err != nil {
 		return err
 	}
-	// Let the first connection's last packets leave the path.
-	if err := sleep(ctx, 2*m.Path.RTT); err != nil {
+	// Let the first transfer's last packets leave the path.
+	pause := 2 * m.Path.RTT
+	if m.Reuse {
+		m.kept, pause = flows, max(m.Pause, m.Path.RTT)
+	}
+	if err := sleep(ctx, pause); err != nil {
 		return err
 	}
 	return m.link.Change(func(path *emulator.Path) { *path = *m.TimedPath() })
@@ -180,8 +199,11 @@ func (m *measurement) noteFlows(flows []flow) {
 }
 
 func (m *measurement) noteExit(ctx context.Context, f *flow) error {
+	if m.Reuse {
+		return nil // the first slow start is over or paused
+	}
 	if m.events == nil {
-		m.run.Exit = kernelExit(m.cc.label, f.history, m.counters)
+		m.run.Exit = kernelExit(m.cc.base, f.history, m.counters)
 		return nil
 	}
 	reports, err := m.events.of(ctx, f.port)

@@ -19,7 +19,7 @@ func checkSpeed(ctx context.Context, scenarios []scenario.Scenario) error {
 	var wanted int64
 	var name string
 	for _, s := range scenarios {
-		if rate := s.PeakRate(); rate > wanted {
+		if rate := scenario.Load(&s); rate > wanted {
 			wanted, name = rate, s.Name
 		}
 	}

@@ -33,25 +33,33 @@ type workload struct {
 	cc   *congestionControl
 }
 
-func (w workload) run(ctx context.Context) ([]flow, error) {
+// run uses the connections of earlier flows, if there are any. It closes them unless they are to be kept.
+func (w workload) run(ctx context.Context, earlier []flow, keep bool) ([]flow, error) {
 	flows := make([]flow, max(w.Flows, 1))
+	for i := range earlier {
+		flows[i].conn = earlier[i].conn
+	}
 	group, groupCtx := errgroup.WithContext(ctx)
 	for i := range flows {
 		group.Go(func() error {
 			if err := sleep(groupCtx, time.Duration(i)*w.Stagger); err != nil {
 				return err
 			}
-			return w.runFlow(groupCtx, &flows[i], i == 0)
+			return w.runFlow(groupCtx, &flows[i], i == 0, keep)
 		})
 	}
 	return flows, group.Wait()
 }
 
-func (w workload) runFlow(ctx context.Context, f *flow, watched bool) (err error) {
-	if f.conn, err = w.link.Dial(ctx, emulator.Flow{CC: w.cc.name(), IPv6: w.IPv6}); err != nil {
-		return err
+func (w workload) runFlow(ctx context.Context, f *flow, watched, keep bool) (err error) {
+	if f.conn == nil {
+		if f.conn, err = w.link.Dial(ctx, emulator.Flow{CC: w.cc.name(), IPv6: w.IPv6}); err != nil {
+			return err
+		}
 	}
-	defer f.conn.Close()
+	if !keep {
+		defer f.conn.Close()
+	}
 	defer context.AfterFunc(ctx, func() { _ = f.conn.Close() })()
 	if address, ok := f.conn.Sender.LocalAddr().(*net.TCPAddr); ok {
 		f.port = uint16(address.Port)
@@ -72,7 +80,7 @@ func (w workload) runFlow(ctx context.Context, f *flow, watched bool) (err error
 	if err != nil {
 		return err
 	}
-	if f.after, err = f.conn.Info(); err != nil || w.cc.listener == nil {
+	if f.after, err = f.conn.Info(); err != nil || keep || w.cc.listener == nil {
 		return err
 	}
 	// This ends the flow for its algorithm while the socket still has the port by which its events are known.

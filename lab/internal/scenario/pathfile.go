@@ -11,6 +11,7 @@ import (
 	"ssctl/internal/text/suggest"
 	"ssctl/internal/text/textfile"
 	"ssctl/internal/text/yamltree"
+	"ssctl/lab/internal/traffic"
 )
 
 const mostPathFileBytes = 100e3
@@ -107,7 +108,8 @@ func (f *pathFile) entry(entry yamltree.Entry) (string, value, error) {
 		}
 	}
 	given.text = strings.Join(texts, ",")
-	if setting.isFile && !filepath.IsAbs(given.text) {
+	isModel := setting.Key == "traffic" && slices.Contains(traffic.Models(), given.text)
+	if setting.isFile && !isModel && !filepath.IsAbs(given.text) {
 		given.text = filepath.Join(filepath.Dir(f.name), given.text)
 	}
 	return setting.Key, given, nil

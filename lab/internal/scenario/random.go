@@ -10,10 +10,11 @@ import (
 	"ssctl/internal/text/units"
 )
 
-func selectRandom(selector string, seed uint64) ([]draft, error) {
-	rest := strings.TrimPrefix(selector, "random")
+// selectDrawn reads "KIND:N" for the first N paths of a draw, or "KIND-N" for the Nth alone.
+func selectDrawn(kind, selector string, draw func(number int) draft) (drafts []draft, err error) {
+	rest := strings.TrimPrefix(selector, kind)
 	if !strings.HasPrefix(rest, ":") && !strings.HasPrefix(rest, "-") {
-		return nil, invalid.Errorf("%q does not say how many paths to draw; write it like random:20", selector)
+		return nil, invalid.Errorf("%q does not say how many paths to draw; write it like %s:20", selector, kind)
 	}
 	last, err := countWithin(1, mostScenarios)(rest[1:])
 	if err != nil {
@@ -23,18 +24,32 @@ func selectRandom(selector string, seed uint64) ([]draft, error) {
 	if rest[0] == '-' {
 		first = last
 	}
-	var drafts []draft
 	for number := first; number <= last; number++ {
-		drafts = append(drafts, randomDraft(seed, number))
+		drafts = append(drafts, draw(number))
 	}
 	return drafts, nil
 }
 
+func drawn(name string, texts map[string]string) draft {
+	d := blank.with(nil)
+	for key, text := range texts {
+		d.values[key] = value{text, key}
+	}
+	d.name = name
+	return d
+}
+
+// logUniform draws evenly on a logarithmic scale.
+func logUniform(dice *rand.Rand) func(least, most float64) float64 {
+	return func(least, most float64) float64 { return least * math.Pow(most/least, dice.Float64()) }
+}
+
+func inMilliseconds(seconds float64) string { return units.Number(seconds*1e3) + "ms" }
+
 // randomDraft draws a path that depends on its seed and number alone.
 func randomDraft(seed uint64, number int) draft {
 	dice := rand.New(rand.NewPCG(seed, uint64(number)))
-	between := func(least, most float64) float64 { return least * math.Pow(most/least, dice.Float64()) }
-	ms := func(seconds float64) string { return units.Number(seconds*1e3) + "ms" }
+	between, ms := logUniform(dice), inMilliseconds
 
 	rate, rtt := between(1e6, 500e6), between(0.001, 0.6)
 	// No device has a buffer smaller than the first window, however small its path's BDP is.
@@ -61,11 +76,5 @@ func randomDraft(seed uint64, number int) draft {
 			texts["thin"] = "on"
 		}
 	}
-	values := map[string]value{}
-	for key, text := range texts {
-		values[key] = value{text, key}
-	}
-	d := blank.with(values)
-	d.name = fmt.Sprintf("random-%d", number)
-	return d
+	return drawn(fmt.Sprintf("random-%d", number), texts)
 }

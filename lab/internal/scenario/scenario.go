@@ -4,19 +4,25 @@ package scenario
 import (
 	"cmp"
 	"fmt"
+	"path/filepath"
 	"strings"
 	"time"
 
 	"ssctl/internal/text/invalid"
 	"ssctl/internal/text/units"
 	"ssctl/lab/emulator"
+	"ssctl/lab/internal/traffic"
 )
 
-// Scenario is a path and the traffic to send over it. Path and Size are required.
+// Scenario is a path and the traffic to send over it. Path is required, and either Size or Traffic.
 type Scenario struct {
 	Name string
 	Path emulator.Path
 	Size int64 // bytes in each transfer
+
+	// Traffic, if it has a name such as "web", makes clients visit a server in place of the transfers.
+	// With Repeat, the visits after the first meet the changed path.
+	Traffic traffic.Source
 
 	Flows   int           // connections under test; one if zero
 	Stagger time.Duration // between their starts
@@ -28,6 +34,7 @@ type Scenario struct {
 	Repeat       bool  // time the second of two connections, one after the other
 	RepeatRate   int64 // if set, the path's rate for the second
 	RepeatBuffer int64 // if set, its buffer for the second
+	Reuse        bool  // repeat on the same connection, after Pause
 
 	Rivals    int           // endless competing flows
 	RivalCC   string        // a name that the kernel has; cubic if empty
@@ -62,10 +69,18 @@ func (s *Scenario) headerBytes() int64 {
 	return 52
 }
 
+// onWire adds the headers to a transfer's bytes.
+func (s *Scenario) onWire(bytes int64) int64 {
+	payload := int64(s.Path.PacketSize()) - s.headerBytes()
+	return bytes + (bytes+payload-1)/payload*s.headerBytes()
+}
+
 // Limit is the least time that physics allows for the workload, begun at the given time on the link's clock.
 func (s *Scenario) Limit(at time.Duration) time.Duration {
-	payload := int64(s.Path.PacketSize()) - s.headerBytes()
-	bytes := s.Size + (s.Size+payload-1)/payload*s.headerBytes()
+	if HasTraffic(s) {
+		return s.visitsLimit()
+	}
+	bytes := s.onWire(s.Size)
 	if s.Stagger == 0 {
 		bytes *= int64(max(s.Flows, 1))
 	}
@@ -75,13 +90,13 @@ func (s *Scenario) Limit(at time.Duration) time.Duration {
 // Check refuses what each setting allows, but not their combination.
 func (s *Scenario) Check() error {
 	path := &s.Path
-	total := float64(s.Size) * float64(max(s.Flows, 1)*max(s.Requests, 1))
+	total := s.totalBytes()
 	held := max(path.BDP()+path.Buffer, s.TimedPath().BDP()+s.TimedPath().Buffer)
 	switch slowest := min(path.Rate, cmp.Or(s.RepeatRate, path.Rate)); {
-	case path.Rate <= 0 || path.RTT <= 0 || s.Size <= 0:
+	case path.Rate <= 0 || path.RTT <= 0 || total <= 0:
 		return invalid.Errorf("path %q needs a rate, an rtt and a size", s.Name)
 	case total*8/float64(slowest) > longestLimit.Seconds():
-		return invalid.Errorf("path %q: %s at %s takes longer than the limit of %s a run; choose a smaller size",
+		return invalid.Errorf("path %q: %s at %s takes longer than the limit of %s a run; choose a smaller size or a faster path",
 			s.Name, units.Size(int64(total)), units.Rate(slowest), units.Duration(longestLimit))
 	case held > mostInFlight:
 		return invalid.Errorf("path %q holds %s in flight and in its buffer, above the limit of %s; lower its rate, rtt or buffer",
@@ -90,12 +105,12 @@ func (s *Scenario) Check() error {
 		return invalid.Errorf("path %q: thin keeps the newest ACK of each batch; set batch too, such as 10ms", s.Name)
 	case s.Stagger > 0 && s.Flows == 0:
 		return invalid.Errorf("path %q: stagger is the time between flows; set flows too, such as 20", s.Name)
-	case s.Pause > 0 && s.Requests == 0:
+	case s.Pause > 0 && s.Requests == 0 && !s.Reuse:
 		return invalid.Errorf("path %q: pause is the time between requests; set requests too, such as 5", s.Name)
 	case s.IPv6 && path.PacketSize() < 1280:
 		return invalid.Errorf("path %q: IPv6 needs an mtu of at least 1280", s.Name)
 	}
-	return s.checkLink(int64(total))
+	return cmp.Or(s.checkTraffic(), s.checkLink(int64(total)))
 }
 
 // phrases collects the parts of a description.
@@ -114,13 +129,16 @@ func (s *Scenario) String() string {
 	p.describeRate(path)
 	p.addIf(true, "%s", span(path.RTT))
 	p.describeQueue(path)
-	p.addIf(true, "%s", units.Size(s.Size))
+	p.addIf(!HasTraffic(s), "%s", units.Size(s.Size))
+	p.addIf(HasTraffic(s), "%d visits of %s", s.Traffic.Count(), filepath.Base(s.Traffic.Name))
 	p.describeTrouble(path)
 	p.addIf(s.Flows > 1 && s.Stagger == 0, "%d flows together", s.Flows)
 	p.addIf(s.Flows > 1 && s.Stagger > 0, "%d flows %s apart", s.Flows, span(s.Stagger))
 	p.addIf(s.Requests > 0, "%d requests with pauses of %s", s.Requests, span(s.Pause))
 	p.addIf(s.Chatter > 0, "after %d small writes", s.Chatter)
-	p.addIf(s.Repeat, "second transfer")
+	p.addIf(s.Repeat && !HasTraffic(s), "second transfer")
+	p.addIf(s.Repeat && HasTraffic(s), "changed after the first visit")
+	p.addIf(s.Reuse, "on the same connection after %s", span(s.Pause))
 	p.addIf(s.RepeatRate > 0, "by then at %s", units.Rate(s.RepeatRate))
 	p.addIf(s.RepeatBuffer > 0, "with %s of buffer", units.Size(s.RepeatBuffer))
 	p.addIf(s.Rivals > 0, "against %d × %s with a lead of %s", s.Rivals, cmp.Or(s.RivalCC, "cubic"), span(s.RivalLead))

@@ -75,13 +75,14 @@ func Select(selectors []string, overrides map[string]string, seed uint64) ([]Sce
 		return nil, err
 	}
 	var scenarios []Scenario
+	files := recordings{}
 	for _, d := range drafts {
 		swept, err := d.with(changes).sweep(mostScenarios - len(scenarios))
 		if err != nil {
 			return nil, err
 		}
 		for _, one := range swept {
-			scenario, err := one.build()
+			scenario, err := one.build(files)
 			if err != nil {
 				return nil, err
 			}
@@ -125,7 +126,10 @@ func selectOne(selector string, seed uint64) ([]draft, error) {
 		return readPathFile(selector)
 	}
 	if strings.HasPrefix(selector, "random") {
-		return selectRandom(selector, seed)
+		return selectDrawn("random", selector, func(number int) draft { return randomDraft(seed, number) })
+	}
+	if strings.HasPrefix(selector, "measured") {
+		return selectMeasured(selector, seed)
 	}
 	return nil, invalid.Errorf("unknown path %q; %s", selector, suggest.Hint(selector, PathNames()))
 }
@@ -181,7 +185,7 @@ func (d draft) sweep(room int) ([]draft, error) {
 	return drafts, nil
 }
 
-func (d draft) build() (Scenario, error) {
+func (d draft) build(files recordings) (Scenario, error) {
 	scenario := Scenario{Name: d.name}
 	if trace, ok := d.values["rate_trace"]; ok && d.values["rate"].text != "" {
 		return Scenario{}, invalid.Errorf("%s: a trace sets the rate; leave out one of the two", trace.origin)
@@ -192,6 +196,12 @@ func (d draft) build() (Scenario, error) {
 				return Scenario{}, fmt.Errorf("%s: %w", given.origin, err)
 			}
 		}
+	}
+	if err := files.load(&scenario.Traffic); err != nil {
+		return Scenario{}, fmt.Errorf("%s: %w", d.values["traffic"].origin, err)
+	}
+	if size := d.values["size"]; HasTraffic(&scenario) && strings.HasPrefix(size.origin, "--") {
+		return Scenario{}, invalid.Errorf("--size: traffic brings its own sizes; leave out one of the two")
 	}
 	err := scenario.Check()
 	if err != nil && d.origin != "" {

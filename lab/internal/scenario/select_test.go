@@ -89,7 +89,7 @@ func TestEveryExampleChangesTheScenario(t *testing.T) {
 	before := choose(t, base)
 	for _, setting := range Settings() {
 		changed := flags{setting.Key: setting.Example}
-		if setting.isFile {
+		if setting.isFile || setting.Key == "visits" {
 			continue
 		}
 		for key, text := range base {

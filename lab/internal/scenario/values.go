@@ -122,6 +122,12 @@ func setRepeatRate(s *Scenario, text string) (err error) {
 	return err
 }
 
+func setReuse(s *Scenario, text string) (err error) {
+	s.Reuse, err = parseSwitch(text)
+	s.Repeat = s.Repeat || s.Reuse
+	return err
+}
+
 // fields cuts text at the given words, which must all be there, in order.
 func fields(text, example string, words ...string) ([]string, error) {
 	var parts []string

@@ -1,0 +1,54 @@
+package runner
+
+import (
+	"context"
+	"net/netip"
+	"time"
+
+	"ssctl/lab/emulator"
+	"ssctl/lab/internal/outcome"
+	"ssctl/lab/internal/scenario"
+	"ssctl/lab/internal/traffic"
+)
+
+// performVisits makes a run of a scenario with traffic. One server, with all that it learns, meets every visit.
+func (m *measurement) performVisits(ctx context.Context) error {
+	visits, path := scenario.Visits(m.Scenario), &m.Path
+	for i, visit := range visits {
+		if i == 1 && m.Repeat {
+			path = m.TimedPath()
+			if err := m.link.Change(func(old *emulator.Path) { *old = *path }); err != nil {
+				return err
+			}
+		}
+		b := browser{workload: m.workload, path: path, requests: visit.Requests}
+		result, err := b.visit(ctx, clientAddress(visit, m.IPv6))
+		if err != nil {
+			return err
+		}
+		result.Return = traffic.Return(visits, i)
+		m.run.Visits = append(m.run.Visits, result)
+		m.run.Seconds += result.Seconds
+		m.run.RetransmittedBytes += result.RetransmittedBytes
+		m.run.RetransmittedSegments += result.RetransmittedSegments
+	}
+	m.run.LimitRatio = outcome.LimitRatio(m.run.Visits)
+	if err := m.noteOthers(); err != nil {
+		return err
+	}
+	m.run.Timeouts, m.run.Recoveries = m.counters.timeouts, m.counters.recoveries
+	stats, err := m.link.Stats()
+	m.run.PeakQueueSeconds, m.run.LatenessSeconds = stats.PeakQueueDelay.Seconds(), stats.Lateness.Seconds()
+	// One stall touches one response of many, so it is held against the whole run.
+	m.run.Disturbed = stats.Spilled > 0 || stats.Lateness > max(tolerance(&m.Path), time.Duration(m.run.Seconds*float64(time.Second))/100)
+	return err
+}
+
+// clientAddress gives each prefix a /24 or a /48 of the ranges for benchmarks and for documentation.
+func clientAddress(visit traffic.Visit, ipv6 bool) netip.Addr {
+	prefix, host := byte(1+visit.Prefix), byte(1+visit.Host)
+	if ipv6 {
+		return netip.AddrFrom16([16]byte{0x20, 0x01, 0x0d, 0xb8, 0, prefix, 15: host})
+	}
+	return netip.AddrFrom4([4]byte{198, 18, prefix, host})
+}
