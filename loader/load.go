@@ -10,8 +10,6 @@ import (
 	"ssctl/internal/linux/tcpcc"
 	"ssctl/internal/text/invalid"
 	"ssctl/loader/internal/code"
-	"ssctl/loader/internal/defaults"
-	"ssctl/loader/internal/policy"
 	"ssctl/loader/internal/store"
 )
 
@@ -29,40 +27,6 @@ type Options struct {
 	Replace bool
 	// Prepare, if set, fills the maps of new code before any flow can run it.
 	Prepare func(*Registration) error
-}
-
-// Action is what a call did.
-type Action string
-
-// The actions.
-const (
-	Loaded    Action = "loaded"
-	Upgraded  Action = "upgraded"
-	Repaired  Action = "repaired"
-	Changed   Action = "changed"
-	Unchanged Action = "unchanged"
-	Unloaded  Action = "unloaded"
-)
-
-// Outcome tells what happened to one congestion control.
-type Outcome struct {
-	Name, Algorithm string
-	Action          Action
-	// Defaults are the namespaces whose default was written, each with what it is now.
-	Defaults []Default
-	// Stuck are the namespaces whose default could not be written. Their new sockets run the old code.
-	Stuck []Default
-	// Unreachable counts the namespaces that could not be entered.
-	Unreachable int
-	// OldUsers counts the sockets and namespaces that still run replaced or unloaded code.
-	OldUsers int
-	// Routes chose what was unloaded, and now get the default.
-	Routes []string
-}
-
-func (o Outcome) with(moved defaults.Moved) Outcome {
-	o.Defaults, o.Stuck, o.Unreachable = moved.Defaults, moved.Stuck, moved.Unreachable
-	return o
 }
 
 // Load registers an algorithm. If it is loaded already, it is upgraded or repaired as needed,
@@ -106,37 +70,66 @@ func (s *Session) upgrade(name string) (Outcome, error) {
 }
 
 func (s *Session) load(c code.Code, options Options) (Outcome, error) {
-	options.Name = cmp.Or(options.Name, c.Name)
-	if err := errors.Join(s.ctx.Err(), bpf.CheckName(options.Name)); err != nil {
+	f := s.store.Folder(cmp.Or(options.Name, c.Name))
+	if err := s.ctx.Err(); err != nil {
 		return Outcome{}, err
 	}
-	f := s.store.Folder(options.Name)
-	rec, err := f.Read()
-	switch {
-	case errors.Is(err, fs.ErrNotExist):
-		return s.loadNew(f, c, options)
+	if !f.HasRecord() {
+		_, _ = s.kernel() // Without links, that frees a name whose pins are gone.
+	}
+	switch rec, err := recordToLoadOver(f, c, options); {
 	case err != nil:
 		return Outcome{}, err
-	case rec.Unloading:
-		return Outcome{}, fmt.Errorf("%s is half unloaded; run 'ssctl unload %[1]s' first", f.Name)
-	case rec.Algorithm != c.Name && !options.Replace:
-		return Outcome{}, invalid.Errorf("the name %s is taken by %s; choose another with --as, or run 'ssctl unload %[1]s' first", f.Name, rec.Algorithm)
+	case rec == nil:
+		return s.loadNew(f, c, options)
+	default:
+		return s.loadAgain(f, rec, c, options)
 	}
-	return s.loadAgain(f, rec, c, options)
+}
+
+// recordToLoadOver refuses a name that the code cannot have. It returns nil for one that is free.
+func recordToLoadOver(f store.Folder, c code.Code, options Options) (*store.Record, error) {
+	if err := bpf.CheckName(f.Name); err != nil {
+		return nil, err
+	}
+	switch rec, err := f.Read(); {
+	case errors.Is(err, fs.ErrNotExist):
+		taken, err := tcpcc.Exists(f.Name)
+		if taken && !f.HoldsName() {
+			err = store.NameTaken(f.Name)
+		}
+		return nil, err
+	case err != nil:
+		return nil, err
+	case rec.Unloading:
+		return nil, fmt.Errorf("%s is half unloaded; run 'ssctl unload %[1]s' first", f.Name)
+	case rec.Algorithm != c.Name && !options.Replace:
+		return nil, invalid.Errorf("the name %s is taken by %s; choose another with --as, or run 'ssctl unload %[1]s' first", f.Name, rec.Algorithm)
+	default:
+		return rec, nil
+	}
+}
+
+// codeAction says what loaded code needs to become c.
+func codeAction(f store.Folder, rec *store.Record, c code.Code, kernel func() (*code.Kernel, error)) Action {
+	offersCubic := func() bool { // The verifier has the last word.
+		k, err := kernel()
+		return err == nil && c.Algorithm != nil && k.Cubic && k.Try(c) == nil && k.Cubic
+	}
+	switch {
+	case rec.Build != c.Build() || !rec.SameParameters(c.Algorithm) || rec.Reno && offersCubic():
+		return Upgraded
+	case len(f.Faults(rec)) > 0:
+		return Repaired
+	default:
+		return Unchanged
+	}
 }
 
 func (s *Session) loadNew(f store.Folder, c code.Code, options Options) (Outcome, error) {
 	values, err := chooseValues(c, nil, options)
 	if err != nil {
 		return Outcome{}, err
-	}
-	if _, err := s.kernel(); err != nil {
-		return Outcome{}, err
-	}
-	if taken, err := tcpcc.Exists(f.Name); err != nil {
-		return Outcome{}, err
-	} else if taken && !f.HoldsName() {
-		return Outcome{}, store.NameTaken(f.Name)
 	}
 	outcome, err := s.install(f, nil, c, values, options)
 	if err != nil {
@@ -151,8 +144,8 @@ func (s *Session) loadNew(f store.Folder, c code.Code, options Options) (Outcome
 }
 
 func (s *Session) loadAgain(f store.Folder, rec *store.Record, c code.Code, options Options) (Outcome, error) {
-	faults := f.Faults(rec)
-	if len(faults) > 0 {
+	action := codeAction(f, rec, c, s.kernel)
+	if action != Unchanged {
 		f.RestorePins(rec)
 	}
 	old, err := f.Open(rec, true)
@@ -167,22 +160,15 @@ func (s *Session) loadAgain(f store.Folder, rec *store.Record, c code.Code, opti
 	}
 
 	var outcome Outcome
-	switch {
-	case rec.Build != c.Build() || !rec.SameParameters(c.Algorithm) || rec.Reno && s.offersCubic(c):
+	if action == Unchanged {
+		outcome, err = s.finishLoad(f, rec) // This process may reach namespaces that an earlier one could not.
+	} else {
 		undo := s.restorer(old)
-		outcome, err = s.install(f, old, c, values, options)
-		outcome.Action = Upgraded
-		if err == nil && rec.Algorithm != c.Name {
+		if outcome, err = s.install(f, old, c, values, options); err == nil && rec.Algorithm != c.Name {
 			s.onRollback(undo)
 		}
-	case len(faults) > 0:
-		outcome, err = s.install(f, old, c, values, options)
-		outcome.Action = Repaired
-	default:
-		outcome, err = s.finishLoad(f, rec) // This process may reach namespaces that an earlier one could not.
-		outcome.Action = Unchanged
 	}
-	if err != nil {
+	if outcome.Action = action; err != nil {
 		return Outcome{}, err
 	}
 	for _, remark := range dropped {
@@ -193,66 +179,6 @@ func (s *Session) loadAgain(f store.Folder, rec *store.Record, c code.Code, opti
 		outcome.Action = Changed
 	}
 	return outcome, err
-}
-
-// install registers new code, in place of old unless that is nil.
-func (s *Session) install(f store.Folder, old *store.Handle, c code.Code, values bpf.Values, options Options) (Outcome, error) {
-	k, err := s.kernel()
-	if err != nil {
-		return Outcome{}, err
-	}
-	if err := defaults.CheckMovable(f.Name); err != nil {
-		return Outcome{}, err
-	}
-	rec, err := f.Install(s.ctx, k, store.Installation{Code: c, Old: old, Values: values, Prepare: func(h *store.Handle) (err error) {
-		if old == nil {
-			h.Record.Owner = string(cmp.Or(options.Owner, ByHand))
-			h.Record.Pending.StaleDefaults, err = s.defaults.RememberAll(f.Name)
-		}
-		switch {
-		case err != nil:
-		case options.Prepare != nil:
-			err = options.Prepare(&Registration{infoOf(h), h})
-		case old != nil && c.Name == bpf.PolicyKind:
-			err = policy.CarryRules(old, h)
-		}
-		return err
-	}})
-	if err != nil {
-		return Outcome{}, err
-	}
-	if rec.Reno && c.Algorithm != nil {
-		s.host.notef("%s goes on as Reno after start-up, because %s.", f.Name, k.NoCubic)
-	}
-	if why := k.NoPacing(); why != "" && c.Algorithm != nil {
-		s.host.notef("%s may send larger bursts and lose more, because %s.", f.Name, why)
-	}
-	return s.finishLoad(f, rec)
-}
-
-// finishLoad points the defaults at the code that is registered now, and ends the change.
-func (s *Session) finishLoad(f store.Folder, rec *store.Record) (Outcome, error) {
-	var moved defaults.Moved
-	if rec.Pending != nil && (len(rec.OldOps) > 0 || rec.Pending.StaleDefaults) || f.Users(rec.OldOps...) > 0 {
-		moved.Renew(f.Name)
-		if len(moved.Defaults) > 0 && f.Users(rec.OldOps...) > 0 {
-			moved.Renew(f.Name) // A namespace made meanwhile has inherited the old code.
-		}
-	}
-	outcome := Outcome{Name: f.Name, Algorithm: rec.Algorithm, OldUsers: f.Users(rec.OldOps...)}.with(moved)
-	if rec.Pending != nil {
-		rec.Pending = nil
-		if err := f.Write(rec); err != nil {
-			return outcome, err
-		}
-	}
-	return outcome, f.ForgetOldCode(rec)
-}
-
-// offersCubic asks the verifier, which has the last word.
-func (s *Session) offersCubic(c code.Code) bool {
-	k, err := s.kernel()
-	return err == nil && c.Algorithm != nil && k.Cubic && k.Try(c) == nil && k.Cubic
 }
 
 // adjust gives a loaded congestion control these values and this owner, unless they are empty.

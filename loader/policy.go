@@ -87,7 +87,13 @@ func (s *Session) LoadPolicy(rules []bpf.Rule, options PolicyOptions) (Outcome, 
 	})
 	outcome, err := s.load(code.Policy, Options{
 		Name: options.Name, Owner: options.Owner, Replace: options.Replace,
-		Prepare: func(r *Registration) error { return policy.SetFirstRules(r.handle, bound) },
+		Prepare: func(r *Registration) (err error) {
+			if before != nil {
+				return policy.SetFirstRules(r.handle, bound)
+			}
+			_, err = policy.SetRules(r.handle, bound) // Any that it holds are those of an unloaded policy.
+			return err
+		},
 	})
 	if err != nil {
 		return Outcome{}, err

@@ -27,7 +27,15 @@ type Status struct {
 	// Elsewhere has what an ssctl keeps in another file system, or in one that a mount
 	// has covered. Finding them takes CAP_SYS_ADMIN.
 	Elsewhere []string
-	Problems  []Problem
+	// Draining is what has been unloaded and is still in use. That too takes CAP_SYS_ADMIN.
+	Draining []Draining
+	Problems []Problem
+}
+
+// Draining is an unloaded congestion control, with the sockets and namespaces that still run it.
+type Draining struct {
+	Name  string
+	Users int
 }
 
 // Entry is one loaded congestion control.
@@ -68,7 +76,7 @@ func (h Host) Status(ctx context.Context) (Status, error) {
 		}
 	}
 	status.Unreachable = defaults.Each(func(d Default) { status.Defaults = append(status.Defaults, d) })
-	status.findUnpinned(names)
+	status.findUnpinned(pins, names)
 	status.findStaleDefaults(names)
 	return status, ctx.Err()
 }
@@ -118,18 +126,32 @@ func (s *Status) add(f store.Folder) error {
 	return nil
 }
 
-// findUnpinned looks for what some ssctl has registered, but the folders know nothing of.
-func (s *Status) findUnpinned(known []string) {
+// findUnpinned looks for code that some ssctl has in the kernel, but the folders know nothing of.
+func (s *Status) findUnpinned(pins store.Store, known []string) {
 	byName, _ := store.InKernel()
 	for _, name := range slices.Sorted(maps.Keys(byName)) {
+		rec, _ := pins.Folder(name).Read()
+		users := 0
+		for _, ops := range byName[name] {
+			if rec == nil || !slices.Contains(rec.AllOps(), ops.ID) {
+				users += ops.References
+			}
+		}
+		if i := slices.IndexFunc(s.Loaded, func(e Entry) bool { return e.Name == name }); i >= 0 {
+			s.Loaded[i].OldUsers += users
+		}
 		if slices.Contains(known, name) {
 			continue
 		}
 		// Only a kernel without links keeps such a one registered.
 		if slices.ContainsFunc(byName[name], func(ops structops.Found) bool { return ops.Registered && !ops.Anchored }) {
 			s.problem(name, "unload", name+" is registered, but its pins or its process are gone")
-		} else if exists, _ := tcpcc.Exists(name); exists && !strings.HasPrefix(name, store.PrivatePrefix) {
+		} else if strings.HasPrefix(name, store.PrivatePrefix) {
+			continue
+		} else if exists, _ := tcpcc.Exists(name); exists {
 			s.Elsewhere = append(s.Elsewhere, name)
+		} else if users > 0 {
+			s.Draining = append(s.Draining, Draining{name, users})
 		}
 	}
 }

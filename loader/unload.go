@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"slices"
 
 	"ssctl/bpf"
 	"ssctl/internal/linux/bpffs"
@@ -69,7 +68,7 @@ func (s *Session) unloadAll() ([]Outcome, error) {
 
 func (s *Session) finishUnload(f store.Folder, rec *store.Record) (Outcome, error) {
 	outcome := Outcome{Name: f.Name, Algorithm: rec.Algorithm, Action: Unloaded, Routes: defaults.Routes(f.Name)}
-	all := append(slices.Clone(rec.OldOps), rec.Ops)
+	all := rec.AllOps()
 	memory, err := defaults.Recall(s.store)
 	if err != nil {
 		return outcome, err
@@ -84,6 +83,7 @@ func (s *Session) finishUnload(f store.Folder, rec *store.Record) (Outcome, erro
 		moved.Restore(f.Name, memory) // A namespace made meanwhile has inherited it.
 	}
 	outcome.OldUsers = f.Users(all...)
+	f.LeaveRecord(rec)
 	s.unusedArms, s.unloaded = s.unusedArms || rec.Algorithm == bpf.PolicyKind, append(s.unloaded, f.Name)
 	if err = s.defaults.Forget(f.Name, moved); err == nil {
 		err = f.Discard(s.ctx)
@@ -104,7 +104,7 @@ func (s *Session) unloadRemains(f store.Folder) (Outcome, error) {
 	if exists, err := tcpcc.Exists(f.Name); err != nil {
 		return outcome, err
 	} else if exists {
-		return outcome, invalid.Errorf("%s is %w here: %s", f.Name, ErrNotLoaded, store.ForeignOwner)
+		return outcome, notOurs(f.Name)
 	}
 	moved, err := s.defaults.RestoreUnrecorded(f.Name)
 	if outcome = outcome.with(moved); before || len(outcome.Defaults) > 0 {
@@ -115,6 +115,10 @@ func (s *Session) unloadRemains(f store.Folder) (Outcome, error) {
 		s.host.notef("Did you mean %q?", meant)
 	}
 	return outcome, err
+}
+
+func notOurs(name string) error {
+	return invalid.Errorf("%s is %w here: %s", name, ErrNotLoaded, store.ForeignOwner)
 }
 
 func (s *Session) evict(name string) (Outcome, error) {

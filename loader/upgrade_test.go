@@ -3,7 +3,6 @@ package loader
 import (
 	"errors"
 	"maps"
-	"net"
 	"slices"
 	"testing"
 
@@ -53,18 +52,11 @@ func TestAnUpgradeMigratesMapsOfAnotherSize(t *testing.T) {
 	f.load(resized().code(), "max_jump=9")
 	f.makeDefault()
 	f.wantCounted(f.ns)
-	var listener net.Listener
-	f.ns.Do(t, func() {
-		listener = must.Get((&net.ListenConfig{Control: kerneltest.Choose(f.name)}).Listen(t.Context(), "tcp4", "127.0.0.1:0"))
-	})
-	defer listener.Close()
+	accept := f.listen()
 
 	f.load(today().code())
 	f.wantCounted(f.ns)
-	// A listener that chose the name hands on the old code, which counts in the old map.
-	f.ns.Do(t, func() {
-		kerneltest.HangUp(must.Get((&net.Dialer{Control: kerneltest.Choose("reno")}).DialContext(t.Context(), "tcp4", listener.Addr().String())), must.Get(listener.Accept()))
-	})
+	accept() // The listener hands on the old code, which counts in the old map.
 	if f.count(started) != 3 || f.values()["max_jump"] != 9 || len(f.record().Retired) != 1 {
 		t.Errorf("got %d flows, %v and %d retired tallies", f.count(started), f.values(), len(f.record().Retired))
 	}

@@ -5,6 +5,7 @@ import (
 
 	"ssctl/bpf"
 	"ssctl/loader/internal/code"
+	"ssctl/loader/internal/store"
 )
 
 // Setting is a parameter with its value.
@@ -45,9 +46,7 @@ func (h Host) Settings(name string, keys ...string) (Info, []Setting, error) {
 
 // Set applies assignments of the form KEY=VALUE, all or none, and reports whether a value changed.
 func (s *Session) Set(name string, assignments ...string) (changed bool, err error) {
-	return s.edit(name, func(algorithm *bpf.Algorithm, values bpf.Values) (bpf.Values, error) {
-		return algorithm.Assign(values, assignments...)
-	})
+	return s.edit(name, assigning(assignments))
 }
 
 // setValues replaces all parameters. A missing key gets its default.
@@ -59,7 +58,20 @@ func (s *Session) setValues(name string, values bpf.Values) (changed bool, err e
 
 // Reset returns the keys to their defaults, or all keys if none is given.
 func (s *Session) Reset(name string, keys ...string) (changed bool, err error) {
-	return s.edit(name, func(algorithm *bpf.Algorithm, values bpf.Values) (bpf.Values, error) {
+	return s.edit(name, resetting(keys))
+}
+
+// valuesEdit turns the loaded values into others.
+type valuesEdit func(*bpf.Algorithm, bpf.Values) (bpf.Values, error)
+
+func assigning(assignments []string) valuesEdit {
+	return func(algorithm *bpf.Algorithm, values bpf.Values) (bpf.Values, error) {
+		return algorithm.Assign(values, assignments...)
+	}
+}
+
+func resetting(keys []string) valuesEdit {
+	return func(algorithm *bpf.Algorithm, values bpf.Values) (bpf.Values, error) {
 		if len(keys) == 0 {
 			clear(values)
 		}
@@ -70,24 +82,28 @@ func (s *Session) Reset(name string, keys ...string) (changed bool, err error) {
 			delete(values, key)
 		}
 		return algorithm.Assign(values)
-	})
+	}
 }
 
-func (s *Session) edit(name string, change func(*bpf.Algorithm, bpf.Values) (bpf.Values, error)) (bool, error) {
+func (change valuesEdit) of(r *store.Handle) (before, after bpf.Values, err error) {
+	if before, err = r.Values(); err != nil {
+		return nil, nil, err
+	}
+	algorithm, current := r.Record.Definitions()
+	if !current {
+		return nil, nil, r.OtherLayout("parameters")
+	}
+	after, err = change(algorithm, maps.Clone(before))
+	return before, after, err
+}
+
+func (s *Session) edit(name string, change valuesEdit) (bool, error) {
 	r, err := s.store.Open(name, true)
 	if err != nil {
 		return false, err
 	}
 	defer r.Close()
-	before, err := r.Values()
-	if err != nil {
-		return false, err
-	}
-	algorithm, current := r.Record.Definitions()
-	if !current {
-		return false, r.OtherLayout("parameters")
-	}
-	after, err := change(algorithm, maps.Clone(before))
+	before, after, err := change.of(r)
 	if err != nil || maps.Equal(before, after) {
 		return false, err
 	}

@@ -32,18 +32,25 @@ type Tally struct {
 
 // Counters are everything that one registration has counted.
 type Counters struct {
-	tallies []Tally
+	tallies  []Tally
+	baseline Counts
 }
 
 // NewCounters adds up, by name, the maps of the current code and those of earlier layouts, into
 // which older flows may still count.
 func NewCounters(current Tally, retired ...Tally) *Counters {
-	return &Counters{append([]Tally{current}, retired...)}
+	return &Counters{tallies: append([]Tally{current}, retired...)}
 }
+
+// From returns counters whose [Counters.Read] leaves out what had been counted at the baseline.
+func (c *Counters) From(baseline Counts) *Counters { return &Counters{c.tallies, baseline} }
 
 // Read returns every slot of the current code.
 func (c *Counters) Read() (Counts, error) {
 	counts, _, err := c.sum(0, func(t Tally) *ebpf.Map { return t.Counters })
+	for slot, count := range counts {
+		counts[slot] = count - min(count, c.baseline[slot])
+	}
 	return counts, err
 }
 

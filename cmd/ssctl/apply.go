@@ -56,7 +56,7 @@ func applyCommand(e *env) *cobra.Command {
 		Args: noFileArgument, ValidArgsFunction: cobra.NoFileCompletions,
 	}
 	paths := cmd.Flags().StringArrayP("file", "f", nil, "read `FILE`, the .yaml and .yml files of a directory, or standard input for -; may be repeated")
-	dryRun := cmd.Flags().Bool("dry-run", false, "show what would change, and change nothing")
+	dryRun := dryRunFlag(cmd)
 	output := outputFlag(cmd)
 	completeFlag(cmd, "file", cobra.FixedCompletions([]string{"yaml", "yml"}, cobra.ShellCompDirectiveFilterFileExt))
 	cmd.RunE = func(*cobra.Command, []string) error {

@@ -3,6 +3,8 @@ package main
 import (
 	"fmt"
 
+	"github.com/spf13/cobra"
+
 	"ssctl/loader"
 )
 
@@ -11,7 +13,7 @@ func (e *env) host() loader.Host {
 	return loader.Host{BPFFS: e.bpffs, Notify: func(remark string) { e.notef("%s", remark) }}
 }
 
-// reportOutcomes writes what happened to each name, and notes whatever still runs its old code.
+// reportOutcomes writes what happened to each congestion control, and notes whatever still runs its old code.
 func (e *env) reportOutcomes(outcomes ...loader.Outcome) {
 	for _, o := range outcomes {
 		e.printf("%s", outcomeSentence(o))
@@ -37,10 +39,42 @@ func (e *env) noteLeftovers(o loader.Outcome) {
 	if o.OldUsers == 0 {
 		return
 	}
-	e.notef("The old code of %s stays in use by %s.", o.Name, counted(o.OldUsers, "socket or namespace", "sockets or namespaces"))
+	e.notef("The old code of %s stays in use by %s. A listener among them hands it on until its server opens it anew.", o.Name, codeUsers(o.OldUsers))
 	if o.Unreachable > 0 {
 		e.notef("%s could not be entered; where %s is the default, repeat the command with CAP_SYS_ADMIN.",
 			counted(o.Unreachable, "namespace", "namespaces"), o.Name)
+	}
+}
+
+func codeUsers(n int) string { return counted(n, "socket or namespace", "sockets or namespaces") }
+
+func dryRunFlag(cmd *cobra.Command) *bool {
+	return cmd.Flags().Bool("dry-run", false, "show what would change, and change nothing")
+}
+
+// reportPlan is [env.reportOutcomes] for a dry run.
+func (e *env) reportPlan(outcomes ...loader.Outcome) {
+	verbs := map[loader.Action]string{
+		loader.Loaded: "load", loader.Changed: "change", loader.Upgraded: "upgrade", loader.Repaired: "repair", loader.Unloaded: "unload",
+	}
+	for _, o := range outcomes {
+		switch {
+		case o.Action == loader.Unchanged:
+			e.printf("%s", outcomeSentence(o))
+		case o.Action == loader.Loaded && o.Name != o.Algorithm:
+			e.printf("Would load %s as %s.", o.Algorithm, o.Name)
+		default:
+			e.printf("Would %s %s.", verbs[o.Action], o.Name)
+		}
+		for _, d := range o.Defaults {
+			e.printf("The default in %s would be %s again.", d.Namespace, d.Name)
+		}
+		for _, route := range o.Routes {
+			e.notef("The route to %s asks for %s, and would get the default.", route, o.Name)
+		}
+		if o.OldUsers > 0 {
+			e.notef("The code of %s would stay in use by %s.", o.Name, codeUsers(o.OldUsers))
+		}
 	}
 }
 

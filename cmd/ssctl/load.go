@@ -4,13 +4,14 @@ import (
 	"github.com/spf13/cobra"
 
 	"ssctl/bpf"
+	"ssctl/internal/linux/tcpcc"
 	"ssctl/internal/text/invalid"
 	"ssctl/loader"
 )
 
 const loadHelp = `Register algorithms with the kernel, so that sockets can select them by name.
 
-They stay until they are unloaded or the machine restarts. A name that is already loaded is upgraded
+They stay until they are unloaded or the machine restarts. What is already loaded is upgraded
 or repaired as needed, and keeps its counters and the parameters that --set does not name.`
 
 const loadExamples = `  ssctl load hystartpp --default
@@ -20,6 +21,7 @@ const loadExamples = `  ssctl load hystartpp --default
 type loadOptions struct {
 	loader.Options
 	makeDefault bool
+	dryRun      *bool
 }
 
 func loadCommand(e *env) *cobra.Command {
@@ -32,6 +34,7 @@ func loadCommand(e *env) *cobra.Command {
 	cmd.Flags().StringVar(&o.Name, "as", "", "register under `NAME` in place of the algorithm's own")
 	cmd.Flags().StringArrayVar(&o.Set, "set", nil, "give a parameter a value, as `KEY=VALUE`; may be repeated")
 	cmd.Flags().BoolVar(&o.makeDefault, "default", false, "make it the default of this network namespace")
+	o.dryRun = dryRunFlag(cmd)
 	completeFlag(cmd, "as", cobra.NoFileCompletions)
 	completeFlag(cmd, "set", completeLoadAssignment)
 	return cmd
@@ -59,6 +62,9 @@ func (o loadOptions) run(e *env, args []string, renamed bool) error {
 	if err != nil {
 		return err
 	}
+	if *o.dryRun {
+		return o.plan(e, algorithms)
+	}
 	var outcomes []loader.Outcome
 	err = e.host().Update(e.ctx, func(s *loader.Session) (err error) {
 		if outcomes, err = s.LoadAll(algorithms, o.Options); err == nil && o.makeDefault {
@@ -74,6 +80,25 @@ func (o loadOptions) run(e *env, args []string, renamed bool) error {
 		e.printf("%s is the default in this namespace.", outcomes[0].Name)
 	} else if len(outcomes) == 1 && outcomes[0].Action == loader.Loaded {
 		e.notef("Sockets can select it now. To make it the default, repeat the command with --default.")
+	}
+	return nil
+}
+
+func (o loadOptions) plan(e *env, algorithms []*bpf.Algorithm) error {
+	outcomes, err := e.host().PlanLoad(algorithms, o.Options)
+	if err != nil || !o.makeDefault {
+		e.reportPlan(outcomes...)
+		return err
+	}
+	current, err := tcpcc.Default()
+	if err == nil && current != outcomes[0].Name {
+		err = tcpcc.CheckWritable()
+	}
+	if err != nil {
+		return err
+	}
+	if e.reportPlan(outcomes...); current != outcomes[0].Name {
+		e.printf("Would make %s the default in this namespace, in place of %s.", outcomes[0].Name, current)
 	}
 	return nil
 }

@@ -7,12 +7,17 @@ import (
 )
 
 func resetCommand(e *env) *cobra.Command {
-	return &cobra.Command{
+	cmd := &cobra.Command{
 		Use: "reset NAME [KEY...]", Short: "Return some or all parameters to their defaults",
 		Example: "  ssctl reset hystartpp css_rounds\n  ssctl reset hystartpp",
 		Args:    needs(loadedName), ValidArgsFunction: e.completeNameThen(completeKey),
-		RunE: func(_ *cobra.Command, args []string) error {
-			return e.changeParameters(args[0], func(s *loader.Session) (bool, error) { return s.Reset(args[0], args[1:]...) })
-		},
 	}
+	dryRun := dryRunFlag(cmd)
+	cmd.RunE = func(_ *cobra.Command, args []string) error {
+		if *dryRun {
+			return e.planParameters(args[0], args[1:], e.host().PlanReset)
+		}
+		return e.changeParameters(args[0], func(s *loader.Session) (bool, error) { return s.Reset(args[0], args[1:]...) })
+	}
+	return cmd
 }

@@ -1,24 +1,32 @@
 package main
 
 import (
+	"slices"
+
 	"github.com/spf13/cobra"
 
+	"ssctl/bpf"
 	"ssctl/loader"
 )
 
-const setHelp = `Change parameters of a loaded name, all of them or none, without reloading it.
+const setHelp = `Change parameters of a loaded congestion control, all of them or none, without reloading it.
 
 A connection takes its values when it first uses its window, and keeps them.`
 
 func setCommand(e *env) *cobra.Command {
-	return &cobra.Command{
+	cmd := &cobra.Command{
 		Use: "set NAME KEY=VALUE...", Short: "Change parameters", Long: setHelp,
 		Example: "  ssctl set hystartpp css_rounds=3 min_rtt_thresh=2ms",
 		Args:    needs(loadedName, "KEY=VALUE, from 'ssctl get NAME'"), ValidArgsFunction: e.completeNameThen(completeAssignment),
-		RunE: func(_ *cobra.Command, args []string) error {
-			return e.changeParameters(args[0], func(s *loader.Session) (bool, error) { return s.Set(args[0], args[1:]...) })
-		},
 	}
+	dryRun := dryRunFlag(cmd)
+	cmd.RunE = func(_ *cobra.Command, args []string) error {
+		if *dryRun {
+			return e.planParameters(args[0], args[1:], e.host().PlanSet)
+		}
+		return e.changeParameters(args[0], func(s *loader.Session) (bool, error) { return s.Set(args[0], args[1:]...) })
+	}
+	return cmd
 }
 
 // changeParameters reports each value that change has altered.
@@ -47,4 +55,21 @@ func (e *env) changeParameters(name string, change func(*loader.Session) (bool, 
 		}
 	}
 	return nil
+}
+
+// planParameters is [env.changeParameters] for a dry run.
+func (e *env) planParameters(name string, args []string, plan func(string, ...string) (bpf.Values, error)) error {
+	after, err := plan(name, args...)
+	if err != nil {
+		return err
+	}
+	_, before, err := e.host().Settings(name)
+	changing := slices.DeleteFunc(before, func(s loader.Setting) bool { return s.Value == after[s.Key] })
+	if err == nil && len(changing) == 0 {
+		e.printf("%s already has these values.", name)
+	}
+	for _, s := range changing {
+		e.printf("%s: %s would be %s (is %s)", name, s.Key, s.Format(after[s.Key]), s.Format(s.Value))
+	}
+	return err
 }

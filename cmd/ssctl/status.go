@@ -17,17 +17,23 @@ import (
 const statusHelp = `Show what is loaded, the default of each network namespace, and whatever is wrong, with the
 command that repairs it. Problems do not change the exit status.
 
-USERS counts the sockets and namespaces that run a name's code, and OLD those still on code that an
-upgrade has replaced. --verbose lists every namespace.`
+USERS counts the sockets and namespaces that run the code, and OLD those still on code from
+before an upgrade or an unload. --verbose lists every namespace.`
 
 const nothingLoaded = "Nothing is loaded."
 
 type statusDocument struct {
-	Loaded      []loadedDocument  `json:"loaded"`
-	Defaults    []defaultDocument `json:"defaults"`
-	Unreachable int               `json:"unreachable_namespaces"`
-	Elsewhere   []string          `json:"elsewhere"`
-	Problems    []problemDocument `json:"problems"`
+	Loaded      []loadedDocument   `json:"loaded"`
+	Defaults    []defaultDocument  `json:"defaults"`
+	Unreachable int                `json:"unreachable_namespaces"`
+	Elsewhere   []string           `json:"elsewhere"`
+	Draining    []drainingDocument `json:"draining"`
+	Problems    []problemDocument  `json:"problems"`
+}
+
+type drainingDocument struct {
+	CC    string `json:"cc"`
+	Users int    `json:"users"`
 }
 
 type loadedDocument struct {
@@ -78,6 +84,9 @@ func statusCommand(e *env) *cobra.Command {
 		for _, name := range status.Elsewhere {
 			e.printf("%s is registered, but its state is not in %s; give its --bpffs, or run 'ssctl unload --force %[1]s'.", name, e.bpffs)
 		}
+		for _, d := range status.Draining {
+			e.printf("%s is unloaded, but its code stays in use by %s.", d.Name, codeUsers(d.Users))
+		}
 		e.writeDefaults(status)
 		e.writeProblems(status.Problems)
 		return nil
@@ -86,7 +95,7 @@ func statusCommand(e *env) *cobra.Command {
 }
 
 func describeStatus(status loader.Status) statusDocument {
-	document := statusDocument{[]loadedDocument{}, []defaultDocument{}, status.Unreachable, append([]string{}, status.Elsewhere...), []problemDocument{}}
+	document := statusDocument{[]loadedDocument{}, []defaultDocument{}, status.Unreachable, append([]string{}, status.Elsewhere...), []drainingDocument{}, []problemDocument{}}
 	for _, l := range status.Loaded {
 		document.Loaded = append(document.Loaded, loadedDocument{
 			l.Name, l.Algorithm, l.Build, l.Version, l.Owner, l.Since, l.Registered, l.Outdated, l.Reno,
@@ -95,6 +104,9 @@ func describeStatus(status loader.Status) statusDocument {
 	}
 	for _, d := range status.Defaults {
 		document.Defaults = append(document.Defaults, defaultDocument{d.Namespace, d.Inode, d.Own, d.Name})
+	}
+	for _, d := range status.Draining {
+		document.Draining = append(document.Draining, drainingDocument{d.Name, d.Users})
 	}
 	for _, p := range status.Problems {
 		document.Problems = append(document.Problems, problemDocument{p.Name, p.What, p.Repair})

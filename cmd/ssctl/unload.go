@@ -4,30 +4,40 @@ import (
 	"github.com/spf13/cobra"
 
 	"ssctl/internal/text/invalid"
+	"ssctl/loader"
 )
 
-const unloadHelp = `Unregister names, and put back the earlier default in every network namespace that had one of them.
+const unloadHelp = `Unregister congestion controls, and put back the earlier default in every network namespace that had
+one of them.
 
 Open connections are not disturbed: they keep their code until they close.`
 
 func unloadCommand(e *env) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "unload {NAME... | --all}", Short: "Unregister names and put back the earlier default", Long: unloadHelp,
+		Use: "unload {NAME... | --all}", Short: "Unregister congestion controls and put back the earlier default", Long: unloadHelp,
 		Example: "  ssctl unload hystartpp\n  ssctl unload --all", ValidArgsFunction: e.completeLoaded,
 	}
 	all := cmd.Flags().Bool("all", false, "unload everything")
-	force := cmd.Flags().Bool("force", false, "unregister the names even if their state is elsewhere or from a newer ssctl")
+	force := cmd.Flags().Bool("force", false, "unregister them even if their state is elsewhere or from a newer ssctl")
+	dryRun := dryRunFlag(cmd)
 	cmd.MarkFlagsMutuallyExclusive("all", "force")
 	cmd.RunE = func(_ *cobra.Command, names []string) error {
 		if *all == (len(names) > 0) {
-			return invalid.Errorf("give either names, from 'ssctl status', or --all")
+			return invalid.Errorf("give either congestion controls, from 'ssctl status', or --all")
 		}
-		unload := e.host().Unload
-		if *force {
-			unload = e.host().Evict
+		var outcomes []loader.Outcome
+		var err error
+		report := e.reportOutcomes
+		switch {
+		case *dryRun:
+			outcomes, err = e.host().PlanUnload(*force, names...)
+			report = e.reportPlan
+		case *force:
+			outcomes, err = e.host().Evict(e.ctx, names...)
+		default:
+			outcomes, err = e.host().Unload(e.ctx, names...)
 		}
-		outcomes, err := unload(e.ctx, names...)
-		e.reportOutcomes(outcomes...)
+		report(outcomes...)
 		if err == nil && len(outcomes) == 0 {
 			e.printf(nothingLoaded)
 		}

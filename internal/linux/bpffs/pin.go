@@ -5,6 +5,7 @@
 package bpffs
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -14,7 +15,10 @@ import (
 	"github.com/cilium/ebpf"
 )
 
-const pinMode = 0o640
+const (
+	pinMode      = 0o640
+	documentName = "ssctl_document"
+)
 
 // Pinnable is a map, a program or a link.
 type Pinnable interface {
@@ -49,7 +53,7 @@ func Write[T any](path string, document T) error {
 		return err
 	}
 	m, err := ebpf.NewMap(&ebpf.MapSpec{
-		Name: "ssctl_document", Type: ebpf.Array, KeySize: 4, ValueSize: uint32(len(text)), MaxEntries: 1,
+		Name: documentName, Type: ebpf.Array, KeySize: 4, ValueSize: uint32(len(text)), MaxEntries: 1,
 		Contents: []ebpf.MapKV{{Key: uint32(0), Value: text}},
 	})
 	if err != nil {
@@ -70,19 +74,35 @@ func Write[T any](path string, document T) error {
 }
 
 // Read returns a document that Write stored.
-func Read[T any](path string) (T, error) {
-	var document T
+func Read[T any](path string) (document T, err error) {
 	m, err := OpenMap(path, false)
 	if err != nil {
 		return document, err
 	}
-	defer func() { _ = m.Close() }()
+	defer m.Close()
+	return decode[T](m, path)
+}
+
+// ReadByID is [Read] for a document that has no pin any longer. It takes CAP_SYS_ADMIN.
+func ReadByID[T any](id ebpf.MapID) (document T, err error) {
+	m, err := ebpf.NewMapFromID(id)
+	if err != nil {
+		return document, err
+	}
+	defer m.Close()
+	if info, err := m.Info(); err != nil || info.Name != documentName {
+		return document, cmp.Or(err, ErrMalformed)
+	}
+	return decode[T](m, m.String())
+}
+
+func decode[T any](m *ebpf.Map, name string) (document T, err error) {
 	text, err := m.LookupBytes(uint32(0))
 	if err == nil {
 		err = json.Unmarshal(text, &document)
 	}
 	if err != nil {
-		return document, fmt.Errorf("%s is %w: %w", path, ErrMalformed, err)
+		return document, fmt.Errorf("%s is %w: %w", name, ErrMalformed, err)
 	}
 	return document, nil
 }

@@ -1,6 +1,8 @@
 package structops
 
 import (
+	"bytes"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"os"
@@ -97,6 +99,49 @@ func (f Found) Name() (string, error) {
 		return "", err
 	}
 	return unix.ByteSliceToString(f.value[kernel.offsets["name"]:]), nil
+}
+
+// IsCalled reports whether [Found.Name] is name. It reads the kernel's types only if that may be so.
+func (f Found) IsCalled(name string) bool {
+	if !bytes.Contains(f.value, append([]byte(name), 0)) {
+		return false
+	}
+	found, _ := f.Name()
+	return found == name
+}
+
+// program opens the callback "init", which takes CAP_SYS_ADMIN.
+func (s State) program() (*ebpf.Program, error) {
+	kernel, err := runningLayout()
+	if err != nil {
+		return nil, err
+	}
+	return ebpf.NewProgramFromID(ebpf.ProgramID(binary.NativeEndian.Uint64(s.value[kernel.offsets["init"]:])))
+}
+
+// Bind keeps a map in the kernel for as long as the code is.
+func (s State) Bind(m *ebpf.Map) error {
+	program, err := s.program()
+	if err != nil {
+		return err
+	}
+	defer program.Close()
+	return program.BindMap(m)
+}
+
+// Maps returns those from [State.Bind], among others that the code uses.
+func (s State) Maps() ([]ebpf.MapID, error) {
+	program, err := s.program()
+	if err != nil {
+		return nil, err
+	}
+	defer program.Close()
+	info, err := program.Info()
+	if err != nil {
+		return nil, err
+	}
+	ids, _ := info.MapIDs()
+	return ids, nil
 }
 
 // Evict takes away the map's name, whoever holds its link.

@@ -59,9 +59,13 @@ func (f Folder) lostPins(rec *Record) []pin {
 func (f Folder) RestorePins(rec *Record) {
 	for range 2 { // An inner map shows only once its outer one is back.
 		for _, p := range f.lostPins(rec) {
-			if m, err := ebpf.NewMapFromID(p.id); err == nil {
-				_ = errors.Join(f.remove(p.String()), f.pinMap(m, p), m.Close())
-			}
+			f.restorePin(p)
 		}
+	}
+}
+
+func (f Folder) restorePin(p pin) {
+	if m, err := ebpf.NewMapFromID(p.id); err == nil {
+		_ = errors.Join(f.remove(p.String()), f.pinMap(m, p), m.Close())
 	}
 }

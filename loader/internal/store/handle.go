@@ -160,7 +160,7 @@ func (h *Handle) Counters() (*maps.Counters, error) {
 	for _, t := range h.Record.Retired {
 		retired = append(retired, tally(t))
 	}
-	return maps.NewCounters(tally(h.Record.tally()), retired...), nil
+	return maps.NewCounters(tally(h.Record.tally()), retired...).From(h.Record.Baseline), nil
 }
 
 func (r *Record) tally() retiredTally {

@@ -25,6 +25,9 @@ type Installation struct {
 	Values bpf.Values
 	// Prepare is called last before the record is written. It may fill the maps and edit the record.
 	Prepare func(*Handle) error
+
+	// afresh is set if Old is what an unload has left.
+	afresh bool
 }
 
 // Install registers new code in the folder:
@@ -33,6 +36,29 @@ type Installation struct {
 //
 // Up to the record nothing has changed; after it, any session can do the rest.
 func (f Folder) Install(ctx context.Context, k *code.Kernel, in Installation) (*Record, error) {
+	replaced := in.Old
+	var rec *Record
+	var err error
+	if replaced == nil {
+		if in.Old, err = f.openLeftover(); in.Old != nil {
+			in.afresh = true
+			defer in.Old.Close()
+		}
+	}
+	if err == nil {
+		rec, err = f.install(ctx, k, in)
+	}
+	if err != nil && (rec != nil || in.afresh) {
+		err = errors.Join(err, f.abandon(ctx, replaced))
+	}
+	if err != nil {
+		return nil, err
+	}
+	return rec, nil
+}
+
+// install returns a record once it has touched the folder, even with an error.
+func (f Folder) install(ctx context.Context, k *code.Kernel, in Installation) (*Record, error) {
 	layouts, err := in.Code.Layouts()
 	if err != nil {
 		return nil, err
@@ -47,6 +73,9 @@ func (f Folder) Install(ctx context.Context, k *code.Kernel, in Installation) (*
 	if in.Old != nil {
 		v.record.succeed(in.Old)
 	}
+	if in.Old != nil && !in.afresh {
+		v.record.Owner, v.record.Since = in.Old.Record.Owner, in.Old.Record.Since
+	}
 	err = v.pinAll(f, shared)
 	if err == nil {
 		err = in.fill(v.handle(f, pinnedInner{f}))
@@ -60,10 +89,7 @@ func (f Folder) Install(ctx context.Context, k *code.Kernel, in Installation) (*
 	if err == nil {
 		err = f.Register(ctx, v.record)
 	}
-	if err != nil {
-		return nil, errors.Join(err, f.abandon(ctx, in.Old))
-	}
-	return v.record, nil
+	return v.record, err
 }
 
 // verified is code that the kernel has accepted, with the record that describes it.
@@ -116,8 +142,7 @@ func sharedMaps(old *Handle, c code.Code, layouts map[string]string) map[string]
 
 // succeed takes over what outlasts a build.
 func (r *Record) succeed(old *Handle) {
-	r.Owner, r.Since, r.Previous = old.Record.Owner, old.Record.Since, old.Record.Previous
-	r.OldOps = append(slices.Clone(old.Record.OldOps), old.Record.Ops)
+	r.OldOps, r.Baseline = old.Record.AllOps(), old.Record.Baseline
 	retire := func(name string, id ebpf.MapID) ebpf.MapID {
 		if id == r.Maps[name].ID || old.maps[pin{name, id}] == nil {
 			return 0
@@ -175,7 +200,7 @@ func (in Installation) fill(h *Handle) error {
 	isNew := func(name string) bool {
 		return h.Has(name) && (in.Old == nil || in.Old.Record.pinOf(name) != h.Record.pinOf(name))
 	}
-	if isNew(ParamsMap) && in.Values != nil {
+	if (isNew(ParamsMap) || in.afresh) && in.Values != nil {
 		if err := h.SetValues(in.Values); err != nil {
 			return err
 		}

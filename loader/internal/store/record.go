@@ -44,6 +44,8 @@ type Record struct {
 	OldOps []ebpf.MapID `json:"old_ops"`
 	// Retired holds the counters of earlier layouts, for as long as the congestion control is loaded.
 	Retired []retiredTally `json:"retired"`
+	// Baseline is what counters that were taken over from unloaded code held at the load.
+	Baseline map[string]uint64 `json:"baseline,omitempty"`
 	// Previous is only ever read, from a record of the first release.
 	Previous *PreviousDefaults `json:"previous,omitempty"`
 
@@ -124,6 +126,9 @@ func (r *Record) Definitions() (algorithm *bpf.Algorithm, current bool) {
 	}
 	return algorithm, false
 }
+
+// AllOps returns the old code and the present one.
+func (r *Record) AllOps() []ebpf.MapID { return append(slices.Clone(r.OldOps), r.Ops) }
 
 // mapPins returns every map that the record names, apart from old code.
 func (r *Record) mapPins() []pin {
