@@ -13,7 +13,7 @@ func Change(s *Session, change, name string) {
 	case "resize":
 		loadWhole(s, resized(), name)
 	default:
-		changes[change](s, name)
+		changes[change].make(s, name)
 	}
 }
 
