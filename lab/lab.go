@@ -19,6 +19,7 @@ type (
 	Plan     = runner.Plan
 	Scenario = scenario.Scenario
 	Setting  = scenario.Setting
+	Programs = scenario.Programs
 )
 
 // What was measured.
@@ -34,6 +35,7 @@ type (
 	Harm       = outcome.Harm
 	Phase      = outcome.Phase
 	Sample     = outcome.Sample
+	Exchange   = outcome.Exchange
 
 	Visit        = outcome.Visit
 	Response     = outcome.Response

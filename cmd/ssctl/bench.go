@@ -36,11 +36,12 @@ const benchExamples = `  ssctl bench
   ssctl bench --path random:20 --seed 7 --runs 1 --parallel 4 -o json`
 
 type benchOptions struct {
-	plan    lab.Plan
-	paths   []string
-	output  *format
-	report  string
-	samples bool
+	plan     lab.Plan
+	paths    []string
+	output   *format
+	report   string
+	samples  bool
+	programs programFlags
 }
 
 func benchCommand(e *env) *cobra.Command {
@@ -61,6 +62,7 @@ func benchCommand(e *env) *cobra.Command {
 	o.output = outputFlag(cmd)
 	flags.StringVar(&o.report, "report", "", "also write a page with plots to `FILE.html`")
 	flags.BoolVar(&o.samples, "samples", false, "put each run's window, in flight and RTT over time into the JSON")
+	o.programs.register(flags)
 	for _, setting := range lab.Settings() {
 		name := settingFlag(setting)
 		if setting.Example == "on" {
@@ -113,7 +115,7 @@ func (o *benchOptions) run(e *env, flags *pflag.FlagSet) (err error) {
 			overrides[setting.Key] = flag.Value.String()
 		}
 	}
-	if o.plan.Scenarios, err = lab.Scenarios(o.paths, overrides, o.plan.Seed); err != nil {
+	if o.plan.Scenarios, err = o.programs.scenarios(flags, o.paths, overrides, o.plan.Seed); err != nil {
 		return err
 	}
 	if flags.Changed("report") {

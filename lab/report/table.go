@@ -2,6 +2,7 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -29,9 +30,11 @@ type pathColumn struct {
 
 var pathColumns = []pathColumn{
 	{Column{"cc", "the congestion control"}, func(r *lab.Result) string { return r.CC }},
-	{Column{"time", "the median, from the first byte written to the last one read; ? marks a doubtful figure"}, timeCell},
+	{Column{"time", "the median, from the first byte written to the last one read, or how long a client program ran; ? marks a doubtful figure"}, timeCell},
 	{Column{"worst", "the slowest run"}, ofSeveral(func(r *lab.Result) float64 { return r.Seconds.Worst })},
 	{Column{"spread", "the slowest run less the fastest"}, ofSeveral(func(r *lab.Result) float64 { return r.Seconds.Spread })},
+	{Column{"on wire", "from the client program's first SYN to the last data that it got"}, ofExchange(span, func(e *lab.Exchange) float64 { return e.Seconds })},
+	{Column{"sent", "bytes that the server program sent"}, ofExchange(size, func(e *lab.Exchange) float64 { return float64(e.Bytes) })},
 	{Column{"× limit", "the time over the least that the path allows"}, func(r *lab.Result) string { return ratio(r.LimitRatio.Median) }},
 	{Column{"resent", "bytes retransmitted"}, func(r *lab.Result) string { return size(r.RetransmittedBytes.Median) }},
 	{Column{"RTOs", "retransmission timeouts"}, func(r *lab.Result) string { return units.Number(r.Timeouts.Median) }},
@@ -93,7 +96,7 @@ func timeCell(r *lab.Result) string {
 }
 
 func exitCell(r *lab.Result) string {
-	if len(r.Typical().Visits) > 0 {
+	if run := r.Typical(); len(run.Visits) > 0 || run.Exchange != nil {
 		return absent
 	}
 	if exit := r.Typical().Exit; exit != nil {
@@ -138,6 +141,10 @@ func median(format func(float64) string, figure func(*lab.Run) float64) func(*la
 		}
 		return absent
 	}
+}
+
+func ofExchange(format func(float64) string, figure func(*lab.Exchange) float64) func(*lab.Result) string {
+	return median(format, func(run *lab.Run) float64 { return figure(cmp.Or(run.Exchange, &lab.Exchange{})) })
 }
 
 func ofRivals(format func(float64) string, figure func(*lab.Harm) float64) func(*lab.Result) string {

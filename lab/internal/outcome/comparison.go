@@ -25,8 +25,9 @@ type PathInfo struct {
 	RateBits       int64   `json:"rate_bits_per_second"`
 	RTTSeconds     float64 `json:"rtt_seconds"`
 	SizeBytes      int64   `json:"size_bytes"`
-	Traffic        string  `json:"traffic,omitzero"` // its kind or its file; SizeBytes is then zero
-	Sharers        int     `json:"sharers"`          // flows on the path while the first one starts
+	Traffic        string  `json:"traffic,omitzero"`  // its kind or its file; SizeBytes is then zero
+	Programs       bool    `json:"programs,omitzero"` // the user's own made the traffic; SizeBytes is then zero
+	Sharers        int     `json:"sharers"`           // flows on the path while the first one starts
 	BDPSegments    float64 `json:"bdp_segments"`
 	BufferSegments float64 `json:"buffer_segments"`
 }
@@ -116,6 +117,9 @@ func Describe(s *scenario.Scenario) PathInfo {
 	}
 	if s.Stagger > 0 {
 		info.Sharers = 1 + s.Rivals
+	}
+	if scenario.HasPrograms(s) {
+		info.Programs, info.SizeBytes = true, 0
 	}
 	if scenario.HasTraffic(s) {
 		info.Traffic, info.SizeBytes = filepath.Base(s.Traffic.Name), 0

@@ -33,9 +33,20 @@ type Run struct {
 	// With traffic, Seconds is the sum over the visits, and LimitRatio is the geometric mean over their
 	// responses above one initial window.
 	Visits []Visit `json:"visits,omitzero"`
+	// With the user's programs, Seconds is how long the client ran.
+	Exchange *Exchange `json:"exchange,omitzero"`
 
 	Phases  []Phase  `json:"phases,omitzero"` // known for ssctl's algorithms
 	Samples []Sample `json:"samples,omitzero"`
+}
+
+// Exchange is what the user's server sent to their client.
+type Exchange struct {
+	// Seconds runs from the first SYN to the arrival of the last data, and so leaves out how long the client
+	// takes to start and to end. It is zero if no packet was larger than 128 bytes.
+	Seconds     float64 `json:"seconds"`
+	Connections int     `json:"connections"`
+	Bytes       int64   `json:"bytes"` // without retransmissions
 }
 
 // Exit is the end of the first slow start.

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"hash/fnv"
+	"math"
 	"math/rand/v2"
 	"runtime"
 	"slices"
@@ -116,7 +117,11 @@ func (p *Plan) check() ([]*congestionControl, error) {
 
 func (p *Plan) job(s scenario.Scenario, c *congestionControl, round int, result *outcome.Run) job {
 	s.Path.Seed = runSeed(p.Seed, s.Name, round)
-	return job{rate: scenario.Load(&s), result: result, measure: func(ctx context.Context) (outcome.Run, error) {
+	rate := scenario.Load(&s)
+	if scenario.HasPrograms(&s) {
+		rate = math.MaxInt64 // they run alone, since two copies may need the same files
+	}
+	return job{rate: rate, result: result, measure: func(ctx context.Context) (outcome.Run, error) {
 		run, err := c.measure(ctx, &s)
 		if !p.KeepSamples {
 			run.Samples = nil

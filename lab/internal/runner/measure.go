@@ -60,7 +60,7 @@ func (c *congestionControl) measure(ctx context.Context, s *scenario.Scenario) (
 func timeout(s *scenario.Scenario) time.Duration {
 	waits := s.RivalLead + time.Duration(s.Flows)*s.Stagger + time.Duration(s.Requests+1)*(s.Pause+s.Path.RTT) +
 		time.Duration(s.Chatter)*2*s.Path.RTT
-	return time.Minute + waits + 30*s.Limit(0) + 100*s.Path.RTT
+	return time.Minute + waits + programsTimeout(s) + 30*s.Limit(0) + 100*s.Path.RTT
 }
 
 func newLink(path emulator.Path) (*emulator.Link, error) {
@@ -91,6 +91,9 @@ func (m *measurement) perform(ctx context.Context) (err error) {
 	}
 	if scenario.HasTraffic(m.Scenario) {
 		return m.performVisits(ctx)
+	}
+	if scenario.HasPrograms(m.Scenario) {
+		return m.performPrograms(ctx)
 	}
 	if listener := m.cc.listener; listener != nil {
 		if m.events, err = listener.start(m.link.Sender); err != nil {

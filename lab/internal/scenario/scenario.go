@@ -14,7 +14,7 @@ import (
 	"ssctl/lab/internal/traffic"
 )
 
-// Scenario is a path and the traffic to send over it. Path is required, and either Size or Traffic.
+// Scenario is a path and the traffic to send over it. Path is required, and one of Size, Traffic and Programs.
 type Scenario struct {
 	Name string
 	Path emulator.Path
@@ -23,6 +23,8 @@ type Scenario struct {
 	// Traffic, if it has a name such as "web", makes clients visit a server in place of the transfers.
 	// With Repeat, the visits after the first meet the changed path.
 	Traffic traffic.Source
+	// Programs, if set, make the traffic in place of the transfers.
+	Programs Programs
 
 	Flows   int           // connections under test; one if zero
 	Stagger time.Duration // between their starts
@@ -93,7 +95,7 @@ func (s *Scenario) Check() error {
 	total := s.totalBytes()
 	held := max(path.BDP()+path.Buffer, s.TimedPath().BDP()+s.TimedPath().Buffer)
 	switch slowest := min(path.Rate, cmp.Or(s.RepeatRate, path.Rate)); {
-	case path.Rate <= 0 || path.RTT <= 0 || total <= 0:
+	case path.Rate <= 0 || path.RTT <= 0 || total <= 0 && !HasPrograms(s):
 		return invalid.Errorf("path %q needs a rate, an rtt and a size", s.Name)
 	case total*8/float64(slowest) > longestLimit.Seconds():
 		return invalid.Errorf("path %q: %s at %s takes longer than the limit of %s a run; choose a smaller size or a faster path",
@@ -110,7 +112,7 @@ func (s *Scenario) Check() error {
 	case s.IPv6 && path.PacketSize() < 1280:
 		return invalid.Errorf("path %q: IPv6 needs an mtu of at least 1280", s.Name)
 	}
-	return cmp.Or(s.checkTraffic(), s.checkLink(int64(total)))
+	return cmp.Or(s.checkPrograms(), s.checkTraffic(), s.checkLink(int64(total)))
 }
 
 // phrases collects the parts of a description.
@@ -129,7 +131,8 @@ func (s *Scenario) String() string {
 	p.describeRate(path)
 	p.addIf(true, "%s", span(path.RTT))
 	p.describeQueue(path)
-	p.addIf(!HasTraffic(s), "%s", units.Size(s.Size))
+	p.addIf(!HasTraffic(s) && !HasPrograms(s), "%s", units.Size(s.Size))
+	p.addIf(HasPrograms(s), "a server and a client program")
 	p.addIf(HasTraffic(s), "%d visits of %s", s.Traffic.Count(), filepath.Base(s.Traffic.Name))
 	p.describeTrouble(path)
 	p.addIf(s.Flows > 1 && s.Stagger == 0, "%d flows together", s.Flows)
