@@ -30,8 +30,10 @@ type page struct {
 	Conclusion, Warnings []string
 	Bars                 []template.HTML
 	Sections             []section
-	Open                 bool
-	Legend               template.HTML
+	Open, HasFlows       bool
+	Legend               []template.HTML
+	Traffic              []Table
+	CDFs                 []template.HTML
 	Glossary             []Column
 }
 
@@ -45,8 +47,8 @@ type section struct {
 
 // score is one cell of the table of all paths.
 type score struct {
-	Ratio, Resent string
-	Fastest       bool
+	CC, Ratio, Resent string
+	Fastest           bool
 }
 
 // WriteHTML writes one page that needs no other file and no script. Its plots need the runs' samples.
@@ -58,11 +60,14 @@ func WriteHTML(w io.Writer, c *lab.Comparison) error {
 	p := page{
 		Comparison: c, Style: template.CSS(plot.Style + pageStyle), Version: version.String(), Runs: len(c.Results[0].Runs),
 		Conclusion: Conclusion(c), Warnings: Warnings(c), Bars: summaryBars(c),
-		Open: len(c.Paths) <= mostOpen, Legend: inline(plot.Legend()),
+		Open: len(c.Paths) <= mostOpen, Traffic: TrafficTables(c), CDFs: responseCDFs(c),
+	}
+	for _, entry := range plot.Legend() {
+		p.Legend = append(p.Legend, inline(entry))
 	}
 	for _, path := range c.Paths {
 		s := newSection(c, path)
-		p.Sections = append(p.Sections, s)
+		p.Sections, p.HasFlows = append(p.Sections, s), p.HasFlows || len(s.Flows) > 0
 		for _, column := range s.Table.Columns {
 			if !slices.Contains(p.Glossary, column) {
 				p.Glossary = append(p.Glossary, column)
@@ -91,7 +96,10 @@ func newSection(c *lab.Comparison, path lab.PathInfo) section {
 	standings := standingsOn(c, path.Name)
 	s := section{PathInfo: path, Conclusion: conclude(standings), Table: PathTable(c, path.Name)}
 	for _, own := range standings {
-		s.Scores = append(s.Scores, score{ratio(own.ratio), fmt.Sprintf("%.0f", own.resent), own.keepsUpWith(fastest(standings))})
+		s.Scores = append(s.Scores, score{own.cc, ratio(own.ratio), fmt.Sprintf("%.0f", own.resent), own.keepsUpWith(fastest(standings))})
+	}
+	if path.Traffic != "" || path.Programs {
+		return s // no one flow stands for such a run
 	}
 	for _, figure := range plot.Flows(path, c.On(path.Name)) {
 		s.Flows = append(s.Flows, inline(figure))

@@ -9,7 +9,7 @@ type Bar struct {
 
 // Bars compares figures of which less is better, and stresses the least.
 func Bars(title string, bars []Bar) *Figure {
-	const width, top, pitch, thickness, labelRoom, gap = 570, 34, 26, 16, 70, 8
+	const width, top, pitch, thickness, labelRoom, gap = 420, 34, 26, 16, 62, 8
 	f := &Figure{width: width, height: top + pitch*float64(len(bars)) + gap, title: title}
 	f.text("name", point{gap, 18}, title)
 	least, most, nameRoom := bars[0].Value, 0.0, 0.0
