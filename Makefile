@@ -5,7 +5,7 @@ ARCHES ?= amd64 arm64
 WITH_GO := scripts/with-go
 GO := $(WITH_GO) go
 
-.PHONY: build run bench install package deps generate lint test soak clean
+.PHONY: build run bench cost install package deps generate lint test soak clean
 
 build:
 	$(GO) build -ldflags '-X ssctl/internal/version.release=$(VERSION)' -o bin/ssctl ./cmd/ssctl
@@ -15,6 +15,9 @@ run: build
 
 bench: build
 	$(GO) run ./lab/internal/results -ssctl bin/ssctl -traces '$(TRACES)' -only '$(ONLY)' $(if $(QUICK),-quick)
+
+cost:
+	$(WITH_GO) scripts/measure-cost $(if $(ALSO),-arg '-also=$(ALSO)')
 
 install: build
 	install -D -m 755 bin/ssctl '$(DESTDIR)$(PREFIX)/bin/ssctl'

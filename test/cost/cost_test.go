@@ -1,12 +1,17 @@
-// Package cost measures the CPU time that each algorithm adds to the kernel's cubic.
+//go:build vm
+
+//vm:virtualtime
+
+// Package cost counts the instructions that a server's kernel spends with each algorithm.
 package cost
 
 import (
-	"fmt"
+	"flag"
 	"math"
 	"runtime/debug"
+	"strings"
+	"sync"
 	"testing"
-	"time"
 
 	"ssctl/bpf"
 	"ssctl/internal/testing/kerneltest"
@@ -14,104 +19,118 @@ import (
 	"ssctl/loader"
 )
 
-const (
-	requestBytes = 100
-	teardown     = 500 * time.Millisecond // for the kernel to be done with the last namespaces
+var (
+	qdiscs    = []string{"fq_codel", "fq"}
+	workloads = []workload{
+		{name: "1kB", title: "1 kB", size: 1e3, responses: 1, samples: 9},
+		{name: "15kB", title: "15 kB", size: 15e3, responses: 1, samples: 9},
+		{name: "200kB", title: "200 kB", size: 200e3, responses: 1, samples: 5},
+		{name: "1200kB", title: "1.2 MB", size: 1200e3, responses: 1, samples: 3},
+		{name: "5MB", title: "5 MB", size: 5e6, responses: 1, samples: 1},
+		{name: "application", title: "Held back by the application", size: 30e3, unmeasured: 10, responses: 20, samples: 1},
+		{name: "buffer", title: "Held back by a buffer", size: 600e3, unmeasured: 1, responses: 1, receiveBuffer: 32 << 10, samples: 3},
+		{name: "settled", title: "After start-up", size: 600e3, unmeasured: 1, responses: 1, receiveBuffer: 32 << 10, loseSegment: 100, samples: 3},
+	}
 )
 
-type workload struct {
-	name              string
-	connections, size int
-	ssthresh, untimed int // these two get a flow past its start-up before the clock runs
+var also = flag.String("also", "", "measure these too, such as 'glide:pacing=off search:drain=on,pacing=off'")
+
+func TestMain(m *testing.M) {
+	debug.SetGCPercent(-1)
+	debug.SetMemoryLimit(1 << 30)
+	_ = flag.Set("test.benchtime", "1x") // each workload has its own number of samples
+	m.Run()
 }
 
-var workloads = []workload{
-	{name: "1kB", connections: 100, size: 1e3},
-	{name: "100kB", connections: 20, size: 100e3},
-	{name: "1MB", connections: 4, size: 1e6},
-	{name: "bulk", connections: 1, size: 30e6},
-	{name: "settled", connections: 1, size: 10e6, ssthresh: 100, untimed: 11e6},
+// subject is a congestion control to measure.
+type subject struct {
+	title        string
+	registration func() *loader.Registration // nil for one of the kernel's
 }
 
-// BenchmarkCost runs cubic and an algorithm in turn. It reports the algorithm's extra time with a 95 %
-// interval, and that time for each ACK. In the VM's virtual time a nanosecond is an instruction.
-// "pacing" is cubic again, with the kernel's pacing timers on.
+func (s subject) cc() string {
+	if s.registration == nil {
+		return s.title
+	}
+	return s.registration().Name
+}
+
+// ours takes "ALGORITHM" or "ALGORITHM:KEY=VALUE,...", and loads it when it is first needed.
+func ours(tb testing.TB, title string) subject {
+	name, settings, _ := strings.Cut(title, ":")
+	algorithm := must.Get(bpf.Find(name))
+	values := must.Get(algorithm.Assign(nil, strings.Fields(strings.ReplaceAll(settings, ",", " "))...))
+	return subject{title, sync.OnceValue(func() *loader.Registration {
+		registration := must.Get(loader.LoadPrivate(algorithm, values))
+		tb.Cleanup(func() { must.OK(tb, registration.Close()) })
+		return registration
+	})}
+}
+
+func subjects(tb testing.TB) []subject {
+	all := []subject{{title: "cubic"}, {title: "bbr"}}
+	for _, algorithm := range bpf.Algorithms() {
+		all = append(all, ours(tb, algorithm.Name))
+	}
+	for title := range strings.FieldsSeq(*also) {
+		all = append(all, ours(tb, title))
+	}
+	return all
+}
+
+func extraPercent(spent, base usage) float64 {
+	return 100 * (float64(spent.instructions)/float64(base.instructions) - 1)
+}
+
+func extraPerACK(spent, base usage) float64 {
+	return float64(spent.instructions-base.instructions) / float64(spent.acks)
+}
+
+// BenchmarkCost/QDISC/WORKLOAD/CC compares with cubic. A run of them all ends with the manual's tables.
 func BenchmarkCost(b *testing.B) {
-	kerneltest.Require(b)
-	defer debug.SetGCPercent(debug.SetGCPercent(-1))
-	b.Run("pacing", func(b *testing.B) { compareAll(b, "cubic", true) })
-	for _, algorithm := range bpf.Algorithms() {
-		b.Run(algorithm.Name, func(b *testing.B) { compareAll(b, load(b, algorithm).Name, false) })
-	}
-}
-
-func compareAll(b *testing.B, cc string, paced bool) {
-	for _, offloads := range []bool{true, false} {
-		for _, load := range workloads {
-			b.Run(fmt.Sprintf("offloads=%t/%s", offloads, load.name), func(b *testing.B) {
-				w := newWire(b, offloads, load.ssthresh)
-				compare(b, w, w.listen(b, "cubic", false), w.listen(b, cc, paced), load)
-			})
-		}
-	}
-}
-
-func compare(b *testing.B, w wire, theirs, ours *server, load workload) {
-	var logRatios []float64
-	var perACK, perConnection float64
-	w.client.Do(b, func() {
-		time.Sleep(teardown)
-		theirs.serve(load) // the first runs fill the allocator's caches
-		ours.serve(load)
-		for b.Loop() {
-			first, second := theirs, ours
-			if len(logRatios)%2 == 1 {
-				first, second = ours, theirs
+	kerneltest.RequireVirtualTime(b)
+	m, all, measured := newMeter(b), subjects(b), results{}
+	for _, qdisc := range qdiscs {
+		b.Run(qdisc, func(b *testing.B) {
+			p := newPath(b, m, qdisc)
+			for _, load := range workloads {
+				b.Run(load.name, func(b *testing.B) { measured.compare(b, p, qdisc, load, all) })
 			}
-			first.serve(load)
-			second.serve(load)
-			base, took, acks := theirs.took, ours.took, ours.acks
-			logRatios = append(logRatios, math.Log(float64(took)/float64(base)))
-			perACK += float64(took-base) / float64(acks*load.connections)
-			perConnection += float64(base) / float64(load.connections)
-		}
-	})
-	mean, margin := interval(logRatios)
-	b.ReportMetric(0, "ns/op")
-	b.ReportMetric(100*math.Expm1(mean), "extra-%")
-	b.ReportMetric(100*math.Expm1(margin), "margin-%")
-	b.ReportMetric(perACK/float64(len(logRatios)), "extra-ns/ACK")
-	b.ReportMetric(perConnection/float64(len(logRatios)), "cubic-ns/connection")
+		})
+	}
+	if len(measured) == len(qdiscs)*len(workloads)*len(all) {
+		measured.print(all)
+	}
 }
 
-func interval(samples []float64) (mean, margin float64) {
-	n, squares := float64(len(samples)), 0.0
-	for _, sample := range samples {
-		mean += sample / n
-	}
-	for _, sample := range samples {
-		squares += (sample - mean) * (sample - mean)
-	}
-	return mean, 1.96 * math.Sqrt(squares/max(n-1, 1)/n)
-}
-
-// BenchmarkFlowSize reports the socket storage of a flow that has used its window.
-func BenchmarkFlowSize(b *testing.B) {
-	kerneltest.Require(b)
-	for _, algorithm := range bpf.Algorithms() {
-		b.Run(algorithm.Name, func(b *testing.B) {
-			flows, _, err := load(b, algorithm).Flows()
-			must.OK(b, err)
+func (r results) compare(b *testing.B, p *path, qdisc string, load workload, all []subject) {
+	p.tb = b
+	p.measure("cubic", load) // fills the allocators' caches
+	base := p.measure("cubic", load)
+	for _, s := range all {
+		b.Run(s.title, func(b *testing.B) {
+			p.tb = b
+			spent := p.measure(s.cc(), load)
+			r[cell{qdisc, load.name, s.title}] = comparison{spent, base}
 			b.ReportMetric(0, "ns/op")
-			b.ReportMetric(float64(flows.ValueSize()), "bytes/flow")
+			b.ReportMetric(float64(spent.instructions), "instructions")
+			b.ReportMetric(extraPercent(spent, base), "extra-%")
+			b.ReportMetric(extraPerACK(spent, base), "extra/ACK")
+			b.ReportMetric(float64(spent.acks), "ACKs")
+			b.ReportMetric(float64(spent.wakeUps), "wake-ups")
 		})
 	}
 }
 
-func load(tb testing.TB, algorithm *bpf.Algorithm) *loader.Registration {
-	tb.Helper()
-	registration, err := loader.LoadPrivate(algorithm, nil)
-	must.OK(tb, err)
-	tb.Cleanup(func() { must.OK(tb, registration.Close()) })
-	return registration
+//vm:once
+func TestTheMeterRepeatsItselfAndSeesPacing(t *testing.T) {
+	kerneltest.RequireVirtualTime(t)
+	p, load := newPath(t, newMeter(t), "fq_codel"), workload{size: 100e3, responses: 1, samples: 5}
+	first, second, paced := p.measure("cubic", load), p.measure("cubic", load), p.measure("bbr", load)
+	if math.Abs(extraPercent(second, first)) > 3 {
+		t.Errorf("cubic took %+v, and then %+v", first, second)
+	}
+	if paced.wakeUps < first.wakeUps+5 || extraPercent(paced, first) < 10 {
+		t.Errorf("cubic took %+v, and bbr %+v", first, paced)
+	}
 }

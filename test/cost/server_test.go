@@ -1,113 +1,140 @@
+//go:build vm
+
 package cost
 
 import (
+	"cmp"
 	"errors"
-	"testing"
-	"time"
+	"slices"
 
 	"golang.org/x/sys/unix"
 
-	"ssctl/internal/testing/kerneltest"
 	"ssctl/internal/testing/must"
 )
 
 const (
-	fixedBuffer = 1 << 20
-	patience    = 10 * time.Second
-	rest        = 50 * time.Millisecond // for the deferred work of the last run, which is not this one's
+	requestBytes = 100
+	socketType   = unix.SOCK_STREAM | unix.SOCK_NONBLOCK | unix.SOCK_CLOEXEC
 )
 
-// server plays both ends from one thread, so that no scheduler's work enters the count.
-type server struct {
-	tb       testing.TB
-	listener int
-	address  unix.Sockaddr
-	buffer   []byte
+// workload is what one connection does.
+type workload struct {
+	name, title     string
+	size, responses int
+	samples         int // connections, of which the median counts
 
-	took time.Duration // by the latest run
-	acks int           // of one of its connections
+	// A lasting flow is measured after some responses, and without its handshake and close.
+	unmeasured    int
+	receiveBuffer int
+	loseSegment   int
 }
 
-func (w wire) listen(tb testing.TB, cc string, paced bool) *server {
-	tb.Helper()
-	s := &server{tb: tb, buffer: make([]byte, 128<<10)}
+func (w workload) lasting() bool { return w.unmeasured > 0 }
+
+// clients counts all connections, so that each comes from a network of which nothing has been learnt.
+var clients int
+
+var scratch [128 << 10]byte
+
+// measure returns what the server spends on a connection.
+func (p *path) measure(cc string, load workload) usage {
+	var listener int
+	p.server.Do(p.tb, func() { listener = must.Get(unix.Socket(unix.AF_INET, socketType, 0)) })
+	defer unix.Close(listener)
+	must.OK(p.tb, errors.Join(
+		unix.SetsockoptString(listener, unix.IPPROTO_TCP, unix.TCP_CONGESTION, cc),
+		unix.SetsockoptInt(listener, unix.IPPROTO_TCP, unix.TCP_NODELAY, 1),
+		unix.Bind(listener, &unix.SockaddrInet4{Addr: [4]byte{192, 0, 2, 1}}),
+		unix.Listen(listener, 1),
+	))
+	samples := make([]usage, load.samples)
+	for i := range samples {
+		samples[i] = p.serve(listener, load)
+	}
+	slices.SortFunc(samples, func(a, b usage) int { return cmp.Compare(a.instructions, b.instructions) })
+	return samples[len(samples)/2]
+}
+
+func (p *path) serve(listener int, load workload) usage {
+	p.lossIn = load.loseSegment
+	start := p.read()
+	c := p.connect(listener, load.receiveBuffer)
+	for range load.unmeasured {
+		c.respond(load.size)
+		start = p.read()
+	}
+	for range load.responses {
+		c.respond(load.size)
+	}
+	spent := p.read().minus(start)
+	c.close()
+	if load.lasting() {
+		return spent
+	}
+	return p.read().minus(start)
+}
+
+// connection is both sockets, and how much of a response is still to arrive.
+type connection struct {
+	*path
+	sender, receiver int
+	expected         int
+}
+
+func (p *path) connect(listener, receiveBuffer int) *connection {
+	c := &connection{path: p}
+	p.client.Do(p.tb, func() { c.receiver = must.Get(unix.Socket(unix.AF_INET, socketType, 0)) })
+	if receiveBuffer > 0 {
+		must.OK(p.tb, unix.SetsockoptInt(c.receiver, unix.SOL_SOCKET, unix.SO_RCVBUF, receiveBuffer))
+	}
+	clients++
+	must.OK(p.tb, unix.Bind(c.receiver, &unix.SockaddrInet4{Addr: [4]byte{198, 18 + byte(clients>>8&1), byte(clients), byte(clients>>9 + 1)}}))
+	if err := unix.Connect(c.receiver, must.Get(unix.Getsockname(listener))); !errors.Is(err, unix.EINPROGRESS) {
+		p.tb.Fatalf("connect: %v", err)
+	}
+	c.await(listener, unix.POLLIN)
 	var err error
-	w.server.Do(tb, func() { s.listener, err = unix.Socket(unix.AF_INET, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0) })
-	must.OK(tb, err)
-	tb.Cleanup(func() { _ = unix.Close(s.listener) })
-	must.OK(tb, unix.SetsockoptString(s.listener, unix.IPPROTO_TCP, unix.TCP_CONGESTION, cc))
-	must.OK(tb, unix.SetsockoptInt(s.listener, unix.IPPROTO_TCP, unix.TCP_NODELAY, 1))
-	if paced { // any limit turns pacing on
-		must.OK(tb, unix.SetsockoptUint64(s.listener, unix.SOL_SOCKET, unix.SO_MAX_PACING_RATE, 1<<60))
-	}
-	must.OK(tb, unix.Bind(s.listener, &unix.SockaddrInet4{Addr: serverAddress}))
-	must.OK(tb, unix.Listen(s.listener, 1))
-	s.address, err = unix.Getsockname(s.listener)
-	must.OK(tb, err)
-	return s
+	p.charge(func() { c.sender, _, err = unix.Accept4(listener, unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC) })
+	must.OK(p.tb, err)
+	return c
 }
 
-// connect must be called in the client's namespace.
-func (s *server) connect() (sender, receiver int) {
-	receiver, err := unix.Socket(unix.AF_INET, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
-	must.OK(s.tb, err)
-	must.OK(s.tb, unix.Connect(receiver, s.address))
-	must.OK(s.tb, unix.SetNonblock(receiver, true))
-	sender, _, err = unix.Accept4(s.listener, unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC)
-	must.OK(s.tb, err)
-	return sender, receiver
-}
+func (c *connection) await(socket int, events int16) { c.path.await(socket, events, c.receive) }
 
-func (s *server) transfer(sender, receiver, size int) {
-	for sent, received := 0, 0; received < size; {
-		if sent < size {
-			sent += s.moved(unix.Write(sender, s.buffer[:min(size-sent, len(s.buffer))]))
-		}
-		read := s.moved(unix.Read(receiver, s.buffer))
-		if received += read; read > 0 {
-			continue
-		}
-		ready, err := unix.Poll([]unix.PollFd{{Fd: int32(receiver), Events: unix.POLLIN}}, int(patience.Milliseconds()))
-		if ready == 0 && err == nil {
-			s.tb.Fatalf("stalled after %d of %d bytes", received, size)
-		}
+func (c *connection) receive() {
+	if c.expected > 0 {
+		c.expected -= c.moved(unix.Read(c.receiver, scratch[:]))
 	}
 }
 
-func (s *server) moved(bytes int, err error) int {
+func (c *connection) moved(bytes int, err error) int {
 	if errors.Is(err, unix.EAGAIN) {
 		return 0
 	}
-	must.OK(s.tb, err)
+	must.OK(c.tb, err)
 	return bytes
 }
 
-func (s *server) received(sender int) int {
-	info, err := unix.GetsockoptTCPInfo(sender, unix.IPPROTO_TCP, unix.TCP_INFO)
-	must.OK(s.tb, err)
-	return int(info.Segs_in)
+func (c *connection) respond(size int) {
+	c.expected = size
+	must.Get(unix.Write(c.receiver, scratch[:requestBytes]))
+	c.await(c.sender, unix.POLLIN)
+	c.charge(func() { must.Get(unix.Read(c.sender, scratch[:])) })
+	for size > 0 {
+		var written int
+		var err error
+		c.charge(func() { written, err = unix.Write(c.sender, scratch[:min(size, len(scratch))]) })
+		if size -= c.moved(written, err); size > 0 {
+			c.await(c.sender, unix.POLLOUT)
+		}
+	}
+	c.runWhile(func() bool { return c.expected > 0 }, c.receive)
 }
 
-func (s *server) serve(load workload) {
-	if kerneltest.InVM() { // on real hardware, the caches would go cold
-		time.Sleep(rest)
-	}
-	began, acks := time.Now(), 0
-	for i := range load.connections {
-		sender, receiver := s.connect()
-		if load.untimed > 0 {
-			// Autotuning would keep a memory of the start-up.
-			must.OK(s.tb, unix.SetsockoptInt(sender, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, fixedBuffer))
-			must.OK(s.tb, unix.SetsockoptInt(receiver, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, fixedBuffer))
-			s.transfer(sender, receiver, load.untimed)
-			began, acks = time.Now(), -s.received(sender)
-		}
-		s.transfer(receiver, sender, requestBytes)
-		s.transfer(sender, receiver, load.size)
-		if i == load.connections-1 {
-			acks += s.received(sender)
-		}
-		must.OK(s.tb, errors.Join(unix.Close(sender), unix.Close(receiver)))
-	}
-	s.took, s.acks = time.Since(began), acks
+func (c *connection) close() {
+	must.OK(c.tb, unix.Close(c.receiver))
+	c.await(c.sender, unix.POLLIN)
+	c.charge(func() { _ = unix.Close(c.sender) })
+	c.collect(c.server, c.throughBottleneck)
+	c.runWhile(func() bool { return len(c.server.arriving)+len(c.client.arriving) > 0 }, c.receive)
 }
