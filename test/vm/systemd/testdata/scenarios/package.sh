@@ -26,7 +26,11 @@ builds() { ssctl status -o json | grep '"build"'; }
 if ! command -v ssctl >/dev/null; then
 	step "installing changes no traffic"
 	start_traffic
+	systemctl mask ssctl.service
 	install old
+	expect "$(systemctl is-enabled ssctl ssctl-exporter | xargs)" "masked enabled"
+	systemctl unmask ssctl.service
+	systemctl enable ssctl.service
 	eventually fetch /metrics
 	systemctl reload-or-restart ssctl
 	stop_traffic cubic
@@ -88,6 +92,17 @@ after=$(started edge)
 echo "flows counted: $before before, $after after"
 test "$before" -gt 0 -a "$after" -gt "$before"
 ssctl status
+
+if [ "$1" = deb ]; then
+	step "a failed upgrade leaves the package configured, and a failed removal leaves it working"
+	printf '#!/bin/sh\nexit 1\n' >/usr/local/bin/ssctl # the package's scripts find this one first
+	chmod +x /usr/local/bin/ssctl
+	install new
+	refuse remove
+	rm /usr/local/bin/ssctl
+	expect "$(dpkg-query -W -f '${db:Status-Status}' ssctl) $(systemctl is-active ssctl) $(default)" "installed active auto"
+	eventually started edge
+fi
 
 step "removal restores the default and unloads"
 remove
