@@ -18,6 +18,12 @@ groups:
 
   - name: ssctl.alerts
     rules:
+      # A target that is down no longer says that it is ssctl's, so this remembers it for as long as it stays down.
+      - record: instance:ssctl_exporter:known
+        expr: |
+          group by (job, instance) (ssctl_build_info)
+          or group by (job, instance) (last_over_time(instance:ssctl_exporter:known[6h])) and on (job, instance) up == 0
+
       # The baselines end an hour back, so that a rise does not lift its own.
       - alert: SsctlEarlyExitsRising
         expr: |
@@ -41,7 +47,7 @@ groups:
           summary: "{{ $labels.cc }} on {{ $labels.instance }} retransmits {{ $value | humanizePercentage }} of its bytes, over twice the usual."
           description: "If overshoots rose too, start-up is the likely cause; otherwise look at the network."
 
-      # These three go by what a host had in the last 6 hours, so they also follow a change made on purpose.
+      # These two go by what a host had in the last 6 hours, so they also follow a change made on purpose.
       - alert: SsctlNoLongerLoaded
         expr: |
           max without (algorithm) (max_over_time(ssctl_registered[6h]))
@@ -57,23 +63,30 @@ groups:
       - alert: SsctlNoLongerDefault
         expr: |
           max without (algorithm) (max_over_time(ssctl_default[6h])) == 1
-          unless on (job, instance) ssctl_default == 1
-          and on (job, instance) up == 1
+          and on (job, instance) (ssctl_default_info unless on (job, instance, cc) ssctl_readable)
         for: 5m
         labels:
           severity: warning
         annotations:
           summary: "{{ $labels.cc }} is no longer the default on {{ $labels.instance }}, nor is any other of ssctl's names."
           description: "Look for whatever sets net.ipv4.tcp_congestion_control there."
+
       - alert: SsctlExporterDown
-        expr: up == 0 and on (job, instance) max_over_time(ssctl_build_info[6h])
+        expr: up == 0 and on (job, instance) instance:ssctl_exporter:known
         for: 5m
         labels:
           severity: warning
         annotations:
           summary: "The exporter on {{ $labels.instance }} cannot be scraped."
           description: "Traffic does not depend on it, but no other alert can fire for this host."
-
+      - alert: SsctlDefaultUnreadable
+        expr: max without (version, goversion) (ssctl_build_info) unless on (job, instance) ssctl_default_info
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The exporter on {{ $labels.instance }} cannot tell which congestion control is the default."
+          description: "Its log says why."
       - alert: SsctlUnreadable
         expr: ssctl_readable == 0
         for: 5m

@@ -58,6 +58,10 @@ tests:
       - {series: 'ssctl_registered{job="j", instance="h", cc="replaced", algorithm="b"}', values: _x10 1+0x20}
       - {series: 'ssctl_registered{job="j", instance="h", cc="unreadable", algorithm="a"}', values: 1+0x9 stale}
       - {series: 'ssctl_readable{job="j", instance="h", cc="unreadable"}', values: 1+0x9 0+0x20}
+      - {series: 'ssctl_default_info{job="j", instance="h", cc="unloaded"}', values: 1+0x9 stale}
+      - {series: 'ssctl_default_info{job="j", instance="h", cc="cubic"}', values: _x10 1+0x20}
+      - {series: 'ssctl_default_info{job="j", instance="switched", cc="new"}', values: _x10 1+0x20}
+      - {series: 'ssctl_readable{job="j", instance="switched", cc="new"}', values: 1+0x30}
       - {series: 'up{job="j", instance="switched"}', values: 1+0x30}
       - {series: 'ssctl_default{job="j", instance="switched", cc="old", algorithm="a"}', values: 1+0x9 0+0x20}
       - {series: 'ssctl_default{job="j", instance="switched", cc="new", algorithm="a"}', values: 0+0x9 1+0x20}
@@ -94,6 +98,47 @@ tests:
         exp_alerts:
           - exp_labels: {job: j, instance: h, cc: unreadable, severity: warning}
             exp_annotations: {summary: The exporter on h cannot read unreadable., description: Its log says why.}
+
+  - name: a default that cannot be read, or whose pins cannot, is not taken for another one
+    interval: 1m
+    input_series:
+      - {series: 'up{job="j", instance="sysctl"}', values: 1+0x30}
+      - {series: 'ssctl_build_info{job="j", instance="sysctl", version="1", goversion="1"}', values: 1+0x30}
+      - {series: 'ssctl_readable{job="j", instance="sysctl", cc="c"}', values: 1+0x30}
+      - {series: 'ssctl_default{job="j", instance="sysctl", cc="c", algorithm="a"}', values: 1+0x9 stale}
+      - {series: 'ssctl_default_info{job="j", instance="sysctl", cc="c"}', values: 1+0x9 stale}
+      - {series: 'up{job="j", instance="pins"}', values: 1+0x30}
+      - {series: 'ssctl_build_info{job="j", instance="pins", version="1", goversion="1"}', values: 1+0x30}
+      - {series: 'ssctl_readable{job="j", instance="pins", cc="c"}', values: 1+0x9 0+0x20}
+      - {series: 'ssctl_default{job="j", instance="pins", cc="c", algorithm="a"}', values: 1+0x9 stale}
+      - {series: 'ssctl_default_info{job="j", instance="pins", cc="c"}', values: 1+0x30}
+    alert_rule_test:
+      - {alertname: SsctlNoLongerDefault, eval_time: 20m}
+      - alertname: SsctlDefaultUnreadable
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {job: j, instance: sysctl, severity: warning}
+            exp_annotations:
+              summary: The exporter on sysctl cannot tell which congestion control is the default.
+              description: Its log says why.
+
+  - name: an exporter alerts for as long as it is down, and no longer once it is back or no target any more
+    interval: 1m
+    input_series:
+      - {series: 'up{job="j", instance="down"}', values: 1+0x9 0+0x900}
+      - {series: 'ssctl_build_info{job="j", instance="down"}', values: 1+0x9 stale}
+      - {series: 'up{job="j", instance="back"}', values: 1+0x9 0+0x499 1+0x400}
+      - {series: 'ssctl_build_info{job="j", instance="back"}', values: 1+0x9 stale _x499 1+0x400}
+      - {series: 'up{job="j", instance="retired"}', values: 1+0x9 0+0x499 stale}
+      - {series: 'ssctl_build_info{job="j", instance="retired"}', values: 1+0x9 stale}
+    alert_rule_test:
+      - alertname: SsctlExporterDown
+        eval_time: 15h
+        exp_alerts:
+          - exp_labels: {job: j, instance: down, severity: warning}
+            exp_annotations:
+              summary: The exporter on down cannot be scraped.
+              description: Traffic does not depend on it, but no other alert can fire for this host.
 
   - name: lasting failures alert, but a single one or a slow trace does not
     interval: 1m
