@@ -1,4 +1,4 @@
-FROM golang:1.26 AS build
+FROM docker.io/library/golang:1.26 AS build
 ARG VERSION
 WORKDIR /src
 COPY . .

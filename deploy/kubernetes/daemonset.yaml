@@ -19,7 +19,7 @@ spec:
       hostNetwork: true
       automountServiceAccountToken: false
       enableServiceLinks: false
-      priorityClassName: system-node-critical
+      priorityClassName: ssctl
       nodeSelector: {kubernetes.io/os: linux}
       tolerations:
         - operator: Exists
@@ -43,9 +43,9 @@ spec:
                 - PERFMON
                 - NET_ADMIN # sets the default
                 - SYS_ADMIN # enters other pods' namespaces, to move their defaults off old code
+          # No limit: the state of every flow on the node is charged to the pod that loaded the algorithm.
           resources:
             requests: {cpu: 10m, memory: 32Mi}
-            limits: {memory: 512Mi}
           terminationMessagePolicy: FallbackToLogsOnError
           volumeMounts:
             - {name: config, mountPath: /config, readOnly: true}

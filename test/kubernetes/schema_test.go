@@ -13,6 +13,7 @@ import (
 	monitoring "github.com/prometheus-operator/prometheus-operator/pkg/apis/monitoring/v1"
 	apps "k8s.io/api/apps/v1"
 	core "k8s.io/api/core/v1"
+	scheduling "k8s.io/api/scheduling/v1"
 	meta "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/labels"
 	"sigs.k8s.io/json"
@@ -61,7 +62,7 @@ func TestMistakesInAManifestAreNoticed(t *testing.T) {
 
 func TestManifestsFitTheAPIAndEachOther(t *testing.T) {
 	namespace := manifest[core.Namespace](t, "namespace.yaml", "v1", "Namespace")
-	config := manifest[core.ConfigMap](t, "configmap.yaml", "v1", "ConfigMap")
+	config := readKustomization(t).ConfigMapGenerator[0]
 	daemons := manifest[apps.DaemonSet](t, "daemonset.yaml", "apps/v1", "DaemonSet")
 	monitor := manifest[monitoring.PodMonitor](t, "podmonitor.yaml", "monitoring.coreos.com/v1", "PodMonitor")
 	pod := daemons.Spec.Template
@@ -92,19 +93,61 @@ func TestManifestsFitTheAPIAndEachOther(t *testing.T) {
 	}
 }
 
+// kustomization leaves out the options that would keep the hash from a ConfigMap's name, so they are refused.
+type kustomization struct {
+	meta.TypeMeta `json:",inline"`
+
+	Resources          []string `json:"resources"`
+	ConfigMapGenerator []struct {
+		Name      string   `json:"name"`
+		Namespace string   `json:"namespace"`
+		Files     []string `json:"files"`
+	} `json:"configMapGenerator"`
+	Images []struct {
+		Name    string `json:"name"`
+		NewName string `json:"newName"`
+		NewTag  string `json:"newTag"`
+	} `json:"images"`
+}
+
+func readKustomization(t *testing.T) kustomization {
+	t.Helper()
+	return manifest[kustomization](t, "kustomization.yaml", "kustomize.config.k8s.io/v1beta1", "Kustomization")
+}
+
 func TestTheKustomizationNamesFilesAndAnImageThatExist(t *testing.T) {
-	var kustomization struct {
-		Resources []string
-		Images    []struct{ Name string }
-	}
-	if err := yaml.Unmarshal([]byte(read(t, "kustomization.yaml")), &kustomization); err != nil {
-		t.Fatal(err)
-	}
+	k := readKustomization(t)
 	var all string
-	for _, name := range kustomization.Resources {
+	for _, name := range slices.Concat(k.Resources, k.ConfigMapGenerator[0].Files) {
 		all += read(t, name)
 	}
-	if name := kustomization.Images[0].Name; strings.Count(all, "image: "+name+"\n") != max(strings.Count(all, "image: "), 1) {
+	if name := k.Images[0].Name; strings.Count(all, "image: "+name+"\n") != max(strings.Count(all, "image: "), 1) {
 		t.Errorf("not every container runs %q", name)
+	}
+	if file := "/config/" + k.ConfigMapGenerator[0].Files[0]; !strings.Contains(all, file) {
+		t.Errorf("no container reads %s", file)
+	}
+}
+
+func TestThePodHasAPriorityOfItsOwnAndNoLimitOnItsFlowsMemory(t *testing.T) {
+	const highestForUsers = 1_000_000_000
+	pod := manifest[apps.DaemonSet](t, "daemonset.yaml", "apps/v1", "DaemonSet").Spec.Template.Spec
+	class := manifest[scheduling.PriorityClass](t, "priorityclass.yaml", "scheduling.k8s.io/v1", "PriorityClass")
+	if pod.PriorityClassName != class.Name || strings.HasPrefix(class.Name, "system-") || class.Value > highestForUsers ||
+		!slices.Contains(readKustomization(t).Resources, "priorityclass.yaml") {
+		t.Errorf("the pod asks for the class %q, and gets %+v", pod.PriorityClassName, class)
+	}
+	if limit, has := pod.InitContainers[0].Resources.Limits[core.ResourceMemory]; has {
+		t.Errorf("all flows of a node would have to fit in %v", &limit)
+	}
+}
+
+// Podman does not guess a registry.
+func TestTheBaseImageIsNamedInFull(t *testing.T) {
+	for line := range strings.Lines(read(t, "../../Containerfile")) {
+		image, isBase := strings.CutPrefix(strings.TrimSpace(line), "FROM ")
+		if host, _, hasPath := strings.Cut(image, "/"); isBase && image != "scratch" && (!hasPath || !strings.Contains(host, ".")) {
+			t.Errorf("%q names no registry", image)
+		}
 	}
 }

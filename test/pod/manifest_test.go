@@ -65,8 +65,8 @@ func readPod(t *testing.T) pod {
 	daemons := readManifest[struct {
 		Spec struct{ Template struct{ Spec podSpec } }
 	}](t, "daemonset.yaml")
-	config := readManifest[struct{ Data map[string]string }](t, "configmap.yaml")
-	p := pod{daemons.Spec.Template.Spec, config.Data["config.yaml"], t.TempDir()}
+	config := must.Get(os.ReadFile("../../deploy/kubernetes/config.yaml"))
+	p := pod{daemons.Spec.Template.Spec, string(config), t.TempDir()}
 	if !p.HostNetwork {
 		t.Fatal("the pod would change the default of its own namespace, not the node's")
 	}

@@ -15,7 +15,8 @@ play() {
 	podman pod rm --all --force
 	podman volume rm --all
 	{
-		sed "$1" kubernetes/configmap.yaml
+		printf 'apiVersion: v1\nkind: ConfigMap\nmetadata: {name: ssctl}\ndata:\n  config.yaml: |\n'
+		sed "$1; s/^/    /" kubernetes/config.yaml
 		echo ---
 		sed "$for_podman" kubernetes/daemonset.yaml
 	} | podman kube play -
