@@ -5,7 +5,7 @@ ARCHES ?= amd64 arm64
 WITH_GO := scripts/with-go
 GO := $(WITH_GO) go
 
-.PHONY: build run bench cost install package deps generate lint test soak clean
+.PHONY: build run bench cost install package deps generate lint test soak steady clean
 
 build:
 	$(GO) build -ldflags '-X ssctl/internal/version.release=$(VERSION)' -o bin/ssctl ./cmd/ssctl
@@ -39,11 +39,11 @@ lint:
 test:
 	$(WITH_GO) scripts/check test
 
-soak: deps
-	scripts/apt-install debootstrap e2fsprogs
-	$(WITH_GO) scripts/test-host -tags soak -run '^TestSoak' -timeout 2h ./...
-	$(GO) run ./test/vm -tags soak -run '^TestSoak' -timeout 2h -v
-	$(GO) run ./test/vm -all -virtual-time -arg -every-algorithm -timeout 1h ./test/field
+soak:
+	$(WITH_GO) scripts/check soak $(ONLY)
+
+steady:
+	$(WITH_GO) scripts/beside-busy-loops go run ./test/vm -only-virtual -timeout 6h -arg -test.count=25 -run '$(RUN)'
 
 clean:
 	rm -rf bin dist

@@ -37,7 +37,7 @@ func TestACloneInstallsWithGoAloneAndRunsWithoutItsSource(t *testing.T) {
 		t.Fatal(err)
 	}
 
-	cc, ns := load(t, filepath.Join(bin, "ssctl")), kerneltest.NewNetNS(t)
+	cc, ns := load(t, filepath.Join(bin, "ssctl"), "hystartpp"), kerneltest.NewNetNS(t)
 	listener := listen(t, ns, "127.0.0.1:0")
 	ns.SetSysctl(t, "net.ipv4.tcp_congestion_control", cc.name)
 	ns.Do(t, func() {

@@ -31,12 +31,12 @@ func listen(t *testing.T, ns *kerneltest.NetNS, address string) (listener net.Li
 
 type loaded struct{ name, bpffs string }
 
-// load has this binary register HyStart++ until the test ends.
-func load(t *testing.T, binary string) loaded {
+// load has this binary register an algorithm until the test ends.
+func load(t *testing.T, binary, algorithm string) loaded {
 	t.Helper()
 	cc := loaded{kerneltest.Name(t), kerneltest.BPFFS(t)}
 	t.Cleanup(func() { run(t, "/", binary, "--bpffs", cc.bpffs, "unload", "--all") })
-	run(t, "/", binary, "--bpffs", cc.bpffs, "load", "hystartpp", "--as", cc.name)
+	run(t, "/", binary, "--bpffs", cc.bpffs, "load", algorithm, "--as", cc.name)
 	return cc
 }
 

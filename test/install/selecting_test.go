@@ -36,7 +36,7 @@ func TestTheManualsProgramsSelectALoadedName(t *testing.T) {
 		"python": {"main.py", "true", "python3 main.py"},
 	} {
 		t.Run(language, func(t *testing.T) {
-			cc, dir, ns := load(t, binary), t.TempDir(), kerneltest.NewNetNS(t)
+			cc, dir, ns := load(t, binary, "hystartpp"), t.TempDir(), kerneltest.NewNetNS(t)
 			if err := os.WriteFile(filepath.Join(dir, c.file), []byte(snippet(t, language, cc.name)), 0o600); err != nil {
 				t.Fatal(err)
 			}
@@ -60,7 +60,7 @@ func TestTheManualsProgramsSelectALoadedName(t *testing.T) {
 }
 
 func TestTheManualsRouteSelectsALoadedName(t *testing.T) {
-	cc := load(t, kerneltest.Binary(t))
+	cc := load(t, kerneltest.Binary(t), "hystartpp")
 	host, gateway := kerneltest.NewNetNS(t), kerneltest.NewNetNS(t)
 	shell := func(ns *kerneltest.NetNS, script string) {
 		ns.Do(t, func() { run(t, "/", "sh", "-ec", script) })

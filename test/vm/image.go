@@ -3,9 +3,11 @@ package main
 import (
 	"context"
 	_ "embed"
+	"errors"
 	"fmt"
 	"io/fs"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 
@@ -25,6 +27,7 @@ var (
 // image holds what all guests share: programs, the checkout and test binaries.
 type image struct {
 	options
+	arch     string
 	checkout string
 	dir      string
 }
@@ -36,18 +39,39 @@ func (im image) build(ctx context.Context, guests []guest) error {
 	if err := tree.Write("/init", initScript); err != nil {
 		return err
 	}
+	if err := im.addPrograms(ctx); err != nil {
+		return err
+	}
+	if err := im.copyCheckout(); err != nil {
+		return err
+	}
+	if err := im.goTool(ctx, "build", "-ldflags=-s", "-o", tree.Path("/bin/ssctl"), "ssctl/cmd/ssctl"); err != nil {
+		return err
+	}
+	return im.buildTests(ctx, guests)
+}
+
+func (im image) goTool(ctx context.Context, args ...string) error {
+	_, err := machine.Output(ctx, "env", append([]string{"GOARCH=" + im.arch, "go"}, args...)...)
+	return err
+}
+
+// addPrograms can lend the host's only to a guest of its own architecture. Another makes do with busybox.
+func (im image) addPrograms(ctx context.Context) error {
+	tree := im.shared()
+	if im.arch != runtime.GOARCH {
+		busybox, err := machine.Busybox(ctx, im.arch)
+		if err != nil {
+			return err
+		}
+		return errors.Join(tree.Copy("/bin/busybox", busybox), tree.Copy("/bin/sh", busybox))
+	}
 	for _, program := range slices.Concat(guestPrograms, im.programs) {
 		if err := tree.AddProgram(ctx, program); err != nil {
 			return err
 		}
 	}
-	if err := im.copyCheckout(); err != nil {
-		return err
-	}
-	if _, err := machine.Output(ctx, "go", "build", "-ldflags=-s", "-o", tree.Path("/bin/ssctl"), "ssctl/cmd/ssctl"); err != nil {
-		return err
-	}
-	return im.buildTests(ctx, guests)
+	return nil
 }
 
 // copyCheckout lets tests read their testdata, and any other file of the project.
@@ -79,7 +103,7 @@ func (im image) buildTests(ctx context.Context, guests []guest) error {
 				continue
 			}
 			built[j.pkg] = true
-			_, err := machine.Output(ctx, "go", "test", "-c", "-vet=off", "-ldflags=-s", "-tags", im.buildTags(),
+			err := im.goTool(ctx, "test", "-c", "-vet=off", "-ldflags=-s", "-tags", im.buildTags(),
 				"-o", im.shared().Path(j.binary()), j.pkg.ImportPath)
 			if err != nil {
 				return err

@@ -6,7 +6,7 @@ busybox mount -t proc proc /proc
 busybox --install -s /bin 2>&-
 mount -t sysfs sysfs /sys
 mount -t devtmpfs devtmpfs /dev
-exec </dev/null >/dev/ttyS1 2>&1
+exec </dev/null >"$REPORT_PORT" 2>&1
 
 (
 	set -e

@@ -30,6 +30,7 @@ type options struct {
 	command     string
 	all         bool
 	virtualTime bool
+	onlyVirtual bool
 	verbose     bool
 	timeout     time.Duration
 }
@@ -60,7 +61,7 @@ func parseOptions(args []string) (options, error) {
 			return nil
 		})
 	}
-	repeatable(&o.kernels, "kernel", "`kernel` to boot: 6.1, 6.12, 7.3 or IMAGE[:MODULES_DIR]; default those three")
+	repeatable(&o.kernels, "kernel", "`kernel` to boot: 6.1, 6.12, 7.3, 6.1-arm64, 6.12-arm64 or IMAGE[:MODULES_DIR]; default the first three")
 	repeatable(&o.env, "env", "set `KEY=VALUE` in the guest")
 	repeatable(&o.testFlags, "arg", "pass a `flag` to the test binaries, such as -test.count=5")
 	repeatable(&o.programs, "with", "copy this `program` of the host into the guest")
@@ -71,6 +72,7 @@ func parseOptions(args []string) (options, error) {
 	flags.StringVar(&o.command, "exec", "", "run this shell `command` instead of tests")
 	flags.BoolVar(&o.all, "all", false, "also run the tests that are not marked for the VM")
 	flags.BoolVar(&o.virtualTime, "virtual-time", false, "run everything on one CPU whose clock counts instructions")
+	flags.BoolVar(&o.onlyVirtual, "only-virtual", false, "leave out the tests that run in real time")
 	flags.BoolVar(&o.verbose, "v", false, "stream the output of passing tests too")
 	flags.DurationVar(&o.timeout, "timeout", 10*time.Minute, "limit for each VM, by the host's clock")
 	if err := flags.Parse(args); err != nil {

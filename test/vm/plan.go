@@ -48,7 +48,7 @@ func plan(o options, kernels []machine.Kernel, packages []*testPackage) []guest 
 					g.jobs = append(g.jobs, j)
 				}
 			}
-			if len(g.jobs) > 0 {
+			if len(g.jobs) > 0 && (virtualTime || !o.onlyVirtual) {
 				guests = append(guests, g)
 			}
 		}

@@ -8,6 +8,7 @@ import (
 	"log"
 	"os"
 	"runtime"
+	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -21,7 +22,10 @@ func run(ctx context.Context, o options, out io.Writer) error {
 	if err != nil {
 		return err
 	}
-	im := image{options: o}
+	im := image{options: o, arch: guests[0].kernel.Arch}
+	if slices.ContainsFunc(guests, func(g guest) bool { return g.kernel.Arch != im.arch }) {
+		return invalid.Errorf("the kernels are for different architectures: make a run for each")
+	}
 	if im.checkout, err = machine.Checkout(ctx); err != nil {
 		return err
 	}

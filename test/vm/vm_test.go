@@ -44,6 +44,7 @@ func TestMarksAndFlagsDecideWhereTestsRun(t *testing.T) {
 		{options{}, []string{"new [TestBoth TestOnce]", "new virtual [TestTimed]", "old [TestBoth]", "old virtual [TestTimed]"}},
 		{options{run: "Once/sub"}, []string{"new [TestOnce]"}},
 		{options{run: "Host"}, nil},
+		{options{onlyVirtual: true}, []string{"new virtual [TestTimed]", "old virtual [TestTimed]"}},
 		{options{run: "Host", all: true}, []string{"new [TestHost]", "old [TestHost]"}},
 		{options{bench: ".", virtualTime: true}, []string{"new virtual [BenchmarkB]", "old virtual [BenchmarkB]"}},
 	} {

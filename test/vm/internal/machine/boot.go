@@ -13,8 +13,8 @@ import (
 	"syscall"
 )
 
-// Machine describes one boot. The guest reports on its second serial port,
-// /dev/ttyS1, and the kernel logs to the first.
+// Machine describes one boot. The kernel logs to the first serial port, and the guest
+// reports on the second, which its first process finds in $REPORT_PORT.
 type Machine struct {
 	Kernel    Kernel
 	Initramfs string
@@ -26,15 +26,29 @@ type Machine struct {
 
 // A busy host stalls the guest's CPUs, which the kernel must not take for a
 // broken timer or a lock-up. Mitigations only slow the emulation down.
-const commandLine = "console=ttyS0 loglevel=5 no_timer_check tsc=reliable nowatchdog " +
+const commandLine = "loglevel=5 no_timer_check tsc=reliable nowatchdog " +
 	"rcupdate.rcu_cpu_stall_timeout=300 mitigations=off cryptomgr.notests panic=-1"
 
+// board is how one architecture is emulated.
+type board struct {
+	program, ports string
+	hardware       []string
+}
+
+var boards = map[string]board{
+	"amd64": {"qemu-system-x86_64", "console=ttyS0 REPORT_PORT=/dev/ttyS1", []string{"-serial", "chardev:report"}},
+	"arm64": {"qemu-system-aarch64", "console=ttyAMA0 REPORT_PORT=/dev/ttyS0",
+		[]string{"-machine", "virt", "-cpu", "cortex-a72", "-device", "pci-serial,chardev=report"}},
+}
+
 func (m Machine) arguments(consoleLog string) []string {
+	board := boards[m.Kernel.Arch]
 	args := []string{
 		"-nodefaults", "-no-reboot", "-display", "none", "-nic", "none", "-accel", "tcg", "-m", "2048",
-		"-kernel", m.Kernel.Image, "-initrd", m.Initramfs, "-append", commandLine,
-		"-serial", "file:" + consoleLog, "-serial", "stdio",
+		"-kernel", m.Kernel.Image, "-initrd", m.Initramfs, "-append", board.ports + " " + commandLine,
+		"-serial", "file:" + consoleLog, "-chardev", "stdio,id=report",
 	}
+	args = append(args, board.hardware...)
 	if m.VirtualTime {
 		args = append(args, "-smp", "1", "-icount", "shift=0,sleep=off")
 	} else {
@@ -51,7 +65,7 @@ func (m Machine) arguments(consoleLog string) []string {
 func (m Machine) Run(ctx context.Context, onLine func(string)) error {
 	consoleLog := m.Initramfs + ".console"
 	var complaint strings.Builder
-	qemu := exec.CommandContext(ctx, "qemu-system-x86_64", m.arguments(consoleLog)...)
+	qemu := exec.CommandContext(ctx, boards[m.Kernel.Arch].program, m.arguments(consoleLog)...)
 	qemu.Stderr = &complaint
 	qemu.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	report, err := qemu.StdoutPipe()
@@ -59,7 +73,7 @@ func (m Machine) Run(ctx context.Context, onLine func(string)) error {
 		return err
 	}
 	if err := qemu.Start(); err != nil {
-		return fmt.Errorf("%w; run: sudo make deps", err)
+		return fmt.Errorf("%w; run 'sudo make deps', and for arm64 install qemu-system-arm", err)
 	}
 	eachLine(report, onLine)
 	err = qemu.Wait()

@@ -28,15 +28,18 @@ var suites = map[string][]string{
 	"7.3":  {"trixie-backports"},
 }
 
-// FindKernel resolves a Debian kernel's name, which it downloads on first use,
-// or "IMAGE" or "IMAGE:MODULES".
+// FindKernel resolves a Debian kernel's name, such as "6.1" or "6.1-arm64", which it downloads on
+// first use, or "IMAGE" or "IMAGE:MODULES" for x86-64.
 func FindKernel(ctx context.Context, spec string) (Kernel, error) {
-	if _, ok := suites[spec]; ok {
-		return debianKernel(ctx, spec, spec, "amd64")
+	if version, arm := strings.CutSuffix(spec, "-arm64"); suites[version] != nil {
+		if arm {
+			return debianKernel(ctx, spec, version, "arm64")
+		}
+		return debianKernel(ctx, spec, version, "amd64")
 	}
 	image, modules, _ := strings.Cut(spec, ":")
 	if info, err := os.Stat(image); err != nil || info.IsDir() {
-		return Kernel{}, invalid.Errorf("no kernel %q: give 6.1, 6.12, 7.3 or IMAGE[:MODULES_DIR]", image)
+		return Kernel{}, invalid.Errorf("no kernel %q: give 6.1, 6.12, 7.3, 6.1-arm64, 6.12-arm64 or IMAGE[:MODULES_DIR]", image)
 	}
 	if _, err := os.Stat(filepath.Join(modules, "modules.dep")); modules != "" && err != nil {
 		return Kernel{}, invalid.Errorf("%s has no modules.dep: give a lib/modules/RELEASE on which depmod has run", modules)
@@ -45,20 +48,29 @@ func FindKernel(ctx context.Context, spec string) (Kernel, error) {
 }
 
 func debianKernel(ctx context.Context, name, version, arch string) (Kernel, error) {
+	dir, err := fetch(ctx, "fetch-kernel", filepath.Join("kernels", name), append([]string{version, arch}, suites[version]...)...)
+	return Kernel{Name: name, Arch: arch, Image: filepath.Join(dir, "vmlinuz"), Modules: filepath.Join(dir, "modules")}, err
+}
+
+// Busybox returns the path of Debian's static busybox for an architecture.
+func Busybox(ctx context.Context, arch string) (string, error) {
+	dir, err := fetch(ctx, "fetch-busybox", "busybox-"+arch, arch)
+	return filepath.Join(dir, "busybox"), err
+}
+
+// fetch has a script fill a directory of the cache, and returns its path.
+func fetch(ctx context.Context, script, name string, args ...string) (string, error) {
 	cache, err := CacheDir()
 	if err != nil {
-		return Kernel{}, err
+		return "", err
 	}
 	root, err := Checkout(ctx)
 	if err != nil {
-		return Kernel{}, err
+		return "", err
 	}
-	dir := filepath.Join(cache, "kernels", name)
-	args := append([]string{dir, version, arch}, suites[version]...)
-	if _, err := Output(ctx, filepath.Join(root, "scripts", "fetch-kernel"), args...); err != nil {
-		return Kernel{}, err
-	}
-	return Kernel{Name: name, Arch: arch, Image: filepath.Join(dir, "vmlinuz"), Modules: filepath.Join(dir, "modules")}, nil
+	dir := filepath.Join(cache, name)
+	_, err = Output(ctx, filepath.Join(root, "scripts", script), append([]string{dir}, args...)...)
+	return dir, err
 }
 
 // CacheDir is where downloads are kept, for all checkouts.
