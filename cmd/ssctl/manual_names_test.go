@@ -21,8 +21,8 @@ func TestEveryTestThatTheManualNamesExists(t *testing.T) {
 		return string(text)
 	}
 	declared := map[string]bool{"TestSoak": true} // the prefix of long tests
-	err := fs.WalkDir(checkout, ".", func(name string, _ fs.DirEntry, err error) error {
-		if name == ".git" || name == ".cache" {
+	err := fs.WalkDir(checkout, ".", func(name string, entry fs.DirEntry, err error) error {
+		if err == nil && entry.IsDir() && (name == ".git" || name == ".cache") {
 			return fs.SkipDir
 		}
 		if strings.HasSuffix(name, "_test.go") {

@@ -41,13 +41,13 @@ func (c manualCommand) String() string { return "ssctl " + strings.Join(c.args, 
 
 func readManual(t *testing.T) (pages []manualPage) {
 	t.Helper()
-	err := fs.WalkDir(checkout, ".", func(name string, _ fs.DirEntry, err error) error {
+	err := fs.WalkDir(checkout, ".", func(name string, entry fs.DirEntry, err error) error {
 		if name == "README.md" || strings.HasPrefix(name, "docs/") && path.Ext(name) == ".md" {
 			source, err := fs.ReadFile(checkout, name)
 			pages = append(pages, parsePage(name, source))
 			return err
 		}
-		if name == ".git" || name == ".cache" {
+		if err == nil && entry.IsDir() && (name == ".git" || name == ".cache") {
 			return fs.SkipDir
 		}
 		return err
