@@ -6,6 +6,7 @@ package lab
 
 import (
 	"context"
+	"io"
 
 	"ssctl/lab/internal/outcome"
 	"ssctl/lab/internal/runner"
@@ -55,6 +56,11 @@ const Early, OnTime, AfterLoss = outcome.Early, outcome.OnTime, outcome.AfterLos
 // with neither, it is the quick set. A list of values, such as "25ms,50ms", makes a scenario of each.
 func Scenarios(selectors []string, overrides map[string]string, seed uint64) ([]Scenario, error) {
 	return scenario.Select(selectors, overrides, seed)
+}
+
+// ScenariosFrom is [Scenarios] with stdin in place of standard input, for which "-" stands as a selector or as traffic.
+func ScenariosFrom(stdin io.Reader, selectors []string, overrides map[string]string, seed uint64) ([]Scenario, error) {
+	return scenario.SelectFrom(stdin, selectors, overrides, seed)
 }
 
 // Measure makes one run on a fresh link, with the seed in the scenario's path. cc is one of ssctl's

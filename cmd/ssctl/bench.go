@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"runtime/debug"
 	"strings"
 
 	"github.com/schollz/progressbar/v3"
@@ -54,7 +55,7 @@ func benchCommand(e *env) *cobra.Command {
 	flags := cmd.Flags()
 	flags.SortFlags = false
 	flags.StringSliceVar(&o.plan.CCs, "cc", nil, "compare these `NAMES`, the kernel's or ssctl's; NAME:KEY=A/B tries parameters (default cubic, bbr and ssctl's main ones)")
-	flags.StringSliceVar(&o.paths, "path", nil, "`PATHS`: a YAML file, measured:N, measured:N:COUNTRY, random:N, or "+strings.Join(lab.PathNames(), ", "))
+	flags.StringSliceVar(&o.paths, "path", nil, "`PATHS`: a YAML file or - for standard input, measured:N, measured:N:COUNTRY, random:N, or "+strings.Join(lab.PathNames(), ", "))
 	flags.IntVar(&o.plan.Runs, "runs", 3, "run each congestion control `N` times on each path")
 	flags.Uint64Var(&o.plan.Seed, "seed", 1, "the `NUMBER` that decides jitter, loss, drawn paths and visits")
 	flags.IntVar(&o.plan.Parallel, "parallel", 0, "make up to `N` runs at once, as far as their rates allow (default 1, or 16 with --traffic)")
@@ -115,7 +116,7 @@ func (o *benchOptions) run(e *env, flags *pflag.FlagSet) (err error) {
 			overrides[setting.Key] = flag.Value.String()
 		}
 	}
-	if o.plan.Scenarios, err = o.programs.scenarios(flags, o.paths, overrides, o.plan.Seed); err != nil {
+	if o.plan.Scenarios, err = o.programs.scenarios(e.stdin, flags, o.paths, overrides, o.plan.Seed); err != nil {
 		return err
 	}
 	if flags.Changed("report") {
@@ -124,6 +125,8 @@ func (o *benchOptions) run(e *env, flags *pflag.FlagSet) (err error) {
 		}
 	}
 	o.plan.BPFFS, o.plan.KeepSamples = e.bpffs, o.samples || o.report != ""
+	// Each garbage collection stops the emulators for a moment.
+	defer debug.SetGCPercent(debug.SetGCPercent(400))
 	progress, erase := progressBar(e.stderr)
 	o.plan.Progress = progress
 	comparison, err := lab.Compare(e.ctx, o.plan)

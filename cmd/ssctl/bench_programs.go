@@ -1,6 +1,8 @@
 package main
 
 import (
+	"io"
+
 	"github.com/spf13/pflag"
 
 	"ssctl/internal/text/invalid"
@@ -21,9 +23,9 @@ func (p *programFlags) register(flags *pflag.FlagSet) {
 }
 
 // scenarios is [lab.Scenarios], with the programs in place of the transfers if there are any.
-func (p *programFlags) scenarios(flags *pflag.FlagSet, paths []string, overrides map[string]string, seed uint64) ([]lab.Scenario, error) {
+func (p *programFlags) scenarios(stdin io.Reader, flags *pflag.FlagSet, paths []string, overrides map[string]string, seed uint64) ([]lab.Scenario, error) {
 	if !flags.Changed("server") && !flags.Changed("client") && !flags.Changed("client-timeout") {
-		return lab.Scenarios(paths, overrides, seed)
+		return lab.ScenariosFrom(stdin, paths, overrides, seed)
 	}
 	var err error
 	switch p.Timeout, err = units.ParseDuration(p.timeout); {
@@ -39,7 +41,7 @@ func (p *programFlags) scenarios(flags *pflag.FlagSet, paths []string, overrides
 	if !flags.Changed("socket-buffers") {
 		overrides["socket_buffers"] = "stock"
 	}
-	scenarios, err := lab.Scenarios(paths, overrides, seed)
+	scenarios, err := lab.ScenariosFrom(stdin, paths, overrides, seed)
 	for i := range scenarios {
 		scenarios[i].Programs = p.Programs
 	}

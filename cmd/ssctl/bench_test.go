@@ -44,6 +44,10 @@ func TestBenchRefusesBadInputAtOnce(t *testing.T) {
 		"--path leoo":                     `did you mean "leo"?`,
 		"--cc hystart++":                  `did you mean "hystartpp"?`,
 		"--report /nonexistent/page.html": "no such file",
+		"--rtt 10ms --rtt 20ms":           "--rtt is given twice",
+		"--traffic web --traffic api":     "--traffic is given twice",
+		"--cc cubic:initcwnd=0":           "not a number of segments",
+		"--cc glide:pacing=on:pacing=off": "pacing is given twice",
 		"--report .":                      "is a directory",
 		"--report=":                       "cannot write",
 	} {

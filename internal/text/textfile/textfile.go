@@ -2,6 +2,7 @@
 package textfile
 
 import (
+	"bufio"
 	"bytes"
 	"errors"
 	"io"
@@ -72,6 +73,17 @@ func Decode(raw []byte) (string, error) {
 		}
 	}
 	return text, nil
+}
+
+// NewReader streams UTF-8 or UTF-16 as UTF-8 without a byte-order mark, for text too large to hold.
+// It keeps line ends, and replaces what is no character.
+func NewReader(r io.Reader) io.Reader {
+	buffered := bufio.NewReader(r)
+	start, _ := buffered.Peek(2) // whoever reads on meets the error again
+	if order, ok := utf16Order(start); ok {
+		return unicode.UTF16(order, unicode.UseBOM).NewDecoder().Reader(buffered)
+	}
+	return unicode.UTF8BOM.NewDecoder().Reader(buffered)
 }
 
 // utf16Order recognises UTF-16 by its mark or, lacking one, by the zero half of a first ASCII character.

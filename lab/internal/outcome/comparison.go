@@ -3,7 +3,6 @@ package outcome
 import (
 	"cmp"
 	"math"
-	"path/filepath"
 	"slices"
 
 	"ssctl/lab/internal/scenario"
@@ -25,7 +24,7 @@ type PathInfo struct {
 	RateBits       int64   `json:"rate_bits_per_second"`
 	RTTSeconds     float64 `json:"rtt_seconds"`
 	SizeBytes      int64   `json:"size_bytes"`
-	Traffic        string  `json:"traffic,omitzero"`  // its kind or its file; SizeBytes is then zero
+	Traffic        string  `json:"traffic,omitzero"`  // its kind, or "recording"; SizeBytes is then zero
 	Programs       bool    `json:"programs,omitzero"` // the user's own made the traffic; SizeBytes is then zero
 	Sharers        int     `json:"sharers"`           // flows on the path while the first one starts
 	BDPSegments    float64 `json:"bdp_segments"`
@@ -122,7 +121,7 @@ func Describe(s *scenario.Scenario) PathInfo {
 		info.Programs, info.SizeBytes = true, 0
 	}
 	if scenario.HasTraffic(s) {
-		info.Traffic, info.SizeBytes = filepath.Base(s.Traffic.Name), 0
+		info.Traffic, info.SizeBytes = s.Traffic.Kind(), 0
 	}
 	return info
 }

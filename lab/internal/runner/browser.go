@@ -24,7 +24,8 @@ type browser struct {
 	requests []traffic.Request
 
 	arrived   time.Time
-	exchanges []exchange // one for each request
+	exchanges []exchange    // one for each request
+	lag       time.Duration // the furthest that the client or the server fell behind
 }
 
 // exchange is the times of one request. They may be read once done is closed.
@@ -72,7 +73,8 @@ func (b *browser) visit(ctx context.Context, client netip.Addr) (visit outcome.V
 	if err := group.Wait(); err != nil {
 		return visit, err
 	}
-	for _, info := range infos {
+	for i, info := range infos {
+		b.lag = max(b.lag, sessions[i].serverLag, sessions[i].clientLag)
 		visit.RetransmittedBytes += int64(info.Bytes_retrans)
 		visit.RetransmittedSegments += int64(info.Total_retrans)
 	}

@@ -9,6 +9,7 @@ import (
 	"math/rand/v2"
 	"runtime"
 	"slices"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -43,6 +44,8 @@ const (
 	mostInAll    = 100_000
 	// usualVisitsAtOnce is for runs of traffic, which mostly wait.
 	usualVisitsAtOnce = 16
+	// linkSetUp is ample for making a link. Many made at once would hold up the first visits on all of them.
+	linkSetUp = 60 * time.Millisecond
 )
 
 // Compare carries out the plan.
@@ -51,7 +54,8 @@ func Compare(ctx context.Context, plan Plan) (_ *outcome.Comparison, err error) 
 	if err != nil {
 		return nil, err
 	}
-	if plan.Parallel == 0 && !slices.ContainsFunc(plan.Scenarios, func(s scenario.Scenario) bool { return !scenario.HasTraffic(&s) }) {
+	onlyTraffic := !slices.ContainsFunc(plan.Scenarios, func(s scenario.Scenario) bool { return !scenario.HasTraffic(&s) })
+	if plan.Parallel == 0 && onlyTraffic {
 		plan.Parallel = usualVisitsAtOnce
 	}
 	// Each emulator holds on to a processor of Go's, though it mostly sleeps.
@@ -75,7 +79,13 @@ func Compare(ctx context.Context, plan Plan) (_ *outcome.Comparison, err error) 
 			jobs = append(jobs, plan.job(plan.Scenarios[i/len(ccs)], ccs[i%len(ccs)], round, &results[i].Runs[round]))
 		}
 	}
-	if err := (&schedule{parallel: plan.Parallel, progress: plan.Progress}).complete(ctx, jobs); err != nil {
+	order := &schedule{parallel: plan.Parallel, progress: plan.Progress}
+	if onlyTraffic {
+		// Runs of one path would otherwise all reach their largest response at the same moment.
+		rand.New(rand.NewPCG(plan.Seed, 0)).Shuffle(len(jobs), func(i, j int) { jobs[i], jobs[j] = jobs[j], jobs[i] })
+		order.spacing = linkSetUp
+	}
+	if err := order.complete(ctx, jobs); err != nil {
 		return nil, err
 	}
 	var paths []outcome.PathInfo

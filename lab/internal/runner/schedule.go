@@ -6,6 +6,7 @@ import (
 	"runtime"
 	"slices"
 	"sync"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sync/semaphore"
@@ -30,6 +31,7 @@ type job struct {
 // schedule makes runs in order, several at once if the machine has room for them.
 type schedule struct {
 	parallel int
+	spacing  time.Duration // between the starts of runs
 	progress func(done, total int)
 
 	mutex       sync.Mutex
@@ -59,7 +61,7 @@ func (s *schedule) pass(ctx context.Context, jobs []job, attempt int) error {
 	rates := semaphore.NewWeighted(room)
 	for _, j := range jobs {
 		rate := min(j.rate, room)
-		if rates.Acquire(groupCtx, rate) != nil {
+		if rates.Acquire(groupCtx, rate) != nil || sleep(groupCtx, s.spacing) != nil {
 			break
 		}
 		group.Go(func() error {

@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/netip"
 	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -27,12 +28,13 @@ var zeros [256 << 10]byte
 // session is a connection that a client opened, with the server's side of it.
 type session struct {
 	emulator.Conn
-	served chan error
-	buffer []byte
+	served               chan error
+	buffer               []byte
+	serverLag, clientLag time.Duration // the longest that bytes lay unread
 }
 
 // open connects, and returns when the client has the certificate. Each session has a listener of its own,
-// since the emulator tells connections apart by the sender's port.
+// so that it accepts no other's connection.
 func (s *session) open(ctx context.Context, w workload, client netip.Addr) error {
 	config := net.ListenConfig{KeepAlive: -1, Control: selectCC(w.cc.name())}
 	config.SetMultipathTCP(false)
@@ -85,6 +87,7 @@ func (s *session) serve() error {
 		} else if err != nil {
 			return err
 		}
+		s.serverLag = max(s.serverLag, unread(s.Sender))
 		for left := int(binary.BigEndian.Uint64(request[:])); left > 0; left -= len(zeros) {
 			if _, err := s.Sender.Write(zeros[:min(left, len(zeros))]); err != nil {
 				return err
@@ -107,7 +110,19 @@ func (s *session) receive(ctx context.Context, bytes int64) error {
 			return err
 		}
 	}
+	s.clientLag = max(s.clientLag, unread(s.Receiver))
 	return nil
+}
+
+// unread returns how long ago, at least, the bytes that were just read had arrived.
+func unread(end *net.TCPConn) time.Duration {
+	// The kernel counts in ticks, which last up to this long.
+	const tick = 10 * time.Millisecond
+	info, err := (&emulator.Conn{Sender: end}).Info()
+	if err != nil {
+		return 0 // the next read or write reports it
+	}
+	return time.Duration(info.Last_data_recv)*time.Millisecond - tick
 }
 
 // finish returns the server's counts once the client's FIN, and so its last ACK, has arrived.

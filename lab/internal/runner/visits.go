@@ -14,6 +14,7 @@ import (
 // performVisits makes a run of a scenario with traffic. One server, with all that it learns, meets every visit.
 func (m *measurement) performVisits(ctx context.Context) error {
 	visits, path := scenario.Visits(m.Scenario), &m.Path
+	var lag time.Duration
 	for i, visit := range visits {
 		if i == 1 && m.Repeat {
 			path = m.TimedPath()
@@ -26,6 +27,7 @@ func (m *measurement) performVisits(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
+		lag = max(lag, b.lag)
 		result.Return = traffic.Return(visits, i)
 		m.run.Visits = append(m.run.Visits, result)
 		m.run.Seconds += result.Seconds
@@ -38,9 +40,10 @@ func (m *measurement) performVisits(ctx context.Context) error {
 	}
 	m.run.Timeouts, m.run.Recoveries = m.counters.timeouts, m.counters.recoveries
 	stats, err := m.link.Stats()
-	m.run.PeakQueueSeconds, m.run.LatenessSeconds = stats.PeakQueueDelay.Seconds(), stats.Lateness.Seconds()
+	lag = max(lag, stats.Lateness)
+	m.run.PeakQueueSeconds, m.run.LatenessSeconds = stats.PeakQueueDelay.Seconds(), lag.Seconds()
 	// One stall touches one response of many, so it is held against the whole run.
-	m.run.Disturbed = stats.Spilled > 0 || stats.Lateness > max(tolerance(&m.Path), time.Duration(m.run.Seconds*float64(time.Second))/100)
+	m.run.Disturbed = stats.Spilled > 0 || lag > max(tolerance(&m.Path), time.Duration(m.run.Seconds*float64(time.Second))/100)
 	return err
 }
 

@@ -143,7 +143,7 @@ func FuzzPathFile(f *testing.F) {
 		f.Add(text[:min(len(text), 100)])
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		if strings.Contains(text, "trace") {
+		if strings.Contains(text, "trace") || strings.Contains(text, "traffic") {
 			return // it would name a file of the fuzzer's choosing
 		}
 		scenarios, err := Select([]string{save(t, "paths.yaml", text)}, nil, 1)

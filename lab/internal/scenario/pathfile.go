@@ -26,8 +26,16 @@ type pathFile struct {
 	drafts []draft
 }
 
-func readPathFile(name string) ([]draft, error) {
-	text, err := textfile.Read(name, mostPathFileBytes)
+func (in *inputs) readPathFile(name string) ([]draft, error) {
+	file, err := in.open(name)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	if name == stdinName {
+		name = "standard input"
+	}
+	text, err := textfile.ReadFrom(file, name, mostPathFileBytes)
 	if err != nil {
 		return nil, err
 	}

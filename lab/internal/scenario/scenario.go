@@ -4,7 +4,6 @@ package scenario
 import (
 	"cmp"
 	"fmt"
-	"path/filepath"
 	"strings"
 	"time"
 
@@ -133,7 +132,7 @@ func (s *Scenario) String() string {
 	p.describeQueue(path)
 	p.addIf(!HasTraffic(s) && !HasPrograms(s), "%s", units.Size(s.Size))
 	p.addIf(HasPrograms(s), "a server and a client program")
-	p.addIf(HasTraffic(s), "%d visits of %s", s.Traffic.Count(), filepath.Base(s.Traffic.Name))
+	p.addIf(HasTraffic(s), "%s", &s.Traffic)
 	p.describeTrouble(path)
 	p.addIf(s.Flows > 1 && s.Stagger == 0, "%d flows together", s.Flows)
 	p.addIf(s.Flows > 1 && s.Stagger > 0, "%d flows %s apart", s.Flows, span(s.Stagger))

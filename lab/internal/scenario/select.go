@@ -3,6 +3,7 @@ package scenario
 import (
 	_ "embed"
 	"fmt"
+	"io"
 	"maps"
 	"os"
 	"regexp"
@@ -12,6 +13,7 @@ import (
 
 	"ssctl/internal/text/invalid"
 	"ssctl/internal/text/suggest"
+	"ssctl/lab/internal/traffic"
 )
 
 const mostScenarios = 1000
@@ -59,6 +61,12 @@ func names(drafts []draft) (list []string) {
 
 // Select returns the selected paths, each changed by overrides, whose keys are those of [Settings].
 func Select(selectors []string, overrides map[string]string, seed uint64) ([]Scenario, error) {
+	return SelectFrom(os.Stdin, selectors, overrides, seed)
+}
+
+// SelectFrom is [Select] with another standard input.
+func SelectFrom(stdin io.Reader, selectors []string, overrides map[string]string, seed uint64) ([]Scenario, error) {
+	in := &inputs{seed: seed, stdin: stdin, recordings: map[string][]traffic.Request{}}
 	changes := map[string]value{}
 	for key, text := range overrides {
 		setting, err := lookUp(key)
@@ -70,19 +78,18 @@ func Select(selectors []string, overrides map[string]string, seed uint64) ([]Sce
 	if len(selectors) == 0 && len(changes) == 0 {
 		selectors = sets["quick"]
 	}
-	drafts, err := selectAll(selectors, seed)
+	drafts, err := in.selectAll(selectors)
 	if err != nil {
 		return nil, err
 	}
 	var scenarios []Scenario
-	files := recordings{}
 	for _, d := range drafts {
 		swept, err := d.with(changes).sweep(mostScenarios - len(scenarios))
 		if err != nil {
 			return nil, err
 		}
 		for _, one := range swept {
-			scenario, err := one.build(files)
+			scenario, err := one.build(in)
 			if err != nil {
 				return nil, err
 			}
@@ -92,14 +99,14 @@ func Select(selectors []string, overrides map[string]string, seed uint64) ([]Sce
 	return scenarios, nil
 }
 
-func selectAll(selectors []string, seed uint64) (drafts []draft, err error) {
+func (in *inputs) selectAll(selectors []string) (drafts []draft, err error) {
 	if len(selectors) == 0 {
 		custom, err := find(builtIn(), "clean")
 		custom.name = "custom"
 		return []draft{custom}, err
 	}
 	for _, selector := range selectors {
-		selected, err := selectOne(strings.TrimSpace(selector), seed)
+		selected, err := in.selectOne(strings.TrimSpace(selector))
 		if err != nil {
 			return nil, err
 		}
@@ -115,21 +122,21 @@ func selectAll(selectors []string, seed uint64) (drafts []draft, err error) {
 	return drafts, nil
 }
 
-func selectOne(selector string, seed uint64) ([]draft, error) {
+func (in *inputs) selectOne(selector string) ([]draft, error) {
 	if members, ok := sets[selector]; ok {
-		return selectAll(members, seed)
+		return in.selectAll(members)
 	}
 	if d, err := find(builtIn(), selector); err == nil {
 		return []draft{d}, nil
 	}
-	if _, err := os.Stat(selector); err == nil || strings.ContainsAny(selector, "./") {
-		return readPathFile(selector)
+	if _, err := os.Stat(selector); err == nil || selector == stdinName || strings.ContainsAny(selector, "./") {
+		return in.readPathFile(selector)
 	}
 	if strings.HasPrefix(selector, "random") {
-		return selectDrawn("random", selector, func(number int) draft { return randomDraft(seed, number) })
+		return selectDrawn("random", selector, func(number int) draft { return randomDraft(in.seed, number) })
 	}
 	if strings.HasPrefix(selector, "measured") {
-		return selectMeasured(selector, seed)
+		return selectMeasured(selector, in.seed)
 	}
 	return nil, invalid.Errorf("unknown path %q; %s", selector, suggest.Hint(selector, PathNames()))
 }
@@ -185,7 +192,7 @@ func (d draft) sweep(room int) ([]draft, error) {
 	return drafts, nil
 }
 
-func (d draft) build(files recordings) (Scenario, error) {
+func (d draft) build(in *inputs) (Scenario, error) {
 	scenario := Scenario{Name: d.name}
 	if trace, ok := d.values["rate_trace"]; ok && d.values["rate"].text != "" {
 		return Scenario{}, invalid.Errorf("%s: a trace sets the rate; leave out one of the two", trace.origin)
@@ -197,7 +204,7 @@ func (d draft) build(files recordings) (Scenario, error) {
 			}
 		}
 	}
-	if err := files.load(&scenario.Traffic); err != nil {
+	if err := in.loadTraffic(&scenario.Traffic); err != nil {
 		return Scenario{}, fmt.Errorf("%s: %w", d.values["traffic"].origin, err)
 	}
 	if size := d.values["size"]; HasTraffic(&scenario) && strings.HasPrefix(size.origin, "--") {

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"ssctl/internal/text/invalid"
-	"ssctl/internal/text/suggest"
 	"ssctl/lab/emulator"
 	"ssctl/lab/internal/traffic"
 )
@@ -55,16 +54,6 @@ func (s *Scenario) checkTraffic() error {
 		return invalid.Errorf("path %q: traffic brings its own connections and requests; leave out flows, requests, chatter and reuse", s.Name)
 	}
 	return nil
-}
-
-// recordings holds each file of traffic, so that it is read once for all paths.
-type recordings map[string][]traffic.Request
-
-func (r recordings) load(source *traffic.Source) (err error) {
-	if source.Name == "" || slices.Contains(traffic.Models(), source.Name) {
-		return nil
-	}
-	return invalid.Errorf("unknown traffic %q; %s", source.Name, suggest.Hint(source.Name, traffic.Models()))
 }
 
 // totalBytes is what one run sends.

@@ -3,9 +3,12 @@ package traffic
 
 import (
 	"cmp"
+	"fmt"
 	"math/rand/v2"
 	"slices"
 	"time"
+
+	"ssctl/internal/text/units"
 )
 
 // Request is one exchange of a visit.
@@ -36,15 +39,37 @@ type Source struct {
 	Recorded []Request // what a file holds
 }
 
-// Count returns the number of visits in each run.
-func (s *Source) Count() int { return cmp.Or(s.Visits, s.model().visits) }
+func (s *Source) count() int { return cmp.Or(s.Visits, s.model().visits) }
+
+// Kind does not give away a file's name, which browsers take from the site's.
+func (s *Source) Kind() string {
+	if s.Recorded != nil {
+		return "recording"
+	}
+	return s.Name
+}
+
+func (s *Source) String() string {
+	visits := fmt.Sprintf("%d visits", s.count())
+	if s.count() == 1 {
+		visits = "1 visit"
+	}
+	if s.Recorded == nil {
+		return visits + " of " + s.Name
+	}
+	var bytes, connections int64
+	for _, request := range s.Recorded {
+		bytes, connections = bytes+request.Bytes, max(connections, int64(request.Connection)+1)
+	}
+	return fmt.Sprintf("%s of a recording (%s; requests: %d; connections: %d)", visits, units.Size(bytes), len(s.Recorded), connections)
+}
 
 // Draw returns the visits of one run. They depend on the seed and on the path's lowest rate alone.
 //
 // The first comes from a new prefix, the second from the same client, and the third from its neighbour.
 // The fourth begins again with another prefix.
 func (s *Source) Draw(seed uint64, rate int64) []Visit {
-	visits := make([]Visit, s.Count())
+	visits := make([]Visit, s.count())
 	for i := range visits {
 		dice := rand.New(rand.NewPCG(seed, uint64(i)<<32))
 		visits[i] = Visit{Prefix: i / 3, Host: i % 3 / 2, Requests: s.model().draw(dice, rate)}

@@ -1,0 +1,133 @@
+package scenario
+
+import (
+	"fmt"
+	"math"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+
+	"ssctl/internal/testing/must"
+	"ssctl/lab/internal/traffic"
+)
+
+func TestMeasuredPathsFollowTheirTables(t *testing.T) {
+	for selector, want := range map[string]struct{ mbit, ms float64 }{"measured:1000": {28, 34}, "measured:1000:br": {71.7, 15.5}} {
+		var rates, rtts []float64
+		for _, s := range choose(t, flags{"traffic": "web"}, selector) {
+			rates, rtts = append(rates, float64(s.Path.Rate)/1e6), append(rtts, s.Path.RTT.Seconds()*1e3)
+			if !s.StockBuffers || s.Path.Buffer < 48e3 {
+				t.Errorf("%s: %s", s.Name, &s)
+			}
+		}
+		slices.Sort(rates)
+		slices.Sort(rtts)
+		if math.Abs(rates[500]/want.mbit-1) > 0.15 || math.Abs(rtts[500]/want.ms-1) > 0.15 || rates[20] > 2 {
+			t.Errorf("%s: medians of %v Mbit/s and %v ms, and %v Mbit/s at the 2nd percentile", selector, rates[500], rtts[500], rates[20])
+		}
+	}
+	for alone, among := range map[string]string{"measured-17": "measured:20", "measured-17:NA": "measured:20:NA"} {
+		if diff := cmp.Diff(choose(t, nil, alone)[0], choose(t, nil, among)[16]); diff != "" {
+			t.Errorf("%s:\n%s", alone, diff)
+		}
+	}
+}
+
+func TestEveryKindOfTrafficFitsEveryMeasuredPath(t *testing.T) {
+	for _, kind := range traffic.Models() {
+		for _, s := range choose(t, flags{"traffic": kind}, "measured:300") {
+			if s.Limit(0) > 2*time.Minute {
+				t.Errorf("%s takes at least %v", &s, s.Limit(0))
+			}
+		}
+	}
+}
+
+func TestBadTrafficIsRefusedWithItsCause(t *testing.T) {
+	for want, given := range map[string]flags{
+		`did you mean "web"?`:   {"traffic": "wep"},
+		"cannot read gone.har":  {"traffic": "gone.har"},
+		"the traffic is empty":  {"traffic": ""},
+		"brings its own sizes":  {"traffic": "web", "size": "1MB"},
+		"leave out flows":       {"traffic": "web", "flows": "2"},
+		"set traffic too":       {"visits": "2"},
+		"no HTTP archive":       {"traffic": save(t, "packed.har", "\x1f\x8b\x08")},
+		"longer than the limit": {"traffic": save(t, "big.csv", "9GB,0")},
+	} {
+		_, err := Select(nil, given, 1)
+		wantRefusal(t, err, want)
+	}
+	for selector, want := range map[string]string{"measured": "like measured:20", "measured:5:XX": `the country "XX"`, "measured:BR": "not a whole number"} {
+		_, err := Select([]string{selector}, nil, 1)
+		wantRefusal(t, err, want)
+	}
+}
+
+func TestRecordingsReadTheSameHoweverTheyWereSaved(t *testing.T) {
+	for name, want := range map[string][]traffic.Request{
+		"requests.csv": {{After: -1, Bytes: 15000}, {Pause: 900 * ms, Bytes: 200000}, {Connection: 1, After: 1, Pause: 12500 * time.Microsecond, Bytes: 4500}},
+		"chrome.har":   {{After: -1, Pipelined: true, Bytes: 20000}, {Pause: 30 * ms, Pipelined: true, Bytes: 50000}, {Connection: 1, Pause: 40 * ms, Bytes: 300}},
+	} {
+		for how, text := range asSaved(t, string(must.Get(os.ReadFile("testdata/"+name)))) {
+			if how == "comments" && name == "chrome.har" {
+				continue
+			}
+			s := choose(t, flags{"traffic": save(t, "secret"+name, text)})[0]
+			if diff := cmp.Diff(want, s.Traffic.Recorded); diff != "" || strings.Contains(s.String(), "secret") {
+				t.Errorf("%s, %s, described as %q:\n%s", name, how, &s, diff)
+			}
+		}
+	}
+}
+
+func TestATableOfSizesReadsTheSameInEverySpelling(t *testing.T) {
+	want := []traffic.Request{{After: -1, Bytes: 1500}, {Pause: 500 * ms, Bytes: 2e6}}
+	for _, text := range []string{
+		"1500\n2MB,500ms\n",
+		"1.5 kB 0\n2 MB 0.5 s\n",
+		"Our requests\nPause (s);Size (kB)\n;1,5\n0,5;2000\n",
+		"url,method,response size,think_ms\nhttps://a.example/,GET,1500,0\nhttps://b.example/,GET,2000000,500\n",
+	} {
+		got, err := parseSizeTable(text)
+		if diff := cmp.Diff(want, got); diff != "" {
+			t.Errorf("%q: %v\n%s", text, err, diff)
+		}
+	}
+}
+
+func TestABadTableOfSizesIsRefusedWithItsLineAndNoURL(t *testing.T) {
+	for text, want := range map[string]string{
+		"size,pause\n":                        "no requests",
+		"1500,200\n":                          `line 1: the pause "200" has no unit`,
+		"1kB,0\n15.000,0\n":                   "line 2: the point",
+		"1kB,0\n\"15,000\",0\n":               "line 2: the comma",
+		"1kB,0\n0,1s\n":                       "line 2",
+		"1kB,0\nhttps://secret.example/,1s\n": "line 2: its size",
+		"1kB,https://secret.example/\n":       "line 1: its pause",
+		"https://secret.example/,GET\n1kB\n":  "line 1: the heading names no size",
+		"request_bytes,response_bytes\n1,2\n": "columns 1 and 2",
+		"size_bytes,pause_ms\n15,000,20\n":    "line 2: it has more than 2 columns",
+	} {
+		_, err := Select(nil, flags{"traffic": save(t, "sizes.csv", text)}, 1)
+		if wantRefusal(t, err, want); strings.Contains(fmt.Sprint(err), "secret") {
+			t.Errorf("%v gives a URL away", err)
+		}
+	}
+}
+
+func TestStandardInputGivesPathsOrTrafficButNotBoth(t *testing.T) {
+	paths, err := SelectFrom(strings.NewReader(officeFile), []string{"-"}, nil, 1)
+	if err != nil || len(paths) != 2 {
+		t.Errorf("got %v, %v", paths, err)
+	}
+	paths, err = SelectFrom(strings.NewReader("7kB,0"), []string{"quick"}, flags{"traffic": "-"}, 1)
+	if err != nil || paths[3].Traffic.Recorded[0].Bytes != 7000 {
+		t.Errorf("got %v, %v", paths, err)
+	}
+	_, err = SelectFrom(strings.NewReader(officeFile), []string{"-"}, flags{"traffic": "-"}, 1)
+	wantRefusal(t, err, "only one file")
+}
