@@ -32,7 +32,8 @@ func ReadAll(paths []string, stdin io.Reader) (*File, error) {
 	var r reader
 	files, err := r.expand(paths)
 	for i := 0; i < len(files) && err == nil; i++ {
-		name, text := files[i], ""
+		var text string
+		name := files[i]
 		if name == "-" && stdin != nil {
 			name = "standard input"
 			text, err = textfile.ReadFrom(stdin, name, MaxBytes)

@@ -4,7 +4,9 @@ import (
 	"bufio"
 	"bytes"
 	"cmp"
+	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"strconv"
@@ -48,18 +50,17 @@ func flowsCommand(e *env) *cobra.Command {
 		filter, filterErr := chosen.parse(names)
 		ticks, err := w.ticks()
 		for err = cmp.Or(filterErr, err); err == nil; {
-			if err = e.showFlows(filter, *limit, *output, w.watch); !w.watch {
-				return err
+			if err = e.showFlows(filter, *limit, *output, w.watch); err != nil || !w.watch {
+				break
 			}
-			if err == nil {
-				select {
-				case <-ticks:
-				case <-e.ctx.Done():
-				}
+			select {
+			case <-ticks:
+			case <-e.ctx.Done():
+				err = e.ctx.Err()
 			}
-			if e.ctx.Err() != nil {
-				return nil // An interruption is how a watch ends.
-			}
+		}
+		if w.watch && errors.Is(err, context.Canceled) {
+			return nil // An interruption is how a watch ends.
 		}
 		return err
 	}

@@ -37,6 +37,8 @@ var placeholder = regexp.MustCompile(`(^|[=/])[A-Z][A-Z_]*($|[=/:.])|\.\.\.|…|
 // isPattern tells a synopsis from a line that can be typed as it stands.
 func (c manualCommand) isPattern() bool { return slices.ContainsFunc(c.args, placeholder.MatchString) }
 
+var unprivileged = []string{"completion", "doctor", "help", "list", "man", "version", "--version"}
+
 // parse takes a command line as far as it goes before the command starts.
 func (c manualCommand) parse() error {
 	root := rootCommand(&env{})
@@ -68,6 +70,8 @@ func (c manualCommand) parse() error {
 		return cmd.ValidateArgs(flags.Args())
 	case c.inline || c.isPattern() || flags.Changed("help"):
 		return nil
+	case c.example && !c.sudo && !slices.Contains(unprivileged, c.args[0]):
+		return errors.New("this fails without sudo")
 	}
 	return errors.Join(cmd.ValidateArgs(flags.Args()), cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups())
 }
@@ -105,6 +109,7 @@ func TestMistakesInTheManualAreNoticed(t *testing.T) {
 		"| a |\n|-|\n| `ssctl lode` `sudo ssctl\nload` |":             1,
 		"Run `sudo ssctl\nstatus --bogus`.":                           1,
 		"```sh\ntrue && bin/ssctl status \\\n -o yaml | cat # x\n```": 1,
+		"```sh\nssctl get hystartpp\n```":                             1,
 		"```console\n$ sudo ssctl get\n```":                           1,
 		"```text\nssctl load ALGORITHM [--bogus NAME]\n```":           1,
 	} {

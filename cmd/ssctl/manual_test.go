@@ -33,6 +33,8 @@ type manualCommand struct {
 	inline bool
 	// example is set in a block that the reader is meant to type.
 	example bool
+	// sudo is set if the line begins with that.
+	sudo bool
 	// config is the last configuration that the page showed before it.
 	config string
 }
@@ -115,7 +117,7 @@ func (p *manualPage) addCommands(code string, kind manualCommand) {
 		}
 		for node := range syntax.Preorder(script) {
 			if call, ok := node.(*syntax.CallExpr); ok {
-				if kind.args = ssctlArguments(call); kind.args != nil {
+				if kind.args, kind.sudo = ssctlArguments(call); kind.args != nil {
 					p.commands = append(p.commands, kind)
 				}
 			}
@@ -125,7 +127,7 @@ func (p *manualPage) addCommands(code string, kind manualCommand) {
 
 // ssctlArguments returns nil for a call of anything else. What only the reader's shell can expand
 // becomes a placeholder.
-func ssctlArguments(call *syntax.CallExpr) []string {
+func ssctlArguments(call *syntax.CallExpr) (args []string, sudo bool) {
 	var words []string
 	for _, word := range call.Args {
 		literal, err := expand.Literal(&expand.Config{NoUnset: true}, word)
@@ -134,11 +136,11 @@ func ssctlArguments(call *syntax.CallExpr) []string {
 		}
 		words = append(words, literal)
 	}
-	if len(words) > 0 && words[0] == "sudo" {
+	if sudo = len(words) > 0 && words[0] == "sudo"; sudo {
 		words = words[1:]
 	}
 	if len(words) < 2 || path.Base(words[0]) != "ssctl" {
-		return nil
+		return nil, false
 	}
-	return words[1:]
+	return words[1:], sudo
 }

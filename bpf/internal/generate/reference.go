@@ -17,7 +17,7 @@ const referenceIntro = `<!-- Generated from bpf/catalogue.go by go generate; do 
 ~~~sh
 sudo ssctl load hystartpp --set css_rounds=3
 sudo ssctl set hystartpp min_rtt_thresh=8ms max_rtt_thresh=32ms
-ssctl get hystartpp
+sudo ssctl get hystartpp
 sudo ssctl reset hystartpp
 ~~~
 

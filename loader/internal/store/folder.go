@@ -53,7 +53,7 @@ func programPin(ops ebpf.MapID, offset uint32) string {
 	return fmt.Sprintf("program-%d-%d", ops, offset)
 }
 
-// folder holds the pins of one congestion control.
+// Folder holds the pins of one congestion control.
 type Folder struct {
 	Name, Dir string
 }

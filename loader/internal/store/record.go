@@ -23,7 +23,7 @@ const LayoutVersion = 1
 // ErrNewerLayout means that a later ssctl has written the state, and this one must not touch it.
 var ErrNewerLayout = errors.New("loaded by a newer ssctl")
 
-// record describes a registration fully, so that any build can read and upgrade it. Writing it
+// Record describes a registration fully, so that any build can read and upgrade it. Writing it
 // is the one step that commits a change; the next session finishes whatever should have followed.
 type Record struct {
 	Layout    int       `json:"layout"`
