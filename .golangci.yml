@@ -109,6 +109,8 @@ linters:
       require-specific: true
   exclusions:
     presets: [std-error-handling]
+    rules:
+      - {path: ^loader/, linters: [staticcheck], text: "SA1019.*the loader's means"} # deprecated for all but the loader
 
 formatters:
   enable: [gofmt, goimports]

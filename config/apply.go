@@ -14,17 +14,17 @@ import (
 type Result struct {
 	// Changes is empty if the host was in the file's state already.
 	Changes []Change
-	// Outcomes has the loader's account of each name, such as what still runs its old code.
+	// Outcomes has the loader's account of each congestion control, such as what runs its old code.
 	Outcomes []loader.Outcome
 	// Default is that of the caller's network namespace afterwards.
 	Default string
 }
 
 // Apply brings the host to the file's state, under one hold of the writers' lock. It unloads
-// what an earlier Apply loaded and the file no longer names, and leaves other names alone. The
+// what an earlier Apply loaded and the file no longer names, and leaves the rest alone. The
 // default is that of the caller's network namespace.
 //
-// After a failure it rolls back. If the process is killed, every name that a rule or the default
+// After a failure it rolls back. If the process is killed, everything that a rule or the default
 // refers to is loaded, and the next Apply does the rest.
 func (f *File) Apply(ctx context.Context, host loader.Host) (Result, error) {
 	s, err := host.Begin(ctx)
@@ -76,7 +76,7 @@ func rollBack(s *loader.Session, cause error) error {
 
 type step func() (loader.Outcome, error)
 
-// steps are in the order that never leaves a rule or the default without its target. New names
+// steps are in the order that never leaves a rule or the default without its target. New loads
 // come first, since they are the likeliest to fail and no connection uses them yet.
 func (f *File) steps(p *plan, s *loader.Session) []step {
 	var fresh, steps []step

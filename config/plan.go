@@ -20,7 +20,7 @@ const (
 	Replace Action = "replace" // a name passes to another algorithm
 	Upgrade Action = "upgrade"
 	Repair  Action = "repair"
-	Adopt   Action = "adopt" // a name or default that was set by hand follows the file from now on
+	Adopt   Action = "adopt" // what was loaded or set by hand follows the file from now on
 	Set     Action = "set"   // a parameter
 	Rule    Action = "rule"  // a rule comes, goes or moves
 	Restart Action = "restart"
@@ -47,7 +47,7 @@ func (f *File) Plan(host loader.Host) ([]Change, error) {
 type plan struct {
 	*state
 	changes []Change
-	// retuned are the names whose flows will behave differently.
+	// retuned are the congestion controls whose flows will behave differently.
 	retuned []string
 }
 
@@ -77,7 +77,7 @@ func (p *plan) add(action Action, name, format string, args ...any) {
 	p.changes = append(p.changes, Change{action, name, fmt.Sprintf(format, args...)})
 }
 
-// addCode reports whether the name keeps its algorithm.
+// addCode reports whether the congestion control keeps its algorithm.
 func (p *plan) addCode(name, algorithm, settings string) bool {
 	l, isLoaded := p.loaded[name]
 	switch {

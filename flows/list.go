@@ -26,7 +26,7 @@ type Listing struct {
 	Matched int
 	// Unreachable counts the namespaces that were seen but could not be entered.
 	Unreachable int
-	// Unreadable holds the reason for each loaded name that had to be left out.
+	// Unreadable holds the reason for each loaded congestion control that had to be left out.
 	Unreadable []error
 }
 
@@ -69,7 +69,7 @@ type lister struct {
 	sources map[string]*source
 }
 
-// open fails over a name that was asked for. Of the others, one's trouble does not hide the rest.
+// open fails over what was asked for. Of the others, one's trouble does not hide the rest.
 func (l *lister) open(host loader.Host) (err error) {
 	names, asked := slices.Compact(slices.Sorted(slices.Values(l.filter.Names))), len(l.filter.Names) > 0
 	if !asked {

@@ -12,7 +12,7 @@ import (
 	"ssctl/loader"
 )
 
-// source reads the sockets of one loaded name.
+// source reads the sockets of one loaded congestion control.
 type source struct {
 	*loader.Registration
 	mapFD   int

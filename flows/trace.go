@@ -30,10 +30,10 @@ type Event struct {
 
 // Trace calls handle with each matching event, one at a time, until handle fails or the context
 // ends; in that case it first hands over what is buffered, and returns nil. It follows loads,
-// upgrades and unloads, and tells host.Notify whenever it starts or stops listening to a name.
+// upgrades and unloads, and tells host.Notify whenever it starts or stops listening.
 //
 // A slow handler never slows traffic: the kernel drops events, and the handler learns how many.
-// Tracing takes the right to write to the pins, and a name has one tracer at a time.
+// Tracing takes the right to write to the pins, and a congestion control has one tracer at a time.
 func Trace(ctx context.Context, host loader.Host, filter Filter, handle func(Event) error) (err error) {
 	for _, name := range filter.Names {
 		r, err := host.Open(name)
@@ -83,7 +83,7 @@ type tracer struct {
 	failed error
 }
 
-// listener reads the events of one name.
+// listener reads the events of one congestion control.
 type listener struct {
 	*loader.Registration
 	events  *maps.Events
@@ -142,7 +142,7 @@ func (t *tracer) join(name string) error {
 	events, err := r.Listen()
 	if err != nil {
 		if r.Superseded() {
-			err = nil // A writer came between; the next look settles it.
+			err = nil // A writer came between; the next look will tell.
 		}
 		return errors.Join(err, r.Close())
 	}

@@ -24,6 +24,8 @@ func (c Counts) Live(phase string) uint64 {
 }
 
 // Tally is the counter maps of one layout. Either map may be nil.
+//
+// Deprecated: This is the loader's means of making what a [ssctl/loader.Registration] hands out.
 type Tally struct {
 	Counters, Arms *ebpf.Map
 	// Slots names the words of a value.
@@ -38,6 +40,8 @@ type Counters struct {
 
 // NewCounters adds up, by name, the maps of the current code and those of earlier layouts, into
 // which older flows may still count.
+//
+// Deprecated: This is the loader's means of making what a [ssctl/loader.Registration] hands out.
 func NewCounters(current Tally, retired ...Tally) *Counters {
 	return &Counters{tallies: append([]Tally{current}, retired...)}
 }

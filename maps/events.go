@@ -30,6 +30,8 @@ func Now() time.Duration {
 }
 
 // EventSource is what it takes to listen to one registration.
+//
+// Deprecated: This is the loader's means of making what a [ssctl/loader.Registration] hands out.
 type EventSource struct {
 	// Ring and Listening are the maps "events" and "listening", open for writing.
 	Ring, Listening *ebpf.Map
@@ -52,6 +54,8 @@ type Events struct {
 }
 
 // Listen asks the programs for events.
+//
+// Deprecated: This is the loader's means of making what a [ssctl/loader.Registration] hands out.
 func Listen(source EventSource) (*Events, error) {
 	counts, err := source.Counters.Read()
 	if err != nil {

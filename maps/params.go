@@ -18,6 +18,8 @@ type Params struct {
 }
 
 // NewParams reads a params map as holding the algorithm's parameters.
+//
+// Deprecated: This is the loader's means of making what a [ssctl/loader.Registration] hands out.
 func NewParams(swapped Swapped, algorithm *bpf.Algorithm) *Params {
 	return &Params{swapped, algorithm}
 }

@@ -17,6 +17,8 @@ type Paths struct {
 }
 
 // NewPaths reads a paths map.
+//
+// Deprecated: This is the loader's means of making what a [ssctl/loader.Registration] hands out.
 func NewPaths(paths *ebpf.Map) *Paths { return &Paths{paths} }
 
 // List returns the records by destination, expired ones included. Their age is [Now] less Seen.

@@ -19,6 +19,8 @@ type Policy struct {
 }
 
 // NewPolicy takes the policy's maps of these names.
+//
+// Deprecated: This is the loader's means of making what a [ssctl/loader.Registration] hands out.
 func NewPolicy(rules Swapped, picks, outcomes *ebpf.Map) *Policy {
 	return &Policy{rules, picks, outcomes}
 }

@@ -26,6 +26,8 @@ type Shelf = InnerMaps
 
 // Swapped is an array that holds one other map, which is only ever replaced as a whole. So a
 // program sees all of a change or none of it.
+//
+// Deprecated: This is the loader's means of making what a [ssctl/loader.Registration] hands out.
 type Swapped struct {
 	Outer *ebpf.Map
 	// Shelf keeps the inner map.

@@ -59,7 +59,7 @@ func benchCommand(e *env) *cobra.Command {
 	flags.IntVar(&o.plan.Runs, "runs", 3, "run each congestion control `N` times on each path")
 	flags.Uint64Var(&o.plan.Seed, "seed", 1, "the `NUMBER` that decides jitter, loss, drawn paths and visits")
 	flags.IntVar(&o.plan.Parallel, "parallel", 0, "make up to `N` runs at once, as far as their rates allow (default 1, or 16 with --traffic)")
-	flags.BoolVar(&o.plan.InPlace, "in-place", false, "run loaded names themselves, not private copies; their counters then include the runs")
+	flags.BoolVar(&o.plan.InPlace, "in-place", false, "run loaded congestion controls themselves, not private copies; their counters then include the runs")
 	o.output = outputFlag(cmd)
 	flags.StringVar(&o.report, "report", "", "also write a page with plots to `FILE.html`")
 	flags.BoolVar(&o.samples, "samples", false, "put each run's window, in flight and RTT over time into the JSON")

@@ -52,7 +52,7 @@ func resumeListCommand(e *env) *cobra.Command {
 		case *output == formatJSON:
 			return writeJSON(e.stdout, documents)
 		case len(saved) == 0:
-			e.printf("No path is saved. A name saves them while it has resume=on.")
+			e.printf("No path is saved. A congestion control saves them while it has resume=on.")
 			return nil
 		default:
 			return rows.write(e.stdout)

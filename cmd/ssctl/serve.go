@@ -11,7 +11,7 @@ import (
 
 const serveHelp = `Export metrics to Prometheus.
 
-  /metrics        counters, histograms and parameters of every loaded name
+  /metrics        counters, histograms and parameters of every loaded congestion control
   /metrics/flows  the state of the busiest flows, with their addresses
   /-/healthy      answers as long as the exporter runs
 

@@ -12,7 +12,7 @@ import (
 	"ssctl/maps/summary"
 )
 
-// statsSheet has a column for each name.
+// statsSheet has a column for each congestion control.
 type statsSheet struct {
 	table
 	summaries []summary.Summary

@@ -2,8 +2,8 @@ package main
 
 import "github.com/spf13/cobra"
 
-const upgradeHelp = `Bring loaded names to the code in this binary, and repair whatever status finds wrong with them.
-Without a name, do so for all.
+const upgradeHelp = `Bring loaded congestion controls to the code in this binary, and repair whatever status finds wrong
+with them. If none is given, do so for all.
 
 Parameters, counters and defaults are kept. New connections run the new code; open ones keep the old.`
 

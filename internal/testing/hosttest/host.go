@@ -1,4 +1,4 @@
-// Package hosttest gives the tests of ssctl's readers something to read: loaded names in a private
+// Package hosttest gives the tests of ssctl's readers something to read: congestion controls in a private
 // BPF file system, and flows whose fate is known.
 package hosttest
 
@@ -62,7 +62,7 @@ func (h *Host) LoadPolicy(name string, rules ...bpf.Rule) {
 	})
 }
 
-// Unload unloads a name.
+// Unload unloads a congestion control.
 func (h *Host) Unload(name string) {
 	h.tb.Helper()
 	h.Change(func(s *loader.Session) error {
@@ -71,7 +71,7 @@ func (h *Host) Unload(name string) {
 	})
 }
 
-// UnloadAll unloads every name of this host.
+// UnloadAll unloads everything on this host.
 func (h *Host) UnloadAll() {
 	h.tb.Helper()
 	var err error
@@ -79,7 +79,7 @@ func (h *Host) UnloadAll() {
 	must.OK(h.tb, err)
 }
 
-// Counts reads a name's counters.
+// Counts reads a congestion control's counters.
 func (h *Host) Counts(name string) maps.Counts {
 	r := must.Get(h.Open(name))
 	defer r.Close()

@@ -36,7 +36,7 @@ func judgeKernel(release string, kernel loader.Kernel, probeErr error) finding {
 	}
 	detail := "Linux " + release + " has BTF and struct_ops"
 	if !kernel.Links {
-		return finding{Note, detail + " but no links, so a name is missing for a moment during its upgrade", "Linux 6.4 and later swap it in one step"}
+		return finding{Note, detail + " but no links, so a congestion control is missing for a moment during its upgrade", "Linux 6.4 and later swap it in one step"}
 	}
 	return fine(detail + ", with links")
 }
