@@ -2,6 +2,7 @@ package bpf
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/cilium/ebpf"
 
@@ -34,8 +35,30 @@ func (Policy) Spec(name string, kernel Kernel) (*ebpf.CollectionSpec, error) {
 	return spec, fitOps(spec, name, kernel)
 }
 
+// TimingSpec returns the one cgroup program that times the responses of the policy called name.
+// It must be given the policy's own maps in place of those of the same names.
+func (Policy) TimingSpec(name string) (*ebpf.CollectionSpec, error) {
+	spec, err := object.LoadRawTiming()
+	if err != nil {
+		return nil, err
+	}
+	var padded [16]byte
+	copy(padded[:], name)
+	return spec, spec.Variables["policy_name"].Set(padded)
+}
+
 // Build identifies the compiled code.
-func (Policy) Build() string { return shortHash(object.ELF(PolicyKind)) }
+func (Policy) Build() string {
+	return shortHash(slices.Concat(object.ELF(PolicyKind), object.ELF("timing")))
+}
+
+// firstRulesLayout is from before rules had directions and guards.
+const firstRulesLayout = "62b422fba5eabf90"
+
+// Reads reports whether a map with an earlier fingerprint than that of [Policy.Layouts] can be read.
+func (Policy) Reads(name, fingerprint string) bool {
+	return name == "rules" && fingerprint == firstRulesLayout
+}
 
 // Layouts is as [Algorithm.Layouts].
 func (Policy) Layouts() (map[string]string, error) {
@@ -44,7 +67,7 @@ func (Policy) Layouts() (map[string]string, error) {
 		return nil, fmt.Errorf("read the object of the policy: %w", err)
 	}
 	layouts := map[string]string{}
-	for _, name := range []string{"rules", "picks", "outcomes"} {
+	for _, name := range []string{"rules", "picks", "outcomes", "timed_flows", "arm_timings"} {
 		layouts[name] = shortHash([]byte(describeMap(spec.Maps[name])))
 	}
 	return layouts, nil

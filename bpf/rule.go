@@ -26,7 +26,22 @@ type (
 	BoundRule = rules.BoundRule
 	// Binding ties one target of one rule to its counters.
 	Binding = rules.Binding
+	// Direction says which end opened a connection. The zero value is either.
+	Direction = rules.Direction
+	// Guard holds the margins by which an arm may be worse than the baseline.
+	Guard = rules.Guard
+	// Withdrawal says when and why an arm was taken out of its trial.
+	Withdrawal = rules.Withdrawal
 )
+
+// The directions.
+const (
+	Accepted = rules.Accepted
+	Outgoing = rules.Outgoing
+)
+
+// DefaultGuard returns the margins that apply where none are given.
+func DefaultGuard() Guard { return Guard{Time: 0.1, Loss: 0.01} }
 
 // CheckRules reports whether a policy can hold these rules.
 func CheckRules(list []Rule) error { return rules.CheckRules(list) }

@@ -29,6 +29,11 @@ var (
 type Host struct {
 	// BPFFS is a directory on that file system. Empty means [DefaultBPFFS].
 	BPFFS string
+	// Cgroup is the directory of the cgroup in and below which trials time responses. Empty means
+	// $SSCTL_CGROUP, or else the root.
+	Cgroup string
+	// StateDir keeps withdrawals through a reboot. Empty means $SSCTL_STATE_DIR, or else [DefaultStateDir].
+	StateDir string
 	// Notify, if set, gets remarks for the operator, such as that an interrupted change was completed.
 	Notify func(remark string)
 }

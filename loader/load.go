@@ -66,7 +66,11 @@ func (s *Session) upgrade(name string) (Outcome, error) {
 	if err != nil {
 		return Outcome{}, fmt.Errorf("%s runs %q, which this ssctl does not have; use the one that loaded it (%s), or unload it", name, rec.Algorithm, rec.Version)
 	}
-	return s.load(c, Options{Name: name})
+	outcome, err := s.load(c, Options{Name: name})
+	if err == nil && c.Name == bpf.PolicyKind {
+		err = s.syncTiming(name, false)
+	}
+	return outcome, err
 }
 
 func (s *Session) load(c code.Code, options Options) (Outcome, error) {

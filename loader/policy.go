@@ -1,14 +1,17 @@
 package loader
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
 	"slices"
+	"time"
 
 	"ssctl/bpf"
 	"ssctl/internal/linux/tcpcc"
 	"ssctl/loader/internal/code"
+	"ssctl/loader/internal/defaults"
 	"ssctl/loader/internal/policy"
 	"ssctl/loader/internal/store"
 )
@@ -54,13 +57,16 @@ type PolicyOptions struct {
 	Replace bool
 	// Restart names targets whose splits count from zero again, though they seem unchanged.
 	Restart []string
+	// NeedsTiming makes it an error if the splits' responses cannot be timed.
+	NeedsTiming bool
 }
 
 // LoadPolicy registers a policy, or replaces the rules of a loaded one in a single step. Load the
 // targets first: only then are a split's flows counted by arm.
 //
 // A rule that was there before keeps its counts, wherever it stands now. A split whose target has
-// another algorithm or other parameters by now is a new trial, and counts from zero.
+// another algorithm or other parameters by now is a new trial, and counts from zero. An arm that
+// has been withdrawn stays so.
 func (s *Session) LoadPolicy(rules []bpf.Rule, options PolicyOptions) (Outcome, error) {
 	if options.Name == "" {
 		options.Name = bpf.PolicyKind
@@ -75,6 +81,9 @@ func (s *Session) LoadPolicy(rules []bpf.Rule, options PolicyOptions) (Outcome, 
 	s.unusedArms = true
 	before, _ := s.boundRules(options.Name) // Rules that cannot be read are replaced.
 	bound, err := policy.Bind(s.store, options.Name, rules, before, options.Restart)
+	if err == nil {
+		err = s.holdBack(options.Name, bound, before)
+	}
 	if err != nil {
 		return Outcome{}, err
 	}
@@ -83,7 +92,7 @@ func (s *Session) LoadPolicy(rules []bpf.Rule, options PolicyOptions) (Outcome, 
 			return nil
 		}
 		_, err := s.setRules(options.Name, before)
-		return err
+		return cmp.Or(err, s.syncTiming(options.Name, false))
 	})
 	outcome, err := s.load(code.Policy, Options{
 		Name: options.Name, Owner: options.Owner, Replace: options.Replace,
@@ -102,7 +111,15 @@ func (s *Session) LoadPolicy(rules []bpf.Rule, options PolicyOptions) (Outcome, 
 	if changed && outcome.Action == Unchanged {
 		outcome.Action = Changed
 	}
-	return outcome, err
+	return outcome, cmp.Or(err, s.syncTiming(options.Name, options.NeedsTiming))
+}
+
+// Selected reports whether a loaded congestion control is the default of a namespace, or is held by a
+// route or an open socket. In doubt it says yes.
+func (h Host) Selected(name string) bool {
+	f, rec, err := h.store().Find(name)
+	// The registration is a user too, so none means that they cannot be counted.
+	return err != nil || f.Users(rec.Ops) != 1 || f.Users(rec.OldOps...) > 0 || len(defaults.Routes(name)) > 0
 }
 
 func (s *Session) boundRules(name string) ([]bpf.BoundRule, error) {
@@ -159,6 +176,16 @@ func (s *Status) addPolicy(r *store.Handle) int {
 		return err == nil && !exists
 	}) {
 		s.problem(r.Folder.Name, "", "rule "+sentence)
+	}
+	if policy.HasTrial(rules) && !r.Record.Outdated() && !r.Timed() {
+		s.problem(r.Folder.Name, "upgrade", "the trials of "+r.Folder.Name+" do not time responses")
+	}
+	for _, w := range policy.WithdrawnIn(r.Folder.Name, rules) {
+		s.Problems = append(s.Problems, Problem{
+			Name:   w.Policy,
+			What:   fmt.Sprintf("the guard withdrew %s from its trial (%s) at %s, because %s", w.CC, w.Match, w.Since.Format(time.RFC3339), w.Reason),
+			Repair: "ssctl guard --reinstate " + w.CC,
+		})
 	}
 	return len(rules)
 }

@@ -17,6 +17,7 @@ type Owner string
 const (
 	ByHand  Owner = "hand"
 	ByApply Owner = "apply"
+	ByTry   Owner = "try"
 )
 
 // Info describes a registration.

@@ -2,6 +2,7 @@ package maps
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -16,13 +17,19 @@ import (
 type Policy struct {
 	rules           Swapped
 	picks, outcomes *ebpf.Map
+	timings         *ebpf.Map
 }
 
 // NewPolicy takes the policy's maps of these names.
 //
 // Deprecated: This is the loader's means of making what a [ssctl/loader.Registration] hands out.
 func NewPolicy(rules Swapped, picks, outcomes *ebpf.Map) *Policy {
-	return &Policy{rules, picks, outcomes}
+	return &Policy{rules: rules, picks: picks, outcomes: outcomes}
+}
+
+// WithTimings adds the map "arm_timings", which an older policy lacks.
+func (p *Policy) WithTimings(timings *ebpf.Map) *Policy {
+	return &Policy{p.rules, p.picks, p.outcomes, timings}
 }
 
 // Rules returns the rules that a connection would meet now.
@@ -42,6 +49,7 @@ func (p *Policy) Rules() (rules []bpf.BoundRule, err error) {
 		if len(rule.Targets) == 0 {
 			break
 		}
+		rule.Number = cmp.Or(rule.Number, int(i)+1)
 		rules = append(rules, rule)
 	}
 	return rules, nil
@@ -53,8 +61,8 @@ func (p *Policy) SetRules(rules []bpf.BoundRule) (changed bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	for _, id := range bindingIDs(rules) {
-		if err := addZeroed(p.picks, id); err != nil {
+	for _, rule := range rules {
+		if err := p.addCounters(rule); err != nil {
 			return false, fmt.Errorf("make a rule's counters: %w", err)
 		}
 	}
@@ -67,6 +75,18 @@ func (p *Policy) SetRules(rules []bpf.BoundRule) (changed bool, err error) {
 		return false, fmt.Errorf("write the rules: %w", err)
 	}
 	return true, nil
+}
+
+func (p *Policy) addCounters(rule bpf.BoundRule) (err error) {
+	for _, binding := range rule.Bindings {
+		if err = addZeroed(p.picks, binding.ID); err == nil && rule.Split() && p.timings != nil {
+			err = addZeroed(p.timings, binding.ID)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func encodeRules(rules []bpf.BoundRule) (values [][]byte, err error) {
@@ -116,13 +136,34 @@ func (p *Policy) Prune() ([]uint32, error) {
 		return nil, err
 	}
 	ids := bindingIDs(rules)
-	keys, err := keysOf(p.picks)
+	return ids, errors.Join(keepOnly(p.picks, ids), keepOnly(p.timings, ids))
+}
+
+func keepOnly(m *ebpf.Map, ids []uint32) error {
+	if m == nil {
+		return nil
+	}
+	keys, err := keysOf(m)
 	for _, key := range keys {
 		if !slices.Contains(ids, binary.NativeEndian.Uint32(key)) {
-			err = errors.Join(err, p.picks.Delete(key))
+			err = errors.Join(err, m.Delete(key))
 		}
 	}
-	return ids, err
+	return err
+}
+
+// Timings returns what has been measured of an arm's responses, or nil if nothing is kept for it.
+func (p *Policy) Timings(id uint32) (*bpf.Timings, error) {
+	var timings bpf.Timings
+	words, err := sumCPUs(p.timings, id, binary.Size(timings)/slotSize)
+	if words == nil {
+		return nil, err
+	}
+	raw, err := binary.Append(nil, binary.NativeEndian, words)
+	if err == nil {
+		_, err = binary.Decode(raw, binary.NativeEndian, &timings)
+	}
+	return &timings, err
 }
 
 // Picks returns how many connections a binding's target took, and how many it was drawn for but

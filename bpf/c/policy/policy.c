@@ -8,79 +8,10 @@
  *
  * init runs as the handshake ends, so its RTT is known and no data has been sent; for a socket that
  * chooses the policy after connect, it runs at once. Afterwards the flow is the target's alone, and
- * the policy costs it nothing.
+ * the policy costs it nothing. Only the connections of a split are marked, for timing.c to time.
  */
-#include "../kernel/types.h"
-
-#define SOL_TCP	       6
-#define TCP_CONGESTION 13
-#define NAME_BYTES     16
-
-/* rule.go has the same limits, and a test fills every one. */
-#define MAX_RULES    64
-#define MAX_PREFIXES 32
-#define MAX_RANGES   8
-#define MAX_TARGETS  8
-
-struct prefix {
-	u32 address[4];
-	u32 mask[4];
-	u32 ipv4; /* keeps ::/0 from matching mapped addresses */
-};
-
-struct ports {
-	u32 count; /* 0 for any */
-	struct {
-		u16 first, last;
-	} ranges[MAX_RANGES];
-};
-
-struct target {
-	u8 name[NAME_BYTES];
-	u32 weight;
-	u32 id;		 /* its key in picks; in a split, its arm too */
-	u64 fingerprint; /* for user space */
-};
-
-struct rule {
-	u8 name[32];	  /* for user space */
-	u64 since_unix;	  /* for user space */
-	u32 target_count; /* 0 ends the list; above 1, the rule is a split */
-	u32 total_weight;
-	u32 mark, mark_mask;
-	u32 min_rtt_us, max_rtt_us; /* 0 for no bound */
-	u32 prefix_count;	    /* 0 for any */
-	struct ports local, remote;
-	struct prefix prefixes[MAX_PREFIXES];
-	struct target targets[MAX_TARGETS];
-};
-
-/* What rules can ask about a connection. */
-struct facts {
-	union {
-		struct address address;
-		u32 words[4];
-	} remote;
-	u32 ipv4;
-	u32 mark;
-	u32 rtt_us; /* 0 if unknown */
-	u16 local_port, remote_port;
-};
-
-struct rule_list {
-	__uint(type, BPF_MAP_TYPE_ARRAY);
-	__uint(max_entries, MAX_RULES);
-	__type(key, u32);
-	__type(value, struct rule);
-};
-
-/* User space swaps the whole inner map, so a connection meets the old rules or the new. */
-struct {
-	__uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS);
-	__uint(max_entries, 1);
-	__type(key, u32);
-	__array(values, struct rule_list);
-} rules SEC(".maps");
+#include "rule.h"
+#include "timed.h"
 
 struct pick {
 	u64 handed;
@@ -112,93 +43,18 @@ struct {
 	__type(value, u64);
 } outcomes SEC(".maps");
 
-static void read_facts(struct sock *sk, struct facts *facts)
-{
-	const u32 *words = facts->remote.words;
-	u32 rtt_us = tcp_sk(sk)->rtt_min.s[0].v;
-	struct address local;
-
-	read_addresses(sk, &local, &facts->remote.address);
-	facts->ipv4 = !(words[0] | words[1] | (words[2] ^ bpf_htonl(0xffff)));
-	facts->mark = sk->sk_mark;
-	facts->rtt_us = rtt_us == U32_MAX ? 0 : max(rtt_us, 1);
-	facts->local_port = sk->__sk_common.skc_num;
-	facts->remote_port = bpf_ntohs(sk->__sk_common.skc_dport);
-}
-
-/* The functions with loops are global, so that the verifier walks each once and not once a rule. */
-__noinline int port_matches(const struct ports *ports, u32 port)
-{
-	if (!ports || !ports->count)
-		return true;
-	for (u32 i = 0; i < MAX_RANGES && i < ports->count; i++)
-		if (port >= ports->ranges[i].first && port <= ports->ranges[i].last)
-			return true;
-	return false;
-}
-
-__noinline int destination_matches(const struct rule *rule, const struct facts *facts)
-{
-	if (!rule || !facts || !rule->prefix_count)
-		return true;
-	for (u32 i = 0; i < MAX_PREFIXES && i < rule->prefix_count; i++) {
-		const struct prefix *prefix = &rule->prefixes[i];
-		u32 differs = prefix->ipv4 ^ facts->ipv4;
-
-#pragma unroll
-		for (u32 word = 0; word < 4; word++)
-			differs |= (facts->remote.words[word] ^ prefix->address[word]) &
-				   prefix->mask[word];
-		if (!differs)
-			return true;
-	}
-	return false;
-}
-
-/* An unknown RTT, as with Fast Open, is within no bounds. */
-static bool rtt_matches(const struct rule *rule, u32 rtt_us)
-{
-	return rtt_us >= rule->min_rtt_us &&
-	       (!rule->max_rtt_us || (rtt_us && rtt_us < rule->max_rtt_us));
-}
-
-__noinline int rule_matches(const struct rule *rule, const struct facts *facts)
-{
-	return rule && facts && (facts->mark & rule->mark_mask) == rule->mark &&
-	       rtt_matches(rule, facts->rtt_us) && port_matches(&rule->local, facts->local_port) &&
-	       port_matches(&rule->remote, facts->remote_port) && destination_matches(rule, facts);
-}
-
-static const struct rule *first_match(const struct facts *facts)
-{
-	u32 zero = 0;
-	void *list = bpf_map_lookup_elem(&rules, &zero);
-
-	for (u32 i = 0; list && i < MAX_RULES; i++) {
-		u32 key = i;
-		const struct rule *rule = bpf_map_lookup_elem(list, &key);
-
-		if (!rule || !rule->target_count)
-			break;
-		if (rule_matches(rule, facts))
-			return rule;
-	}
-	return NULL;
-}
-
-/* Copies out one of the rule's targets, drawn by weight. */
-__noinline int draw(const struct rule *rule, struct target *drawn)
+/* Returns the position of one of the rule's targets, drawn by weight. */
+__noinline int draw(const struct rule *rule)
 {
 	u32 ticket;
 
-	if (!rule || !drawn)
+	if (!rule)
 		return 0;
 	ticket = (u64)bpf_get_prandom_u32() * rule->total_weight >> 32;
 	for (u32 i = 0; i < MAX_TARGETS; i++) {
-		*drawn = rule->targets[i];
-		if (ticket < drawn->weight)
-			break;
-		ticket -= drawn->weight;
+		if (ticket < rule->targets[i].weight)
+			return i;
+		ticket -= rule->targets[i].weight;
 	}
 	return 0;
 }
@@ -214,14 +70,49 @@ static bool hand_over(struct sock *sk, void *name, u32 arm)
 	return !err;
 }
 
-static bool follow(struct sock *sk, const struct rule *rule)
+/* Linux 6.12 lets this hook ask for timing.c's callbacks. Before that, timing.c has asked itself. */
+static void begin_timing(struct sock *sk, u32 arm, const struct facts *facts)
 {
-	struct target target = {};
+	struct timed *timed =
+		bpf_sk_storage_get(&timed_flows, sk, NULL, BPF_SK_STORAGE_GET_F_CREATE);
+	int flags;
+
+	if (!timed)
+		return;
+	__builtin_memset(timed, 0, sizeof(*timed));
+	timed->arm = arm;
+	timed->window_bytes = facts->window_bytes;
+	if (facts->rtt.least_us == facts->rtt.most_us)
+		timed->rtt_us = facts->rtt.least_us;
+	if (bpf_getsockopt(sk, SOL_TCP, SOCKET_CALLBACK_FLAGS, &flags, sizeof(flags)))
+		return;
+	flags |= TIMING_CALLBACKS;
+	bpf_setsockopt(sk, SOL_TCP, SOCKET_CALLBACK_FLAGS, &flags, sizeof(flags));
+}
+
+/* The connection is in no arm, so that the others keep their shares of the trial. */
+static bool divert(struct sock *sk, const struct rule *rule, u32 arm)
+{
+	struct target refuge = rule->targets[rule->refuge % MAX_TARGETS];
+	struct timings *timings = bpf_map_lookup_elem(&arm_timings, &arm);
+
+	if (timings)
+		__sync_fetch_and_add(&timings->diverted, 1);
+	return hand_over(sk, refuge.name, 0);
+}
+
+static bool follow(struct sock *sk, const struct rule *rule, const struct facts *facts)
+{
+	u32 drawn = (u32)draw(rule) % MAX_TARGETS;
+	struct target target = rule->targets[drawn];
 	struct pick *pick;
 	bool handed;
 
-	draw(rule, &target);
-	handed = hand_over(sk, target.name, rule->target_count > 1 ? target.id : 0);
+	if (rule->withdrawals[drawn].since_unix)
+		return divert(sk, rule, target.id);
+	handed = hand_over(sk, target.name, is_split(rule) ? target.id : 0);
+	if (handed && is_split(rule))
+		begin_timing(sk, target.id, facts);
 	pick = bpf_map_lookup_elem(&picks, &target.id);
 	if (pick)
 		__sync_fetch_and_add(handed ? &pick->handed : &pick->missed, 1);
@@ -232,11 +123,11 @@ static enum outcome dispatch(struct sock *sk)
 {
 	char cubic[NAME_BYTES] = "cubic", reno[NAME_BYTES] = "reno";
 	const struct rule *rule;
-	struct facts facts;
+	struct facts facts = {};
 
 	read_facts(sk, &facts);
 	rule = first_match(&facts);
-	if (rule && follow(sk, rule))
+	if (rule && follow(sk, rule, &facts))
 		return OUTCOME_HANDED;
 	if (!hand_over(sk, cubic, 0) && !hand_over(sk, reno, 0))
 		return OUTCOME_KEPT;

@@ -43,7 +43,10 @@ func generate() error {
 	if err := writeFile("c/generated/terms.h", termsHeader()); err != nil {
 		return err
 	}
-	programs := []program{{stem: "policy", ident: "RawPolicy", source: "c/policy/policy.c", types: []string{"rule"}}}
+	programs := []program{
+		{stem: "policy", ident: "RawPolicy", source: "c/policy/policy.c", types: []string{"rule"}},
+		{stem: "timing", ident: "RawTiming", source: "c/policy/timing.c"},
+	}
 	for i, algorithm := range bpf.Algorithms() {
 		name := algorithm.Name
 		if err := writeFile("c/generated/"+name+".h", algorithmHeader(algorithm)); err != nil {

@@ -8,6 +8,7 @@ func ELF(name string) []byte { return files[name] }
 
 var files = map[string][]byte{
 	"policy":     _RawPolicyBytes,
+	"timing":     _RawTimingBytes,
 	"glide":      _RawBytes,
 	"hystartpp":  _HystartppBytes,
 	"search":     _SearchBytes,

@@ -56,16 +56,32 @@ type RawPolicyRule struct {
 		Id          uint32
 		Fingerprint uint64
 	}
+	Accepted    uint8
+	Loopback    uint8
+	Refuge      uint8
+	Baseline    uint8
+	Number      uint16
+	Guarded     uint16
+	TimeMargin  uint32
+	LossMargin  uint32
+	Withdrawals [8]struct {
+		_         structs.HostLayout
+		SinceUnix uint64
+		Cause     [8]uint8
+		Reason    [240]uint8
+	}
 }
 
 // Names of all BPF objects in the ELF.
 //
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
+	RawPolicyMapArmTimings      = "arm_timings"
 	RawPolicyMapOps             = "ops"
 	RawPolicyMapOutcomes        = "outcomes"
 	RawPolicyMapPicks           = "picks"
 	RawPolicyMapRules           = "rules"
+	RawPolicyMapTimedFlows      = "timed_flows"
 	RawPolicyProgPolicyGrow     = "policy_grow"
 	RawPolicyProgPolicyInit     = "policy_init"
 	RawPolicyProgPolicySsthresh = "policy_ssthresh"
@@ -124,10 +140,12 @@ type RawPolicyProgramSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type RawPolicyMapSpecs struct {
-	Ops      *ebpf.MapSpec `ebpf:"ops"`
-	Outcomes *ebpf.MapSpec `ebpf:"outcomes"`
-	Picks    *ebpf.MapSpec `ebpf:"picks"`
-	Rules    *ebpf.MapSpec `ebpf:"rules"`
+	ArmTimings *ebpf.MapSpec `ebpf:"arm_timings"`
+	Ops        *ebpf.MapSpec `ebpf:"ops"`
+	Outcomes   *ebpf.MapSpec `ebpf:"outcomes"`
+	Picks      *ebpf.MapSpec `ebpf:"picks"`
+	Rules      *ebpf.MapSpec `ebpf:"rules"`
+	TimedFlows *ebpf.MapSpec `ebpf:"timed_flows"`
 }
 
 // RawPolicyVariableSpecs contains global variables before they are loaded into the kernel.
@@ -156,18 +174,22 @@ func (o *RawPolicyObjects) Close() error {
 //
 // It can be passed to LoadRawPolicyObjects or ebpf.CollectionSpec.LoadAndAssign.
 type RawPolicyMaps struct {
-	Ops      *ebpf.Map `ebpf:"ops"`
-	Outcomes *ebpf.Map `ebpf:"outcomes"`
-	Picks    *ebpf.Map `ebpf:"picks"`
-	Rules    *ebpf.Map `ebpf:"rules"`
+	ArmTimings *ebpf.Map `ebpf:"arm_timings"`
+	Ops        *ebpf.Map `ebpf:"ops"`
+	Outcomes   *ebpf.Map `ebpf:"outcomes"`
+	Picks      *ebpf.Map `ebpf:"picks"`
+	Rules      *ebpf.Map `ebpf:"rules"`
+	TimedFlows *ebpf.Map `ebpf:"timed_flows"`
 }
 
 func (m *RawPolicyMaps) Close() error {
 	return _RawPolicyClose(
+		m.ArmTimings,
 		m.Ops,
 		m.Outcomes,
 		m.Picks,
 		m.Rules,
+		m.TimedFlows,
 	)
 }
 

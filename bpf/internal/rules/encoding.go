@@ -5,9 +5,11 @@ import (
 	"cmp"
 	"encoding/binary"
 	"fmt"
+	"math"
 	"math/bits"
 	"net"
 	"net/netip"
+	"slices"
 	"time"
 
 	"ssctl/bpf/internal/object"
@@ -19,6 +21,14 @@ const MaxArm = 1<<24 - 1
 // ipv4Offset is where an IPv4 address begins in a mapped one, in bits.
 const ipv4Offset = 96
 
+// The values of enum wanted, after 0 for either.
+const (
+	wantedYes = 1 + iota
+	wantedNo
+)
+
+var directions = []Direction{wantedYes: Accepted, wantedNo: Outgoing}
+
 // BoundRule is a rule as the kernel holds it, with the counters of its targets.
 type BoundRule struct {
 	Rule
@@ -26,6 +36,8 @@ type BoundRule struct {
 	Since time.Time
 	// Bindings has one entry for each of the targets.
 	Bindings []Binding
+	// Number, from 1, stays with the rule when others come and go.
+	Number int
 }
 
 // Binding ties one target of one rule to its counters.
@@ -34,6 +46,8 @@ type Binding struct {
 	ID uint32
 	// Fingerprint is for user space, to tell later whether the target is still what it was.
 	Fingerprint uint64
+	// Withdrawal, if set, sends the arm's connections to the baseline.
+	Withdrawal *Withdrawal
 }
 
 // MarshalBinary returns a value of a policy's rules map.
@@ -47,6 +61,7 @@ func (r BoundRule) MarshalBinary() ([]byte, error) {
 	raw := object.RawPolicyRule{SinceUnix: uint64(r.Since.Unix()), TargetCount: uint32(len(r.Targets))}
 	copy(raw.Name[:], r.Name)
 	r.Match.encode(&raw)
+	r.encodeTrial(&raw)
 	for i, target := range r.Targets {
 		slot := &raw.Targets[i]
 		copy(slot.Name[:], target.Name)
@@ -59,8 +74,44 @@ func (r BoundRule) MarshalBinary() ([]byte, error) {
 	return binary.Append(nil, binary.NativeEndian, &raw)
 }
 
+func (r BoundRule) encodeTrial(raw *object.RawPolicyRule) {
+	raw.Number, raw.Refuge, raw.Baseline = uint16(r.Number), uint8(r.Refuge()), uint8(r.indexOf(r.Baseline)+1)
+	if r.Guard != nil {
+		raw.Guarded, raw.TimeMargin, raw.LossMargin = 1, uint32(math.Round(r.Guard.Time*marginScale)), uint32(math.Round(r.Guard.Loss*marginScale))
+	}
+	for i, binding := range r.Bindings {
+		if w, slot := binding.Withdrawal, &raw.Withdrawals[i]; w != nil {
+			slot.SinceUnix = uint64(max(w.Since.Unix(), 1))
+			copy(slot.Cause[:], w.Cause)
+			copy(slot.Reason[:], w.Reason)
+		}
+	}
+}
+
+func (r *BoundRule) decodeTrial(raw *object.RawPolicyRule) {
+	r.Number = int(raw.Number)
+	if raw.Baseline > 0 {
+		r.Baseline = r.Targets[raw.Baseline-1].Name
+	}
+	if raw.Guarded != 0 {
+		r.Guard = &Guard{Time: float64(raw.TimeMargin) / marginScale, Loss: float64(raw.LossMargin) / marginScale}
+	}
+	for i, slot := range raw.Withdrawals[:raw.TargetCount] {
+		if slot.SinceUnix != 0 {
+			r.Bindings[i].Withdrawal = &Withdrawal{time.Unix(int64(slot.SinceUnix), 0).UTC(), untilZero(slot.Cause[:]), untilZero(slot.Reason[:])}
+		}
+	}
+}
+
 func (m Match) encode(raw *object.RawPolicyRule) {
 	raw.Mark, raw.MarkMask = m.Mark, m.MarkMask
+	raw.Accepted = uint8(slices.Index(directions, m.Direction))
+	if m.Loopback != nil {
+		raw.Loopback = wantedNo
+		if *m.Loopback {
+			raw.Loopback = wantedYes
+		}
+	}
 	raw.MinRttUs, raw.MaxRttUs = microseconds(m.MinRTT), microseconds(m.MaxRTT)
 	raw.PrefixCount, raw.Local.Count, raw.Remote.Count = uint32(len(m.Destinations)), uint32(len(m.LocalPorts)), uint32(len(m.RemotePorts))
 	for i, ports := range m.LocalPorts {
@@ -83,17 +134,22 @@ func (m Match) encode(raw *object.RawPolicyRule) {
 }
 
 // UnmarshalBinary reads a value of a policy's rules map. One without targets ends the list.
+// An older policy's values are shorter, and lack only what is zero by default.
 func (r *BoundRule) UnmarshalBinary(value []byte) error {
 	var raw object.RawPolicyRule
-	_, err := binary.Decode(value, binary.NativeEndian, &raw)
-	if err != nil || raw.TargetCount > MaxTargets || raw.PrefixCount > MaxPrefixes || max(raw.Local.Count, raw.Remote.Count) > MaxPortRanges {
+	padded := make([]byte, binary.Size(raw))
+	copy(padded, value)
+	_, err := binary.Decode(padded, binary.NativeEndian, &raw)
+	if err != nil || len(value) > len(padded) || raw.Accepted > wantedNo || uint32(raw.Baseline) > raw.TargetCount ||
+		raw.TargetCount > MaxTargets || raw.PrefixCount > MaxPrefixes || max(raw.Local.Count, raw.Remote.Count) > MaxPortRanges {
 		return cmp.Or(err, fmt.Errorf("a rule of %d bytes holds more than fits", len(value)))
 	}
 	*r = BoundRule{Rule: Rule{Name: untilZero(raw.Name[:]), Match: decodeMatch(&raw)}, Since: time.Unix(int64(raw.SinceUnix), 0)}
 	for _, slot := range raw.Targets[:raw.TargetCount] {
 		r.Targets = append(r.Targets, Target{untilZero(slot.Name[:]), slot.Weight})
-		r.Bindings = append(r.Bindings, Binding{slot.Id, slot.Fingerprint})
+		r.Bindings = append(r.Bindings, Binding{ID: slot.Id, Fingerprint: slot.Fingerprint})
 	}
+	r.decodeTrial(&raw)
 	return nil
 }
 
@@ -101,6 +157,10 @@ func decodeMatch(raw *object.RawPolicyRule) Match {
 	m := Match{
 		Mark: raw.Mark, MarkMask: raw.MarkMask,
 		MinRTT: time.Duration(raw.MinRttUs) * time.Microsecond, MaxRTT: time.Duration(raw.MaxRttUs) * time.Microsecond,
+		Direction: directions[raw.Accepted],
+	}
+	if raw.Loopback != 0 {
+		m.Loopback = new(raw.Loopback == wantedYes)
 	}
 	for _, ports := range raw.Local.Ranges[:raw.Local.Count] {
 		m.LocalPorts = append(m.LocalPorts, PortRange{ports.First, ports.Last})

@@ -30,6 +30,10 @@ type Rule struct {
 	Name    string
 	Match   Match
 	Targets []Target
+	// Baseline is the arm of a split that the others are compared with. See [Rule.BaselineIndex].
+	Baseline string
+	// Guard, if set, asks that an arm be withdrawn once it is found worse than the baseline.
+	Guard *Guard
 }
 
 // Target is a congestion control's name, and in a split its share of the sum of the weights.
@@ -45,9 +49,22 @@ type Match struct {
 	LocalPorts, RemotePorts []PortRange
 	// The socket's mark, under MarkMask, equals Mark.
 	Mark, MarkMask uint32
-	// The handshake's RTT is at least MinRTT and below MaxRTT. An unknown RTT is neither.
+	// The handshake's RTT is at least MinRTT and below MaxRTT. An RTT that is in doubt, as with SYN
+	// cookies, must be so whichever value it really has.
 	MinRTT, MaxRTT time.Duration
+	Direction      Direction
+	// Loopback, if set, says whether the peer is this host itself.
+	Loopback *bool
 }
+
+// Direction says which end opened a connection. The zero value is either.
+type Direction string
+
+// The directions.
+const (
+	Accepted Direction = "accepted"
+	Outgoing Direction = "outgoing"
+)
 
 // PortRange includes both ends.
 type PortRange struct{ First, Last uint16 }
@@ -62,7 +79,7 @@ func (p PortRange) String() string {
 // Split reports whether the rule is a trial, which draws one of several targets.
 func (r Rule) Split() bool { return len(r.Targets) > 1 }
 
-// String tells all that the rule does, and leaves out its name.
+// String tells where the rule sends which connections. Rules that agree in it share their counts.
 func (r Rule) String() string {
 	if len(r.Targets) == 1 {
 		return fmt.Sprintf("%v: use %s", r.Match, r.Targets[0].Name)
@@ -92,6 +109,12 @@ func (m Match) conditions() []string {
 	if m.MaxRTT != 0 {
 		conditions = append(conditions, "max_rtt="+units.FormatExactDuration(m.MaxRTT))
 	}
+	if m.Direction != "" {
+		conditions = append(conditions, "direction="+string(m.Direction))
+	}
+	if m.Loopback != nil {
+		conditions = append(conditions, fmt.Sprint("loopback=", *m.Loopback))
+	}
 	return conditions
 }
 
@@ -114,7 +137,7 @@ func CheckRules(rules []Rule) error {
 		return invalid.Errorf("%d rules are more than the limit of %d", len(rules), MaxRules)
 	}
 	for i, rule := range rules {
-		if err := cmp.Or(CheckRuleName(rule.Name), rule.Match.Check(), CheckTargets(rule.Targets)); err != nil {
+		if err := cmp.Or(CheckRuleName(rule.Name), rule.Match.Check(), CheckTargets(rule.Targets), rule.CheckTrial()); err != nil {
 			return fmt.Errorf("rule %d: %w", i+1, err)
 		}
 		if rule.Name != "" && slices.ContainsFunc(rules[:i], func(other Rule) bool { return other.Name == rule.Name }) {
@@ -177,6 +200,8 @@ func (m Match) Check() error {
 		return invalid.Errorf("%d destinations are more than the limit of %d; spread them over several rules", len(m.Destinations), MaxPrefixes)
 	case max(len(m.LocalPorts), len(m.RemotePorts)) > MaxPortRanges:
 		return invalid.Errorf("there are more than the limit of %d ports; use ranges, or several rules", MaxPortRanges)
+	case m.Direction != "" && m.Direction != Accepted && m.Direction != Outgoing:
+		return invalid.Errorf("%q is no direction; use %s or %s", m.Direction, Accepted, Outgoing)
 	case m.Mark&^m.MarkMask != 0:
 		return invalid.Errorf("the mark %#x has bits outside its mask %#x, so nothing could match", m.Mark, m.MarkMask)
 	}

@@ -21,6 +21,7 @@ var (
 	BPF      = Capability{"CAP_BPF", 1<<unix.CAP_BPF | 1<<unix.CAP_SYS_ADMIN}
 	Perfmon  = Capability{"CAP_PERFMON", 1<<unix.CAP_PERFMON | 1<<unix.CAP_SYS_ADMIN}
 	SysAdmin = Capability{"CAP_SYS_ADMIN", 1 << unix.CAP_SYS_ADMIN}
+	NetAdmin = Capability{"CAP_NET_ADMIN", 1<<unix.CAP_NET_ADMIN | 1<<unix.CAP_SYS_ADMIN}
 )
 
 // Held reports whether the calling thread has the capability. In doubt it says yes, and

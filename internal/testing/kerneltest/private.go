@@ -24,6 +24,7 @@ func Name(tb testing.TB) string {
 func BPFFS(tb testing.TB) string {
 	tb.Helper()
 	Require(tb)
+	confineTrials(tb)
 	dir := tb.TempDir()
 	if err := unix.Mount("bpf", dir, "bpf", 0, "mode=0700"); err != nil {
 		tb.Fatalf("mount bpffs on %s: %v", dir, err)

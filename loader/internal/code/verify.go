@@ -56,6 +56,12 @@ func (k *Kernel) loadCollection(c Code, name string, shared map[string]*ebpf.Map
 	return spec, ops, collection, explainRefusal(c.Name, err)
 }
 
+// LoadBeside loads programs that are no congestion control, and share maps with one.
+func (k *Kernel) LoadBeside(what string, spec *ebpf.CollectionSpec, shared map[string]*ebpf.Map) (*ebpf.Collection, error) {
+	collection, err := ebpf.NewCollectionWithOptions(spec, ebpf.CollectionOptions{Cache: k.types, MapReplacements: shared})
+	return collection, explainRefusal(what, err)
+}
+
 func explainRefusal(algorithm string, err error) error {
 	rejection, rejected := errors.AsType[*ebpf.VerifierError](err)
 	switch {

@@ -15,12 +15,12 @@ import (
 
 // Bind finds or makes the counters of each rule of the policy called name. The splits that have
 // a target in restart count from zero again.
-func Bind(s store.Store, name string, rules []bpf.Rule, before []bpf.BoundRule, restart []string) ([]bpf.BoundRule, error) {
+func Bind(s store.Store, name string, rules []bpf.Rule, before []bpf.BoundRule, restart []string) (bound []bpf.BoundRule, err error) {
 	targets := newTargets(s, true)
 	defer targets.close()
 	ids := newArmIDs(before)
 	unmatched := slices.Clone(before)
-	bound := make([]bpf.BoundRule, len(rules))
+	bound = make([]bpf.BoundRule, len(rules))
 	for i, rule := range rules {
 		for _, target := range rule.Targets {
 			if target.Name == name || targets.get(target.Name).algorithm == bpf.PolicyKind {
@@ -29,16 +29,61 @@ func Bind(s store.Store, name string, rules []bpf.Rule, before []bpf.BoundRule, 
 		}
 		same := slices.IndexFunc(unmatched, func(old bpf.BoundRule) bool { return old.String() == rule.String() })
 		if same >= 0 && goesOn(unmatched[same], targets, restart) {
-			bound[i] = bpf.BoundRule{Rule: rule, Since: unmatched[same].Since, Bindings: unmatched[same].Bindings}
-			unmatched = slices.Delete(unmatched, same, same+1)
-			continue
-		}
-		var err error
-		if bound[i], err = bindAfresh(rule, targets, ids); err != nil {
+			bound[i] = bpf.BoundRule{Rule: rule, Since: unmatched[same].Since, Bindings: slices.Clone(unmatched[same].Bindings)}
+		} else if bound[i], err = bindAfresh(rule, targets, ids); err != nil {
 			return nil, err
 		}
+		if same >= 0 {
+			bound[i].Number = unmatched[same].Number
+			unmatched = slices.Delete(unmatched, same, same+1)
+		}
 	}
+	numberNewRules(bound)
 	return bound, nil
+}
+
+// numberNewRules gives each its position or, if a rule that stays has that number, the lowest free one.
+func numberNewRules(rules []bpf.BoundRule) {
+	free := func(number int) bool {
+		return !slices.ContainsFunc(rules, func(r bpf.BoundRule) bool { return r.Number == number })
+	}
+	for i := range rules {
+		if rules[i].Number == 0 && free(i+1) {
+			rules[i].Number = i + 1
+		}
+	}
+	for i := range rules {
+		for number := 1; rules[i].Number == 0; number++ {
+			if free(number) {
+				rules[i].Number = number
+			}
+		}
+	}
+}
+
+// Readmit lets a withdrawn arm into its splits again. They count from zero, or the evidence that it
+// was withdrawn on would have it withdrawn again.
+func Readmit(s store.Store, rules []bpf.BoundRule, cc string) error {
+	targets := newTargets(s, true)
+	defer targets.close()
+	ids := newArmIDs(rules)
+	for i, rule := range rules {
+		arm := Withdrawn{CC: cc}.armIn(rule)
+		if arm < 0 || rule.Bindings[arm].Withdrawal == nil {
+			continue
+		}
+		fresh, err := bindAfresh(rule.Rule, targets, ids)
+		if err != nil {
+			return err
+		}
+		for j, old := range rule.Bindings {
+			if j != arm {
+				fresh.Bindings[j].Withdrawal = old.Withdrawal
+			}
+		}
+		rules[i].Since, rules[i].Bindings = fresh.Since, fresh.Bindings
+	}
+	return nil
 }
 
 // goesOn reports whether the rule's counts would still describe its targets.

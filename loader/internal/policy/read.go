@@ -19,6 +19,8 @@ const (
 	rulesMap    = "rules"
 	picksMap    = "picks"
 	outcomesMap = "outcomes"
+	timedMap    = "timed_flows"
+	timingsMap  = "arm_timings"
 )
 
 // Policy is a loaded policy's rules, and what has come of them.
@@ -27,6 +29,8 @@ type Policy struct {
 	// Outcomes counts all connections, by the names of [bpf.PolicyOutcomes].
 	Outcomes map[string]uint64
 	Rules    []Rule
+	// Timed is set if the responses of the splits' connections are being timed.
+	Timed bool
 }
 
 // Rule is one rule with its counts.
@@ -34,8 +38,12 @@ type Rule struct {
 	bpf.Rule
 	// Label is the rule's name, or else its position from 1.
 	Label string
+	// LastingLabel is the rule's name, or else a number that stays with it when other rules come and go.
+	LastingLabel string
 	// Since is when counting began.
 	Since time.Time
+	// BaselineArm is the position in Arms of the one that the others are compared with.
+	BaselineArm int
 	// Arms has one entry for each of the targets, also if the rule is no split.
 	Arms []Arm
 }
@@ -53,8 +61,14 @@ type Arm struct {
 
 	// Algorithm is empty, and Counts nil, unless the target is loaded here.
 	Algorithm string
+	// Parameters holds those that are not at their defaults, as KEY=VALUE.
+	Parameters []string
 	// Counts covers this arm's flows alone.
 	Counts maps.Counts
+	// Timings is there for the kernel's own congestion controls too. It is nil until an older policy is upgraded.
+	Timings *bpf.Timings
+	// Withdrawal is set if the arm's connections go to the baseline.
+	Withdrawal *bpf.Withdrawal
 	// Changed is set if the target has been tuned, replaced or unloaded since counting began.
 	Changed bool
 }
@@ -72,7 +86,7 @@ func Read(s store.Store, name string) (Policy, error) {
 	}
 	targets := newTargets(s, false)
 	defer targets.close()
-	policy := Policy{Name: name}
+	policy := Policy{Name: name, Timed: h.Timed()}
 	for range 3 {
 		// A writer that comes between the rules and their counters takes the counters away.
 		if policy.Rules, err = readRules(live, targets); !errors.Is(err, maps.ErrNoArm) {
@@ -90,10 +104,20 @@ func open(h *store.Handle) (*maps.Policy, error) {
 	if h.Record.Algorithm != bpf.PolicyKind {
 		return nil, invalid.Errorf("%s runs %s and is no policy; see 'ssctl status'", h.Folder.Name, h.Record.Algorithm)
 	}
-	rules, rulesErr := h.Swapped(rulesMap)
+	rules, rulesErr := openRules(h)
 	picks, picksErr := h.Map(picksMap)
 	outcomes, outcomesErr := h.Map(outcomesMap)
-	return maps.NewPolicy(rules, picks, outcomes), cmp.Or(rulesErr, picksErr, outcomesErr)
+	timings, _ := h.Map(timingsMap) // An older policy has none, and the status tells of a lost one.
+	return maps.NewPolicy(rules, picks, outcomes).WithTimings(timings), cmp.Or(rulesErr, picksErr, outcomesErr)
+}
+
+// openRules also takes an earlier layout, which can be read but not written.
+func openRules(h *store.Handle) (maps.Swapped, error) {
+	rules, err := h.Swapped(rulesMap)
+	if err != nil && (bpf.Policy{}).Reads(rulesMap, h.Record.Maps[rulesMap].Fingerprint) {
+		rules.Outer, err = h.AnyLayout(rulesMap)
+	}
+	return rules, err
 }
 
 func readRules(live *maps.Policy, targets *targets) ([]Rule, error) {
@@ -103,13 +127,16 @@ func readRules(live *maps.Policy, targets *targets) ([]Rule, error) {
 	}
 	rules := make([]Rule, len(bound))
 	for i, rule := range bound {
-		rules[i] = Rule{Rule: rule.Rule, Label: ruleLabel(rule.Rule, i), Since: rule.Since}
+		rules[i] = Rule{Rule: rule.Rule, Label: ruleLabel(rule.Rule, i), LastingLabel: ruleLabel(rule.Rule, rule.Number-1), Since: rule.Since, BaselineArm: rule.Refuge()}
 		for j, binding := range rule.Bindings {
-			arm := Arm{Target: rule.Targets[j], ID: binding.ID}
+			arm := Arm{Target: rule.Targets[j], ID: binding.ID, Withdrawal: binding.Withdrawal}
 			if rule.Split() {
 				target := targets.get(arm.Name)
-				arm.Algorithm = target.algorithm
+				arm.Algorithm, arm.Parameters = target.algorithm, target.parameters
 				arm.Counts, arm.Changed = target.read(binding)
+				if arm.Timings, err = live.Timings(binding.ID); err != nil {
+					return nil, err
+				}
 			}
 			if arm.Handed, arm.Missed, err = live.Picks(binding.ID); err != nil {
 				return nil, err
@@ -123,6 +150,7 @@ func readRules(live *maps.Policy, targets *targets) ([]Rule, error) {
 // target is what a rule names. It is zero for a congestion control that is not loaded here, or cannot be read.
 type target struct {
 	algorithm   string
+	parameters  []string
 	fingerprint uint64
 	counters    *maps.Counters
 }
@@ -175,7 +203,8 @@ func asTarget(h *store.Handle) target {
 		return found
 	}
 	hash := fnv.New64a()
-	fmt.Fprint(hash, h.Record.Algorithm, h.Record.Changed(values))
+	found.parameters = h.Record.Changed(values)
+	fmt.Fprint(hash, h.Record.Algorithm, found.parameters)
 	found.fingerprint, found.counters = hash.Sum64(), counters
 	return found
 }

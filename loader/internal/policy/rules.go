@@ -38,7 +38,7 @@ func SetFirstRules(h *store.Handle, rules []bpf.BoundRule) error {
 
 // CarryRules gives a policy's new code the rules of the old.
 func CarryRules(from, to *store.Handle) error {
-	outer, err := from.Swapped(rulesMap)
+	outer, err := openRules(from)
 	var rules []bpf.BoundRule
 	if err == nil {
 		rules, err = maps.NewPolicy(outer, nil, nil).Rules()

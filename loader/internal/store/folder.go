@@ -166,7 +166,7 @@ func (f Folder) tidy(rec *Record) error {
 	if err != nil {
 		return err
 	}
-	needed := []string{recordPin, linkPin, listenerLock, anchorPin(rec.Ops)}
+	needed := append(f.timingPins(), recordPin, linkPin, listenerLock, anchorPin(rec.Ops))
 	for _, p := range slices.Concat(rec.mapPins(), inner) {
 		needed = append(needed, p.String())
 	}

@@ -1,0 +1,100 @@
+// Package cgroup finds the place in the cgroup v2 hierarchy where a program sees the most sockets.
+package cgroup
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"runtime"
+
+	"github.com/prometheus/procfs"
+	"golang.org/x/sys/unix"
+)
+
+// Open opens a cgroup's directory. Where that holds version 1, it takes version 2 from below it.
+func Open(dir string) (*os.File, error) {
+	for _, path := range []string{dir, filepath.Join(dir, "unified")} {
+		var system unix.Statfs_t
+		if unix.Statfs(path, &system) == nil && system.Type == unix.CGROUP2_SUPER_MAGIC {
+			return os.Open(path)
+		}
+	}
+	return nil, fmt.Errorf("%s is no directory of cgroup v2", dir)
+}
+
+// IsRoot reports whether every process of the host is in or below the cgroup.
+func IsRoot(cgroup *os.File) bool {
+	// Only the root lacks this file.
+	return errors.Is(unix.Faccessat(int(cgroup.Fd()), "cgroup.type", unix.F_OK, 0), unix.ENOENT)
+}
+
+// Widest opens the root or, in a container, the highest cgroup within reach.
+func Widest() (widest *os.File, err error) {
+	// "ip netns exec" covers the mounts with a fresh /sys. The first process still sees them.
+	for _, dir := range append(mountsOf(os.Getpid(), "/"), mountsOf(1, "/proc/1/root")...) {
+		switch found, err := Open(dir); {
+		case err != nil:
+		case IsRoot(found):
+			_ = widest.Close()
+			return found, nil
+		case widest == nil:
+			widest = found
+		default:
+			_ = found.Close()
+		}
+	}
+	if widest != nil {
+		return widest, nil
+	}
+	if widest, err = openOwn(); err != nil {
+		return nil, fmt.Errorf("no cgroup v2 is mounted, and none could be (%w)", err)
+	}
+	return widest, nil
+}
+
+func mountsOf(pid int, root string) (dirs []string) {
+	mounts, _ := procfs.GetProcMounts(pid) // What cannot be read offers nothing.
+	for _, mount := range mounts {
+		if mount.FSType == "cgroup2" {
+			dirs = append(dirs, filepath.Join(root, mount.MountPoint))
+		}
+	}
+	return dirs
+}
+
+// openOwn opens the caller's cgroup through a mount that is attached nowhere. It does so from a new
+// cgroup namespace, since a mount from the first one would reset the host's mount options.
+func openOwn() (cgroup *os.File, err error) {
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		runtime.LockOSThread() // The thread ends with the goroutine, and its namespace with it.
+		if err = unix.Unshare(unix.CLONE_NEWCGROUP); err == nil {
+			cgroup, err = mountDetached()
+		}
+	}()
+	<-done
+	return cgroup, err
+}
+
+func mountDetached() (*os.File, error) {
+	system, err := unix.Fsopen("cgroup2", unix.FSOPEN_CLOEXEC)
+	if err != nil {
+		return nil, err
+	}
+	defer unix.Close(system)
+	if err := unix.FsconfigCreate(system); err != nil {
+		return nil, err
+	}
+	mount, err := unix.Fsmount(system, unix.FSMOUNT_CLOEXEC, 0)
+	if err != nil {
+		return nil, err
+	}
+	defer unix.Close(mount)
+	dir, err := unix.Openat(mount, ".", unix.O_RDONLY|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return nil, err
+	}
+	return os.NewFile(uintptr(dir), "the cgroup of this process"), nil
+}

@@ -1,0 +1,108 @@
+package policy
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"ssctl/bpf"
+)
+
+// Withdrawn is an arm that gets no connections, under names that outlast a reboot.
+type Withdrawn struct {
+	Policy string `json:"policy"`
+	// Rule is the rule's name, if it has one.
+	Rule  string `json:"rule,omitempty"`
+	Match string `json:"match"`
+	CC    string `json:"cc"`
+	bpf.Withdrawal
+}
+
+// WithdrawnIn lists the arms that the rules hold back.
+func WithdrawnIn(policy string, rules []bpf.BoundRule) (all []Withdrawn) {
+	for _, rule := range rules {
+		for i, binding := range rule.Bindings {
+			if binding.Withdrawal != nil {
+				all = append(all, Withdrawn{policy, rule.Name, rule.Match.String(), rule.Targets[i].Name, *binding.Withdrawal})
+			}
+		}
+	}
+	return all
+}
+
+// armIn returns the position of the arm in a split, or -1.
+func (w Withdrawn) armIn(rule bpf.BoundRule) int {
+	return slices.IndexFunc(rule.Targets, func(t bpf.Target) bool { return rule.Split() && t.Name == w.CC })
+}
+
+func (w Withdrawn) isFrom(rule bpf.BoundRule) bool {
+	return w.armIn(rule) >= 0 && (w.Rule != "" && w.Rule == rule.Name || w.Match == rule.Match.String())
+}
+
+// HoldBack marks the withdrawn arms in the rules of a policy. If an arm's rule can no longer be
+// told by its name or its conditions, the arm is held back in every split: an edit must not let it in.
+// Each split keeps one arm to send its connections to.
+func HoldBack(policy string, rules []bpf.BoundRule, all []Withdrawn) {
+	for _, w := range all {
+		recognised := slices.ContainsFunc(rules, w.isFrom)
+		for _, rule := range rules {
+			arm := w.armIn(rule)
+			if w.Policy != policy || arm < 0 || recognised && !w.isFrom(rule) {
+				continue
+			}
+			if len(WithdrawnIn(policy, []bpf.BoundRule{rule})) < len(rule.Targets)-1 {
+				rule.Bindings[arm].Withdrawal = &w.Withdrawal
+			}
+		}
+	}
+}
+
+// Ledger is the file in which withdrawals outlast a reboot.
+type Ledger struct{ Dir string }
+
+func (l Ledger) path() string { return filepath.Join(l.Dir, "withdrawn.json") }
+
+// Read returns nothing if there is no file.
+func (l Ledger) Read() (all []Withdrawn, err error) {
+	text, err := os.ReadFile(l.path())
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	} else if err == nil {
+		err = json.Unmarshal(text, &all)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("cannot tell which arms have been withdrawn, from %s: %w; repair that file, or remove it to let them all in again", l.path(), err)
+	}
+	return all, nil
+}
+
+// Write replaces the file in one step, or removes it if there is nothing to keep.
+func (l Ledger) Write(all []Withdrawn) error {
+	if len(all) == 0 {
+		return os.RemoveAll(l.path())
+	}
+	text, err := json.MarshalIndent(all, "", "  ")
+	if err := errors.Join(err, os.MkdirAll(l.Dir, 0o755)); err != nil {
+		return err
+	}
+	draft, err := os.OpenFile(l.path()+".new", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o644)
+	if err != nil {
+		return err
+	}
+	_, err = draft.Write(append(text, '\n'))
+	if err := errors.Join(err, draft.Sync(), draft.Close()); err != nil {
+		return err
+	}
+	if err := os.Rename(draft.Name(), l.path()); err != nil {
+		return err
+	}
+	dir, err := os.Open(l.Dir)
+	if err != nil {
+		return err
+	}
+	return errors.Join(dir.Sync(), dir.Close())
+}

@@ -1,0 +1,94 @@
+package store
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"strings"
+
+	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/link"
+)
+
+// timingPrefix begins the pin of a policy's link to a cgroup. The id of the code that it serves follows.
+const timingPrefix = "timing-"
+
+func timingPin(rec *Record) string { return fmt.Sprint(timingPrefix, rec.Ops) }
+
+func (f Folder) timingPins() (files []string) {
+	entries, _ := os.ReadDir(f.Dir) // Whoever goes on to use the folder learns the cause.
+	for _, entry := range entries {
+		if strings.HasPrefix(entry.Name(), timingPrefix) {
+			files = append(files, entry.Name())
+		}
+	}
+	return files
+}
+
+// openTiming fails for a link whose cgroup has been removed.
+func (f Folder) openTiming(file string) (link.Link, error) {
+	l, err := link.LoadPinnedLink(f.path(file), nil)
+	if err != nil {
+		return nil, err
+	}
+	info, err := l.Info()
+	if err == nil && (info.Cgroup() == nil || info.Cgroup().CgroupId == 0) {
+		err = fs.ErrNotExist
+	}
+	if err != nil {
+		return nil, errors.Join(err, l.Close())
+	}
+	return l, nil
+}
+
+// Timed reports whether a program times responses for the policy's present code.
+func (h *Handle) Timed() bool {
+	l, err := h.Folder.openTiming(timingPin(h.Record))
+	if err != nil {
+		// A link opens only for writing, so a reader goes by the pin.
+		return !errors.Is(err, fs.ErrNotExist) && h.Folder.has(timingPin(h.Record))
+	}
+	_ = l.Close()
+	return true
+}
+
+// StartTiming puts the program in the place of an earlier one, in one step, or else attaches it to
+// the cgroup that open returns.
+func (h *Handle) StartTiming(program *ebpf.Program, open func() (*os.File, error)) error {
+	f := h.Folder
+	for _, file := range f.timingPins() {
+		if l, err := f.openTiming(file); err == nil {
+			defer l.Close()
+			defer Step()
+			if err := l.Update(program); err != nil {
+				return err
+			}
+			return os.Rename(f.path(file), f.path(timingPin(h.Record)))
+		}
+	}
+	if err := h.StopTiming(); err != nil {
+		return err
+	}
+	cgroup, err := open()
+	if err != nil {
+		return err
+	}
+	defer cgroup.Close()
+	l, err := link.AttachRawLink(link.RawLinkOptions{Target: int(cgroup.Fd()), Program: program, Attach: ebpf.AttachCGroupSockOps})
+	if errors.Is(err, fs.ErrPermission) {
+		return fmt.Errorf("another sockops program on %s allows none beside it; find that with 'bpftool cgroup tree'", cgroup.Name())
+	} else if err != nil {
+		return fmt.Errorf("attach to %s: %w", cgroup.Name(), err)
+	}
+	defer l.Close()
+	return f.pin(l, timingPin(h.Record))
+}
+
+// StopTiming detaches the program, if there is one.
+func (h *Handle) StopTiming() (err error) {
+	for _, file := range h.Folder.timingPins() {
+		err = errors.Join(err, h.Folder.remove(file))
+	}
+	return err
+}

@@ -1,0 +1,135 @@
+package loader
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+
+	"ssctl/bpf"
+	"ssctl/internal/linux/cgroup"
+	"ssctl/internal/text/invalid"
+	"ssctl/loader/internal/policy"
+)
+
+// DefaultStateDir is where withdrawals are usually kept through a reboot.
+const DefaultStateDir = "/var/lib/ssctl"
+
+func (h Host) ledger() policy.Ledger {
+	return policy.Ledger{Dir: cmp.Or(h.StateDir, os.Getenv("SSCTL_STATE_DIR"), DefaultStateDir)}
+}
+
+func (h Host) openCgroup() (*os.File, error) {
+	if dir := cmp.Or(h.Cgroup, os.Getenv("SSCTL_CGROUP")); dir != "" {
+		return cgroup.Open(dir)
+	}
+	widest, err := cgroup.Widest()
+	if err != nil {
+		return nil, fmt.Errorf("%w; mount it, and name the place in SSCTL_CGROUP", err)
+	}
+	if !cgroup.IsRoot(widest) {
+		h.notef("Responses are timed only in and below %s, since the host's root cgroup is out of reach; SSCTL_CGROUP can name another.", widest.Name())
+	}
+	return widest, nil
+}
+
+// syncTiming starts or stops the timing of a policy's responses. Traffic does not depend on that, so
+// a failure is only noted, unless timing is needed.
+func (s *Session) syncTiming(name string, needed bool) error {
+	h, err := s.store.Open(name, true)
+	if err != nil {
+		return err
+	}
+	defer h.Close()
+	switch err := policy.SyncTiming(h, s.kernel, s.host.openCgroup); {
+	case err == nil:
+	case needed:
+		return fmt.Errorf("responses cannot be timed: %w", err)
+	default:
+		s.host.notef("The trials of %s do not time responses: %v.", name, err)
+	}
+	return nil
+}
+
+// holdBack marks the arms that were withdrawn, in this boot or an earlier one.
+func (s *Session) holdBack(name string, rules, before []bpf.BoundRule) error {
+	if !policy.HasTrial(rules) {
+		return nil
+	}
+	recorded, err := s.host.ledger().Read()
+	if err != nil {
+		return err
+	}
+	policy.HoldBack(name, rules, append(recorded, policy.WithdrawnIn(name, before)...))
+	return nil
+}
+
+// Withdraw sends the connections of the arm with this [Arm].ID to the baseline, until
+// [Session.Reinstate]. That lasts through new rules and a reboot, and no rollback undoes it.
+func (s *Session) Withdraw(policyName string, arm uint32, why bpf.Withdrawal) error {
+	rules, err := s.boundRules(policyName)
+	if err != nil {
+		return err
+	}
+	for _, rule := range rules {
+		i := slices.IndexFunc(rule.Bindings, func(b bpf.Binding) bool { return b.ID == arm })
+		switch {
+		case i < 0:
+			continue
+		case i == rule.Refuge():
+			return invalid.Errorf("%s is the baseline, and cannot be withdrawn", rule.Targets[i].Name)
+		case rule.Bindings[i].Withdrawal != nil:
+			return nil
+		}
+		rule.Bindings[i].Withdrawal = &why
+		recordErr := s.record(policy.Withdrawn{
+			Policy: policyName, Rule: rule.Name, Match: rule.Match.String(), CC: rule.Targets[i].Name, Withdrawal: why,
+		})
+		_, err = s.setRules(policyName, rules) // A full disk must not keep the arm in.
+		return cmp.Or(err, recordErr)
+	}
+	return fmt.Errorf("%s no longer has that trial", policyName)
+}
+
+func (s *Session) record(w policy.Withdrawn) error {
+	recorded, err := s.host.ledger().Read()
+	if err == nil {
+		err = s.host.ledger().Write(append(recorded, w))
+	}
+	if err != nil {
+		return fmt.Errorf("%s is withdrawn, but only until the next boot: %w", w.CC, err)
+	}
+	return nil
+}
+
+// Reinstate ends the withdrawals of a congestion control, in the policy of this name or, if that is
+// empty, in all. Its trials count from zero. It reports whether there was any withdrawal.
+func (s *Session) Reinstate(policyName, cc string) (found bool, err error) {
+	concerned := func(w policy.Withdrawn) bool { return w.CC == cc && (policyName == "" || w.Policy == policyName) }
+	recorded, err := s.host.ledger().Read()
+	if err != nil {
+		return false, err
+	}
+	if found = slices.ContainsFunc(recorded, concerned); found {
+		if err := s.host.ledger().Write(slices.DeleteFunc(recorded, concerned)); err != nil {
+			return false, err
+		}
+	}
+	names, err := s.Names()
+	for _, name := range names {
+		if rules, _ := s.boundRules(name); slices.ContainsFunc(policy.WithdrawnIn(name, rules), concerned) {
+			found, err = true, errors.Join(err, s.restartWith(name, rules, cc))
+		}
+	}
+	return found, err
+}
+
+func (s *Session) restartWith(name string, rules []bpf.BoundRule, cc string) error {
+	s.unusedArms = true
+	if err := policy.Readmit(s.store, rules, cc); err != nil {
+		return err
+	}
+	_, err := s.setRules(name, rules)
+	return err
+}

@@ -1,0 +1,2 @@
+// Package trial tests what a policy knows of real connections, and how it times their responses.
+package trial
