@@ -2,11 +2,15 @@ package metrics
 
 import (
 	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
 
 	"ssctl/bpf"
 	"ssctl/flows"
 	"ssctl/internal/testing/hosttest"
 	"ssctl/internal/testing/kerneltest"
+	"ssctl/internal/testing/must"
 	"ssctl/loader"
 )
 
@@ -42,4 +46,38 @@ func TestASplitsArmsCountOnlyTheirOwnFlows(t *testing.T) {
 		return err
 	})
 	gather(t, NewCollector(h.Host)).want(t, map[string]float64{"ssctl_rule_target_changed cc=" + a: 0, "ssctl_rule_target_changed cc=" + b: 1})
+}
+
+func TestARuleWithoutANameKeepsItsSeriesWhenAnotherIsInsertedAboveIt(t *testing.T) {
+	h := hosttest.New(t)
+	policy, reno := kerneltest.Name(t), []bpf.Target{{Name: "reno"}}
+	marked := func(mark uint32) bpf.Rule {
+		return bpf.Rule{Match: bpf.Match{Mark: mark, MarkMask: mark}, Targets: reno}
+	}
+	h.LoadPolicy(policy, marked(1), bpf.Rule{Targets: reno})
+	h.Cycle(policy, 10)
+	h.LoadPolicy(policy, marked(2), marked(1), bpf.Rule{Targets: reno})
+	gather(t, NewCollector(h.Host)).want(t, map[string]float64{
+		"ssctl_rule_flows_total rule=1": 0, "ssctl_rule_flows_total rule=2": 10, "ssctl_rule_flows_total rule=3": 0,
+		"ssctl_rule_position rule=1": 2, "ssctl_rule_position rule=2": 3, "ssctl_rule_position rule=3": 1,
+	})
+}
+
+func TestAWithdrawnArmsConnectionsGoToTheBaselineAndToNoOtherArm(t *testing.T) {
+	h := hosttest.New(t)
+	policy, a := kerneltest.Name(t), h.Load("classic")
+	h.LoadPolicy(policy, bpf.Rule{Targets: []bpf.Target{{Name: a, Weight: 1e6}, {Name: "cubic"}, {Name: "reno"}}, Baseline: "reno"})
+	h.Change(func(s *loader.Session) error {
+		return s.Withdraw(policy, must.Get(h.Policy(policy)).Rules[0].Arms[0].ID, bpf.Withdrawal{Since: time.Now(), Cause: "loss"})
+	})
+	h.Cycle(policy, 10)
+	gather(t, NewCollector(h.Host)).want(t, map[string]float64{
+		"ssctl_rule_target_withdrawn cause=loss cc=" + a: 1, "ssctl_rule_target_withdrawn": 1,
+		"ssctl_rule_diverted_flows_total cc=" + a: 10, "ssctl_rule_flows_total": 0, "ssctl_flows_started_total": 0,
+	})
+	_ = must.Get(h.Connect(policy, "::1").SyscallConn()).Control(func(fd uintptr) {
+		if got := must.Get(unix.GetsockoptString(int(fd), unix.IPPROTO_TCP, unix.TCP_CONGESTION)); got != "reno" {
+			t.Errorf("a diverted connection runs %s", got)
+		}
+	})
 }

@@ -76,6 +76,8 @@ func (p *page) buckets(histograms map[string]histogramMetric) {
 		}
 		rows[name] = []string{name, fmt.Sprint(len(h.bounds)), bound(0), bound(len(h.bounds) - 1)}
 	}
+	const responses = "ssctl_response_duration_seconds"
+	rows[responses] = []string{code(responses), fmt.Sprint(len(responseBounds)), fmt.Sprint(float64(responseBounds[0]) / 1e6), fmt.Sprint(float64(slices.Max(responseBounds)) / 1e6)}
 	p.table([]string{"Histogram", "Bounds", "First", "Last"}, slices.SortedFunc(maps.Values(rows), slices.Compare))
 }
 
@@ -103,7 +105,8 @@ func reference() string {
 	p.text("On `/metrics`.")
 	p.families(state)
 	p.text("## Policies")
-	p.text("On `/metrics`. `rule` is a rule's name, or else its position, so name the rules whose order may change.")
+	p.text("On `/metrics`. `rule` is a rule's name. A rule without one gets its position, or a free number if that is taken,\n" +
+		"and keeps it until the policy is unloaded.")
 	p.families(slices.DeleteFunc(policy, func(m *metric) bool { return strings.HasPrefix(m.name, "ssctl_"+armPrefix) }))
 	p.text("Each arm of a split that runs one of ssctl's algorithms also has all of the [counts](#counts), for its own\n" +
 		"flows alone. Their names start with `ssctl_" + armPrefix + "`, as in `ssctl_" + armPrefix + "flows_started_total`, and they add the\n" +
@@ -119,6 +122,8 @@ func reference() string {
 	p.terms("action", actions)
 	p.terms("failure", bpf.Failures())
 	p.terms("outcome", bpf.PolicyOutcomes())
+	p.text("The responses of a trial have these sizes:")
+	p.terms("size", bpf.ResponseSizes())
 	p.text("## Buckets")
 	p.text("The kernel counts in buckets whose bounds rise by a third or a half. The exporter merges them into fewer,\n" +
 		"which keeps every bucket's count, and the sum, exact.")

@@ -111,3 +111,10 @@ groups:
         annotations:
           summary: "Rule {{ $labels.rule }} on {{ $labels.instance }} cannot hand connections to {{ $labels.cc }}."
           description: "Load that name, or change the rule."
+      - alert: SsctlArmWithdrawn
+        expr: ssctl_rule_target_withdrawn == 1
+        labels:
+          severity: warning
+        annotations:
+          summary: "The guard on {{ $labels.instance }} has withdrawn {{ $labels.cc }} from rule {{ $labels.rule }}, for being worse in {{ $labels.cause }}."
+          description: "Its connections go to the baseline. 'ssctl status' there has the figures; end the trial, or run 'ssctl guard --reinstate {{ $labels.cc }}'."

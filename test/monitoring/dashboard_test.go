@@ -49,6 +49,7 @@ func (pn panel) lines(p prometheus, variables *strings.Replacer, at time.Time) m
 }
 
 func TestEveryPanelShowsTheKnownValuesOfLabTraffic(t *testing.T) {
+	kerneltest.JoinTimedCgroup(t)
 	h := hosttest.New(t)
 	traffic := loadNames(t, h)
 	h.Start(exec.Command(kerneltest.Binary(t), "serve", "--bpffs", h.BPFFS))
@@ -60,7 +61,7 @@ func TestEveryPanelShowsTheKnownValuesOfLabTraffic(t *testing.T) {
 
 	for _, instances := range [][]string{{"one"}, {"one", "two"}} {
 		variables := strings.NewReplacer("$instance", strings.Join(instances, "|"), "$cc", traffic.a+"|"+traffic.b,
-			"$size", "100kB", "$__rate_interval", "10m")
+			"$size", "100kB", "$response", "1MB", "$__rate_interval", "10m")
 		expected := traffic.expect(t, instances)
 		for _, panel := range readPanels(t) {
 			got, want := panel.lines(p, variables, at), expected[panel.Title]

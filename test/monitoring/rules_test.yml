@@ -163,3 +163,19 @@ tests:
             exp_annotations:
               summary: Rule 1 on h cannot hand connections to gone.
               description: Load that name, or change the rule.
+
+  - name: a withdrawal alerts at once, and until the arm is reinstated
+    interval: 1m
+    input_series:
+      - {series: 'ssctl_rule_target_withdrawn{instance="h", rule="try", cc="c", cause="time"}', values: 0 0 1 1 0}
+      - {series: 'ssctl_rule_target_withdrawn{instance="h", rule="try", cc="c", cause="loss"}', values: 0x4}
+    alert_rule_test:
+      - {alertname: SsctlArmWithdrawn, eval_time: 1m}
+      - alertname: SsctlArmWithdrawn
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {instance: h, rule: try, cc: c, cause: time, severity: warning}
+            exp_annotations:
+              summary: The guard on h has withdrawn c from rule try, for being worse in time.
+              description: Its connections go to the baseline. 'ssctl status' there has the figures; end the trial, or run 'ssctl guard --reinstate c'.
+      - {alertname: SsctlArmWithdrawn, eval_time: 4m}

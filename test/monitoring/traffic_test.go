@@ -112,7 +112,11 @@ func (tr traffic) expect(t *testing.T, instances []string) map[string]lines {
 	for _, arm := range policy.Rules[0].Arms {
 		legend := "trial: " + arm.Name
 		add("Flows by rule", legend, perSecond(float64(arm.Handed)))
+		add("Withdrawn arms", legend, exactly(0))
 		if arm.Handed == 1 {
+			took := float64(arm.Timings.Responses[2].Microseconds) / 1e6
+			percentiles("Response time, by arm", legend, summary.Distribution{Count: 1, P50: took, P90: took})
+			add("Resent in responses, by arm", legend, exactly(1.0*again/250_000))
 			add("Bytes retransmitted, by arm", legend, exactly(1.0*again/sent))
 			percentiles("Time to deliver $size, by arm", legend, summary.Reading{Counts: arm.Counts}.Summary().Distributions["deliver_100kb"])
 		}

@@ -67,7 +67,8 @@ func build() *dashboard.DashboardBuilder {
 		WithVariable(dashboard.NewDatasourceVariableBuilder("datasource").Label("Data source").Type("prometheus")).
 		WithVariable(labelVariable("instance", "Host", "ssctl_build_info")).
 		WithVariable(labelVariable("cc", "Name", "ssctl_flows_started_total{"+hosts+"}")).
-		WithVariable(sizeVariable())
+		WithVariable(choiceVariable("size", "Size", "100kB,1MB,10MB", "1MB")).
+		WithVariable(choiceVariable("response", "Response size", "initial_window,100kB,1MB,more", "100kB"))
 	var id uint32
 	for _, r := range rows {
 		id++
@@ -87,9 +88,9 @@ func labelVariable(label, title, series string) *dashboard.QueryVariableBuilder 
 		Multi(true).IncludeAll(true).AllValue(".*").Current(option("All", "$__all"))
 }
 
-func sizeVariable() *dashboard.CustomVariableBuilder {
-	return dashboard.NewCustomVariableBuilder("size").Label("Size").
-		Values(dashboard.StringOrMap{String: new("100kB,1MB,10MB")}).Current(option("1MB", "1MB"))
+func choiceVariable(name, title, choices, first string) *dashboard.CustomVariableBuilder {
+	return dashboard.NewCustomVariableBuilder(name).Label(title).
+		Values(dashboard.StringOrMap{String: &choices}).Current(option(first, first))
 }
 
 func option(text, value string) dashboard.VariableOption {

@@ -6,6 +6,8 @@ const (
 	hosts  = `instance=~"$instance"`
 	chosen = hosts + `, cc=~"$cc"`
 	arm    = "policy, rule, cc"
+
+	responses = hosts + `, size="$response"`
 )
 
 type row struct {
@@ -84,7 +86,13 @@ var rows = []row{
 	{"Trials", []panel{
 		{"Flows by rule", "Connections per second that a policy handed to each target.", "cps",
 			[]query{{"{{rule}}: {{cc}}", rate(arm, "rule_flows_total", hosts)}}},
-		{"Time to deliver $size, by arm", "A split draws its arms at random, so they get like traffic.", "s",
+		{"Response time, by arm", "For responses of the chosen size, whichever congestion control sent them. 'ssctl compare' says whether a difference is real.", "s",
+			percentiles(arm, "{{rule}}: {{cc}}", "response_duration_seconds", responses)},
+		{"Resent in responses, by arm", "Bytes sent again, over the bytes in responses of the chosen size.", "percentunit",
+			[]query{{"{{rule}}: {{cc}}", fmt.Sprintf("%s / (%s > 0)", rate(arm, "response_retransmitted_bytes_total", responses), rate(arm, "response_bytes_total", responses))}}},
+		{"Withdrawn arms", "On how many hosts the guard has withdrawn each arm.", "short",
+			[]query{{"{{rule}}: {{cc}}", "sum by (" + arm + ") (ssctl_rule_target_withdrawn{" + hosts + "})"}}},
+		{"Time to deliver $size, by arm", "Only ssctl's own algorithms have this.", "s",
 			percentiles(arm, "{{rule}}: {{cc}}", "arm_delivery_duration_seconds", hosts+`, size="$size"`)},
 		{"Bytes retransmitted, by arm", "As a share of the bytes sent, counted when a flow closes.", "percentunit",
 			[]query{{"{{rule}}: {{cc}}", retransmitted(arm, "arm_", hosts)}}},
