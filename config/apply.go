@@ -59,7 +59,7 @@ func (f *File) applyLocked(ctx context.Context, host loader.Host, s *loader.Sess
 			outcome, err = step()
 		}
 		if err != nil {
-			return Result{}, rollBack(s, err)
+			return Result{}, f.rollBack(s, err)
 		}
 		result.record(outcome)
 	}
@@ -67,9 +67,12 @@ func (f *File) applyLocked(ctx context.Context, host loader.Host, s *loader.Sess
 	return result, err
 }
 
-func rollBack(s *loader.Session, cause error) error {
+func (f *File) rollBack(s *loader.Session, cause error) error {
 	if err := s.Rollback(); err != nil {
 		return fmt.Errorf("%s, and could not %w; see 'ssctl status'", cause.Error(), err) // Not as a mere interruption.
+	}
+	if f.fromTry {
+		return fmt.Errorf("%w; nothing was changed", cause)
 	}
 	return fmt.Errorf("%w; the file was not applied", cause)
 }
@@ -82,7 +85,7 @@ func (f *File) steps(p *plan, s *loader.Session) []step {
 	var fresh, steps []step
 	for _, c := range f.controls {
 		load := func() (loader.Outcome, error) {
-			return s.Load(c.algorithm, loader.Options{Name: c.name, Values: c.values, Owner: loader.ByApply, Replace: true})
+			return s.Load(c.algorithm, loader.Options{Name: c.name, Values: c.values, Owner: f.owner(), Replace: true})
 		}
 		if _, isLoaded := p.loaded[c.name]; isLoaded {
 			steps = append(steps, load)
@@ -92,19 +95,28 @@ func (f *File) steps(p *plan, s *loader.Session) []step {
 	}
 	if f.policy != nil {
 		steps = append(steps, func() (loader.Outcome, error) {
-			return s.LoadPolicy(f.policy.rules, loader.PolicyOptions{Name: f.policy.name, Owner: loader.ByApply, Replace: true, Restart: p.retuned})
+			return s.LoadPolicy(f.policy.rules, loader.PolicyOptions{
+				Name: f.policy.name, Owner: f.owner(), Replace: true, Restart: p.retuned, NeedsTiming: f.fromTry,
+			})
 		})
 	}
-	steps = append(steps, func() (loader.Outcome, error) {
-		if f.theDefault.name == "" {
-			return loader.Outcome{}, s.RevertDefault()
-		}
-		return loader.Outcome{}, s.ApplyDefault(f.theDefault.name)
-	})
+	steps = append(steps, func() (loader.Outcome, error) { return loader.Outcome{}, f.setDefault(s) })
 	for _, name := range f.unwanted(p.state) {
 		steps = append(steps, func() (loader.Outcome, error) { return s.Unload(name) })
 	}
 	return append(fresh, steps...)
+}
+
+func (f *File) setDefault(s *loader.Session) error {
+	switch {
+	case f.fromTry: // The next apply must not take it back, unless its file sets a default.
+		_, err := s.SetDefault(f.theDefault.name)
+		return err
+	case f.theDefault.name == "":
+		return s.RevertDefault()
+	default:
+		return s.ApplyDefault(f.theDefault.name)
+	}
 }
 
 // record adds the repairs that only the loader could see were needed.

@@ -10,6 +10,7 @@ import (
 
 	"ssctl/bpf"
 	"ssctl/internal/text/yamltree"
+	"ssctl/loader"
 )
 
 // MaxBytes is the size of the largest file.
@@ -27,6 +28,16 @@ type File struct {
 	// theDefault has no name if the file sets none.
 	theDefault mention
 	warnings   []string
+	// fromTry is set if the file stands for a [Trial].
+	fromTry bool
+}
+
+// owner is who looks after what the file loads.
+func (f *File) owner() loader.Owner {
+	if f.fromTry {
+		return loader.ByTry
+	}
+	return loader.ByApply
 }
 
 // mention is a congestion control's name, and where it stands.

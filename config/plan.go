@@ -46,6 +46,7 @@ func (f *File) Plan(host loader.Host) ([]Change, error) {
 
 type plan struct {
 	*state
+	owner   loader.Owner
 	changes []Change
 	// retuned are the congestion controls whose flows will behave differently.
 	retuned []string
@@ -59,7 +60,7 @@ func (f *File) plan(host loader.Host) (*plan, error) {
 	if err := f.check(s); err != nil {
 		return nil, err
 	}
-	p := &plan{state: s}
+	p := &plan{state: s, owner: f.owner()}
 	for _, c := range f.controls {
 		p.addControl(c)
 	}
@@ -92,8 +93,8 @@ func (p *plan) addCode(name, algorithm, settings string) bool {
 	case l.broken:
 		p.add(Repair, name, repairDetail)
 	}
-	if l.Owner != loader.ByApply {
-		p.add(Adopt, name, "loaded by hand; follows the file from now on")
+	if l.Owner != p.owner {
+		p.add(Adopt, name, "loaded by %s; follows the file from now on", l.Owner)
 	}
 	return true
 }
@@ -136,12 +137,18 @@ func (p *plan) addPolicy(wanted *policy) {
 		same := slices.IndexFunc(unmatched, func(old loader.PolicyRule) bool { return old.String() == rule.String() })
 		if same < 0 {
 			note(Rule, "+ %s: %v", label, rule)
+			if rule.Guard != nil {
+				note(Rule, "+ %s: %s", label, describeWatch(rule))
+			}
 			continue
 		}
 		old := unmatched[same]
 		unmatched = slices.Delete(unmatched, same, same+1)
 		if position := slices.IndexFunc(p.loaded[wanted.name].rules, func(r loader.PolicyRule) bool { return r.Label == old.Label }); position != i || old.Label != label {
 			note(Rule, "~ %s: %v (was %s)", label, rule, describePosition(old.Name, position))
+		}
+		if now := describeWatch(rule); now != describeWatch(old.Rule) {
+			note(Rule, "~ %s: %s", label, now)
 		}
 		if arm, changed := p.changedArm(old); changed {
 			note(Restart, "the trial in rule %s counts from zero, because %s has changed", label, arm)
@@ -151,6 +158,15 @@ func (p *plan) addPolicy(wanted *policy) {
 		p.add(Rule, wanted.name, "- %s: %v", old.Label, old.Rule)
 	}
 	p.changes = append(p.changes, added...)
+}
+
+// describeWatch tells what of a rule can change while its counts go on.
+func describeWatch(rule bpf.Rule) string {
+	guard := "no guard"
+	if rule.Guard != nil {
+		guard = "guard " + formatGuard(*rule.Guard)
+	}
+	return fmt.Sprintf("baseline %s, %s", cmp.Or(rule.Baseline, "not named"), guard)
 }
 
 func describePosition(name string, index int) string {
@@ -176,7 +192,7 @@ func (p *plan) addDefault(wanted string) {
 	case wanted == "":
 	case wanted != p.theDefault:
 		p.add(Default, wanted, "in place of %s", p.theDefault)
-	case !p.defaultApplied:
+	case !p.defaultApplied && p.owner == loader.ByApply:
 		p.add(Adopt, wanted, "the default already; that follows the file from now on")
 	}
 }

@@ -54,18 +54,44 @@ func shadows(earlier, later bpf.Match) bool {
 }
 
 func (r *reader) readRule(n *node) (rule bpf.Rule) {
+	before := len(r.problems)
 	known := r.fields(n, exampleRule, keys{
 		"name":  func(n *node) { rule.Name = r.readRuleName(n) },
 		"match": func(n *node) { rule.Match = r.readMatch(n) },
 		"use":   func(n *node) { rule.Targets = []bpf.Target{r.readTarget(n)} },
 		"split": func(n *node) { rule.Targets = r.readSplit(n) },
+		"guard": func(n *node) { rule.Guard = r.readGuard(n) },
+		"baseline": func(n *node) {
+			baseline, _ := r.mention(n)
+			rule.Baseline = baseline.name
+		},
 	})
 	if use, split := n.Get("use") != nil, n.Get("split") != nil; use && split {
 		r.failf(n.Place, "a rule takes use or split, not both")
 	} else if known && !use && !split {
 		r.failf(n.Place, "the rule names no target; add use or split")
 	}
+	if len(r.problems) == before && len(rule.Targets) > 0 {
+		r.passes(n.Place, rule.CheckTrial())
+	}
 	return rule
+}
+
+// readGuard takes a switch, or the margins.
+func (r *reader) readGuard(n *node) *bpf.Guard {
+	guard := bpf.DefaultGuard()
+	if n.Kind != yamltree.Map {
+		if on, _ := value(r, n, "on", parseSwitch); !on {
+			return nil
+		}
+		return &guard
+	}
+	r.fields(n, "{time: 10%}", keys{
+		"time": func(n *node) { guard.Time, _ = value(r, n, "10%", units.ParseShare) },
+		"loss": func(n *node) { guard.Loss, _ = value(r, n, "1%", units.ParseShare) },
+	})
+	r.passes(n.Place, guard.Check())
+	return &guard
 }
 
 func (r *reader) readRuleName(n *node) string {
@@ -112,6 +138,11 @@ func (r *reader) readMatch(n *node) (m bpf.Match) {
 		"remote_port": func(n *node) { m.RemotePorts = values(r, n, "443", parsePorts) },
 		"min_rtt":     func(n *node) { m.MinRTT, _ = value(r, n, "300ms", units.ParseDuration) },
 		"max_rtt":     func(n *node) { m.MaxRTT, _ = value(r, n, "300ms", parseMaxRTT) },
+		"direction":   func(n *node) { m.Direction, _ = value(r, n, "accepted", parseDirection) },
+		"loopback": func(n *node) {
+			loopback, _ := value(r, n, "false", parseSwitch)
+			m.Loopback = &loopback
+		},
 		"mark": func(n *node) {
 			mark, _ := value(r, n, "0x10", parseMark)
 			m.Mark, m.MarkMask = mark.bits, mark.mask

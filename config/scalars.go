@@ -85,3 +85,19 @@ func parseMaxRTT(text string) (time.Duration, error) {
 	}
 	return rtt, err
 }
+
+func parseDirection(text string) (bpf.Direction, error) {
+	direction := bpf.Direction(strings.ToLower(text))
+	if direction != bpf.Accepted && direction != bpf.Outgoing {
+		return "", fmt.Errorf("%q is no direction; use %s or %s", text, bpf.Accepted, bpf.Outgoing)
+	}
+	return direction, nil
+}
+
+func parseSwitch(text string) (bool, error) {
+	on, err := bpf.Parameter{Kind: bpf.Switch}.Parse(text)
+	if err != nil {
+		return false, fmt.Errorf("%q is no switch; use on or off", text)
+	}
+	return on != 0, nil
+}

@@ -74,7 +74,7 @@ func (f *File) unwanted(s *state) []string {
 	var policies, others []string
 	for _, name := range slices.Sorted(maps.Keys(s.loaded)) {
 		switch l := s.loaded[name]; {
-		case l.Owner != loader.ByApply || slices.Contains(f.names(), name):
+		case l.Owner != f.owner() || slices.Contains(f.names(), name):
 		case l.Algorithm == bpf.PolicyKind:
 			policies = append(policies, name)
 		default:
@@ -122,7 +122,7 @@ func (c *checker) registered(name string) bool {
 func (c *checker) checkFree(m mention, algorithm string) {
 	l, isLoaded := c.state.loaded[m.name]
 	switch {
-	case isLoaded && l.Owner != loader.ByApply && l.Algorithm != algorithm:
+	case isLoaded && l.Owner != c.file.owner() && l.Algorithm != algorithm:
 		c.failf(m.place, "%s was loaded by hand and runs %s; choose another name, or run 'ssctl unload %[1]s' first", m.name, l.Algorithm)
 	case !isLoaded && c.registered(m.name):
 		c.failf(m.place, "the name %s is taken, by the kernel, another program or an ssctl with another --bpffs; choose another", m.name)
@@ -136,7 +136,7 @@ func (c *checker) checkExists(m mention) {
 	if slices.Contains(c.file.names(), m.name) {
 		return
 	}
-	if c.state.loaded[m.name].Owner == loader.ByApply {
+	if c.state.loaded[m.name].Owner == c.file.owner() {
 		c.failf(m.place, "%s is no longer in the file, and would be unloaded; add it to congestion_controls again, or name another", m.name)
 		return
 	}

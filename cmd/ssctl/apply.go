@@ -23,16 +23,15 @@ This file tries hystartpp on 5% of the connections to port 443:
 
     congestion_controls:
       - {algorithm: hystartpp, name: edge, parameters: {css_rounds: 4}}
-      - {algorithm: hystart}
     policy:
       name: auto
       rules:
-        - {match: {local_port: 443}, split: {edge: 5, hystart: 95}}
+        - {match: {local_port: 443}, split: {edge: 5, cubic: 95}}
         - {use: cubic}
     default: auto
 
 The first rule that matches wins. Rules can match on destination, local_port, remote_port, mark,
-min_rtt and max_rtt.`
+min_rtt, max_rtt, direction and loopback.`
 
 const applyExamples = `  ssctl apply -f /etc/ssctl/config.yaml --dry-run
   ssctl apply -f /etc/ssctl/config.yaml
@@ -117,6 +116,11 @@ func (e *env) writeChanges(changes []config.Change) error {
 func (e *env) noteApplied(result config.Result, dryRun bool) {
 	for _, outcome := range result.Outcomes {
 		e.noteLeftovers(outcome)
+	}
+	if policies, err := e.host().Policies(); err == nil && !dryRun {
+		for _, policy := range policies {
+			e.notePolicy(policy)
+		}
 	}
 	switch changes := counted(len(result.Changes), "change", "changes"); {
 	case len(result.Changes) == 0:

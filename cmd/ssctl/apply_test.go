@@ -68,10 +68,10 @@ policy: {name: $p, rules: [{name: web, split: {$a: 1, reno: 0}}]}
 	c.Connect(c.expand("$p"), "127.0.0.1")
 	c.expect("", "status", "$p policy ready apply", "1 rule;")
 	c.expect("", "policy $p", "web $a 1 1 0 any reno 0 0 0", "handed 1")
-	if got := decodeOutput[policiesDocument](c, "", "policy").Policies[0]; got.Rules[0].Targets[0] != (targetDocument{"$a", 1, 1, 0}) {
+	if got := decodeOutput[policiesDocument](c, "", "policy").Policies[0]; got.Rules[0].Targets[0] != (targetDocument{CC: "$a", Weight: 1, Handed: 1, Missed: 0}) {
 		t.Errorf("got %+v", got)
 	}
-	c.expect("", "compare web", "flows 1 0", "There is no comparison", "reno is not one of ssctl's")
+	c.expect("", "compare web", "Connections: $a 1, reno 0", "not enough data yet", "reno has weight 0")
 	c.expect("", "apply -f "+os.DevNull, "unload $p", "unload $a")
 }
 

@@ -2,35 +2,40 @@ package main
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"ssctl/cmd/ssctl/internal/trial"
 	"ssctl/internal/text/invalid"
+	"ssctl/internal/text/textfile"
 	"ssctl/internal/text/units"
 )
 
-const compareHelp = `Report on the trials, which are the policy's split rules: each arm's flows, times, retransmissions
-and verdicts, and how each arm differs from the baseline.
+const compareHelp = `Report on the trials, which are the policy's split rules. Each arm gets one sentence and a next step,
+and then its time and loss against the baseline's: overall, by RTT and by the size of the response.
 
 The confidence is for all of a trial's intervals together, and holds however often you look.
-"no difference found" is no proof that there is none: the interval shows how large one could still
-be. Arguments choose trials, by their policy, their rule or an arm.`
+"no difference found" is no proof that there is none: the interval shows how large one could still be.
+
+Arguments choose trials, by their policy, their rule or an arm. One that ends in .json, has a slash or
+is - names a file from 'ssctl compare -o json'. Files are merged and shown in place of this host's
+trials; connections that are in several of them count once.`
 
 const compareExamples = `  ssctl compare
-  ssctl compare edge --baseline hystart --confidence 99% -o json`
+  ssctl compare edge --baseline hystart --confidence 99% -o json
+  ssctl compare web1.json web2.json`
 
-type trialsDocument struct {
-	Trials []trial.Report `json:"trials"`
-}
+// maxSavedBytes has room for the merged readings of thousands of hosts.
+const maxSavedBytes = 500e6
 
 func compareCommand(e *env) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "compare [POLICY|RULE|ARM]...", Short: "Show whether the arms of a trial differ", Long: compareHelp, Example: compareExamples,
+		Use: "compare [POLICY|RULE|ARM|FILE]...", Short: "Show whether the arms of a trial differ", Long: compareHelp, Example: compareExamples,
 		ValidArgsFunction: e.completeArm,
 	}
 	var options trial.Options
-	cmd.Flags().StringVar(&options.Baseline, "baseline", "", "compare with `ARM` in place of the one with the largest weight")
+	cmd.Flags().StringVar(&options.Baseline, "baseline", "", "compare with `ARM` in place of the rule's baseline")
 	confidence := cmd.Flags().String("confidence", "95%", "give intervals that hold with this `PERCENTAGE`")
 	output := outputFlag(cmd)
 	completeFlag(cmd, "baseline", e.completeArm)
@@ -39,20 +44,61 @@ func compareCommand(e *env) *cobra.Command {
 		if options.Confidence, err = parseConfidence(*confidence); err != nil {
 			return err
 		}
-		policies, err := e.host().Policies()
-		if err != nil {
-			return err
-		}
-		reports, err := trial.Find(policies, args, options)
+		reports, err := e.findTrials(args, options)
 		if err != nil {
 			return err
 		}
 		if *output == formatJSON {
-			return writeJSON(e.stdout, trialsDocument{reports})
+			return writeJSON(e.stdout, trial.Document{Trials: reports})
 		}
 		return e.writeTrials(reports)
 	}
 	return cmd
+}
+
+func namesFile(arg string) bool {
+	return arg == "-" || strings.Contains(arg, "/") || strings.HasSuffix(strings.ToLower(arg), ".json")
+}
+
+func (e *env) findTrials(args []string, options trial.Options) ([]trial.Report, error) {
+	var words []string
+	var saved []trial.Saved
+	for _, arg := range args {
+		if !namesFile(arg) {
+			words = append(words, arg)
+			continue
+		}
+		more, err := e.readSaved(arg)
+		if err != nil {
+			return nil, err
+		}
+		saved = append(saved, more...)
+	}
+	if len(saved) > 0 {
+		return trial.Merge(saved, words, options)
+	}
+	policies, err := e.host().Policies()
+	if err != nil {
+		return nil, err
+	}
+	for _, policy := range policies {
+		e.noteUnselected(policy.Name)
+	}
+	return trial.Find(policies, words, options)
+}
+
+func (e *env) readSaved(name string) (_ []trial.Saved, err error) {
+	var text string
+	if name == "-" {
+		name = "standard input"
+		text, err = textfile.ReadFrom(e.stdin, name, maxSavedBytes)
+	} else {
+		text, err = textfile.Read(name, maxSavedBytes)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return trial.Parse(name, text)
 }
 
 func parseConfidence(text string) (float64, error) {

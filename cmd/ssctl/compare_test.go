@@ -41,7 +41,7 @@ policy: {name: $p, rules: [{split: {$slow: 1, $same: 1, $base: 1}}]}
 			t.Fatal(c.expect("", command))
 		}
 		sendBatch(t, link, c.expand("$p"))
-		comparisons := decodeOutput[trialsDocument](c, "", command).Trials[0].Comparisons
+		comparisons := decodeOutput[trial.Document](c, "", command).Trials[0].Comparisons
 		slow, same = comparisons[0].Measures[0], comparisons[1].Measures[0]
 		if slices.ContainsFunc(comparisons[1].Measures, func(r trial.Result) bool { return r.Finding != trial.NoDifference && r.Finding != trial.NotEnoughData }) {
 			t.Fatal(c.expect("", command))

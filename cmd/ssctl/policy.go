@@ -26,10 +26,19 @@ type policyDocument struct {
 }
 
 type ruleDocument struct {
-	Rule    string           `json:"rule"`
-	Match   string           `json:"match"`
-	Since   time.Time        `json:"since"`
-	Targets []targetDocument `json:"targets"`
+	Rule  string    `json:"rule"`
+	Match string    `json:"match"`
+	Since time.Time `json:"since"`
+	// MetricLabel differs from Rule once a rule without a name has moved.
+	MetricLabel string           `json:"metric_label"`
+	Baseline    string           `json:"baseline,omitempty"`
+	Guard       *marginsDocument `json:"guard,omitempty"`
+	Targets     []targetDocument `json:"targets"`
+}
+
+type marginsDocument struct {
+	Time float64 `json:"time"`
+	Loss float64 `json:"loss"`
 }
 
 type targetDocument struct {
@@ -37,6 +46,9 @@ type targetDocument struct {
 	Weight uint32 `json:"weight"`
 	Handed uint64 `json:"handed"`
 	Missed uint64 `json:"missed"`
+	// Diverted counts the connections that went to the baseline after the withdrawal.
+	Diverted  uint64          `json:"diverted,omitempty"`
+	Withdrawn *bpf.Withdrawal `json:"withdrawn,omitempty"`
 }
 
 func policyCommand(e *env) *cobra.Command {
@@ -49,6 +61,9 @@ func policyCommand(e *env) *cobra.Command {
 		policies, err := e.readPolicies(args)
 		if err != nil {
 			return err
+		}
+		for _, policy := range policies {
+			defer e.notePolicy(policy)
 		}
 		if *output == formatJSON {
 			return writeJSON(e.stdout, describePolicies(policies))
@@ -90,9 +105,15 @@ func describePolicies(policies []loader.Policy) policiesDocument {
 	for _, policy := range policies {
 		rules := []ruleDocument{}
 		for _, rule := range policy.Rules {
-			described := ruleDocument{Rule: rule.Label, Match: rule.Match.String(), Since: rule.Since.UTC()}
+			described := ruleDocument{Rule: rule.Label, Match: rule.Match.String(), Since: rule.Since.UTC(), MetricLabel: rule.LastingLabel}
+			if rule.Split() {
+				described.Baseline = rule.Arms[rule.BaselineArm].Name
+			}
+			if rule.Guard != nil {
+				described.Guard = &marginsDocument{rule.Guard.Time, rule.Guard.Loss}
+			}
 			for _, arm := range rule.Arms {
-				described.Targets = append(described.Targets, targetDocument{arm.Name, arm.Weight, arm.Handed, arm.Missed})
+				described.Targets = append(described.Targets, targetDocument{arm.Name, arm.Weight, arm.Handed, arm.Missed, diverted(arm), arm.Withdrawal})
 			}
 			rules = append(rules, described)
 		}
@@ -105,9 +126,14 @@ func (e *env) writePolicy(policy loader.Policy) error {
 	rules := table{{"RULE", "TARGET", "WEIGHT", "HANDED", "MISSED", "MATCH"}}
 	for _, rule := range policy.Rules {
 		label, match := rule.Label, rule.Match.String()
+		if rule.LastingLabel != label {
+			label += " (" + rule.LastingLabel + " in metrics)"
+		}
 		for _, arm := range rule.Arms {
 			weight := "-"
-			if rule.Split() {
+			if arm.Withdrawal != nil {
+				weight = "withdrawn"
+			} else if rule.Split() {
 				weight = strconv.Itoa(int(arm.Weight))
 			}
 			rules.add(label, arm.Name, weight, strconv.FormatUint(arm.Handed, 10), strconv.FormatUint(arm.Missed, 10), match)
@@ -123,4 +149,29 @@ func (e *env) writePolicy(policy loader.Policy) error {
 		outcomes.add("  "+outcome.Name, strconv.FormatUint(policy.Outcomes[outcome.Name], 10), outcome.Help)
 	}
 	return outcomes.write(e.stdout)
+}
+
+func diverted(arm loader.Arm) uint64 {
+	if arm.Timings == nil {
+		return 0
+	}
+	return arm.Timings.Diverted
+}
+
+// notePolicy tells why a policy or one of its arms gets fewer connections than its rules say.
+func (e *env) notePolicy(policy loader.Policy) {
+	e.noteUnselected(policy.Name)
+	for _, rule := range policy.Rules {
+		for _, arm := range rule.Arms {
+			if arm.Withdrawal != nil {
+				e.notef("%s stays withdrawn from rule %s, because %s. 'ssctl guard --reinstate %[1]s' lets it in again.", arm.Name, rule.Label, arm.Withdrawal.Reason)
+			}
+		}
+	}
+}
+
+func (e *env) noteUnselected(policy string) {
+	if !e.host().Selected(policy) {
+		e.notef("The policy %s is not the default anywhere, and no route or open socket selects it; to give it connections, add 'default: %[1]s' to its file.", policy)
+	}
 }

@@ -75,6 +75,11 @@ func statusCommand(e *env) *cobra.Command {
 		if err != nil {
 			return err
 		}
+		for _, l := range status.Loaded {
+			if l.Algorithm == bpf.PolicyKind {
+				defer e.noteUnselected(l.Name)
+			}
+		}
 		if *output == formatJSON {
 			return writeJSON(e.stdout, describeStatus(status))
 		}

@@ -1,14 +1,13 @@
-# Tries HyStart++ on 5 % of the connections to this host's port 443. The control, hystart, does
-# what the kernel's CUBIC does and is counted in the same way. "ssctl compare" shows the result.
+# Tries HyStart++ on 5 % of the connections to this host's port 443, against the kernel's CUBIC.
+# "ssctl compare" shows the result, and the guard withdraws HyStart++ if it does harm.
 
 congestion_controls:
   - {algorithm: hystartpp}
-  - {algorithm: hystart}
 
 policy:
   name: auto
   rules: # the first match wins
-    - {match: {local_port: 443}, split: {hystartpp: 5, hystart: 95}}
+    - {match: {local_port: 443}, split: {hystartpp: 5, cubic: 95}, guard: on}
     - {use: cubic}
 
 default: auto

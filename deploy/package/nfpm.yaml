@@ -14,8 +14,8 @@ contents:
   - {src: ssctl, dst: /usr/bin/ssctl}
   - {src: deploy/package/config.yaml, dst: /etc/ssctl/config.yaml, type: config|noreplace}
   - {src: deploy/package/exporter.env, dst: /etc/ssctl/exporter.env, type: config|noreplace}
-  - {src: deploy/systemd/*.service, dst: /lib/systemd/system/, packager: deb}
-  - {src: deploy/systemd/*.service, dst: /usr/lib/systemd/system/, packager: rpm}
+  - {src: deploy/systemd/*, dst: /lib/systemd/system/, packager: deb}
+  - {src: deploy/systemd/*, dst: /usr/lib/systemd/system/, packager: rpm}
   - {src: share/man/man8/*, dst: /usr/share/man/man8/}
   - {src: share/bash-completion/completions/ssctl, dst: /usr/share/bash-completion/completions/}
   - {src: share/fish/vendor_completions.d/ssctl.fish, dst: /usr/share/fish/vendor_completions.d/}

@@ -1,12 +1,11 @@
 package trial
 
 import (
+	"maps"
 	"math"
 	"slices"
 
 	"ssctl/bpf"
-	"ssctl/maps"
-	"ssctl/maps/summary"
 )
 
 // Unit says what a measure's values are, and how two of them are compared.
@@ -18,107 +17,184 @@ const (
 	Seconds Unit = "seconds"
 	// Share is a fraction of flows. Its difference is absolute.
 	Share Unit = "share"
+	// ShareOfBytes is the mean of each connection's fraction. Its difference is absolute.
+	ShareOfBytes Unit = "share_of_bytes"
 	// Segments is a mean for each flow. Its difference is absolute.
 	Segments Unit = "segments"
 )
 
-// observed is one arm's sample of a measure.
-type observed struct {
-	sample
-	// evidence counts the flows that tell something about the mean.
-	evidence float64
-	p90      *float64
+// Measure is something that arms are compared by.
+type Measure struct {
+	Name  string `json:"measure"`
+	Title string `json:"title"`
+	Unit  Unit   `json:"unit"`
 }
 
 type measure struct {
-	name, title   string
-	unit          Unit
+	Measure
 	lowerIsBetter bool
-	observe       func(maps.Counts) observed
+	// allowance is its share of the chance of a false finding. If 0, it gets an equal part of the rest.
+	allowance float64
+	// selective is set if an arm can change which connections have the measure at all.
+	selective bool
+	// observe returns one reading's strata, by keys that mean the same in every arm.
+	observe func(ArmReading) map[int]observed
 }
 
-var measures = slices.Concat(
-	delivery("100kb", "100 kB"), delivery("1mb", "1 MB"), delivery("10mb", "10 MB"),
-	[]measure{
-		{"slow_start_time", "time in slow start", Seconds, false, times("slow_start_time")},
-		{"retransmitting_flows", "flows that retransmitted", Share, true, func(c maps.Counts) observed {
-			return share(c["total.retransmitting_flows"], c["total.flows_closed"])
-		}},
-		{"retransmitted_segments", "retransmissions per flow", Segments, true, retransmissions},
-		verdict("early", "early exits"), verdict("on_time", "exits on time"), verdict("overshoot", "overshooting exits"),
-	},
-)
+// observed is one arm's sample of a measure in one stratum.
+type observed struct {
+	sample
+	// cases counts the flows that tell something about the mean.
+	cases float64
+	// offset is what was taken off the sum to lessen the noise, and size the sum of the logarithms of the sizes.
+	offset, size float64
+}
 
-const reachedPrefix = "reached_"
+func (o *observed) add(other observed) {
+	*o = observed{sample{o.n + other.n, o.sum + other.sum, o.squares + other.squares}, o.cases + other.cases, o.offset + other.offset, o.size + other.size}
+}
 
-// delivery is a time, and the share of flows that were timed: if that differs, so do the flows behind the times.
-func delivery(mark, size string) []measure {
-	name := "deliver_" + mark
-	return []measure{
-		{name, "time to " + size, Seconds, true, times(name)},
-		{reachedPrefix + mark, "flows timed to " + size, Share, false, func(c maps.Counts) observed {
-			return share(histogram(c, name).Count, c["total.flows_started"])
-		}},
+// Measures returns those of start-up, which only ssctl's own algorithms have, in the order of a report.
+func Measures() (all []Measure) {
+	for _, m := range startupMeasures {
+		all = append(all, m.Measure)
 	}
+	return all
 }
 
-func histogram(c maps.Counts, name string) summary.Histogram {
-	all := bpf.Histograms()
-	return summary.ReadHistogram(c, all[slices.IndexFunc(all, func(h bpf.Histogram) bool { return h.Name == name })])
-}
-
-// times observes logarithms, whose sums the kernel keeps beside the buckets. So a few stalled
-// flows do not decide the result, and the buckets' width does not blur it.
-func times(name string) func(maps.Counts) observed {
-	return func(c maps.Counts) observed {
-		h := histogram(c, name)
-		n, prefix := float64(h.Count), "histogram."+name
-		o := observed{sample: sample{n, float64(c[prefix+".log_sum"]), float64(c[prefix+".log_square_sum"])}, evidence: n}
-		if n > 0 {
-			bounds := bpf.Bounds()
-			bucket := slices.IndexFunc(bounds, func(bound uint64) bool { return 10*h.AtMost(bound) >= 9*h.Count })
-			o.p90 = new(summary.InBaseUnit(h.Histogram, bounds[bucket]))
+// alpha is the chance with which this measure may ever show a false finding, out of that for all.
+func (m measure) alpha(all float64) float64 {
+	if m.allowance > 0 {
+		return all * m.allowance
+	}
+	rest, sharers := 1.0, 0.0
+	for _, other := range allMeasures {
+		if rest -= other.allowance; other.allowance == 0 {
+			sharers++
 		}
-		return o
 	}
+	return all * rest / sharers
+}
+
+var allMeasures = slices.Concat(startupMeasures, responseMeasures)
+
+// value is the measure in one arm by itself.
+func (m measure) value(readings []Reading, cc string) Value {
+	const microsecond = 1e-6
+	var total observed
+	for _, r := range readings {
+		found := m.observe(r.arm(cc))
+		for _, key := range slices.Sorted(maps.Keys(found)) {
+			total.add(found[key])
+		}
+	}
+	switch {
+	case total.n == 0:
+		return Value{}
+	case m.Unit == Seconds:
+		return Value{Flows: uint64(total.n), Mean: new(math.Exp2((total.sum+total.offset)/total.n/bpf.LogScale) * microsecond)}
+	default:
+		return Value{Flows: uint64(total.n), Mean: new(total.mean())}
+	}
+}
+
+// evidence is what two arms have to show for a measure.
+type evidence struct {
+	strata
+	// arm and baseline are the sums over the strata.
+	arm, baseline observed
+	// sizeGap is the difference of the logarithms of the sizes, and reachGap that of the shares of
+	// connections that have the measure.
+	sizeGap, reachGap float64
+}
+
+func (m measure) gather(readings []Reading, arm, baseline string) (e evidence) {
+	var armReach, baselineReach float64
+	for _, r := range readings {
+		a, b := m.observe(r.arm(arm)), m.observe(r.arm(baseline))
+		// An arm's connections count for as much as the other arm is large, so that its share cancels out.
+		armAll, baselineAll := r.arm(arm).answered(), r.arm(baseline).answered()
+		for _, key := range slices.Sorted(maps.Keys(b)) {
+			baselineReach += b[key].n * armAll / max(armAll+baselineAll, 1)
+		}
+		for _, key := range slices.Sorted(maps.Keys(a)) {
+			armReach += a[key].n * baselineAll / max(armAll+baselineAll, 1)
+			if a[key].n == 0 || b[key].n == 0 {
+				continue
+			}
+			s := stratum{a[key].sample, b[key].sample}
+			e.strata = append(e.strata, s)
+			e.arm.add(a[key])
+			e.baseline.add(b[key])
+			e.sizeGap += s.weight() * (a[key].size/a[key].n - b[key].size/b[key].n)
+		}
+	}
+	if len(e.strata) > 0 {
+		e.sizeGap /= e.weight()
+		e.reachGap = math.Log(max(armReach, 1) / max(baselineReach, 1))
+	}
+	return e
+}
+
+// suffices lets one arm's losses speak against the other's having none.
+func (m measure) suffices(e evidence) bool {
+	if m.Unit == ShareOfBytes {
+		return min(e.arm.n, e.baseline.n, e.arm.cases+e.baseline.cases) >= leastFlows
+	}
+	return min(e.arm.cases, e.baseline.cases) >= leastFlows
+}
+
+// doubt is how much of a difference could come from comparing unlike responses. A faster arm falls
+// idle sooner, and so cuts the same bytes into more and smaller ones. Time grows no faster than size.
+func (m measure) doubt(e evidence) (doubt float64) {
+	if !m.selective {
+		return 0
+	}
+	if m.Unit == Seconds {
+		doubt = math.Abs(e.sizeGap)
+	}
+	return doubt + e.deviation()*trimmingShift(math.Exp(-math.Abs(e.reachGap)))
+}
+
+func (m measure) difference(e evidence, alpha float64) interval {
+	if m.Unit == Share {
+		return differenceOfShares(e.strata, alpha)
+	}
+	d := differenceOfMeans(e.strata, alpha).widened(m.doubt(e))
+	if m.Unit != Seconds {
+		return d
+	}
+	d = d.widened(1) // The kernel rounds each logarithm, so a difference of one step may be none.
+	const mostDoublings = 64
+	relative := func(steps float64) float64 { return math.Exp2(min(steps/bpf.LogScale, mostDoublings)) - 1 }
+	return interval{relative(d.estimate), relative(d.low), relative(d.high)}
+}
+
+func (m measure) judge(d interval) Finding {
+	lower, higher := Lower, Higher
+	if m.lowerIsBetter {
+		lower, higher = Better, Worse
+	}
+	switch {
+	case d.high < 0:
+		return lower
+	case d.low > 0:
+		return higher
+	default:
+		return NoDifference
+	}
+}
+
+func (m measure) result(e evidence, alpha float64) Result {
+	if !m.suffices(e) {
+		return Result{Measure: m.Measure, Finding: NotEnoughData}
+	}
+	d := m.difference(e, m.alpha(alpha))
+	return Result{m.Measure, m.judge(d), &Difference{d.estimate, d.low, d.high}}
 }
 
 // share allows for counters that were read a moment apart.
-func share(part, whole uint64) observed {
+func share(part, whole uint64) map[int]observed {
 	cases := float64(min(part, whole))
-	return observed{sample: sample{float64(whole), cases, cases}, evidence: float64(whole)}
-}
-
-func retransmissions(c maps.Counts) observed {
-	return observed{
-		sample:   sample{float64(c["total.flows_closed"]), float64(c["total.retransmitted_segments"]), float64(c["total.retransmitted_segments_squared"])},
-		evidence: float64(min(c["total.retransmitting_flows"], c["total.flows_closed"])),
-	}
-}
-
-func verdict(name, title string) measure {
-	return measure{"verdict_" + name, title, Share, false, func(c maps.Counts) observed {
-		return share(c["verdict."+name], summary.Sum(summary.Group(c, "verdict"))-c["verdict.unknown"])
-	}}
-}
-
-func (m measure) value(s sample) float64 {
-	const microsecond = 1e-6
-	if m.unit == Seconds {
-		return math.Exp2(s.mean()/bpf.LogScale) * microsecond
-	}
-	return s.mean()
-}
-
-func (m measure) difference(arm, baseline sample, alpha float64) interval {
-	if m.unit == Share {
-		return differenceOfShares(arm, baseline, alpha)
-	}
-	d := differenceOfMeans(arm, baseline, alpha)
-	if m.unit == Segments {
-		return d
-	}
-	// The kernel rounds each logarithm, so a difference of one step may be none.
-	relative := func(steps float64) float64 { return math.Exp2(steps/bpf.LogScale) - 1 }
-	return interval{relative(d.estimate), relative(d.low - 1), relative(d.high + 1)}
+	return map[int]observed{0: {sample: sample{float64(whole), cases, cases}, cases: float64(whole)}}
 }

@@ -16,6 +16,7 @@ import (
 var (
 	bounds = bpf.Bounds()
 	usual  = Options{Confidence: 0.95}
+	auto   = loader.Policy{Name: "auto", Timed: true}
 )
 
 // traffic draws flows with the long tails of real ones.
@@ -48,7 +49,7 @@ func addTime(c maps.Counts, name string, micros float64) {
 }
 
 func split(arms ...loader.Arm) loader.PolicyRule {
-	rule := loader.PolicyRule{Label: "1", Arms: arms}
+	rule := loader.PolicyRule{Label: "1", Arms: arms, BaselineArm: len(arms) - 1}
 	for _, arm := range arms {
 		rule.Targets = append(rule.Targets, arm.Target)
 	}
@@ -65,7 +66,7 @@ func run(flows int, a, b traffic) Report {
 		a.add(random, rule.Arms[0].Counts)
 		b.add(random, rule.Arms[1].Counts)
 	}
-	return Compare("auto", rule, usual)
+	return Compare(auto, rule, usual)
 }
 
 func (r Report) result(name string) Result {
@@ -109,7 +110,7 @@ func everDiffers(m measure, random *rand.Rand, draw func(*rand.Rand) float64, we
 			}
 			*s = sample{s.n + 1, s.sum + x, s.squares + x*x}
 		}
-		if min(a.n, b.n) >= leastFlows && m.judge(m.difference(a, b, alpha)) != NoDifference {
+		if min(a.n, b.n) >= leastFlows && m.judge(m.difference(evidence{strata: strata{{a, b}}}, alpha)) != NoDifference {
 			return true
 		}
 	}
@@ -128,7 +129,7 @@ func TestEqualArmsStayEqualHoweverOftenOneLooks(t *testing.T) {
 	}
 	for unit, draw := range draws {
 		for _, weight := range []float64{0.5, 0.05} {
-			random, m, alarms := rand.New(rand.NewPCG(3, 4)), measure{unit: unit}, 0
+			random, m, alarms := rand.New(rand.NewPCG(3, 4)), measure{Measure: Measure{Unit: unit}}, 0
 			for range trials {
 				if everDiffers(m, random, draw, weight, alpha) {
 					alarms++
@@ -158,7 +159,7 @@ func TestManyFlowsTooShortToTimeAreNotEnoughData(t *testing.T) {
 	a, b := arm("a", 1), arm("b", 1)
 	a.Counts = maps.Counts{"total.flows_started": 1e6, "total.flows_closed": 1e6}
 	b.Counts = a.Counts
-	if got := Compare("auto", split(a, b), usual).Comparisons[0].Summary; got != string(NotEnoughData) {
+	if got := Compare(auto, split(a, b), usual).Comparisons[0].Summary; got != string(NotEnoughData) {
 		t.Errorf("got %q", got)
 	}
 }
@@ -169,7 +170,7 @@ func TestTheKernelsRoundingIsNoDifference(t *testing.T) {
 		addTime(a.Counts, "deliver_1mb", 1<<20)
 		addTime(b.Counts, "deliver_1mb", 1<<20-1)
 	}
-	if got := Compare("auto", split(a, b), usual).result("deliver_1mb"); got.Finding != NoDifference {
+	if got := Compare(auto, split(a, b), usual).result("deliver_1mb"); got.Finding != NoDifference {
 		t.Errorf("got %s, %+v", got.Finding, got.Difference)
 	}
 }
@@ -183,13 +184,13 @@ func TestTheReportSaysWhatItCannotKnow(t *testing.T) {
 	for range 400 {
 		addTime(base.Counts, "deliver_1mb", 1e6)
 	}
-	r := Compare("auto", split(kernels, retuned, gone, picky, base), usual)
-	if r.Baseline != "base" || len(r.Comparisons) != 2 || r.Arms[0].Flows != 900 || len(r.Arms[0].Values) != 0 {
+	r := Compare(auto, split(kernels, retuned, gone, picky, base), usual)
+	if r.Baseline != "base" || len(r.Comparisons) != 4 || r.Arms[0].Flows != 900 || len(r.Arms[0].Values) != 0 {
 		t.Errorf("got %+v", r)
 	}
 	notes := strings.Join(r.Notes, "\n")
 	for _, want := range []string{
-		"cubic is not one of ssctl's, so only its flows are counted. Use the algorithm hystart",
+		"only 0 of cubic's 900 connections were timed",
 		"The parameters of retuned have changed", "gone has been loaded or unloaded", "gone did not get 7",
 		"picky has a lower share of flows timed to 1 MB",
 	} {
@@ -197,7 +198,7 @@ func TestTheReportSaysWhatItCannotKnow(t *testing.T) {
 			t.Errorf("%q is missing from:\n%s", want, notes)
 		}
 	}
-	if r := Compare("auto", split(kernels, base), Options{Baseline: "cubic", Confidence: 0.95}); len(r.Comparisons) != 0 {
+	if r := Compare(auto, split(kernels, base), Options{Baseline: "cubic", Confidence: 0.95}); r.Comparisons[0].Summary != string(NotEnoughData) {
 		t.Errorf("an arm was compared with one that has no figures: %+v", r.Comparisons)
 	}
 }

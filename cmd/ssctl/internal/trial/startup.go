@@ -1,0 +1,74 @@
+package trial
+
+import (
+	"slices"
+
+	"ssctl/bpf"
+
+	"ssctl/maps"
+	"ssctl/maps/summary"
+)
+
+// startupMeasures come from the counters of ssctl's own algorithms.
+var startupMeasures = slices.Concat(
+	delivery("100kb", "100 kB"), delivery("1mb", "1 MB"), delivery("10mb", "10 MB"),
+	[]measure{
+		{Measure: Measure{"slow_start_time", "time in slow start", Seconds}, observe: times("slow_start_time")},
+		{Measure: Measure{"retransmitting_flows", "flows that retransmitted", Share}, lowerIsBetter: true, observe: func(a ArmReading) map[int]observed {
+			return share(a.Counts["total.retransmitting_flows"], a.Counts["total.flows_closed"])
+		}},
+		{Measure: Measure{"retransmitted_segments", "retransmissions per flow", Segments}, lowerIsBetter: true, observe: retransmissions},
+		verdict("early", "early exits"), verdict("on_time", "exits on time"), verdict("overshoot", "overshooting exits"),
+	},
+)
+
+const reachedPrefix = "reached_"
+
+// delivery is a time, and the share of flows that were timed: if that differs, so do the flows behind the times.
+func delivery(mark, size string) []measure {
+	name := "deliver_" + mark
+	return []measure{
+		{Measure: Measure{name, "time to " + size, Seconds}, lowerIsBetter: true, observe: times(name)},
+		{Measure: Measure{reachedPrefix + mark, "flows timed to " + size, Share}, observe: func(a ArmReading) map[int]observed {
+			return share(histogram(a.Counts, name).Count, a.Counts["total.flows_started"])
+		}},
+	}
+}
+
+func histogram(c maps.Counts, name string) summary.Histogram {
+	all := bpf.Histograms()
+	return summary.ReadHistogram(c, all[slices.IndexFunc(all, func(h bpf.Histogram) bool { return h.Name == name })])
+}
+
+// times observes logarithms, whose sums the kernel keeps beside the buckets. So a few stalled
+// flows do not decide the result, and the buckets' width does not blur it.
+func times(name string) func(ArmReading) map[int]observed {
+	return func(a ArmReading) map[int]observed {
+		if a.Counts == nil {
+			return nil
+		}
+		n, prefix := float64(histogram(a.Counts, name).Count), "histogram."+name
+		return map[int]observed{0: {sample: sample{n, float64(a.Counts[prefix+".log_sum"]), float64(a.Counts[prefix+".log_square_sum"])}, cases: n}}
+	}
+}
+
+// p90 returns the upper bound of the bucket that holds that percentile.
+func p90(c maps.Counts, name string) float64 {
+	h, bounds := histogram(c, name), bpf.Bounds()
+	bucket := slices.IndexFunc(bounds, func(bound uint64) bool { return float64(h.AtMost(bound)) >= 0.9*float64(h.Count) })
+	return summary.InBaseUnit(h.Histogram, bounds[bucket])
+}
+
+func retransmissions(a ArmReading) map[int]observed {
+	c := a.Counts
+	return map[int]observed{0: {
+		sample: sample{float64(c["total.flows_closed"]), float64(c["total.retransmitted_segments"]), float64(c["total.retransmitted_segments_squared"])},
+		cases:  float64(min(c["total.retransmitting_flows"], c["total.flows_closed"])),
+	}}
+}
+
+func verdict(name, title string) measure {
+	return measure{Measure: Measure{"verdict_" + name, title, Share}, observe: func(a ArmReading) map[int]observed {
+		return share(a.Counts["verdict."+name], summary.Sum(summary.Group(a.Counts, "verdict"))-a.Counts["verdict.unknown"])
+	}}
+}

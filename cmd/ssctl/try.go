@@ -1,0 +1,226 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"ssctl/bpf"
+	"ssctl/config"
+	"ssctl/internal/text/invalid"
+	"ssctl/internal/text/units"
+)
+
+const tryHelp = `Give a share of the connections that this host accepts to an algorithm, and the rest to the present
+default. Loopback is left out. 'ssctl compare' then shows which does better.
+
+Repeating the command changes what its flags name, and keeps the rest. A new share counts from zero.
+Against bbr, the algorithm gets avoidance=bbr, so that only the start differs.
+
+The trial lasts until --stop or a reboot. --print-config shows the file that does the same, and
+lasts. Where a file owns the policy already, the command says what to add to it.`
+
+const tryExamples = `  ssctl try glide
+  ssctl try glide --share 20% --port 443 --guard
+  ssctl try --print-config
+  ssctl try --stop`
+
+const eitherDirection = "either"
+
+type tryOptions struct {
+	config.Trial
+	flags                          *pflag.FlagSet
+	share, direction               string
+	timeMargin, lossMargin         string
+	guarded, stop, onlyPrintConfig bool
+}
+
+func tryCommand(e *env) *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "try [ALGORITHM]", Short: "Try an algorithm on a share of the traffic, against the present default", Long: tryHelp, Example: tryExamples,
+		Args: atMostOneArgument, ValidArgsFunction: firstOnly(completeAlgorithms),
+	}
+	f, usual := cmd.Flags(), bpf.DefaultGuard()
+	o := tryOptions{flags: f}
+	f.StringVar(&o.share, "share", "5%", "give it this `PERCENTAGE` of the connections")
+	f.StringSliceVar(&o.Ports, "port", nil, "take only connections to this `PORT` or range; may be repeated")
+	f.StringSliceVar(&o.Destinations, "destination", nil, "take only peers in this `PREFIX`; may be repeated")
+	f.StringVar(&o.direction, "direction", string(bpf.Accepted), "take the connections of this `KIND`: accepted, outgoing or either")
+	f.StringVar(&o.Against, "against", "", "compare with `CC` in place of the present default")
+	f.StringArrayVar(&o.Set, "set", nil, "give a parameter a value, as `KEY=VALUE`; may be repeated")
+	f.StringVar(&o.As, "as", "", "register the algorithm under `NAME` in place of its own")
+	f.StringVar(&o.Policy, "policy", "", "register the policy under `NAME` in place of auto")
+	f.BoolVar(&o.guarded, "guard", false, "withdraw the algorithm if it is found worse; see 'ssctl guard --help'")
+	f.StringVar(&o.timeMargin, "time-margin", formatShare(usual.Time), "guard it, and allow this `PERCENTAGE` more time")
+	f.StringVar(&o.lossMargin, "loss-margin", formatShare(usual.Loss), "guard it, and allow this `PERCENTAGE` more of all bytes to be resent")
+	f.BoolVar(&o.onlyPrintConfig, "print-config", false, "print the equivalent configuration file, and change nothing")
+	f.BoolVar(&o.stop, "stop", false, "end the trial, and put everything back")
+	for _, flag := range []string{"port", "destination", "as", "policy", "time-margin", "loss-margin"} {
+		completeFlag(cmd, flag, cobra.NoFileCompletions)
+	}
+	completeFlag(cmd, "share", cobra.FixedCompletions([]string{"1%", "5%", "20%", "50%"}, noFiles))
+	completeFlag(cmd, "direction", cobra.FixedCompletions([]string{string(bpf.Accepted), string(bpf.Outgoing), eitherDirection}, noFiles))
+	completeFlag(cmd, "against", cobra.FixedCompletions([]string{"bbr", "cubic", "reno"}, noFiles))
+	completeFlag(cmd, "set", completeLoadAssignment)
+	cmd.RunE = func(_ *cobra.Command, args []string) error {
+		if len(args) > 0 {
+			o.CC = args[0]
+		}
+		if o.stop {
+			return o.runStop(e, cmd)
+		}
+		return o.run(e)
+	}
+	return cmd
+}
+
+func formatShare(share float64) string { return fmt.Sprintf("%.6g%%", 100*share) }
+
+func parseShareFlag(flag, text string) (float64, error) {
+	share, err := units.ParseShare(text)
+	if err != nil {
+		return 0, invalid.Errorf("--%s: %w", flag, err)
+	}
+	return share, nil
+}
+
+// trial returns the running trial with the flags on top, or else a new one.
+func (o tryOptions) trial(running *config.Trial) (t config.Trial, err error) {
+	t = o.Trial
+	if t.Share, err = parseShareFlag("share", o.share); err != nil {
+		return t, err
+	}
+	if t.Direction = bpf.Direction(o.direction); o.direction == eitherDirection {
+		t.Direction = ""
+	} else if t.Direction != bpf.Accepted && t.Direction != bpf.Outgoing {
+		return t, invalid.Errorf("%q is no direction; use accepted, outgoing or either", o.direction)
+	}
+	switch {
+	case running == nil && t.CC == "":
+		return t, invalid.Errorf("no trial is running; name an algorithm, as in 'ssctl try glide'")
+	case running == nil:
+	case !slices.Contains([]string{"", running.CC, running.Name()}, t.CC), t.As != "" && t.As != running.Name(), t.Policy != "" && t.Policy != running.Policy:
+		return t, invalid.Errorf("%s is being tried, by the policy %s; run 'ssctl try --stop' first", running.Name(), running.Policy)
+	default:
+		t = o.onTopOf(*running, t)
+	}
+	t.Guard, err = o.guard(t.Guard)
+	return t, err
+}
+
+func (o tryOptions) onTopOf(t, given config.Trial) config.Trial {
+	if o.flags.Changed("share") {
+		t.Share = given.Share
+	}
+	if o.flags.Changed("direction") {
+		t.Direction = given.Direction
+	}
+	if o.flags.Changed("port") {
+		t.Ports = given.Ports
+	}
+	if o.flags.Changed("destination") {
+		t.Destinations = given.Destinations
+	}
+	t.Against = cmp.Or(given.Against, t.Against)
+	t.Set = append(slices.DeleteFunc(t.Set, func(old string) bool {
+		key, _, _ := strings.Cut(old, "=")
+		return slices.ContainsFunc(given.Set, func(assignment string) bool { return strings.HasPrefix(assignment, key+"=") })
+	}), given.Set...)
+	return t
+}
+
+func (o tryOptions) guard(running *bpf.Guard) (_ *bpf.Guard, err error) {
+	hasMargin := o.flags.Changed("time-margin") || o.flags.Changed("loss-margin")
+	switch off := o.flags.Changed("guard") && !o.guarded; {
+	case off && hasMargin:
+		return nil, invalid.Errorf("a margin is for the guard; leave out either it or --guard=false")
+	case off, running == nil && !o.guarded && !hasMargin:
+		return nil, nil
+	}
+	guard := *cmp.Or(running, new(bpf.DefaultGuard()))
+	if o.flags.Changed("time-margin") {
+		guard.Time, err = parseShareFlag("time-margin", o.timeMargin)
+	}
+	if o.flags.Changed("loss-margin") && err == nil {
+		guard.Loss, err = parseShareFlag("loss-margin", o.lossMargin)
+	}
+	return &guard, err
+}
+
+func (o tryOptions) run(e *env) error {
+	running, err := config.RunningTrial(e.host())
+	if err != nil {
+		return err
+	}
+	t, err := o.trial(running)
+	if err != nil {
+		return err
+	}
+	if o.onlyPrintConfig {
+		text, err := t.YAML(e.host())
+		_, _ = fmt.Fprint(e.stdout, text)
+		return err
+	}
+	result, err := t.Start(e.ctx, e.host())
+	if err != nil {
+		return err
+	}
+	for _, outcome := range result.Outcomes {
+		e.noteLeftovers(outcome)
+	}
+	restarted := running != nil && slices.ContainsFunc(result.Changes, func(c config.Change) bool {
+		return c.Action == config.Restart || c.Action == config.Rule && strings.HasPrefix(c.Detail, "-")
+	})
+	return e.reportTrial(result.Default, restarted)
+}
+
+func (e *env) reportTrial(policyName string, restarted bool) error {
+	policy, err := e.host().Policy(policyName)
+	if err != nil {
+		return err
+	}
+	rule := policy.Rules[0]
+	arm, baseline := rule.Arms[0], rule.Arms[1]
+	name := arm.Name
+	if len(arm.Parameters) > 0 {
+		name += " (" + strings.Join(arm.Parameters, " ") + ")"
+	}
+	e.printf("Trying %s on %s of the connections with %v, against %s.", name, formatShare(float64(arm.Weight)/float64(arm.Weight+baseline.Weight)), rule.Match, baseline.Name)
+	if rule.Guard != nil {
+		e.printf("The guard withdraws it if it takes over %s more time, or resends over %s more of its bytes.", formatShare(rule.Guard.Time), formatShare(rule.Guard.Loss))
+	}
+	if restarted {
+		e.notef("The trial has changed, and counts from zero.")
+	}
+	e.notePolicy(policy)
+	e.noteIdleGuard(policy)
+	e.notef("'ssctl compare' shows the result, and 'ssctl try --stop' puts everything back.")
+	return nil
+}
+
+func (o tryOptions) runStop(e *env, cmd *cobra.Command) (err error) {
+	cmd.LocalFlags().VisitAll(func(flag *pflag.Flag) {
+		if flag.Changed && flag.Name != "stop" {
+			err = invalid.Errorf("--stop takes no --%s", flag.Name)
+		}
+	})
+	if err != nil {
+		return err
+	}
+	if running, err := config.RunningTrial(e.host()); err == nil && running != nil && !slices.Contains([]string{"", running.CC, running.Name()}, o.CC) {
+		return invalid.Errorf("%s is being tried, not %q; leave out the name to stop that", running.Name(), o.CC)
+	}
+	outcomes, err := config.StopTrial(e.ctx, e.host())
+	if err != nil {
+		return err
+	}
+	if len(outcomes) == 0 {
+		e.printf("No trial from 'ssctl try' is running.")
+	}
+	e.reportOutcomes(outcomes...)
+	return nil
+}

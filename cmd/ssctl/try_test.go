@@ -1,0 +1,207 @@
+package main
+
+import (
+	"net"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"ssctl/cmd/ssctl/internal/trial"
+	"ssctl/internal/testing/hosttest"
+	"ssctl/internal/testing/kerneltest"
+	"ssctl/internal/testing/must"
+	"ssctl/lab/emulator"
+)
+
+const (
+	defaultKey = "net.ipv4.tcp_congestion_control"
+	ownNames   = " --as $a --policy $p"
+)
+
+func newTrialHost(t *testing.T) *configured {
+	c := newConfigured(t)
+	c.NS.SetSysctl(t, defaultKey, "reno")
+	return c
+}
+
+// serve starts a server behind a link, in a namespace whose default is the policy.
+func (c *configured) serve(path emulator.Path) *hosttest.Server {
+	link := hosttest.NewLink(c.t, path)
+	must.OK(c.t, link.Sender.Sysctl(defaultKey, c.expand("$p")))
+	return hosttest.Listen(c.t, link, net.ListenConfig{}).Serve()
+}
+
+func (c *configured) refuses(stdin, line, part string) {
+	c.t.Helper()
+	if got := c.run(stdin, line); got.status != exitUsage || !strings.Contains(got.stderr, part) {
+		c.t.Errorf("ssctl %s: status %d, want %q in\n%s", line, got.status, part, got.stderr)
+	}
+}
+
+func (c *configured) notes(stdin, line, part string) bool {
+	return strings.Contains(c.run(stdin, line).stderr, part)
+}
+
+func (c *configured) expectNothingLeft() {
+	c.t.Helper()
+	if names, now := must.Get(c.Names()), c.NS.Sysctl(c.t, defaultKey); len(names) > 0 || now != "reno" {
+		c.t.Errorf("%v are loaded, and the default is %s", names, now)
+	}
+}
+
+// A busy machine adds noise to both arms. That can delay the finding, which the test waits for.
+func TestTryFindsGlideFasterThanTheKernelsCubicForASecondResponse(t *testing.T) {
+	const mostBatches = 20
+	kerneltest.JoinTimedCgroup(t)
+	c := newTrialHost(t)
+	c.expect("", "try glide --share 50% --against cubic"+ownNames, "Trying $a on 50% of the connections")
+	c.expect("", "compare", "No connection has reached the trial")
+	server := c.serve(emulator.Path{Rate: 100e6, RTT: 20 * time.Millisecond, Buffer: 250e3})
+	for batch := 0; !strings.Contains(c.expect("", "compare"), "% faster than cubic ("); batch++ {
+		if batch == mostBatches {
+			t.Fatal(c.expect("", "compare"))
+		}
+		server.FetchMany(200, 8, 300, 25_000)
+	}
+	t.Log("\n" + c.expect("", "compare", "raise its share", "Start-up can affect the", "responses up to one initial window", "responses up to 100 kB"))
+
+	// One reading, saved twice and merged with a later one, counts once.
+	early := filepath.Join(t.TempDir(), "early.json")
+	must.OK(t, os.WriteFile(early, []byte(c.expand(c.expect("", "compare -o json"))), 0o600))
+	server.FetchMany(10, 8, 300)
+	late := c.expect("", "compare -o json")
+	merged := decodeOutput[trial.Document](c, late, "compare - "+early+" "+early).Trials[0]
+	if flows := merged.Arms[0].Flows + merged.Arms[1].Flows; flows%200 != 10 || len(merged.Readings) != 1 {
+		t.Errorf("got %d flows from %d readings", flows, len(merged.Readings))
+	}
+}
+
+func TestTheGuardWithdrawsAHobbledArmUntilItIsReinstated(t *testing.T) {
+	const mostBatches = 20
+	kerneltest.JoinTimedCgroup(t)
+	c := newTrialHost(t)
+	c.expect("", "try hystartpp --set pacing=off --set l=1 --share 50% --guard"+ownNames, "over 10% more time")
+	file := c.expect("", "try --print-config", "guard: {time: 10%, loss: 1%}")
+	// With one ACK a round, l=1 adds a segment a round where Reno doubles.
+	server := c.serve(emulator.Path{Rate: 1e9, RTT: 100 * time.Millisecond, Buffer: 20e6, Batch: 50 * time.Millisecond, Thin: true})
+	done := make(chan error, 1)
+	for batch := 0; !strings.Contains(c.expect("", "guard --dry-run"), "Would withdraw $a"); batch++ {
+		if batch == mostBatches {
+			t.Fatal(c.expect("", "compare"))
+		}
+		server.FetchMany(80, 80, 110_000)
+	}
+	const open = 20
+	for range open {
+		go func() {
+			_, err := server.Fetch(60_000, 1)
+			done <- err
+		}()
+	}
+	c.expect("", "guard", "Withdrew $a from rule try of $p, because it was", "% slower than reno")
+	for range open {
+		must.OK(t, <-done)
+	}
+
+	handed := func() uint64 { return must.Get(c.Policy(c.expand("$p"))).Rules[0].Arms[0].Handed }
+	gets := func() bool {
+		before := handed()
+		server.FetchMany(40, 40, 1)
+		return handed() > before
+	}
+	c.expect("", "status", "the guard withdrew $a", "% slower than reno", "ssctl guard --reinstate $a")
+	c.expect("", "compare", "$a has been withdrawn")
+	if gets() || strings.Contains(c.expect("", "guard"), "Withdrew") {
+		t.Error("the arm is still in the trial")
+	}
+	// A reboot loses all that is pinned.
+	c.UnloadAll()
+	if !c.notes(strings.Replace(file, "$a: 50", "$a: 90", 1), "apply -f -", "$a stays withdrawn") {
+		t.Error("apply said nothing of the withdrawal")
+	}
+	must.OK(t, server.Link.Sender.Sysctl(defaultKey, c.expand("$p")))
+	if gets() {
+		t.Error("the arm is back after a reboot")
+	}
+	c.expect("", "guard --reinstate $a", "is reinstated")
+	if !gets() {
+		t.Error("the reinstated arm gets nothing")
+	}
+	c.expect("", "guard --reinstate $a", "is not withdrawn")
+}
+
+func TestRepeatingTryChangesOnlyWhatItNamesAndStopPutsAllBack(t *testing.T) {
+	c := newTrialHost(t)
+	c.expect("", "try classic --set pacing=on --port 443,8000-8099 --destination ::/0 --time-margin 25%"+ownNames, "on 5% of", "against reno")
+	c.expect("", "try classic --share 0.5%", "$a (pacing=on) on 0.5% of the connections with destination=::/0 local_port=443,8000-8099 direction=accepted loopback=false", "over 25% more time")
+	id := must.Get(c.Policy(c.expand("$p"))).Rules[0].Arms[0].ID
+	if text := c.expect("", "try --guard=false"); strings.Contains(text, "guard") || must.Get(c.Policy(c.expand("$p"))).Rules[0].Arms[0].ID != id {
+		t.Errorf("dropping the guard failed, or began a new trial: %s", text)
+	}
+	c.expect("", "apply -f -", "Nothing to change")
+	c.refuses("", "try hystart", "run 'ssctl try --stop' first")
+	c.refuses("", "try --stop --share 1%", "takes no --share")
+	c.expect("", "try --stop", "Unloaded $p", "is reno again", "Unloaded $a")
+	c.expectNothingLeft()
+	c.expect("", "try --stop", "No trial")
+}
+
+func TestThePrintedFileTakesTheTrialOverAsItIs(t *testing.T) {
+	c := newTrialHost(t)
+	const command = "try classic --set pacing=on --direction outgoing --port 80 --destination 2001:db8::/32,192.0.2.1 --guard" + ownNames
+	file := c.expect("", command+" --print-config")
+	c.expectNothingLeft()
+	c.expect("", command, "remote_port=80")
+	for _, change := range decodeOutput[applyDocument](c, file, "apply -f -").Changes {
+		if change.Action != "adopt" {
+			t.Errorf("the file differs in %+v:\n%s", change, file)
+		}
+	}
+	if got := c.run("", "try hystart --as $b --share 10%"); got.status != exitFailed || !strings.Contains(got.stderr, "split: {$b: 10, reno: 90}") {
+		t.Errorf("where a file owns the policy: %+v", got)
+	}
+	c.expect("", "try --stop", "No trial")
+	c.expect("", "apply -f -", "unload $p")
+	c.expectNothingLeft()
+}
+
+func TestTryLeavesWhatWasLoadedByHand(t *testing.T) {
+	c := newTrialHost(t)
+	c.expect("", "load classic --as $a --set pacing=on")
+	c.expect("", "try $a --policy $p", "Trying $a (pacing=on)")
+	c.expect("", "try --stop")
+	c.expect("", "unload $a", "Unloaded $a")
+}
+
+func TestARefusedTryChangesNothing(t *testing.T) {
+	c := newTrialHost(t)
+	for flags, part := range map[string]string{
+		"--share 0": "both arms", "--share 100%": "both arms", "--share 5": "--share", "--port 0": "is no port", "--destination 192.0.2.1/8": "did you mean",
+		"--direction in": "is no direction", "--against nothing": "neither loaded nor in the kernel", "--against $a": "against itself",
+		"--set pace=on": "no parameter", "--time-margin 200%": "more than 100%", "--policy reno": "--policy", "--policy $a": "",
+	} {
+		c.refuses("", "try classic"+ownNames+" "+flags, part)
+	}
+	c.refuses("", "try gilde", `did you mean "glide"`)
+	c.refuses("", "try", "name an algorithm")
+	t.Setenv("SSCTL_CGROUP", t.TempDir())
+	if got := c.run("", "try classic"+ownNames); got.status != exitFailed || !strings.Contains(got.stderr, "is no directory of cgroup v2") {
+		t.Errorf("without a cgroup: %+v", got)
+	}
+	c.expectNothingLeft()
+}
+
+func TestAPolicyThatNothingSelectsIsPointedOut(t *testing.T) {
+	const file, warning = "policy: {name: $p, rules: [{use: reno}]}\n", "$p is not the default anywhere"
+	c := newTrialHost(t)
+	for _, line := range []string{"apply -f -", "status", "policy"} {
+		if !c.notes(file, line, warning) {
+			t.Errorf("%s does not warn", line)
+		}
+	}
+	if c.notes(file+"default: $p", "apply -f -", warning) {
+		t.Error("the default is warned of")
+	}
+}
