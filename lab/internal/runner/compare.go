@@ -83,7 +83,8 @@ func Compare(ctx context.Context, plan Plan) (_ *outcome.Comparison, err error) 
 	if onlyTraffic {
 		// Runs of one path would otherwise all reach their largest response at the same moment.
 		rand.New(rand.NewPCG(plan.Seed, 0)).Shuffle(len(jobs), func(i, j int) { jobs[i], jobs[j] = jobs[j], jobs[i] })
-		order.spacing = linkSetUp
+		// Each pass lasts as long as its slowest run, and a disturbed run moves a mean of hundreds little.
+		order.spacing, order.attempts = linkSetUp, 2
 	}
 	if err := order.complete(ctx, jobs); err != nil {
 		return nil, err

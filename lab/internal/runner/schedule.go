@@ -31,6 +31,7 @@ type job struct {
 // schedule makes runs in order, several at once if the machine has room for them.
 type schedule struct {
 	parallel int
+	attempts int           // the usual number if zero
 	spacing  time.Duration // between the starts of runs
 	progress func(done, total int)
 
@@ -41,7 +42,7 @@ type schedule struct {
 // complete makes all runs, and then repeats those that the machine disturbed: later, when a busy
 // spell may be over, and half as many at once. Of a run that stays disturbed it keeps the least so.
 func (s *schedule) complete(ctx context.Context, jobs []job) error {
-	for attempt := 0; attempt < attempts && len(jobs) > 0; attempt++ {
+	for attempt := 0; attempt < cmp.Or(s.attempts, attempts) && len(jobs) > 0; attempt++ {
 		s.count(0, len(jobs))
 		if err := s.pass(ctx, jobs, attempt); err != nil {
 			return err

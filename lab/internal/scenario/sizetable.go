@@ -79,10 +79,10 @@ func (t *sizeTable) add(line string) error {
 
 // parseSize and parsePause quote only what starts as a number, since a wrong column may hold URLs.
 func (t *sizeTable) parseSize(cell string) (int64, error) {
-	switch {
+	switch unit, _ := units.ParseSize("1" + t.size.unit); {
 	case !startsDigit.MatchString(cell):
 		return 0, errors.New("its size is missing, or is not a number; write it like 15kB")
-	case t.size.unit == "B" && inThousands.MatchString(cell):
+	case unit == 1 && inThousands.MatchString(cell):
 		return 0, fmt.Errorf("the point in %q is ambiguous; write nothing between thousands", cell)
 	}
 	return sizeWithin(1, traffic.MostBytes)(withUnit(cell, t.size.unit))

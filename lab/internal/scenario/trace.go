@@ -92,7 +92,7 @@ func parseDelayTrace(text string) ([]time.Duration, error) {
 var (
 	decimal = regexp.MustCompile(`^\d+(\.\d*)?([eE][+-]?\d+)?$`)
 	// spreadsheetError, such as #DIV/0!, would pass for a comment and shift all later slots.
-	spreadsheetError = regexp.MustCompile(`^\s*#([A-Z/0]+[!?]|N/A)\s*([,;\t]|$)`)
+	spreadsheetError = regexp.MustCompile(`(^|[,;\t])\s*#([A-Z/0]+[!?]|N/A)\s*([,;\t]|$)`)
 )
 
 func withoutComment(line string) string {

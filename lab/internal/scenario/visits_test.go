@@ -105,6 +105,8 @@ func TestABadTableOfSizesIsRefusedWithItsLineAndNoURL(t *testing.T) {
 		"1500,200\n":                          `line 1: the pause "200" has no unit`,
 		"1kB,0\n15.000,0\n":                   "line 2: the point",
 		"1kB,0\n\"15,000\",0\n":               "line 2: the comma",
+		"size_bytes;pause_ms\n15.000;0\n":     "line 2: the point",
+		"1kB,#DIV/0!,a\n":                     "line 1: its pause",
 		"1kB,0\n0,1s\n":                       "line 2",
 		"1kB,0\nhttps://secret.example/,1s\n": "line 2: its size",
 		"1kB,https://secret.example/\n":       "line 1: its pause",

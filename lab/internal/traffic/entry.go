@@ -101,7 +101,7 @@ func (e *entry) multiplexed() bool {
 
 func (e *entry) started() (time.Time, error) {
 	for _, zone := range []string{"Z07:00", "Z0700", ""} {
-		if at, err := time.Parse("2006-01-02T15:04:05"+zone, e.StartedDateTime); err == nil {
+		if at, err := time.Parse("2006-01-02T15:04:05"+zone, strings.Replace(e.StartedDateTime, " ", "T", 1)); err == nil {
 			return at, nil
 		}
 	}

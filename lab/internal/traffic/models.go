@@ -18,7 +18,7 @@ type model struct {
 	draw   func(dice *rand.Rand, rate int64) []Request
 }
 
-var models = map[string]model{"web": {6, web}, "video": {2, video}, "api": {3, api}, "pages": {3, page}}
+var models = map[string]model{"web": {6, web}, "video": {2, video}, "api": {3, api}, "pages": {2, page}}
 
 // Models returns the names of the built-in kinds of traffic.
 func Models() []string { return slices.Sorted(maps.Keys(models)) }
@@ -79,20 +79,29 @@ func page(dice *rand.Rand, rate int64) []Request {
 	return head(pages()[dice.IntN(len(pages()))], carried(rate, longestPage))
 }
 
-// replay turns a recording into requests that follow the path under test, not the recorded one. Recordings
-// do not say what caused a request, so each waits for the response that ended last before it began.
+// longestWave keeps a busy recording from becoming a chain of hundreds of round trips.
+const longestWave = 200 * time.Millisecond
+
+// replay turns a recording into requests that follow the path under test, not the recorded one. Recordings do not say
+// what caused a request. So they are cut into waves, each of which waits for the response that ended last before it.
+// A wave begins when the last has gone on for long enough, or when no response is outstanding.
 func replay(fetches []measured.Fetch, longestPause time.Duration) []Request {
 	slices.SortStableFunc(fetches, func(a, b measured.Fetch) int { return cmp.Compare(a.Start, b.Start) })
 	requests, connections := make([]Request, len(fetches)), numbering[int]{}
+	after, since := Arrival, fetches[0].Start
+	waveStart, busyUntil := since, since
 	for i, fetch := range fetches {
-		after, since := Arrival, fetches[0].Start
-		for j, earlier := range fetches[:i] {
-			if earlier.End > since && earlier.End <= fetch.Start {
-				after, since = j, earlier.End
+		if fetch.Start >= min(waveStart+longestWave, busyUntil) {
+			waveStart = fetch.Start
+			for j, earlier := range fetches[:i] {
+				if earlier.End > since && earlier.End <= waveStart {
+					after, since = j, earlier.End
+				}
 			}
 		}
+		busyUntil = max(busyUntil, fetch.End)
 		requests[i] = Request{
-			Connection: connections.of(fetch.Connection), After: after, Pause: min(fetch.Start-since, longestPause),
+			Connection: connections.of(fetch.Connection), After: after, Pause: min(waveStart-since, longestPause) + fetch.Start - waveStart,
 			Pipelined: fetch.Multiplexed, Bytes: fetch.Bytes,
 		}
 	}

@@ -15,6 +15,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"ssctl/internal/testing/must"
+	"ssctl/lab/internal/measured"
 )
 
 const ms = time.Millisecond
@@ -169,4 +170,15 @@ func FuzzHAR(f *testing.F) {
 		}
 		wantPlayable(t, requests)
 	})
+}
+
+func TestRequestsOfOneWaveWaitForTheSameResponse(t *testing.T) {
+	var fetches []measured.Fetch
+	for _, span := range [][2]int{{0, 50}, {60, 900}, {61, 70}, {80, 90}, {260, 300}, {5000, 5001}} {
+		fetches = append(fetches, measured.Fetch{Start: time.Duration(span[0]) * ms, End: time.Duration(span[1]) * ms})
+	}
+	want := []Request{{After: Arrival}, {Pause: 10 * ms}, {Pause: 11 * ms}, {Pause: 30 * ms}, {After: 3, Pause: 170 * ms}, {After: 1, Pause: time.Second}}
+	if diff := cmp.Diff(want, replay(fetches, time.Second)); diff != "" {
+		t.Error(diff)
+	}
 }
