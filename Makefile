@@ -13,7 +13,7 @@ build:
 run: build
 	@scripts/demo bin/ssctl
 
-bench: build
+bench: build deps
 	$(GO) run ./lab/internal/results -ssctl bin/ssctl -traces '$(TRACES)' -only '$(ONLY)' $(if $(QUICK),-quick)
 
 cost:

@@ -33,7 +33,7 @@ events { worker_connections 1000; }
 http {
 	access_log off;
 	client_body_temp_path .; proxy_temp_path .; fastcgi_temp_path .; uwsgi_temp_path .; scgi_temp_path .;
-	types { text/html html; text/css css; text/javascript js; }
+	types { text/html html; text/css css; text/javascript js; image/svg+xml svg; }
 	default_type application/octet-stream;
 	sendfile on;
 	server {

@@ -32,6 +32,7 @@ var sections = []section{
 	{"search", "SEARCH", measureSearch},
 	{"rapidstart", "Rapid Start", measureRapidStart},
 	{"resume", "Careful Resume", measureResume},
+	{"browser", "A real browser", measureBrowser},
 	{"load", "Loading", measureLoad},
 	{"plots", "Plots", drawPlots},
 }
@@ -112,6 +113,8 @@ func (o *options) check(chosen []section) (err error) {
 		switch one.name {
 		case "core":
 			_, err = readBlock(o.path(readme), headlineBlock)
+		case "browser":
+			err = findBrowserPrograms()
 		case "traces":
 			_, err = findTraces(o.traces)
 		}
