@@ -110,6 +110,7 @@ linters:
   exclusions:
     presets: [std-error-handling]
     rules:
+      - {path: ^lab/internal/results/, linters: [depguard], text: ssctl/internal/testing/} # "make bench" stands beside the product, like the tests
       - {path: ^loader/, linters: [staticcheck], text: "SA1019.*the loader's means"} # deprecated for all but the loader
 
 formatters:

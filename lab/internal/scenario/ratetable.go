@@ -104,8 +104,8 @@ func setRateTable(path *emulator.Path, text string) error {
 	}
 	period := 2*steps[len(steps)-1].At - steps[len(steps)-2].At
 	bits, until := 0.0, period
-	for i := len(steps) - 1; i >= 0; i-- {
-		bits, until = bits+float64(steps[i].Rate)*(until-steps[i].At).Seconds(), steps[i].At
+	for _, step := range slices.Backward(steps) {
+		bits, until = bits+float64(step.Rate)*(until-step.At).Seconds(), step.At
 	}
 	mean := int64(bits/period.Seconds() + 0.5)
 	if mean < leastRate {
