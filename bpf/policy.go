@@ -20,7 +20,7 @@ func PolicyOutcomes() []Term {
 	return []Term{
 		{"handed", "went to the target that a rule chose"},
 		{"unmatched", "matched no rule, and went to cubic, or to reno without that"},
-		{"missing_target", "its rule chose a name that is not registered, and it went to cubic, or to reno without that"},
+		{"missing_target", "its rule chose a congestion control that is not registered, and it went to cubic, or to reno without that"},
 		{"kept", "the kernel refused every hand-over, as on a route with a locked congctl, and it runs as Reno"},
 	}
 }

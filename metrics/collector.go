@@ -25,9 +25,9 @@ type collector struct {
 	parameter, choice                           *metric
 }
 
-// NewCollector exports the counters, parameters and state of every name that is loaded at the time
+// NewCollector exports the counters, parameters and state of everything that is loaded at the time
 // of a scrape. It keeps nothing open in between, and looks at no socket. It needs no capability,
-// only the right to read the pins. A name that it cannot read is reported to host.Notify.
+// only the right to read the pins. What it cannot read is reported to host.Notify.
 func NewCollector(host loader.Host) prometheus.Collector { return newCollector(host) }
 
 func newCollector(host loader.Host) *collector {
@@ -35,12 +35,12 @@ func newCollector(host loader.Host) *collector {
 	c.counts = newCountMetrics(&c.catalogue, "", "cc", "algorithm")
 	c.parameter = c.add(gauge, "parameter", "A parameter's value: seconds for a time, 1 for on, 0 for off, auto or unlimited.", "cc", "algorithm", "key")
 	c.choice = c.add(gauge, "parameter_choice", "1 for the word that a parameter is set to.", "cc", "algorithm", "key", "value")
-	c.info = c.add(gauge, "cc_info", "1 for each loaded name, with its code's build and the version that loaded it.", "cc", "algorithm", "build", "version")
-	c.registered = c.add(gauge, "registered", "Whether sockets can select the name.", "cc", "algorithm")
-	c.isDefault = c.add(gauge, "default", "Whether the name is the default in the exporter's network namespace.", "cc", "algorithm")
+	c.info = c.add(gauge, "cc_info", "1 for each loaded congestion control, with its code's build and the version that loaded it.", "cc", "algorithm", "build", "version")
+	c.registered = c.add(gauge, "registered", "Whether sockets can select the congestion control.", "cc", "algorithm")
+	c.isDefault = c.add(gauge, "default", "Whether the congestion control is the default in the exporter's network namespace.", "cc", "algorithm")
 	c.outdated = c.add(gauge, "outdated", "Whether the loaded code differs from the exporter's build of it.", "cc", "algorithm")
 	c.reno = c.add(gauge, "reno_fallback", "Whether flows go on as Reno because the kernel offers no CUBIC.", "cc", "algorithm")
-	c.readable = c.add(gauge, "readable", "Whether the exporter could read all of the name's state. If not, its log says why.", "cc")
+	c.readable = c.add(gauge, "readable", "Whether the exporter could read all of the congestion control's state. If not, its log says why.", "cc")
 	c.defaultName = c.add(gauge, "default_info", "1 for the default in the exporter's network namespace, ssctl's or not.", "cc")
 	c.build = c.add(gauge, "build_info", "1, with the exporter's version.", "version", "goversion")
 	c.policy = newPolicyMetrics(&c.catalogue)
@@ -62,7 +62,7 @@ func (c *collector) Collect(out chan<- prometheus.Metric) {
 	if err == nil {
 		s.with(defaultName).send(c.defaultName, 1)
 	} else {
-		errs = append(errs, fmt.Errorf("cannot tell which name is the default: %w", err))
+		errs = append(errs, fmt.Errorf("cannot tell which congestion control is the default: %w", err))
 	}
 	for _, name := range names {
 		err := c.collectName(s, name, defaultName)

@@ -58,7 +58,7 @@ func newFlowCollector(host loader.Host, filter flows.Filter, limit uint) *flowCo
 	always(counter, "retransmitted_bytes_total", "Bytes sent again.", func(f *flows.Flow) float64 { return float64(f.BytesRetransmitted) })
 	c.matched = c.add(gauge, "listing_flows", "Flows found, before the limit was applied.")
 	c.unreachable = c.add(gauge, "listing_unreachable_namespaces", "Network namespaces that the exporter saw but could not enter.")
-	c.unreadable = c.add(gauge, "listing_unreadable_names", "Loaded names whose flows were left out. The log says why.")
+	c.unreadable = c.add(gauge, "listing_unreadable_names", "Loaded congestion controls whose flows were left out. The log says why.")
 	return c
 }
 

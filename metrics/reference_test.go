@@ -99,7 +99,7 @@ func reference() string {
 	p.text("What `ssctl serve` exports, besides the usual `go_` and `process_` metrics.\n" +
 		"[Monitoring](monitoring.md) explains how to run it and how to read the numbers.")
 	p.text("## Counts")
-	p.text("On `/metrics`. Each also has the labels `cc`, the registered name, and `algorithm`, the code behind it.")
+	p.text("On `/metrics`. Each also has the labels `cc`, the registered congestion control, and `algorithm`, the code behind it.")
 	p.families(counts, "cc", "algorithm")
 	p.text("## State")
 	p.text("On `/metrics`.")

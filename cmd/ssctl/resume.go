@@ -29,8 +29,8 @@ func resumeCommand(e *env) *cobra.Command {
 
 func resumeListCommand(e *env) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "list [NAME...]", Short: "Show the saved paths of some or all names", ValidArgsFunction: e.completeLoaded,
-		Long: "Show the saved paths of some or all names. BYTES is what a path carried in one minimum RTT.",
+		Use: "list [NAME...]", Short: "Show the saved paths of some or all congestion controls", ValidArgsFunction: e.completeLoaded,
+		Long: "Show the saved paths of some or all congestion controls. BYTES is what a path carried in one minimum RTT.",
 	}
 	output := outputFlag(cmd)
 	cmd.RunE = func(_ *cobra.Command, names []string) error {
@@ -74,7 +74,7 @@ func savedPathState(p loader.SavedPath) string {
 
 func resumeFlushCommand(e *env) *cobra.Command {
 	return &cobra.Command{
-		Use: "flush [NAME...]", Short: "Forget the saved paths of some or all names", ValidArgsFunction: e.completeLoaded,
+		Use: "flush [NAME...]", Short: "Forget the saved paths of some or all congestion controls", ValidArgsFunction: e.completeLoaded,
 		RunE: func(_ *cobra.Command, names []string) error {
 			return e.host().Update(e.ctx, func(s *loader.Session) error {
 				flushed, err := s.FlushPaths(names...)

@@ -1,4 +1,4 @@
-# Recording and alerting rules for the metrics of "ssctl serve". Each holds for one host and one name.
+# Recording and alerting rules for the metrics of "ssctl serve". Each holds for one host and one congestion control.
 groups:
   - name: ssctl.shares
     interval: 1m
@@ -68,7 +68,7 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: "{{ $labels.cc }} is no longer the default on {{ $labels.instance }}, nor is any other of ssctl's names."
+          summary: "{{ $labels.cc }} is no longer the default on {{ $labels.instance }}, nor is any other of ssctl's congestion controls."
           description: "Look for whatever sets net.ipv4.tcp_congestion_control there."
 
       - alert: SsctlExporterDown
@@ -110,7 +110,7 @@ groups:
           severity: warning
         annotations:
           summary: "Rule {{ $labels.rule }} on {{ $labels.instance }} cannot hand connections to {{ $labels.cc }}."
-          description: "Load that name, or change the rule."
+          description: "Load that congestion control, or change the rule."
       - alert: SsctlArmWithdrawn
         expr: ssctl_rule_target_withdrawn == 1
         labels:

@@ -47,7 +47,7 @@ tests:
               summary: rises on h retransmits 5% of its bytes, over twice the usual.
               description: If overshoots rose too, start-up is the likely cause; otherwise look at the network.
 
-  - name: a name that goes alerts, but one that changes its algorithm or whose exporter goes does not
+  - name: a congestion control that goes alerts, but one that changes its algorithm or whose exporter goes does not
     interval: 1m
     input_series:
       - {series: 'up{job="j", instance="h"}', values: 1+0x30}
@@ -84,7 +84,7 @@ tests:
         exp_alerts:
           - exp_labels: {job: j, instance: h, cc: unloaded, severity: warning}
             exp_annotations:
-              summary: unloaded is no longer the default on h, nor is any other of ssctl's names.
+              summary: unloaded is no longer the default on h, nor is any other of ssctl's congestion controls.
               description: Look for whatever sets net.ipv4.tcp_congestion_control there.
       - alertname: SsctlExporterDown
         eval_time: 20m
@@ -162,7 +162,7 @@ tests:
           - exp_labels: {instance: h, cc: gone, rule: "1", severity: warning}
             exp_annotations:
               summary: Rule 1 on h cannot hand connections to gone.
-              description: Load that name, or change the rule.
+              description: Load that congestion control, or change the rule.
 
   - name: a withdrawal alerts at once, and until the arm is reinstated
     interval: 1m

@@ -62,7 +62,7 @@ func validate(text []byte) error {
 // build uses the classic model, which every version of Grafana imports.
 func build() *dashboard.DashboardBuilder {
 	board := dashboard.NewDashboardBuilder("TCP slow start (ssctl)").Uid("ssctl").Tags([]string{"ssctl", "tcp"}).
-		Description("What ends slow start, whether at the right moment, and which name does better.").
+		Description("What ends slow start, whether at the right moment, and which congestion control does better.").
 		Time("now-6h", "now").Refresh("1m").Tooltip(dashboard.DashboardCursorSyncCrosshair).
 		WithVariable(dashboard.NewDatasourceVariableBuilder("datasource").Label("Data source").Type("prometheus")).
 		WithVariable(labelVariable("instance", "Host", "ssctl_build_info")).
