@@ -13,7 +13,7 @@ var catalogue = []*Algorithm{
 		Summary:    "triples each round up to a ceiling that it reads from ACK trains",
 		Source:     "ssctl's own design",
 		Growth:     3,
-		Parameters: slices.Concat(glideParameters, sharedParameters(on)),
+		Parameters: slices.Concat(glideParameters, sharedParameters(sharedDefaults{pacing: on, keepWindow: on, recovery: delivered})),
 		Actions:    slices.Concat(glideActions, sharedActions),
 	},
 	{
@@ -21,7 +21,7 @@ var catalogue = []*Algorithm{
 		Summary:    "slows down when the RTT rises, and leaves only if it stays up",
 		Source:     "RFC 9406",
 		Growth:     2,
-		Parameters: slices.Concat(hystartppParameters, sharedParameters(on)),
+		Parameters: slices.Concat(hystartppParameters, sharedParameters(sharedDefaults{pacing: on, recovery: delivered})),
 		Actions:    slices.Concat(hystartppActions, sharedActions),
 		rules:      []rule{threshInOrder},
 	},
@@ -30,7 +30,7 @@ var catalogue = []*Algorithm{
 		Summary:    "leaves when delivery stops growing; needs a very deep buffer",
 		Source:     "draft-chung-ccwg-search",
 		Growth:     2,
-		Parameters: slices.Concat(searchParameters, sharedParameters(on)),
+		Parameters: slices.Concat(searchParameters, sharedParameters(sharedDefaults{pacing: on, recovery: delivered})),
 		Actions:    slices.Concat(searchActions, sharedActions),
 		rules:      []rule{binsFit},
 	},
@@ -39,7 +39,7 @@ var catalogue = []*Algorithm{
 		Summary:    "triples each round until a queue forms, then recovers to what got through",
 		Source:     "draft-kazuho-ccwg-rapid-start",
 		Growth:     3,
-		Parameters: slices.Concat(rapidstartParameters, hystartppParameters, searchParameters, sharedParameters(on)),
+		Parameters: slices.Concat(rapidstartParameters, hystartppParameters, searchParameters, sharedParameters(sharedDefaults{pacing: on, recovery: delivered})),
 		Actions:    slices.Concat(rapidstartActions, hystartppActions, searchActions, sharedActions),
 		rules:      []rule{threshInOrder, binsFit},
 	},
@@ -48,7 +48,7 @@ var catalogue = []*Algorithm{
 		Summary:    "doubles each round until loss; a control",
 		Source:     "RFC 5681",
 		Growth:     2,
-		Parameters: sharedParameters(off),
+		Parameters: sharedParameters(sharedDefaults{}),
 		Actions:    sharedActions,
 	},
 	{
@@ -56,33 +56,49 @@ var catalogue = []*Algorithm{
 		Summary:    "leaves on an ACK train or a higher RTT, as Linux CUBIC does; a control",
 		Source:     "Linux CUBIC",
 		Growth:     2,
-		Parameters: slices.Concat(hystartParameters, sharedParameters(off)),
+		Parameters: slices.Concat(hystartParameters, sharedParameters(sharedDefaults{})),
 		Actions:    sharedActions,
 		rules:      []rule{threshInOrder},
 	},
 }
 
+// sharedDefaults are where the algorithms differ. With all zeros a flow behaves as under Linux.
+type sharedDefaults struct{ pacing, keepWindow, recovery uint32 }
+
+const delivered = 1 // among the choices of recovery
+
 // sharedParameters belong to the shared layer, so every algorithm has them.
-func sharedParameters(pacing uint32) []Parameter {
+func sharedParameters(defaults sharedDefaults) []Parameter {
 	return []Parameter{
-		{Key: "avoidance", Kind: Choice, Choices: []string{"cubic", "reno"},
+		{Key: "avoidance", Kind: Choice, Choices: []string{"cubic", "reno", "bbr"},
 			Help: "the kernel's algorithm that takes over after start-up"},
 		{Key: "after_idle", Kind: Switch, Default: off,
 			Help: "run start-up again when the window restarts after idleness"},
-		{Key: "pacing", Kind: Switch, Default: pacing,
+		{Key: "pacing", Kind: Switch, Default: defaults.pacing,
 			Help: "pace start-up where the RTT is 1 ms or more; a jump of the window is paced either way"},
 		{Key: "resume", Kind: Switch, Default: off,
 			Help: "Careful Resume: jump to half of what the path carried last time"},
 		{Key: "max_jump", Kind: Count, Zero: "unlimited", Min: 1, Max: 1_000_000,
 			Help: "the largest window that Careful Resume jumps to, in segments"},
 		{Key: "resume_lifetime", Kind: Duration, Default: 300 * second, Min: millisecond, Max: 3600 * second,
-			Help: "how long Careful Resume trusts what it saw of a path"},
+			Help: "how long a record of a path or a prefix is trusted"},
+		{Key: "resume_beta", Kind: Ratio, Default: one / 2, Min: one / 10, Max: one,
+			Help: "after Careful Resume's retreat, ssthresh is this share of what got through"},
+		{Key: "recovery", Kind: Choice, Choices: []string{"plain", "delivered"}, Default: defaults.recovery,
+			Help: "the first congestion reduces the window itself (plain), or the part of it that got through"},
+		{Key: "keep_window", Kind: Switch, Default: defaults.keepWindow,
+			Help: "start each response at the window that the last one left, paced and on probation"},
+		{Key: "keep_lifetime", Kind: Duration, Default: 60 * second, Min: millisecond, Max: 300 * second,
+			Help: "the pause over which a kept window fades to the initial one"},
 	}
 }
 
 var sharedActions = []Term{
 	{"resume_jump", "Careful Resume raised the window from a saved record"},
 	{"resume_retreat", "Careful Resume met congestion after a jump, and retreated"},
+	{"kept_window", "a response after a pause began with the window that was kept"},
+	{"kept_window_retreat", "a kept window met congestion, and the flow retreated"},
+	{"kept_window_expired", "a pause outlasted keep_lifetime, and the flow began from the initial window"},
 }
 
 // delayParameters shape the RTT rise that both HyStarts look for.
@@ -183,7 +199,7 @@ var searchActions = []Term{
 
 var rapidstartParameters = []Parameter{
 	{Key: "first_window", Kind: Ratio, Default: 2 * one, Min: one, Max: 2 * one,
-		Help: "the first window, in initial windows; paced over one RTT"},
+		Help: "the first window, in initial windows of at most ten segments; what it adds is paced"},
 	{Key: "rtt_margin", Kind: Duration, Default: 4 * millisecond, Max: 10 * second,
 		Help: "triple only while the RTT floor is within this of the minimum RTT"},
 	{Key: "rtt_factor", Kind: Ratio, Default: 1100, Min: one, Max: 4 * one,
@@ -198,16 +214,25 @@ var rapidstartActions = []Term{
 }
 
 var glideParameters = []Parameter{
-	{Key: "first_window", Kind: Ratio, Default: 2 * one, Min: one, Max: 2 * one,
-		Help: "the first window, in initial windows; what it adds is paced"},
+	{Key: "first_window", Kind: Ratio, Zero: "auto", Min: one, Max: 2 * one,
+		Help: "the first window, in initial windows; auto takes what the path has shown room for"},
 	{Key: "headroom", Kind: Ratio, Default: 150, Min: 50, Max: 2 * one,
 		Help: "the queue that start-up may build, as a share of the minimum RTT"},
 	{Key: "min_headroom", Kind: Duration, Default: millisecond, Min: 1, Max: second,
 		Help: "the least such queue, which short paths need for the bursts of offloads"},
 	{Key: "flat_rounds", Kind: Count, Default: 2, Min: 1, Max: 100,
 		Help: "rounds with a standing queue and no more delivery that end start-up"},
+	{Key: "max_first_window", Kind: Count, Default: 64, Min: 10, Max: 256,
+		Help: "the largest first window that auto gives, in segments"},
+	{Key: "learn", Kind: Switch, Default: on,
+		Help: "keep a record of each client prefix (/24, /48), for the connections that follow"},
+	{Key: "start_again", Kind: Switch, Default: on,
+		Help: "return to start-up if the queue vanishes before the flow has met congestion"},
 }
 
 var glideActions = []Term{
 	{"round_capped", "a round of glide ended with the window at its ceiling"},
+	{"first_window_earned", "the path had shown room, and the first window was above 20 segments"},
+	{"first_window_withheld", "the first window was the kernel's, since the path had shown no room or had lost one"},
+	{"started_again", "the queue vanished after the exit, and start-up ran again"},
 }

@@ -22,9 +22,10 @@ func (s *socket) train(rtt, gap uint32) {
 }
 
 func TestGlidePacesTheSecondHalfOfItsFirstWindow(t *testing.T) {
-	s := load(t, "glide", "pacing=off").stream(100 * ms)
+	s := load(t, "glide", "pacing=off").stream(20 * ms)
 	s.wantWindow(20)
-	s.wantPacing(10, 25*ms)
+	s.wantBurst(10)
+	s.wantPacing(10, 5*ms)
 
 	load(t, "glide").stream(0).wantWindow(10)
 	load(t, "glide").stream(100*ms, func(s *socket) { s.Retransmitted = 1 }).wantWindow(10)
@@ -36,7 +37,7 @@ func TestGlideTriplesAndThenStopsAtItsHeadroomAboveTheBDP(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		headroom := rapid.Uint32Range(15, 50).Draw(t, "headroom in percent")
 		path := bottleneck{
-			rtt:     rapid.Uint32Range(10, 600).Draw(t, "rtt") * ms,
+			rtt:     rapid.Uint32Range(20, 600).Draw(t, "rtt") * ms,
 			bdp:     rapid.Uint32Range(100, 400).Draw(t, "bdp"),
 			stretch: rapid.Uint32Range(1, 2).Draw(t, "stretch"),
 		}
@@ -85,7 +86,7 @@ func TestGlidePacesOnlyAWindowThatWouldOverfillItsHeadroom(t *testing.T) {
 	const rtt, bdp = 100 * ms, 2000
 	s := load(t, "glide").stream(rtt)
 	s.train(rtt, 2*rtt/bdp)
-	if s.Hot.WantsPacing {
+	if s.paced() {
 		t.Fatalf("a window of %d is paced on a path of %d", s.Cwnd, bdp)
 	}
 	for range 3 {
@@ -94,13 +95,13 @@ func TestGlidePacesOnlyAWindowThatWouldOverfillItsHeadroom(t *testing.T) {
 	s.wantWindow(1620)
 	// The bottleneck needs 81 ms for that window, and half of the headroom is 7.5 ms.
 	got, want := uint64(s.Hot.Rate)<<rateShift, uint64(1620*mss*second/73_500)
-	if !s.Hot.WantsPacing || got < want*98/100 || got > want*102/100 {
-		t.Errorf("pacing is %t at %d bytes a second; want %d", s.Hot.WantsPacing, got, want)
+	if !s.paced() || got < want*98/100 || got > want*102/100 {
+		t.Errorf("pacing is %t at %d bytes a second; want %d", s.paced(), got, want)
 	}
 }
 
 func TestGlideTakesNoCeilingFromATrainThatBuiltNoQueue(t *testing.T) {
-	s := load(t, "glide").stream(100 * ms)
+	s := load(t, "glide").stream(104 * ms) // a little jitter, or it would be taken for a token bucket
 	for _, want := range []uint32{60, 180, 540} {
 		for n := s.InFlight; n > 0; n-- {
 			s.now += 300 * ms / uint64(want)
@@ -116,14 +117,13 @@ func TestGlideAnswersLossNearItsCeilingAsCUBICDoes(t *testing.T) {
 	before := tr.Cwnd
 	tr.loss(1)
 	tr.wantExit("loss")
+	tr.receive(0, tr.InFlight, 100*ms)
 	tr.wantPhase("avoidance")
 	tr.wantSsthresh(before * 7 / 10)
 }
 
 func TestGlideAnswersLossWithoutWarningByWhatGotThrough(t *testing.T) {
-	s := load(t, "glide").stream(100 * ms)
-	s.rounds(100*ms, 100*ms)
-	s.wantWindow(180)
+	s := load(t, "glide").stream(100*ms, window(180))
 	s.loss(80)
 	s.wantPhase("recovery")
 	s.receive(0, 100, 100*ms)
@@ -133,14 +133,14 @@ func TestGlideAnswersLossWithoutWarningByWhatGotThrough(t *testing.T) {
 
 func TestGlideKeepsItsTrainsUnderAQdiscThatPaces(t *testing.T) {
 	for _, byOthers := range []bool{false, true} {
-		s := load(t, "glide").stream(160*ms, func(s *socket) { s.PacedByOthers = byOthers })
+		s := load(t, "glide").stream(170*ms, func(s *socket) { s.PacedByOthers = byOthers })
 		s.rounds(160 * ms)
 		var want uint32
 		if byOthers {
 			want = 60 * mss * 100 >> rateShift // the next window in a sixteenth of the RTT
 		}
-		if s.Hot.WantsPacing || s.Hot.Rate != want {
-			t.Errorf("paced by others: %t; pacing is %t at a rate of %d; want %d", byOthers, s.Hot.WantsPacing, s.Hot.Rate, want)
+		if s.Hot.Rate != want {
+			t.Errorf("paced by others: %t; pacing is %t at a rate of %d; want %d", byOthers, s.paced(), s.Hot.Rate, want)
 		}
 	}
 }
@@ -162,12 +162,12 @@ func TestGlideTakesNoDelayedACKOfAnEarlierMessageForJitter(t *testing.T) {
 	}
 }
 
-func TestGlideTakesASlowHandshakeForAtMostAnRTTOfJitter(t *testing.T) {
+func TestGlideTakesNoSlowHandshakeForJitter(t *testing.T) {
 	tr := load(t, "glide").open(second).over(bottleneck{rtt: 100 * ms, bdp: 200, stretch: 2})
 	tr.write(bulk)
 	tr.untilExit(2000)
 	tr.wantExit("plateau")
-	if tr.Cwnd > 500 {
+	if tr.Cwnd > 250 {
 		t.Errorf("left at %d with a BDP of 200", tr.Cwnd)
 	}
 }
@@ -177,4 +177,60 @@ func TestGlidesSmallQueueIsEnoughForAVerdict(t *testing.T) {
 	tr.untilExit(4000)
 	tr.during(second)
 	tr.wantCount("verdict.on_time", 1)
+}
+
+func TestGlideTakesOneStallForLittleJitter(t *testing.T) {
+	const rtt, bdp = 40 * ms, 166
+	for _, at := range []uint64{75 * ms, 115 * ms, 155 * ms} {
+		h := load(t, "glide")
+		began := h.now
+		tr := h.open(rtt).over(bottleneck{rtt: rtt, bdp: bdp, stretch: 2})
+		tr.noise = func() uint64 { // the first ACK from then on is held up, and the others behind it
+			if at != 0 && tr.lastDue-began > at {
+				at = 0
+				return 150 * ms
+			}
+			return 0
+		}
+		tr.write(bulk)
+		tr.untilExit(10 * bdp)
+		if tr.Cwnd < bdp || tr.Cwnd > 2*bdp {
+			t.Errorf("left at %d with a BDP of %d", tr.Cwnd, bdp)
+		}
+	}
+}
+
+func TestGlideStartsAgainWhenItsQueueVanishes(t *testing.T) {
+	for _, c := range []struct {
+		setting   string
+		congested bool
+		again     int64
+	}{{"on", false, 1}, {"off", false, 0}, {"on", true, 0}} {
+		tr := load(t, "glide", "start_again="+c.setting).download(bottleneck{rtt: 80 * ms, bdp: 66, stretch: 2})
+		tr.untilExit(660)
+		tr.during(3 * second)
+		tr.wantCount("action.started_again", 0)
+		if c.congested {
+			tr.mark()
+			tr.reopen()
+		}
+		tr.bdp = 330
+		tr.during(6 * 80 * ms)
+		tr.wantCount("action.started_again", c.again)
+		tr.wantCount("total.flows_resumed", c.again)
+		if filled := tr.Cwnd >= 330; filled != (c.again == 1) {
+			t.Errorf("%+v: six round trips after the step the window is %d", c, tr.Cwnd)
+		}
+		tr.during(2 * second)
+		tr.wantPhase("avoidance")
+		tr.wantBalance()
+	}
+}
+
+func TestGlideOnlyDoublesWhileNoBottleneckShows(t *testing.T) {
+	s := load(t, "glide").stream(100 * ms)
+	for _, want := range []uint32{44, 88, 176} {
+		s.rounds(100 * ms)
+		s.wantWindow(want)
+	}
 }

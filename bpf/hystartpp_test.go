@@ -122,7 +122,8 @@ func TestLossOrECNInCSSEndsStartUpOnce(t *testing.T) {
 	for reason, congest := range map[string]func(*socket){"loss": func(s *socket) { s.loss(1) }, "ecn": (*socket).mark} {
 		s := inCSS(t)
 		congest(s)
-		s.wantSsthresh(31 * 7 / 10)
+		s.receive(0, s.InFlight, 120*ms)
+		s.wantSsthresh(map[string]uint32{"loss": 20, "ecn": 21}[reason]) // 0.7 of what got through of 31
 		s.reopen()
 		s.rounds(100*ms, 100*ms)
 		congest(s)
@@ -289,4 +290,17 @@ func checkLimitedSlowStart(t *rapid.T, s *socket) {
 			t.Fatalf("Limited Slow Start has reached %d; want %.1f", s.Cwnd, want)
 		}
 	}
+}
+
+func TestInCSSAWindowStaysWithinAQuarterAboveTheFlight(t *testing.T) {
+	s := inCSS(t)
+	s.unsent = 0
+	s.rounds(120 * ms)
+	before := s.Cwnd
+	for range 3 {
+		s.write(int(before * 3 / 4))
+		s.rounds(120 * ms)
+	}
+	s.wantPhase("css")
+	s.wantWindow(before)
 }

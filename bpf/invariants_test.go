@@ -80,7 +80,7 @@ func (m *monkey) act() {
 		m.timeout()
 	case step == 36 && open && m.InFlight == m.unacknowledged():
 		m.largestFlight = max(m.largestFlight, m.InFlight)
-		m.idle()
+		m.pause(rapid.SampledFrom([]uint32{10 * second, 1, 600 * second}).Draw(m.t, "pause"), rapid.Bool().Draw(m.t, "restart"))
 	case step >= 34 && m.CaState > caCWR:
 		m.undo()
 	case step >= 31 && !open:
@@ -113,10 +113,11 @@ func (m *monkey) train() {
 
 func (m *monkey) checkedACK(delivered, sample uint32) {
 	m.wake(0)
+	m.endBurst()
 	before, growth := m.RawConn, uint64(m.algorithm.Growth)
 	wasStarting, wasWaiting := m.starting(), m.phase() == "waiting"
 	m.largestFlight = max(m.largestFlight, m.InFlight)
-	cumulative := delivered
+	cumulative, linuxGrows := delivered, m.windowLimited()
 	if m.CaState == caRecovery {
 		cumulative = 0
 	}
@@ -135,7 +136,7 @@ func (m *monkey) checkedACK(delivered, sample uint32) {
 	if uint64(m.Cwnd-before.Cwnd) > (growth-1)*uint64(delivered)+1 {
 		m.t.Fatalf("%d segments grew the window from %d to %d", delivered, before.Cwnd, m.Cwnd)
 	}
-	if uint64(m.Cwnd) > growth*uint64(m.largestFlight)+1 {
+	if asLinux := linuxGrows && m.Cwnd-before.Cwnd <= delivered; !asLinux && uint64(m.Cwnd) > growth*uint64(m.largestFlight)+1 {
 		m.t.Fatalf("the window grew to %d, though no flight was above %d", m.Cwnd, m.largestFlight)
 	}
 }
@@ -148,7 +149,7 @@ func (m *monkey) check() {
 		m.t.Fatalf("ssthresh is %d", m.Ssthresh)
 	case phase == "":
 		m.t.Fatalf("phase %d", m.Hot.Phase)
-	case !m.starting() && (m.Hot.WantsPacing || m.Hot.Rate != 0):
+	case !m.starting() && m.paced() && phase != "retreat" && !m.Hot.Keeps:
 		m.t.Fatalf("still paced in phase %s", phase)
 	case m.starting() != (m.reason() == ""):
 		m.t.Fatalf("phase %s with reason %q", phase, m.reason())

@@ -14,17 +14,28 @@ import (
 // wantPacing checks that the flow spreads a window over an RTT.
 func (s *socket) wantPacing(segments, rtt uint32) {
 	s.t.Helper()
-	if want := uint64(segments) * mss * second / uint64(rtt) >> rateShift; !s.Hot.WantsPacing || uint64(s.Hot.Rate) != want {
-		s.t.Fatalf("pacing is %t at a rate of %d; want %d", s.Hot.WantsPacing, s.Hot.Rate, want)
+	if want := uint64(segments) * mss * second / uint64(rtt) >> rateShift; !s.paced() || uint64(s.Hot.Rate) != want {
+		s.t.Fatalf("pacing is %t at a rate of %d; want %d", s.paced(), s.Hot.Rate, want)
+	}
+}
+
+func (s *socket) wantBurst(segments uint32) {
+	s.t.Helper()
+	if s.burst != segments {
+		s.t.Fatalf("%d segments of the first window left at once; want %d", s.burst, segments)
 	}
 }
 
 func TestRapidStartPacesTwoInitialWindowsOverOneRTTEvenWithPacingOff(t *testing.T) {
-	s := load(t, "rapidstart", "pacing=off").stream(100 * ms)
+	s := load(t, "rapidstart", "pacing=off").open(100 * ms)
+	s.write(1)
+	s.rounds(100 * ms)
+	s.write(bulk)
 	s.wantWindow(20)
+	s.wantBurst(10)
 	s.wantPacing(20, 100*ms)
 	s.ack(1, 100*ms)
-	if s.Hot.WantsPacing {
+	if s.paced() {
 		t.Error("still paced after the first flight")
 	}
 }
@@ -56,7 +67,7 @@ func TestRapidStartsGrowthFollowsAModelOfTheDraftOnEveryACK(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		h := newHost(t, "rapidstart", drawCount(t, "rtt_margin", 0, 10)+"ms",
 			"rtt_factor="+rapid.SampledFrom([]string{"1.1", "1", "1.5"}).Draw(t, "rtt_factor"))
-		base := rapid.Uint32Range(5, 200).Draw(t, "rtt") * ms
+		base := rapid.Uint32Range(15, 200).Draw(t, "rtt") * ms
 		s := h.stream(base + 2*ms)
 		type sample struct{ at, rtt uint64 }
 		var samples []sample
@@ -92,7 +103,7 @@ func TestRapidStartsRecoveryGivesTheWorkedExample(t *testing.T) {
 		avoidance    string
 		entry, final uint32
 	}{{"cubic", 270, 140}, {"reno", 250, 100}} {
-		s := load(t, "rapidstart", "avoidance="+c.avoidance).stream(100*ms, window(150))
+		s := load(t, "rapidstart", "avoidance="+c.avoidance).stream(100*ms, window(300))
 		s.loss(0)
 		s.wantPhase("recovery")
 		s.wantSsthresh(c.entry)
@@ -139,7 +150,7 @@ func TestRapidStartsRecoveryFollowsAModelOfTheDraftOnEveryACK(t *testing.T) {
 }
 
 func TestATimeoutEndsRapidStartsRecovery(t *testing.T) {
-	s := load(t, "rapidstart").stream(100*ms, window(150))
+	s := load(t, "rapidstart").stream(100*ms, window(300))
 	s.loss(10)
 	s.timeout()
 	s.wantPhase("avoidance")

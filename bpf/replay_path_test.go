@@ -14,6 +14,7 @@ type transfer struct {
 	*socket
 	bottleneck
 	flight  []passage
+	lastDue uint64  // of the ACK at hand, before noise
 	lineEnd float64 // when the bottleneck has sent all that it holds
 	// watch sees each ACK before the socket does.
 	watch func(segments, rtt uint32)
@@ -45,7 +46,7 @@ func (tr *transfer) next() {
 	segments := min(max(tr.stretch, 1), uint32(len(tr.flight)))
 	newest := tr.flight[segments-1]
 	tr.flight = tr.flight[segments:]
-	if tr.noise != nil {
+	if tr.lastDue = newest.acked; tr.noise != nil {
 		newest.acked += tr.noise()
 	}
 	tr.now = max(tr.now, newest.acked)

@@ -17,7 +17,10 @@ const (
 // As in c/shared/flow.h.
 const (
 	caOpen, caCWR, caRecovery, caLoss = 0, 2, 3, 4
-	acksNone, acksEachRound           = 0, 2
+	acksNone, acksSome                = 0, 2
+	sendsNone, sendsCheck, sendsBurst = 0, 1, 2
+	firstRecoveryNow                  = 1
+	avoidanceReno                     = 1
 	steerAlgorithm                    = 1
 	rateShift                         = 8
 )
@@ -31,7 +34,12 @@ type socket struct {
 	unsent  int    // segments that the application has written
 	credit  uint32 // towards congestion avoidance's next segment
 	plateau uint32 // the last one that was handed to CUBIC
-	onSend  func(segments uint32)
+	// Linux's record of how the window was used, which lasts until usageEnd is acknowledged.
+	largestFlight, usageEnd uint32
+	windowFilled            bool
+	lastACK                 uint64
+	burst                   uint32 // what left at once of a first window that was larger
+	onSend                  func(segments uint32)
 }
 
 // open starts a connection whose handshake took rtt. Its counts are all about to wrap.
@@ -64,6 +72,10 @@ func withoutMemory(s *socket) { s.index = math.MaxUint32 }
 
 func (s *socket) step(step object.RawStep) {
 	s.NowUs = s.now
+	if step == object.RawStepSTEP_PAUSE {
+		s.NowUs = s.lastACK
+	}
+	s.WindowLimited = s.windowLimited()
 	s.WriteSeq = s.SndNxt + uint32(min(s.unsent, 1<<30/int(s.Mss)))*s.Mss
 	call := object.RawReplayCall{Conn: s.RawConn, Step: step, Flow: s.index}
 	s.run(&call)
@@ -121,8 +133,16 @@ func (s *socket) send(most uint32) {
 	if s.unsent == 0 {
 		return
 	}
-	if s.Hot.HandlesSends {
+	s.notePause()
+	if s.Hot.Paused && uint64(s.unsent)+uint64(s.unacknowledged()) > 10 {
+		s.step(object.RawStepSTEP_PAUSE_END)
+	}
+	if s.Hot.HandlesSends != sendsNone {
 		s.wake(0)
+	}
+	if s.Hot.HandlesSends == sendsBurst && uint64(s.unsent)+uint64(s.InFlight) > uint64(s.Cwnd) {
+		s.burst = s.Cwnd
+		s.endBurst()
 	}
 	n := min(int(most), s.unsent, int(s.Cwnd)-int(s.InFlight), int(s.ReceiveWindowBytes/s.Mss)-int(s.unacknowledged()))
 	sent := uint32(max(n, 0))
@@ -130,8 +150,25 @@ func (s *socket) send(most uint32) {
 	s.InFlight += sent
 	s.SndNxt += sent * s.Mss
 	s.BytesSent += uint64(sent) * uint64(s.Mss)
+	if filled := s.InFlight >= s.Cwnd; filled || sent > 0 && (int32(s.SndUna-s.usageEnd) >= 0 || s.largestFlight == 0 || !s.windowFilled && s.InFlight > s.largestFlight) {
+		s.windowFilled, s.largestFlight, s.usageEnd = filled, s.InFlight, s.SndNxt
+	}
 	if s.onSend != nil {
 		s.onSend(sent)
+	}
+}
+
+func (s *socket) windowLimited() bool { return s.windowFilled || s.Cwnd < 2*s.largestFlight }
+
+func (s *socket) notePause() {
+	if s.Hot.Keeps && !s.Hot.Paused && s.unacknowledged() == 0 {
+		s.step(object.RawStepSTEP_PAUSE)
+	}
+}
+
+func (s *socket) endBurst() {
+	if s.Hot.HandlesSends == sendsBurst {
+		s.step(object.RawStepSTEP_BURST_END)
 	}
 }
 
@@ -144,12 +181,15 @@ func (s *socket) receive(cumulative, delivered, rtt uint32) {
 	if rtt != 0 && (s.MinRttUs == 0 || rtt < s.MinRttUs) {
 		s.MinRttUs = rtt
 	}
-	if s.Hot.HandlesAcks == acksNone || s.Hot.HandlesAcks == acksEachRound && int32(s.SndUna-s.Hot.LookAt) <= 0 {
+	s.lastACK = s.now
+	larger := s.Hot.WakeFlight != 0 && s.unacknowledged()+cumulative > uint32(s.Hot.WakeFlight)
+	if s.Hot.HandlesAcks == acksNone || s.Hot.HandlesAcks == acksSome && int32(s.SndUna-s.Hot.LookAt) <= 0 && !larger {
 		return
 	}
+	s.endBurst()
 	s.wake(cumulative)
 	if s.phase() != "waiting" {
-		s.RttUs = rtt
+		s.RttUs, s.Acked = rtt, cumulative
 		s.step(object.RawStepSTEP_ACK)
 	}
 }
@@ -159,8 +199,8 @@ func (s *socket) grow(delivered uint32) {
 	if s.CaState == caCWR || s.CaState == caRecovery {
 		return
 	}
-	grown := s.Cwnd + s.Hot.Grow
-	if inUse := s.InFlight+delivered > s.Cwnd/2; s.Hot.Steer != steerAlgorithm && inUse {
+	grown := s.Cwnd + uint32(s.Hot.Grow)
+	if s.Hot.Steer != steerAlgorithm && s.windowLimited() {
 		if s.Cwnd < s.Ssthresh {
 			s.Cwnd = min(s.Cwnd+delivered, s.Ssthresh)
 		} else if s.credit += delivered; s.credit >= s.Cwnd {
@@ -204,7 +244,7 @@ func (s *socket) lose(segments uint32) {
 
 func (s *socket) enter(state uint8) {
 	s.CaState = state
-	if state >= caCWR || s.Hot.InFirstRecovery {
+	if state >= caCWR || s.Hot.FirstRecovery == firstRecoveryNow {
 		s.step(object.RawStepSTEP_STATE)
 	}
 }
@@ -216,7 +256,7 @@ func (s *socket) reduce(state uint8) {
 		s.PriorSsthresh = max(s.Ssthresh, s.Cwnd/2+s.Cwnd/4)
 	}
 	s.Hot.Reduced = true
-	if s.Hot.Reno {
+	if s.Hot.Avoidance == avoidanceReno {
 		s.Ssthresh = max(s.Cwnd/2, 2)
 	} else {
 		s.Ssthresh = max(uint32(uint64(s.Cwnd)*7/10), 2)
@@ -271,14 +311,24 @@ func (s *socket) undo() {
 }
 
 // idle lets the flight drain, and restarts the window a while later.
-func (s *socket) idle() {
+func (s *socket) idle() { s.pause(10*second, true) }
+
+// pause lets the flight drain, and waits. Linux restarts the window if tcp_slow_start_after_idle is on.
+func (s *socket) pause(while uint32, restarts bool) {
 	s.unsent = 0
 	s.ack(s.InFlight, s.MinRttUs)
-	s.now += 10 * second
-	s.Hot.Restarted, s.Hot.HandlesSends = true, true
+	s.now += uint64(while)
+	if !restarts {
+		return
+	}
+	s.endBurst()
+	s.notePause()
+	s.Hot.Restarted, s.Hot.HandlesSends = true, sendsCheck
 	s.Ssthresh = max(s.Ssthresh, s.Cwnd/2+s.Cwnd/4)
 	s.Cwnd = min(s.Cwnd, 10)
 }
+
+func (s *socket) paced() bool { return s.Hot.Rate != 0 }
 
 func (s *socket) close() { s.step(object.RawStepSTEP_CLOSE) }
 

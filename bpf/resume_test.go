@@ -20,11 +20,11 @@ func knowing(t *testing.T, name string, settings ...string) *host {
 	return h
 }
 
-// reconnoitre opens a connection and acknowledges its first ten segments.
+// reconnoitre opens a connection and acknowledges its first flight.
 func (h *host) reconnoitre(rtt uint32, changes ...func(*socket)) *socket {
 	s := h.stream(rtt, changes...)
 	h.now += uint64(rtt)
-	s.acks(10, rtt)
+	s.acks(s.InFlight, rtt)
 	return s
 }
 
@@ -39,7 +39,7 @@ func TestResumeJumpsToHalfOfTheRecordOnceTheFirstFlightIsAcknowledged(t *testing
 	forEachAlgorithm(t, func(t *testing.T, name string) {
 		s := knowing(t, name, "pacing=off").stream(100 * ms)
 		s.now += 100 * ms
-		s.acks(9, 100*ms)
+		s.acks(s.InFlight-1, 100*ms)
 		s.wantPhase("slow_start")
 		s.acks(1, 100*ms)
 		s.wantPhase("unvalidated")
@@ -165,21 +165,19 @@ func TestANewRecordDisplacesAnOldOneOnceTheTableIsFull(t *testing.T) {
 // carefulResume is the table of phases in docs/algorithms/careful-resume.md, around plain slow start.
 // It counts segments from 0.
 type carefulResume struct {
-	phase                   string
-	jump, cwnd, pipe        uint32
-	firstOfJump, endOfJump  uint32
-	jumpedAt                uint64
-	roundEnd, largestFlight uint32
+	phase                  string
+	jump, cwnd, pipe       uint32
+	firstOfJump, endOfJump uint32
+	jumpedAt               uint64
 }
 
 // ack takes an ACK of n segments, which acked includes.
-func (m *carefulResume) ack(now uint64, acked, sent, n uint32) {
+func (m *carefulResume) ack(now uint64, acked, sent, n uint32, windowLimited bool) {
 	flight := sent - acked + n
-	if acked > m.roundEnd {
-		m.roundEnd, m.largestFlight = sent, 0
+	grown := m.cwnd
+	if windowLimited {
+		grown += n
 	}
-	m.largestFlight = max(m.largestFlight, flight)
-	grown := max(m.cwnd, min(m.cwnd+n, 2*m.largestFlight))
 	m.pipe += n
 	switch {
 	case m.phase == "reconnaissance" && acked >= 10:
@@ -208,7 +206,7 @@ func TestResumeFollowsAModelOfTheRFCOnEveryACK(t *testing.T) {
 		for range rapid.SampledFrom([]int{15, 8, 60}).Draw(t, "ACKs") {
 			n := rapid.Uint32Range(1, min(s.InFlight, 6)).Draw(t, "segments")
 			h.now += rapid.Uint64Range(0, 20).Draw(t, "gap") * ms
-			model.ack(h.now, uint32(s.BytesAcked/mss)+n, uint32(s.BytesSent/mss), n)
+			model.ack(h.now, uint32(s.BytesAcked/mss)+n, uint32(s.BytesSent/mss), n, s.windowLimited())
 			s.receive(n, n, 100*ms)
 			s.grow(n)
 			s.wantWindow(model.cwnd)
@@ -234,14 +232,18 @@ func checkRetreat(t *rapid.T, s *socket, pipe uint32) {
 	if held > max(pipe/2, 2) {
 		t.Fatalf("the retreat aims at %d, with a pipe of %d", held, pipe)
 	}
-	s.receive(0, delivered, 100*ms)
-	s.wantSsthresh(held)
+	if delivered > 1 {
+		s.receive(0, delivered-1, 100*ms)
+		s.wantSsthresh(held)
+	}
+	s.receive(0, s.InFlight, 100*ms)
 	s.reopen()
 	s.write(bulk)
 	s.ack(1, 100*ms)
 	s.wantPhase("avoidance")
-	if most := max((pipe+delivered)*7/10, 2); s.Ssthresh > most || s.Ssthresh+2 < most*9/10 {
-		t.Fatalf("left with an ssthresh of %d; want up to %d", s.Ssthresh, most)
+	// The RFC's bound counts more than one round trip's deliveries, so we stay below it.
+	if most := max((pipe+delivered)/2, 2); s.Ssthresh > most || s.Ssthresh+1 < delivered*49/100 {
+		t.Fatalf("left with an ssthresh of %d; want %d to %d", s.Ssthresh, delivered/2, most)
 	}
 	s.wantRecord(false, false)
 }
@@ -262,4 +264,36 @@ func TestAnExitThatTheJumpOverrulesLeavesTheFlowInSlowStart(t *testing.T) {
 	s.wantPhase("slow_start")
 	s.rounds(160*ms, 160*ms)
 	s.wantExit("delay")
+}
+
+func TestAnExitDuringProbationDoesNotCancelTheRetreat(t *testing.T) {
+	s := knowing(t, "hystart", "detect=delay").reconnoitre(100 * ms)
+	s.acks(60, 130*ms)
+	s.wantExit("delay")
+	s.loss(s.InFlight - 160)
+	s.wantPhase("retreat")
+	s.receive(0, 160, 130*ms)
+	s.wantSsthresh(80)
+	s.wantCount("action.resume_retreat", 1)
+	s.wantRecord(false, false)
+	s.wantBalance()
+}
+
+func TestARetreatEndsAtBetaTimesWhatOneFlightGotThrough(t *testing.T) {
+	for beta, want := range map[string]uint32{"0.5": 80, "0.7": 112} {
+		s := knowing(t, "classic", "resume_beta="+beta).reconnoitre(100 * ms)
+		s.acks(180, 100*ms)
+		s.loss(s.InFlight - 160)
+		s.receive(0, 160, 100*ms)
+		s.wantSsthresh(want)
+		if s.plateau != 160 {
+			t.Errorf("CUBIC's plateau is %d; want the 160 segments that the path held", s.plateau)
+		}
+	}
+}
+
+func TestAFastOpenClientIsANewConnection(t *testing.T) {
+	synData := func(s *socket) { s.BytesAcked, s.BytesSent = 501, 500 }
+	load(t, "glide").stream(100*ms, synData).wantWindow(20)
+	knowing(t, "classic").reconnoitre(100*ms, synData).wantPhase("unvalidated")
 }

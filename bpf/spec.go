@@ -24,6 +24,17 @@ type Kernel struct {
 	Cubic bool
 	// Hooks lists the members of the kernel's struct tcp_congestion_ops.
 	Hooks []string
+	// BBR says where the kernel's BBR keeps what a hand-over seeds. With zeros it starts unseeded.
+	BBR BBRLayout
+}
+
+// BBRLayout holds offsets in the kernel's struct bbr, in bytes.
+type BBRLayout struct {
+	// FullByte and FullMask select the bit full_bw_reached.
+	FullByte uint32
+	FullMask uint8
+	// RateByte is where its struct minmax of the bandwidth begins, or 0 if it has none.
+	RateByte uint32
 }
 
 // CubicStateLimit is the most that the kernel's struct bictcp may take of a socket's private area,
@@ -75,6 +86,10 @@ func (a *Algorithm) Spec(name string, kernel Kernel) (*ebpf.CollectionSpec, erro
 	return spec, errors.Join(
 		spec.Variables["have_cubic"].Set(kernel.Cubic),
 		spec.Variables["have_tx_start_hook"].Set(slices.Contains(kernel.Hooks, "cwnd_event_tx_start")),
+		spec.Variables["have_send_hook"].Set(slices.Contains(kernel.Hooks, "min_tso_segs")),
+		spec.Variables["bbr_full_byte"].Set(kernel.BBR.FullByte),
+		spec.Variables["bbr_full_mask"].Set(kernel.BBR.FullMask),
+		spec.Variables["bbr_rate_byte"].Set(kernel.BBR.RateByte),
 	)
 }
 

@@ -10,6 +10,9 @@ import (
 	"testing"
 )
 
+// jittery is a handshake's RTT on a path of 100 ms. glide would take a perfectly still one for a token bucket.
+const jittery = 104 * ms
+
 func TestRoundsMatchAModelWhateverTheInitialWindow(t *testing.T) {
 	forEachAlgorithm(t, func(t *testing.T, name string) {
 		for _, initial := range []uint32{2, 4, 10, 32} {
@@ -32,7 +35,7 @@ func TestRoundsMatchAModelWhateverTheInitialWindow(t *testing.T) {
 func TestStretchedACKsGiveTheSameGrowth(t *testing.T) {
 	forEachAlgorithm(t, func(t *testing.T, name string) {
 		for _, stretch := range []uint32{1, 2, 8, 45} {
-			s := load(t, name).stream(100*ms, window(45))
+			s := load(t, name).stream(jittery, window(45))
 			first := s.InFlight
 			s.now += 100 * ms
 			for left := first; left > 0; left -= min(stretch, left) {
@@ -73,10 +76,8 @@ func TestAPresetSsthreshIsReachedExactlyAndIsItsOwnReason(t *testing.T) {
 			s := load(t, name).stream(100*ms, func(s *socket) { s.Ssthresh = preset })
 			for s.starting() {
 				s.receive(4, 4, 100*ms)
-				if s.starting() {
-					s.grow(4)
-					s.write(bulk)
-				}
+				s.grow(4)
+				s.write(bulk)
 			}
 			s.wantExit("ssthresh")
 			s.wantWindow(max(preset, 10))
@@ -89,12 +90,12 @@ func TestAnUndoneReductionResumesStartUp(t *testing.T) {
 	forEachAlgorithm(t, func(t *testing.T, name string) {
 		loss, lossThenTimeout := func(s *socket) { s.loss(1) }, func(s *socket) { s.loss(1); s.timeout() }
 		for _, congest := range []func(*socket){loss, (*socket).timeout, lossThenTimeout} {
-			s := load(t, name).stream(100 * ms)
+			s := load(t, name).stream(jittery)
 			s.rounds(100 * ms)
 			before := s.Cwnd
 			congest(s)
 			s.undo()
-			s.rounds(100 * ms)
+			s.rounds(104 * ms)
 			s.wantPhase("slow_start")
 			s.wantWindow(before * s.algorithm.Growth)
 			s.wantCount("total.flows_resumed", 1)
@@ -118,7 +119,7 @@ func TestTheDetectorIsArmedAfterAnUndo(t *testing.T) {
 func TestStartUpRunsAgainAfterIdlenessOnlyIfAskedTo(t *testing.T) {
 	forEachAlgorithm(t, func(t *testing.T, name string) {
 		for setting, phase := range map[string]string{"off": "avoidance", "on": "slow_start"} {
-			s := load(t, name, "after_idle="+setting).stream(100*ms, window(100))
+			s := load(t, name, "after_idle="+setting, "keep_window="+setting).stream(100*ms, window(100))
 			s.mark()
 			s.reopen()
 			s.idle()
@@ -204,8 +205,9 @@ func TestAValueIsCountedInTheFirstBucketThatHoldsIt(t *testing.T) {
 
 func TestAPathUnderAMillisecondIsNotPaced(t *testing.T) {
 	for rtt, want := range map[uint32]bool{ms - 1: false, ms: true} {
-		if s := load(t, "hystartpp").stream(rtt); s.Hot.WantsPacing != want {
-			t.Errorf("at an RTT of %d µs pacing is %t", rtt, s.Hot.WantsPacing)
+		tr := load(t, "hystartpp").download(bottleneck{rtt: rtt, bdp: 40, stretch: 2})
+		if tr.untilExit(60); tr.paced() != want {
+			t.Errorf("at an RTT of %d µs pacing is %t", rtt, tr.paced())
 		}
 	}
 }
@@ -223,5 +225,95 @@ func TestATrickleDoesNotGrowTheWindowOnTheStrengthOfAnOldBurst(t *testing.T) {
 		}
 		s.wantPhase("slow_start")
 		s.wantWindow(10)
+	})
+}
+
+func TestNoAlgorithmGrowsMoreSlowlyThanLinuxAtTheEndOfAResponse(t *testing.T) {
+	forEachAlgorithm(t, func(t *testing.T, name string) {
+		s := load(t, name).open(100*ms, func(s *socket) { s.Retransmitted = 1 }) // so the first window is ten
+		s.write(26)
+		s.ack(10, 100*ms)
+		s.ack(16, 100*ms)
+		if s.Cwnd < 36 || s.algorithm.Growth == 2 && s.Cwnd != 36 {
+			t.Errorf("the window is %d; Linux ends at 36", s.Cwnd)
+		}
+	})
+}
+
+func TestThePaceIsNeverBelowThePathsRateWhateverTheHandshakeTook(t *testing.T) {
+	const rtt, bdp = 40 * ms, 166
+	forEachAlgorithm(t, func(t *testing.T, name string) {
+		for _, handshake := range []uint32{rtt, second} {
+			tr := load(t, name, "pacing=on").open(handshake).over(bottleneck{rtt: rtt, bdp: bdp, stretch: 2})
+			tr.write(bulk)
+			if gap := mss * second / max(uint64(tr.Hot.Rate)<<rateShift, 1); tr.paced() && gap > ms {
+				t.Errorf("after a handshake of %d µs, the first segments are %d µs apart", handshake, gap)
+			}
+			for tr.starting() && tr.Cwnd < 3*bdp && tr.report().Round < 8 {
+				tr.next()
+				if rate := uint64(tr.Hot.Rate) << rateShift; tr.paced() && rate < bdp*mss*second/rtt {
+					t.Fatalf("a window of %d is paced at %d bytes a second", tr.Cwnd, rate)
+				}
+			}
+		}
+	})
+}
+
+func TestAnOvershootLandsOnWhatGotThroughUnlessTheReductionIsPlain(t *testing.T) {
+	for _, name := range []string{"hystartpp", "search"} {
+		for recovery, want := range map[string]uint32{"delivered": 140, "plain": 280} {
+			s := load(t, name, "recovery="+recovery).stream(100*ms, window(400))
+			s.loss(0)
+			for range 200 {
+				s.lose(1)
+				s.receive(0, 1, 100*ms)
+			}
+			s.wantPhase("avoidance")
+			s.wantSsthresh(want)
+		}
+	}
+}
+
+func TestALossAtTheEndOfAResponseCostsNoMoreThanUnderCUBIC(t *testing.T) {
+	s := load(t, "hystartpp").open(100*ms, window(100))
+	s.write(60)
+	s.ack(55, 100*ms)
+	before := s.Cwnd
+	s.loss(1)
+	s.receive(0, 4, 100*ms)
+	s.wantPhase("avoidance")
+	if s.Ssthresh+1 < before*7/10 {
+		t.Errorf("ssthresh is %d after one loss at a window of %d", s.Ssthresh, before)
+	}
+}
+
+func TestALossBehindABurstsOwnQueueGetsNoVerdict(t *testing.T) {
+	tr := load(t, "classic").download(bottleneck{rtt: 40 * ms, bdp: 66, stretch: 1})
+	tr.untilExit(17)
+	tr.loss(0)
+	tr.reopen()
+	tr.during(400 * ms)
+	tr.close()
+	tr.wantCount("verdict.on_time", 0)
+	tr.wantCount("verdict.", 1)
+}
+
+func TestAFlowThatIsHeldBackTakesTheFastPathUntilALargerFlightComes(t *testing.T) {
+	forEachAlgorithm(t, func(t *testing.T, name string) {
+		s := load(t, name).stream(100*ms, func(s *socket) { s.ReceiveWindowBytes = 30 * mss })
+		for range 14 {
+			s.rounds(100 * ms)
+		}
+		s.wantPhase("slow_start")
+		if s.Hot.HandlesAcks != acksSome || s.paced() {
+			t.Fatalf("ACKs are handled in mode %d, and pacing is %t", s.Hot.HandlesAcks, s.paced())
+		}
+		before := s.Cwnd
+		s.ReceiveWindowBytes = 1 << 30
+		s.write(bulk)
+		s.rounds(100 * ms)
+		if s.Cwnd < 2*before {
+			t.Errorf("a full round took the window from %d to %d", before, s.Cwnd)
+		}
 	})
 }

@@ -18,8 +18,8 @@ func Phases() []Term {
 		{"validating", "growing, until the jump is acknowledged"},
 		{"lss", "after the exit: Limited Slow Start"},
 		{"drain", "after the exit: shrinking the window to empty the queue"},
-		{"recovery", "after the exit: the algorithm's own first recovery"},
-		{"retreat", "after the exit: Careful Resume's safe retreat"},
+		{"recovery", "after the exit: the first recovery, which lands on what got through"},
+		{"retreat", "after the exit: the retreat from a jump or a kept window"},
 		{"avoidance", "handed over to the kernel's CUBIC or Reno"},
 	}
 }
@@ -53,7 +53,7 @@ func Events() []Term {
 		{"start", "a flow began"},
 		{"phase", "a flow changed its phase"},
 		{"verdict", "a flow's exit was judged"},
-		{"resume", "a flow returned to slow start, after an undo or idleness"},
+		{"resume", "a flow returned to slow start, after an undo, idleness or a rise in the path's rate"},
 		{"exit", "a flow left slow start"},
 		{"close", "a flow ended"},
 	}
@@ -65,7 +65,8 @@ func Failures() []Term {
 		{"no_memory", "a flow got no memory for its state, and ran plain slow start"},
 		{"bad_parameters", "the parameter map was empty or out of range, and a flow ran on the defaults"},
 		{"event_dropped", "the ring buffer was full, and an event was not traced"},
-		{"path_not_saved", "Careful Resume could not store a record"},
+		{"path_not_saved", "a record of a path or a prefix could not be stored"},
+		{"handover_refused", "the kernel would not give a flow to BBR, and it went on as CUBIC"},
 	}
 }
 
@@ -74,7 +75,7 @@ func Failures() []Term {
 func Totals() []Term {
 	return []Term{
 		{"flows_started", "connections that began with this congestion control"},
-		{"flows_resumed", "returns to slow start, after an undone reduction or idleness"},
+		{"flows_resumed", "returns to slow start, after an undone reduction, idleness or a rise in the path's rate"},
 		{"closed_in_slow_start", "connections that ended before they left slow start"},
 		{"flows_closed", "connections that ended, or moved to another congestion control"},
 		{"sent_bytes", "bytes that the closed flows sent, retransmissions included"},
@@ -82,6 +83,8 @@ func Totals() []Term {
 		{"retransmitting_flows", "closed flows that sent anything again"},
 		{"retransmitted_segments", "segments that the closed flows sent again"},
 		{"retransmitted_segments_squared", "the sum of each closed flow's square of that, for its variance"},
+		{"handed_over", "closed flows that went on under the kernel's BBR"},
+		{"handed_over_full", "those of them whose path was full, so that BBR skipped its own start-up"},
 	}
 }
 

@@ -11,7 +11,8 @@ import (
 	"ssctl/bpf"
 )
 
-// Paths are the records that Careful Resume has saved.
+// Paths is the table of what connections have seen: Careful Resume's records of destinations, and
+// the records of prefixes that an algorithm learns.
 type Paths struct {
 	paths *ebpf.Map
 }
@@ -21,13 +22,41 @@ type Paths struct {
 // Deprecated: This is the loader's means of making what a [ssctl/loader.Registration] hands out.
 func NewPaths(paths *ebpf.Map) *Paths { return &Paths{paths} }
 
-// List returns the records by destination, expired ones included. Their age is [Now] less Seen.
+// List returns Careful Resume's records by destination, expired ones included. Their age is [Now] less Seen.
 func (p *Paths) List() ([]bpf.Path, error) {
+	paths, err := listRecords(p, false, bpf.DecodePath)
+	slices.SortFunc(paths, func(a, b bpf.Path) int {
+		return cmp.Or(a.Destination.Compare(b.Destination), cmp.Compare(a.NamespaceCookie, b.NamespaceCookie))
+	})
+	return paths, err
+}
+
+// Prefixes is [Paths.List] for the records of prefixes.
+func (p *Paths) Prefixes() ([]bpf.Prefix, error) {
+	prefixes, err := listRecords(p, true, bpf.DecodePrefix)
+	slices.SortFunc(prefixes, func(a, b bpf.Prefix) int {
+		return cmp.Or(a.Prefix.Compare(b.Prefix), cmp.Compare(a.NamespaceCookie, b.NamespaceCookie))
+	})
+	return prefixes, err
+}
+
+// Flush forgets Careful Resume's records, and returns how many there were.
+func (p *Paths) Flush() (int, error) { return p.flush(false) }
+
+// FlushPrefixes is [Paths.Flush] for the records of prefixes.
+func (p *Paths) FlushPrefixes() (int, error) { return p.flush(true) }
+
+func (p *Paths) keys(ofPrefixes bool) ([][]byte, error) {
 	keys, err := keysOf(p.paths)
+	return slices.DeleteFunc(keys, func(key []byte) bool { return bpf.IsPrefixKey(key) != ofPrefixes }), err
+}
+
+func listRecords[R bpf.Path | bpf.Prefix](p *Paths, ofPrefixes bool, decode func(key, value []byte) (R, error)) ([]R, error) {
+	keys, err := p.keys(ofPrefixes)
 	if err != nil {
 		return nil, fmt.Errorf("list the saved paths: %w", err)
 	}
-	paths := make([]bpf.Path, 0, len(keys))
+	records := make([]R, 0, len(keys))
 	for _, key := range keys {
 		value, err := p.paths.LookupBytes(key)
 		if err != nil {
@@ -36,21 +65,17 @@ func (p *Paths) List() ([]bpf.Path, error) {
 		if value == nil {
 			continue // evicted meanwhile
 		}
-		path, err := bpf.DecodePath(key, value)
+		record, err := decode(key, value)
 		if err != nil {
 			return nil, err
 		}
-		paths = append(paths, path)
+		records = append(records, record)
 	}
-	slices.SortFunc(paths, func(a, b bpf.Path) int {
-		return cmp.Or(a.Destination.Compare(b.Destination), cmp.Compare(a.NamespaceCookie, b.NamespaceCookie))
-	})
-	return paths, nil
+	return records, nil
 }
 
-// Flush forgets every record, and returns how many there were.
-func (p *Paths) Flush() (int, error) {
-	keys, err := keysOf(p.paths)
+func (p *Paths) flush(ofPrefixes bool) (int, error) {
+	keys, err := p.keys(ofPrefixes)
 	if err != nil {
 		return 0, fmt.Errorf("flush the saved paths: %w", err)
 	}

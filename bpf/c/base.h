@@ -13,9 +13,11 @@ typedef __u32 u32;
 typedef __u64 u64;
 typedef __s32 s32;
 
-#define U32_MAX	     0xffffffffu
-#define USEC_PER_SEC 1000000ull
-#define PERMILLE     1000 /* 1.0 in a ratio */
+#define U16_MAX	      0xffff
+#define U32_MAX	      0xffffffffu
+#define USEC_PER_SEC  1000000ull
+#define USEC_PER_MSEC 1000
+#define PERMILLE      1000 /* 1.0 in a ratio */
 
 /* An IPv6 address, or an IPv4 address mapped into one. */
 struct address {

@@ -6,8 +6,9 @@
 #include "kernel/hooks.h"
 #include "shared/replay.h"
 
-/* Keeps the type in the BTF, where the Go side reads it. */
+/* Keeps the types in the BTF, where the Go side reads them. */
 const struct report *const report_type __attribute__((used));
+const struct prefix *const prefix_type __attribute__((used));
 
 /* The kernel lets only GPL-compatible programs be a congestion control. */
 char _license[] SEC("license") = "Dual BSD/GPL";

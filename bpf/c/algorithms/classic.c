@@ -14,4 +14,4 @@ static void classic_on_ack(struct classic_state *state, const struct params *par
 	decision->grow = ack->delivered * SEGMENT;
 }
 
-DEFINE_ALGORITHM(classic, .on_ack = classic_on_ack);
+DEFINE_ALGORITHM(classic, .on_ack = classic_on_ack, .control = true);

@@ -3,10 +3,10 @@
  * An algorithm is a pure function of a signal, its parameters and its own state, which starts as
  * zeros. It never sees a socket or a map. Windows are in segments.
  *
- *   on_begin       the application has first offered enough data to use the window
- *   on_ack         each ACK, for as long as the decision's phase is not PHASE_AVOIDANCE
- *   on_congestion  loss or an ECN mark has ended slow start; or, if the decision arrives in
- *                  PHASE_RECOVERY, a timeout has cut that short
+ *   on_begin  the application has first offered enough data to use the window
+ *   on_ack    each ACK, until the algorithm answers PHASE_AVOIDANCE or the flow meets congestion
+ *   on_round  one ACK a round after that, until the flow meets congestion; PHASE_SLOW_START as the
+ *             answer starts the flow again
  *
  * Whatever it answers, the shared layer grows only a window that is in use, never past ssthresh
  * or the clamp, and always lets loss, ECN and timeouts end slow start.
@@ -20,6 +20,18 @@
 /* One segment of growth. Divisible by 1 to 16, so that fractions add up exactly. */
 #define SEGMENT 720720ull
 
+#define STANDARD_WINDOW \
+	10 /* Linux's initial window, from RFC 6928; it never paces these segments */
+#define UNBOUNDED U32_MAX
+
+/* What trains of ACKs have shown of the path, in segments per minimum RTT. See shared/trains.h. */
+struct estimate {
+	u32 bdp;     /* the likely size; UNBOUNDED until a train has shown the bottleneck */
+	u32 highest; /* the most that the trains allow; a pace below this may cost time */
+	u32 carried; /* the most that a whole round has delivered */
+	u32 jitter_us;
+};
+
 struct signal {
 	u64 now_us;
 	u64 bytes_acked; /* over the connection's life */
@@ -31,17 +43,23 @@ struct signal {
 	u32 lost;	 /* newly marked lost */
 	u32 in_flight;	 /* without those */
 	u32 cwnd;
-	u32 ssthresh; /* in on_congestion, CUBIC's or Reno's answer to it */
+	u32 ssthresh;
 	u32 initial_cwnd;
+	u32 receive_window;
 	u32 mss;
-	bool round_start;  /* this ACK is the first of a new round */
-	bool held_back;	   /* the application or the receiver was the limit, not the window */
-	bool paced;	   /* by the pacing parameter, the application or the qdisc */
+	/* In on_begin the bdp is that of the connection's first few segments, or else of its prefix. */
+	struct estimate path;
+	u8 crowd; /* flows that began together to this prefix; 0 unless the algorithm learns */
+	bool round_start; /* this ACK is the first of a new round */
+	bool held_back;	  /* the application or the receiver was the limit, not the window */
+	bool delayed;	  /* the receiver may have sat on this ACK, so its time is not the path's */
+	bool paced;	  /* by the pacing parameter, the application or the qdisc */
 	bool first_flight; /* in on_begin: a new connection that has lost nothing */
+	bool prefix_lost;  /* a flow to this prefix has lately lost one of its first windows */
 };
 
 enum pace {
-	PACE_USUAL,  /* at the kernel's rate, if the pacing parameter is on */
+	PACE_USUAL,  /* no slower than the path, if the pacing parameter is on */
 	PACE_NONE,   /* not by us; a qdisc or an application that does gets decision.rate, if set */
 	PACE_WISHED, /* at decision.rate, if the pacing parameter is on */
 	PACE_REQUIRED, /* at decision.rate */
@@ -61,12 +79,19 @@ struct decision {
 	enum phase phase;
 };
 
-/* Ends an algorithm's file. It needs a struct NAME_state; every hook is optional. */
+/* Ends an algorithm's file. It needs a struct NAME_state; all the rest is optional.
+ *
+ *   learns   whether flows keep a record of their prefix, for the signals of later ones
+ *   control  Linux grows the window as it would for CUBIC, and decision.grow only foretells that
+ *   hystart  later slow starts run the kernel's HyStart, as CUBIC's do
+ */
 #define DEFINE_ALGORITHM(name, ...)                                            \
 	typedef void name##_hook(struct name##_state *, const struct params *, \
 				 const struct signal *, struct decision *);    \
 	__attribute__((unused)) static const struct {                          \
-		name##_hook *on_begin, *on_ack, *on_congestion;                \
+		name##_hook *on_begin, *on_ack, *on_round;                     \
+		bool (*learns)(const struct params *);                         \
+		bool control, hystart;                                         \
 	} name##_algorithm = { __VA_ARGS__ }
 
 static inline bool in_slow_start(enum phase phase)
@@ -80,17 +105,28 @@ static inline u64 rate_of(u64 segments, u32 mss, u32 time_us)
 	return min(segments * mss, 1ull << 40) * USEC_PER_SEC / max(time_us, 1);
 }
 
+/* The longest that a window may take to leave without the bottleneck running dry, if it is to build
+ * a queue of queue_us there. 0 means that it need not be paced. Jitter counts twice, since the flow
+ * has met only part of it.
+ */
+static inline u32 spread_us(const struct estimate *path, u64 min_rtt_us, u64 window, u64 queue_us)
+{
+	u64 needed_us = window * min_rtt_us / max(path->highest, 1);
+
+	return min(minus(needed_us, queue_us + 2ull * path->jitter_us), min_rtt_us);
+}
+
+/* Trains faster than about 500 Mbit/s come from a very fast link, or from a token bucket that is not empty yet. */
+static inline bool no_bottleneck_seen(const struct signal *ack)
+{
+	const u64 bytes_per_us = 60;
+
+	return ack->path.bdp == UNBOUNDED ||
+	       (u64)ack->path.bdp * ack->mss > bytes_per_us * ack->min_rtt_us;
+}
+
 /* The lesser of two RTTs, where 0 means none. */
 static inline u32 least_rtt(u32 known_us, u32 sample_us)
 {
 	return known_us && (!sample_us || known_us < sample_us) ? known_us : sample_us;
-}
-
-/* Takes an ACK's news off what is left of a flight, and returns how much of that it delivered. */
-static inline u32 resolve_flight(u32 *unresolved, const struct signal *ack)
-{
-	u32 left = minus(*unresolved, ack->lost), delivered = min(ack->delivered, left);
-
-	*unresolved = left - delivered;
-	return delivered;
 }

@@ -66,4 +66,4 @@ static void hystart_on_ack(struct hystart_state *state, const struct params *par
 		decision->grow = ack->delivered * SEGMENT;
 }
 
-DEFINE_ALGORITHM(hystart, .on_ack = hystart_on_ack);
+DEFINE_ALGORITHM(hystart, .on_ack = hystart_on_ack, .control = true, .hystart = true);

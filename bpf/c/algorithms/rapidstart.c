@@ -2,7 +2,7 @@
  *
  * The window starts at twice the usual, paced, and triples each round while the RTT shows no queue;
  * otherwise it doubles. By the first loss it may be three times too large, so the usual reduction
- * would not do: the recovery steers it to beta times what got through.
+ * would not do: shared/recovery.h steers it to beta times what got through.
  *
  *   slow start, 3x or 2x  --- loss or ECN --->  recovery  --->  avoidance
  *            +--------- HyStart++ or SEARCH, if chosen ------------^
@@ -10,7 +10,6 @@
 #pragma once
 
 #include "hystartpp.c"
-#include "recovery.h"
 #include "search.c"
 
 #define RAPID_FLOOR_SLOTS 4 /* each holds the least RTT of a quarter of the minimum RTT */
@@ -20,7 +19,6 @@ struct rapidstart_state {
 	u32 rtt_floor_us;
 	u32 slot_rtt_us[RAPID_FLOOR_SLOTS]; /* newest first */
 	u32 tripling;
-	struct recovery recovery;
 	struct hystartpp_state hystartpp;
 	struct search_state search;
 };
@@ -57,14 +55,17 @@ static bool rapid_sees_no_queue(const struct rapidstart_state *state, const stru
 static void rapidstart_on_begin(struct rapidstart_state *state, const struct params *params,
 				const struct signal *begin, struct decision *decision)
 {
+	/* The draft multiplies the ordinary initial window, and not one that an operator has raised. */
+	u32 window = min(begin->cwnd, STANDARD_WINDOW) * params->first_window_permille / PERMILLE;
+
 	if (params->exit == EXIT_SEARCH)
 		search_on_begin(&state->search, params, begin, decision);
 	if (!begin->first_flight || !begin->min_rtt_us)
 		return;
-	decision->cwnd = (u64)begin->cwnd * params->first_window_permille / PERMILLE;
-	if (decision->cwnd > begin->cwnd) {
+	if (window > begin->cwnd) {
+		decision->cwnd = window;
 		decision->pace = PACE_REQUIRED;
-		decision->rate = rate_of(decision->cwnd, begin->mss, begin->min_rtt_us);
+		decision->rate = rate_of(window, begin->mss, begin->min_rtt_us);
 	}
 }
 
@@ -73,10 +74,6 @@ static void rapidstart_on_ack(struct rapidstart_state *state, const struct param
 {
 	bool starting = decision->phase == PHASE_SLOW_START;
 
-	if (decision->phase == PHASE_RECOVERY) {
-		recovery_on_ack(&state->recovery, ack, decision);
-		return;
-	}
 	if (starting && ack->round_start && state->rtt_floor_us)
 		decision->actions |= state->tripling ? ACTION_ROUND_3X : ACTION_ROUND_2X;
 
@@ -93,11 +90,4 @@ static void rapidstart_on_ack(struct rapidstart_state *state, const struct param
 		decision->grow *= 2;
 }
 
-static void rapidstart_on_congestion(struct rapidstart_state *state, const struct params *params,
-				     const struct signal *congestion, struct decision *decision)
-{
-	recovery_on_congestion(&state->recovery, congestion, decision);
-}
-
-DEFINE_ALGORITHM(rapidstart, .on_begin = rapidstart_on_begin, .on_ack = rapidstart_on_ack,
-		 .on_congestion = rapidstart_on_congestion);
+DEFINE_ALGORITHM(rapidstart, .on_begin = rapidstart_on_begin, .on_ack = rapidstart_on_ack);

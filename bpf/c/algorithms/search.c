@@ -29,6 +29,7 @@ struct search_state {
 	u32 now_bytes; /* the last comparison */
 	u32 expected_bytes;
 	u32 drain_acked; /* towards the drain's next segment */
+	u32 sampled;	 /* an ACK has brought an RTT */
 	/* Running totals at each bin's end. They wrap; differences do not mind. */
 	u32 acked_bytes[SEARCH_RING];
 	u32 sent_bytes[SEARCH_RING];
@@ -180,10 +181,14 @@ static void search_on_ack(struct search_state *state, const struct params *param
 		return;
 	}
 	decision->grow = ack->delivered * SEGMENT;
-	if (!state->bin_us) {
+	/* The first sample of data replaces that of a slow handshake. */
+	if (!state->bin_us ||
+	    (!state->sampled && ack->rtt_us && ack->rtt_us < state->initial_rtt_us)) {
+		state->sampled = true;
 		search_start_history(state, params, ack, ack->rtt_us);
 		return;
 	}
+	state->sampled |= ack->rtt_us != 0;
 	if (ack->now_us > state->bin_end_us)
 		passed = (ack->now_us - state->bin_end_us - 1) / state->bin_us + 1;
 

@@ -5,36 +5,51 @@
 #define GROWTH 3 /* the most that one round may multiply the window by */
 
 struct params {
-	u32 first_window_permille; /* the first window, in initial windows; what it adds is paced */
+	u32 first_window_permille; /* the first window, in initial windows; auto takes what the path has shown room for */
 	u32 headroom_permille; /* the queue that start-up may build, as a share of the minimum RTT */
 	u32 min_headroom_us; /* the least such queue, which short paths need for the bursts of offloads */
 	u32 flat_rounds; /* rounds with a standing queue and no more delivery that end start-up */
+	u32 max_first_window; /* the largest first window that auto gives, in segments */
+	u32 learn; /* keep a record of each client prefix (/24, /48), for the connections that follow */
+	u32 start_again; /* return to start-up if the queue vanishes before the flow has met congestion */
 	u32 avoidance; /* the kernel's algorithm that takes over after start-up */
 	u32 after_idle; /* run start-up again when the window restarts after idleness */
 	u32 pacing; /* pace start-up where the RTT is 1 ms or more; a jump of the window is paced either way */
 	u32 resume; /* Careful Resume: jump to half of what the path carried last time */
 	u32 max_jump; /* the largest window that Careful Resume jumps to, in segments */
-	u32 resume_lifetime_us; /* how long Careful Resume trusts what it saw of a path */
+	u32 resume_lifetime_us; /* how long a record of a path or a prefix is trusted */
+	u32 resume_beta_permille; /* after Careful Resume's retreat, ssthresh is this share of what got through */
+	u32 recovery; /* the first congestion reduces the window itself (plain), or the part of it that got through */
+	u32 keep_window; /* start each response at the window that the last one left, paced and on probation */
+	u32 keep_lifetime_us; /* the pause over which a kept window fades to the initial one */
 };
 
-enum { AVOIDANCE_CUBIC, AVOIDANCE_RENO };
+enum { AVOIDANCE_CUBIC, AVOIDANCE_RENO, AVOIDANCE_BBR };
+enum { RECOVERY_PLAIN, RECOVERY_DELIVERED };
 
 static const struct params default_params = {
-	.first_window_permille = 2000,
+	.first_window_permille = 0,
 	.headroom_permille = 150,
 	.min_headroom_us = 1000,
 	.flat_rounds = 2,
+	.max_first_window = 64,
+	.learn = 1,
+	.start_again = 1,
 	.avoidance = 0,
 	.after_idle = 0,
 	.pacing = 1,
 	.resume = 0,
 	.max_jump = 0,
 	.resume_lifetime_us = 300000000,
+	.resume_beta_permille = 500,
+	.recovery = 1,
+	.keep_window = 1,
+	.keep_lifetime_us = 60000000,
 };
 
 static inline bool params_in_range(const struct params *params)
 {
-	if (params->first_window_permille - 1000u > 1000u)
+	if (params->first_window_permille - 0u > 2000u)
 		return false;
 	if (params->headroom_permille - 50u > 1950u)
 		return false;
@@ -42,7 +57,13 @@ static inline bool params_in_range(const struct params *params)
 		return false;
 	if (params->flat_rounds - 1u > 99u)
 		return false;
-	if (params->avoidance - 0u > 1u)
+	if (params->max_first_window - 10u > 246u)
+		return false;
+	if (params->learn - 0u > 1u)
+		return false;
+	if (params->start_again - 0u > 1u)
+		return false;
+	if (params->avoidance - 0u > 2u)
 		return false;
 	if (params->after_idle - 0u > 1u)
 		return false;
@@ -54,14 +75,28 @@ static inline bool params_in_range(const struct params *params)
 		return false;
 	if (params->resume_lifetime_us - 1000u > 3599999000u)
 		return false;
+	if (params->resume_beta_permille - 100u > 900u)
+		return false;
+	if (params->recovery - 0u > 1u)
+		return false;
+	if (params->keep_window - 0u > 1u)
+		return false;
+	if (params->keep_lifetime_us - 1000u > 299999000u)
+		return false;
 	return true;
 }
 
 enum {
 	ACTION_ROUND_CAPPED = 1 << 0,
-	ACTION_RESUME_JUMP = 1 << 1,
-	ACTION_RESUME_RETREAT = 1 << 2,
-	ACTIONS = 3,
+	ACTION_FIRST_WINDOW_EARNED = 1 << 1,
+	ACTION_FIRST_WINDOW_WITHHELD = 1 << 2,
+	ACTION_STARTED_AGAIN = 1 << 3,
+	ACTION_RESUME_JUMP = 1 << 4,
+	ACTION_RESUME_RETREAT = 1 << 5,
+	ACTION_KEPT_WINDOW = 1 << 6,
+	ACTION_KEPT_WINDOW_RETREAT = 1 << 7,
+	ACTION_KEPT_WINDOW_EXPIRED = 1 << 8,
+	ACTIONS = 9,
 };
 
 enum {
@@ -74,27 +109,30 @@ enum {
 	SLOT_TOTAL_RETRANSMITTING_FLOWS = 6,
 	SLOT_TOTAL_RETRANSMITTED_SEGMENTS = 7,
 	SLOT_TOTAL_RETRANSMITTED_SEGMENTS_SQUARED = 8,
-	SLOT_VERDICT_EARLY = 26,
-	SLOT_VERDICT_ON_TIME = 27,
-	SLOT_VERDICT_OVERSHOOT = 28,
-	SLOT_VERDICT_UNKNOWN = 29,
-	SLOT_FAILURE_NO_MEMORY = 30,
-	SLOT_FAILURE_BAD_PARAMETERS = 31,
-	SLOT_FAILURE_EVENT_DROPPED = 32,
-	SLOT_FAILURE_PATH_NOT_SAVED = 33,
-	SLOT_HISTOGRAM_EXIT_WINDOW = 37,
-	SLOT_HISTOGRAM_SLOW_START_TIME = 105,
-	SLOT_HISTOGRAM_SLOW_START_ROUNDS = 173,
-	SLOT_HISTOGRAM_MIN_RTT = 241,
-	SLOT_HISTOGRAM_FIRST_RECOVERY = 309,
-	SLOT_HISTOGRAM_EXIT_OVER_BDP = 377,
-	SLOT_HISTOGRAM_DELIVER_100KB = 445,
-	SLOT_HISTOGRAM_DELIVER_1MB = 513,
-	SLOT_HISTOGRAM_DELIVER_10MB = 581,
+	SLOT_TOTAL_HANDED_OVER = 9,
+	SLOT_TOTAL_HANDED_OVER_FULL = 10,
+	SLOT_VERDICT_EARLY = 28,
+	SLOT_VERDICT_ON_TIME = 29,
+	SLOT_VERDICT_OVERSHOOT = 30,
+	SLOT_VERDICT_UNKNOWN = 31,
+	SLOT_FAILURE_NO_MEMORY = 32,
+	SLOT_FAILURE_BAD_PARAMETERS = 33,
+	SLOT_FAILURE_EVENT_DROPPED = 34,
+	SLOT_FAILURE_PATH_NOT_SAVED = 35,
+	SLOT_FAILURE_HANDOVER_REFUSED = 36,
+	SLOT_HISTOGRAM_EXIT_WINDOW = 46,
+	SLOT_HISTOGRAM_SLOW_START_TIME = 114,
+	SLOT_HISTOGRAM_SLOW_START_ROUNDS = 182,
+	SLOT_HISTOGRAM_MIN_RTT = 250,
+	SLOT_HISTOGRAM_FIRST_RECOVERY = 318,
+	SLOT_HISTOGRAM_EXIT_OVER_BDP = 386,
+	SLOT_HISTOGRAM_DELIVER_100KB = 454,
+	SLOT_HISTOGRAM_DELIVER_1MB = 522,
+	SLOT_HISTOGRAM_DELIVER_10MB = 590,
 	/* Add a phase, a reason or a verdict, which count from 1. */
-	SLOT_LIVE = 8,
-	SLOT_EXIT = 18,
-	SLOT_VERDICT = 25,
-	SLOT_ACTION = 34,
-	SLOTS = 649,
+	SLOT_LIVE = 10,
+	SLOT_EXIT = 20,
+	SLOT_VERDICT = 27,
+	SLOT_ACTION = 37,
+	SLOTS = 658,
 };

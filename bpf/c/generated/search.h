@@ -23,11 +23,16 @@ struct params {
 	u32 pacing; /* pace start-up where the RTT is 1 ms or more; a jump of the window is paced either way */
 	u32 resume; /* Careful Resume: jump to half of what the path carried last time */
 	u32 max_jump; /* the largest window that Careful Resume jumps to, in segments */
-	u32 resume_lifetime_us; /* how long Careful Resume trusts what it saw of a path */
+	u32 resume_lifetime_us; /* how long a record of a path or a prefix is trusted */
+	u32 resume_beta_permille; /* after Careful Resume's retreat, ssthresh is this share of what got through */
+	u32 recovery; /* the first congestion reduces the window itself (plain), or the part of it that got through */
+	u32 keep_window; /* start each response at the window that the last one left, paced and on probation */
+	u32 keep_lifetime_us; /* the pause over which a kept window fades to the initial one */
 };
 
 enum { VERSION_2, VERSION_4 };
-enum { AVOIDANCE_CUBIC, AVOIDANCE_RENO };
+enum { AVOIDANCE_CUBIC, AVOIDANCE_RENO, AVOIDANCE_BBR };
+enum { RECOVERY_PLAIN, RECOVERY_DELIVERED };
 
 static const struct params default_params = {
 	.version = 1,
@@ -49,6 +54,10 @@ static const struct params default_params = {
 	.resume = 0,
 	.max_jump = 0,
 	.resume_lifetime_us = 300000000,
+	.resume_beta_permille = 500,
+	.recovery = 1,
+	.keep_window = 0,
+	.keep_lifetime_us = 60000000,
 };
 
 static inline bool params_in_range(const struct params *params)
@@ -79,7 +88,7 @@ static inline bool params_in_range(const struct params *params)
 		return false;
 	if (params->drain_divisor - 2u > 14u)
 		return false;
-	if (params->avoidance - 0u > 1u)
+	if (params->avoidance - 0u > 2u)
 		return false;
 	if (params->after_idle - 0u > 1u)
 		return false;
@@ -91,6 +100,14 @@ static inline bool params_in_range(const struct params *params)
 		return false;
 	if (params->resume_lifetime_us - 1000u > 3599999000u)
 		return false;
+	if (params->resume_beta_permille - 100u > 900u)
+		return false;
+	if (params->recovery - 0u > 1u)
+		return false;
+	if (params->keep_window - 0u > 1u)
+		return false;
+	if (params->keep_lifetime_us - 1000u > 299999000u)
+		return false;
 	return true;
 }
 
@@ -99,7 +116,10 @@ enum {
 	ACTION_SEARCH_RESET = 1 << 1,
 	ACTION_RESUME_JUMP = 1 << 2,
 	ACTION_RESUME_RETREAT = 1 << 3,
-	ACTIONS = 4,
+	ACTION_KEPT_WINDOW = 1 << 4,
+	ACTION_KEPT_WINDOW_RETREAT = 1 << 5,
+	ACTION_KEPT_WINDOW_EXPIRED = 1 << 6,
+	ACTIONS = 7,
 };
 
 enum {
@@ -112,27 +132,30 @@ enum {
 	SLOT_TOTAL_RETRANSMITTING_FLOWS = 6,
 	SLOT_TOTAL_RETRANSMITTED_SEGMENTS = 7,
 	SLOT_TOTAL_RETRANSMITTED_SEGMENTS_SQUARED = 8,
-	SLOT_VERDICT_EARLY = 26,
-	SLOT_VERDICT_ON_TIME = 27,
-	SLOT_VERDICT_OVERSHOOT = 28,
-	SLOT_VERDICT_UNKNOWN = 29,
-	SLOT_FAILURE_NO_MEMORY = 30,
-	SLOT_FAILURE_BAD_PARAMETERS = 31,
-	SLOT_FAILURE_EVENT_DROPPED = 32,
-	SLOT_FAILURE_PATH_NOT_SAVED = 33,
-	SLOT_HISTOGRAM_EXIT_WINDOW = 38,
-	SLOT_HISTOGRAM_SLOW_START_TIME = 106,
-	SLOT_HISTOGRAM_SLOW_START_ROUNDS = 174,
-	SLOT_HISTOGRAM_MIN_RTT = 242,
-	SLOT_HISTOGRAM_FIRST_RECOVERY = 310,
-	SLOT_HISTOGRAM_EXIT_OVER_BDP = 378,
-	SLOT_HISTOGRAM_DELIVER_100KB = 446,
-	SLOT_HISTOGRAM_DELIVER_1MB = 514,
-	SLOT_HISTOGRAM_DELIVER_10MB = 582,
+	SLOT_TOTAL_HANDED_OVER = 9,
+	SLOT_TOTAL_HANDED_OVER_FULL = 10,
+	SLOT_VERDICT_EARLY = 28,
+	SLOT_VERDICT_ON_TIME = 29,
+	SLOT_VERDICT_OVERSHOOT = 30,
+	SLOT_VERDICT_UNKNOWN = 31,
+	SLOT_FAILURE_NO_MEMORY = 32,
+	SLOT_FAILURE_BAD_PARAMETERS = 33,
+	SLOT_FAILURE_EVENT_DROPPED = 34,
+	SLOT_FAILURE_PATH_NOT_SAVED = 35,
+	SLOT_FAILURE_HANDOVER_REFUSED = 36,
+	SLOT_HISTOGRAM_EXIT_WINDOW = 44,
+	SLOT_HISTOGRAM_SLOW_START_TIME = 112,
+	SLOT_HISTOGRAM_SLOW_START_ROUNDS = 180,
+	SLOT_HISTOGRAM_MIN_RTT = 248,
+	SLOT_HISTOGRAM_FIRST_RECOVERY = 316,
+	SLOT_HISTOGRAM_EXIT_OVER_BDP = 384,
+	SLOT_HISTOGRAM_DELIVER_100KB = 452,
+	SLOT_HISTOGRAM_DELIVER_1MB = 520,
+	SLOT_HISTOGRAM_DELIVER_10MB = 588,
 	/* Add a phase, a reason or a verdict, which count from 1. */
-	SLOT_LIVE = 8,
-	SLOT_EXIT = 18,
-	SLOT_VERDICT = 25,
-	SLOT_ACTION = 34,
-	SLOTS = 650,
+	SLOT_LIVE = 10,
+	SLOT_EXIT = 20,
+	SLOT_VERDICT = 27,
+	SLOT_ACTION = 37,
+	SLOTS = 656,
 };

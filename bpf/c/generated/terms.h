@@ -10,8 +10,8 @@ enum phase {
 	PHASE_VALIDATING = 5, /* growing, until the jump is acknowledged */
 	PHASE_LSS = 6, /* after the exit: Limited Slow Start */
 	PHASE_DRAIN = 7, /* after the exit: shrinking the window to empty the queue */
-	PHASE_RECOVERY = 8, /* after the exit: the algorithm's own first recovery */
-	PHASE_RETREAT = 9, /* after the exit: Careful Resume's safe retreat */
+	PHASE_RECOVERY = 8, /* after the exit: the first recovery, which lands on what got through */
+	PHASE_RETREAT = 9, /* after the exit: the retreat from a jump or a kept window */
 	PHASE_AVOIDANCE = 10, /* handed over to the kernel's CUBIC or Reno */
 };
 
@@ -36,7 +36,7 @@ enum event {
 	EVENT_START = 1, /* a flow began */
 	EVENT_PHASE = 2, /* a flow changed its phase */
 	EVENT_VERDICT = 3, /* a flow's exit was judged */
-	EVENT_RESUME = 4, /* a flow returned to slow start, after an undo or idleness */
+	EVENT_RESUME = 4, /* a flow returned to slow start, after an undo, idleness or a rise in the path's rate */
 	EVENT_EXIT = 5, /* a flow left slow start */
 	EVENT_CLOSE = 6, /* a flow ended */
 };

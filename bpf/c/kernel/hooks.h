@@ -9,6 +9,7 @@
 #include "../measure/report.h"
 #include "socket.h"
 #include "../shared/startup.h"
+#include "bbr.h"
 
 /* A hook gets its arguments as an array of words; the first is always the socket. */
 #define HOOK(name) SEC("struct_ops/" #name) int name(u64 *args)
@@ -36,6 +37,7 @@ static inline void commit(struct sock *sk, struct conn *conn, struct flow *flow)
                                                  \
 		read_conn(sk, &conn);            \
 		__VA_ARGS__;                     \
+		correct_min_rtt(&conn, flow);    \
 		function(&conn, flow);           \
 		commit(sk, &conn, flow);         \
 	} while (0)
@@ -54,6 +56,15 @@ static inline bool connecting(struct sock *sk)
 	return sk->__sk_common.skc_state == TCP_SYN_SENT;
 }
 
+/* Clients often vanish once they have all the data. A FIN that then times out is no congestion. */
+static inline bool only_fin_left(struct sock *sk)
+{
+	u8 state = sk->__sk_common.skc_state;
+
+	return (state == TCP_FIN_WAIT1 || state == TCP_LAST_ACK || state == TCP_CLOSING) &&
+	       tcp_sk(sk)->write_seq - tcp_sk(sk)->snd_una <= 1;
+}
+
 static __noinline void restart(struct sock *sk)
 {
 	RUN(startup_on_restart, sk);
@@ -61,7 +72,24 @@ static __noinline void restart(struct sock *sk)
 
 static __noinline void begin(struct sock *sk, u32 acked)
 {
+	if (have_cubic && ALGORITHM.hystart)
+		silence_hystart(sk);
 	RUN(startup_begin, sk, conn.acked = acked, flow = create_flow(sk));
+}
+
+static __noinline void note_pause(struct sock *sk)
+{
+	RUN(pause_begin, sk, conn.now_us = tcp_sk(sk)->delivered_mstamp);
+}
+
+static __noinline void end_pause(struct sock *sk)
+{
+	RUN(pause_end, sk);
+}
+
+static __noinline void end_burst(struct sock *sk)
+{
+	RUN(release_first_window, sk);
 }
 
 /* Notices a restart after idle, and begins start-up once the window is wanted. */
@@ -108,14 +136,36 @@ HOOK(ssctl_release)
 
 	if (hot_of(sk)->phase) {
 		RUN(startup_close, sk);
+		stop_pacing(sk);
 		*hot_of(sk) = (struct hot){};
 	}
 	return 0;
 }
 
-static __noinline void handle_ack(struct sock *sk, s32 rtt_us)
+static __noinline void handle_ack(struct sock *sk, s32 rtt_us, u32 acked)
 {
-	RUN(startup_on_ack, sk, conn.rtt_us = rtt_us < 0 ? 0 : max(rtt_us, 1));
+	RUN(startup_on_ack, sk, conn.rtt_us = rtt_us < 0 ? 0 : max(rtt_us, 1), conn.acked = acked);
+}
+
+static inline bool worth_a_look(struct sock *sk, u32 acked)
+{
+	const struct tcp_sock *tp = tcp_sk(sk);
+	const struct hot *hot = hot_of(sk);
+
+	return hot->handles_acks != ACKS_SOME || after(tp->snd_una, hot->look_at) ||
+	       (hot->wake_flight && tp->packets_out + acked > hot->wake_flight);
+}
+
+/* A connection's first segments, such as a certificate chain, are a small train. */
+static inline void time_first_segments(struct sock *sk, const struct ack_sample *sample)
+{
+	const struct tcp_sock *tp = tcp_sk(sk);
+	struct hot *hot = hot_of(sk);
+
+	if (sample->in_flight >= tp->bytes_acked - 1 && sample->rtt_us > 0)
+		hot->look_at =
+			max(hot->look_at, first_train_bytes(tp->bytes_acked, tp->mss_cache,
+							    sample->rtt_us, min_rtt_us_of(tp)));
 }
 
 /* Runs on every ACK, before the kernel looks for loss. */
@@ -125,11 +175,17 @@ HOOK(ssctl_acked)
 	const struct ack_sample *sample = (const struct ack_sample *)args[1];
 	const struct hot *hot = hot_of(sk);
 
-	if (hot->handles_acks &&
-	    (hot->handles_acks != ACKS_EACH_ROUND || after(tcp_sk(sk)->snd_una, hot->look_at))) {
+	if (hot->handles_acks && worth_a_look(sk, sample->pkts_acked)) {
+		if (hot->phase == PHASE_AVOIDANCE && hot->avoidance == AVOIDANCE_BBR &&
+		    hand_over_to_bbr(sk))
+			return 0;
+		if (hot->handles_sends == SENDS_BURST)
+			end_burst(sk);
+		if (hot->fresh && ALGORITHM.learns)
+			time_first_segments(sk, sample);
 		wake(sk, sample->pkts_acked);
 		if (hot->phase != PHASE_WAITING)
-			handle_ack(sk, sample->rtt_us);
+			handle_ack(sk, sample->rtt_us, sample->pkts_acked);
 	}
 	if (have_cubic)
 		cubictcp_acked(sk, sample);
@@ -142,7 +198,8 @@ HOOK(ssctl_grow)
 	struct sock *sk = SOCKET;
 	struct tcp_sock *tp = tcp_sk(sk);
 	struct hot *hot = hot_of(sk);
-	u32 grown = tp->snd_cwnd + hot->grow;
+	/* Without SACK the kernel counts a duplicate ACK after our look at it, and never grows for it. */
+	u32 grown = tp->snd_cwnd + min(hot->grow, (GROWTH - 1) * (u32)args[2]);
 
 	if (hot->steer != STEER_ALGORITHM) {
 		if (uses_cubic(sk))
@@ -164,20 +221,42 @@ HOOK(ssctl_grow)
 static __always_inline void handle_send(struct sock *sk)
 {
 	struct tcp_sock *tp = tcp_sk(sk);
-	const struct hot *hot = hot_of(sk);
+	struct hot *hot = hot_of(sk);
 
+	if (hot->paused && response_wants_window(tp->write_seq - tp->snd_una, tp->mss_cache))
+		end_pause(sk);
 	wake(sk, 0);
-	if (hot->rate)
-		sk->sk_pacing_rate = min((u64)hot->rate << RATE_SHIFT, sk->sk_max_pacing_rate);
+	if (hot->handles_sends == SENDS_BURST && tp->packets_out >= tp->snd_cwnd)
+		end_burst(sk);
+	if (hot->rate) {
+		u64 rate = hot->handles_sends == SENDS_BURST ? BURST_RATE :
+							       (u64)hot->rate << RATE_SHIFT;
+
+		sk->sk_pacing_rate = min(rate, sk->sk_max_pacing_rate);
+	} else if (hot->started_pacing) {
+		switch_pacing(sk);
+	} else if (hot->phase == PHASE_AVOIDANCE && !hot->paused) {
+		hot->handles_sends = SENDS_NONE;
+	}
 	/* The first retransmission is never held back. */
 	if ((hot->phase == PHASE_RECOVERY || hot->phase == PHASE_RETREAT) && tp->prr_out)
-		tp->snd_cwnd = min(tp->snd_cwnd, tp->snd_ssthresh);
+		tp->snd_cwnd = hot->rate ? tp->snd_ssthresh : min(tp->snd_cwnd, tp->snd_ssthresh);
+}
+
+static inline bool pause_to_note(struct sock *sk)
+{
+	const struct hot *hot = hot_of(sk);
+
+	return hot->keeps && !hot->paused && !tcp_sk(sk)->packets_out &&
+	       tcp_sk(sk)->write_seq != tcp_sk(sk)->snd_nxt;
 }
 
 HOOK(ssctl_send)
 {
 	struct sock *sk = SOCKET;
 
+	if (pause_to_note(sk))
+		note_pause(sk);
 	if (hot_of(sk)->handles_sends)
 		handle_send(sk);
 	return net_of(sk)->ipv4.sysctl_tcp_min_tso_segs; /* as without this hook */
@@ -187,8 +266,11 @@ HOOK(ssctl_send)
 HOOK(ssctl_ssthresh)
 {
 	struct sock *sk = SOCKET;
+	struct hot *hot = hot_of(sk);
 
-	hot_of(sk)->reduced = hot_of(sk)->phase && !connecting(sk);
+	hot->reduced = hot->phase && !connecting(sk) && !only_fin_left(sk);
+	if (only_fin_left(sk))
+		hot->handles_acks = hot->handles_sends = hot->keeps = 0;
 	return uses_cubic(sk) ? cubictcp_recalc_ssthresh(sk) : tcp_reno_ssthresh(sk);
 }
 
@@ -200,9 +282,15 @@ HOOK(ssctl_state)
 
 	if (have_cubic) {
 		cubictcp_state(sk, state);
-		silence_hystart(sk); /* a timeout has reset it */
+		if (!ALGORITHM.hystart || !hot->phase || connecting(sk))
+			silence_hystart(sk); /* a timeout has reset it */
 	}
-	if (hot->phase && (state >= CA_CWR || hot->in_first_recovery) && !connecting(sk))
+	if (!hot->phase || connecting(sk) || only_fin_left(sk))
+		return 0;
+	/* Unless ours has found the exit, the kernel's HyStart is still looking. */
+	if (have_cubic && ALGORITHM.hystart && state >= CA_CWR && in_slow_start(hot->phase))
+		cubic_of(sk)->found = 0;
+	if (state >= CA_CWR || hot->first_recovery == FIRST_RECOVERY_NOW)
 		RUN(startup_on_state, sk, conn.ca_state = state);
 	return 0;
 }
@@ -225,8 +313,14 @@ HOOK(ssctl_event)
 	if (have_cubic && !have_tx_start_hook)
 		cubictcp_cwnd_event(sk, event);
 	/* The kernel shrinks the window after this call, so the next send takes it from there. */
-	if (event == bpf_core_enum_value(enum tcp_ca_event, CA_EVENT_CWND_RESTART) && hot->phase)
-		hot->restarted = hot->handles_sends = true;
+	if (event == bpf_core_enum_value(enum tcp_ca_event, CA_EVENT_CWND_RESTART) && hot->phase) {
+		if (hot->handles_sends == SENDS_BURST)
+			end_burst(sk);
+		if (hot->keeps && !hot->paused && have_send_hook)
+			note_pause(sk);
+		hot->restarted = true;
+		hot->handles_sends = SENDS_CHECK;
+	}
 	return 0;
 }
 

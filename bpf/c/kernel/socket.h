@@ -7,6 +7,12 @@
 /* Set by the loader. The verifier drops whatever they rule out, so a missing kfunc is no error. */
 const volatile bool have_cubic = true;
 const volatile bool have_tx_start_hook = false;
+const volatile bool have_send_hook = true;
+/* Where BBR keeps its full_bw_reached bit. The mask is 0 if that is not known. */
+const volatile u32 bbr_full_byte = 0;
+const volatile u8 bbr_full_mask = 0;
+/* Where it keeps its filter of the bandwidth; 0 if that is not known. */
+const volatile u32 bbr_rate_byte = 0;
 
 #define PRIVATE_BYTES	  104
 #define CUBIC_STATE_LIMIT 72 /* CubicStateLimit in spec.go; CUBIC takes 60 today */
@@ -32,7 +38,7 @@ static inline struct bictcp *cubic_of(struct sock *sk)
 
 static inline bool uses_cubic(struct sock *sk)
 {
-	return have_cubic && !hot_of(sk)->reno;
+	return have_cubic && hot_of(sk)->avoidance != AVOIDANCE_RENO;
 }
 
 static inline struct flow *flow_of(struct sock *sk)
@@ -60,7 +66,7 @@ static inline u32 min_rtt_us_of(const struct tcp_sock *tp)
 	return rtt_us == U32_MAX ? 0 : rtt_us;
 }
 
-/* Field by field, here and in read_signal: a literal would be built on the stack, and copied. */
+/* Field by field: a literal would be built on the stack, and copied. */
 static __noinline void read_conn(struct sock *sk, struct conn *conn)
 {
 	const struct tcp_sock *tp = tcp_sk(sk);
@@ -88,23 +94,37 @@ static __noinline void read_conn(struct sock *sk, struct conn *conn)
 	conn->ca_state = BPF_CORE_READ_BITFIELD(inet_csk(sk), icsk_ca_state);
 	conn->paced_by_others =
 		(sk->sk_pacing_status != SK_PACING_NONE) & !hot_of(sk)->started_pacing;
+	conn->window_limited = BPF_CORE_READ_BITFIELD(tp, is_cwnd_limited) |
+			       (tp->snd_cwnd < 2 * tp->max_packets_out);
 	conn->cwnd = tp->snd_cwnd;
 	conn->ssthresh = tp->snd_ssthresh;
 	conn->hot = *hot_of(sk);
 }
 
 /* Pacing that the fq qdisc or the application (SO_MAX_PACING_RATE) asked for is left alone. */
-static inline void switch_pacing(struct sock *sk, struct hot *hot)
+static inline void stop_pacing(struct sock *sk)
 {
-	if (hot->wants_pacing) {
-		if (sk->sk_pacing_status == SK_PACING_NONE) {
-			sk->sk_pacing_status = SK_PACING_NEEDED;
-			hot->started_pacing = true;
-		}
-	} else if (hot->started_pacing) {
-		hot->started_pacing = false;
-		if (sk->sk_pacing_status == SK_PACING_NEEDED && sk->sk_max_pacing_rate == ~0ul)
-			sk->sk_pacing_status = SK_PACING_NONE;
+	if (hot_of(sk)->started_pacing && sk->sk_pacing_status == SK_PACING_NEEDED &&
+	    sk->sk_max_pacing_rate == ~0ul)
+		sk->sk_pacing_status = SK_PACING_NONE;
+	hot_of(sk)->started_pacing = false;
+}
+
+/* Linux stamps each segment with the time at which pacing would let it leave, even once pacing is off.
+ * One that left earlier would give too short an RTT, and spoil the minimum. So pacing ends only
+ * when that time has come, which the send hook notices.
+ */
+static inline void switch_pacing(struct sock *sk)
+{
+	const struct tcp_sock *tp = tcp_sk(sk);
+	struct hot *hot = hot_of(sk);
+
+	if (hot->rate && sk->sk_pacing_status == SK_PACING_NONE) {
+		sk->sk_pacing_status = SK_PACING_NEEDED;
+		hot->started_pacing = true;
+	} else if (!hot->rate && hot->started_pacing &&
+		   (tp->tcp_wstamp_ns <= tp->tcp_clock_cache || !have_send_hook)) {
+		stop_pacing(sk);
 	}
 }
 
@@ -112,8 +132,10 @@ static __noinline void write_conn(struct sock *sk, struct conn *conn)
 {
 	tcp_sk(sk)->snd_cwnd = conn->cwnd;
 	tcp_sk(sk)->snd_ssthresh = conn->ssthresh;
-	if (have_cubic && conn->plateau)
+	if (have_cubic && conn->plateau) {
 		cubic_of(sk)->last_max_cwnd = conn->plateau;
-	switch_pacing(sk, &conn->hot);
+		cubic_of(sk)->epoch_start = 0; /* so that CUBIC draws its curve anew */
+	}
 	*hot_of(sk) = conn->hot;
+	switch_pacing(sk);
 }

@@ -11,6 +11,14 @@
 #define AF_INET6     10
 #define TCP_SYN_SENT 2
 
+/* The states in which we have closed, and our FIN is not yet acknowledged. */
+#define TCP_FIN_WAIT1 4
+#define TCP_LAST_ACK  9
+#define TCP_CLOSING   11
+
+#define SOL_TCP	       6
+#define TCP_CONGESTION 13
+
 #define TCP_CONG_NON_RESTRICTED 1
 
 enum {
@@ -87,6 +95,9 @@ struct minmax {
 
 struct tcp_sock {
 	u64 tcp_mstamp;
+	u64 tcp_clock_cache; /* now, in ns */
+	u64 tcp_wstamp_ns;   /* when pacing lets the next segment leave */
+	u64 delivered_mstamp;
 	u64 bytes_acked;
 	u64 bytes_sent;
 	u64 bytes_retrans;
@@ -105,6 +116,8 @@ struct tcp_sock {
 	u32 prior_ssthresh;
 	u32 prr_out;
 	u32 packets_out;
+	u32 max_packets_out;
+	u8 is_cwnd_limited : 1;
 	u32 sacked_out;
 	u32 lost_out;
 	u32 retrans_out;
@@ -118,11 +131,13 @@ struct tcp_sock {
 struct ack_sample {
 	u32 pkts_acked;
 	s32 rtt_us;
+	u32 in_flight; /* bytes of full segments that were delivered during the RTT */
 };
 
 /* CUBIC's state, at the start of icsk_ca_priv. */
 struct bictcp {
 	u32 last_max_cwnd;
+	u32 epoch_start;
 	u8 found;
 };
 

@@ -60,10 +60,15 @@ static void watch_on_exit(const struct conn *conn, struct watch *watch, u32 cwnd
 	watch_start_interval(conn, watch);
 }
 
-/* Random loss and policers come without a queue, and say nothing about the path's size. */
-static void watch_on_congestion(const struct conn *conn, struct watch *watch)
+/* Random loss and policers come without a queue, and a burst builds one on a path that is far from
+ * full. Neither says anything about the path's size.
+ */
+static void watch_on_congestion(const struct conn *conn, struct flow *flow)
 {
-	if (watch->peak_rtt_us > conn->min_rtt_us + conn->min_rtt_us / 16)
+	struct watch *watch = &flow->watch;
+
+	if (watch->peak_rtt_us > conn->min_rtt_us + conn->min_rtt_us / 16 &&
+	    (u64)conn->prior_cwnd * RATIO_ONE > (u64)flow->signal.path.bdp * RATIO_EARLY)
 		watch->path_full = true;
 }
 
@@ -82,7 +87,7 @@ static void watch_end_interval(struct conn *conn, struct flow *flow, u64 elapsed
 	watch_start_interval(conn, watch);
 
 	if (flow->params.resume && informative && !flow->resume.reserved &&
-	    flow->resume.phase != PHASE_RETREAT)
+	    flow->phase != PHASE_RETREAT)
 		resume_observe(conn, flow);
 	if (watch->pending &&
 	    ++watch->intervals >= (watch->path_full ? INTERVALS_LEAST : INTERVALS_MOST))
@@ -125,7 +130,7 @@ static void watch_schedule(struct conn *conn, const struct flow *flow)
 	if (flow->watch.pending)
 		conn->hot.handles_acks = ACKS_ALL;
 	else if (stopwatch->next_bytes || flow->params.resume)
-		conn->hot.handles_acks = ACKS_EACH_ROUND;
+		conn->hot.handles_acks = ACKS_SOME;
 	else
 		conn->hot.handles_acks = ACKS_NONE;
 }

@@ -3,8 +3,6 @@
 
 #include "../kernel/types.h"
 
-#define SOL_TCP		      6
-#define TCP_CONGESTION	      13
 #define SOCKET_CALLBACK_FLAGS 1008 /* TCP_BPF_SOCK_OPS_CB_FLAGS */
 #define IFF_LOOPBACK	      8
 

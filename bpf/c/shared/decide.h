@@ -3,6 +3,8 @@
 
 #include "../measure/count.h"
 #include "flow.h"
+#include "pacing.h"
+#include "prefixes.h"
 #include "../measure/verdict.h"
 
 static void count_phase(struct conn *conn, u8 phase)
@@ -19,6 +21,23 @@ static void count_phase(struct conn *conn, u8 phase)
 	announce(conn, EVENT_PHASE);
 }
 
+/* The flow has left slow start by itself, and the algorithm wants to see whether that was right. */
+static inline bool may_start_again(const struct conn *conn, const struct flow *flow)
+{
+	return ALGORITHM.on_round && !flow->congested && conn->hot.reason != REASON_SSTHRESH;
+}
+
+static void schedule_avoidance(struct conn *conn, const struct flow *flow)
+{
+	struct hot *hot = &conn->hot;
+
+	watch_schedule(conn, flow);
+	if (flow->pause.flight_out || resume_on_probation(flow))
+		hot->handles_acks = ACKS_ALL;
+	else if (!hot->handles_acks && may_start_again(conn, flow))
+		hot->handles_acks = ACKS_SOME;
+}
+
 /* Sets the phase, and with it what the fast paths do. flow may be NULL here and below. */
 __noinline int set_phase(struct conn *conn, struct flow *flow, u32 phase)
 {
@@ -29,25 +48,31 @@ __noinline int set_phase(struct conn *conn, struct flow *flow, u32 phase)
 	hot = &conn->hot;
 	count_phase(conn, phase);
 	hot->handles_acks = ACKS_ALL;
-	hot->steer = flow ? STEER_ALGORITHM : STEER_AVOIDANCE;
+	hot->wake_flight = 0;
+	hot->steer = STEER_ALGORITHM;
 
 	if (phase == PHASE_WAITING) {
 		hot->handles_acks = ACKS_UNTIL_USED;
-		hot->steer = STEER_ALGORITHM;
+		hot->steer = STEER_AVOIDANCE;
 	} else if (phase == PHASE_LSS) {
 		hot->steer = STEER_FASTER_OF_BOTH;
 	} else if (phase == PHASE_AVOIDANCE) {
 		hot->handles_acks = ACKS_NONE;
 		hot->steer = STEER_AVOIDANCE;
 		if (flow)
-			watch_schedule(conn, flow);
+			schedule_avoidance(conn, flow);
+		if (hot->avoidance == AVOIDANCE_BBR) /* the next ACK hands it over */
+			hot->handles_acks = ACKS_ALL;
+	} else if (!flow ||
+		   (ALGORITHM.control && phase != PHASE_UNVALIDATED && phase != PHASE_RETREAT)) {
+		hot->steer = STEER_AVOIDANCE;
 	}
-	if (phase == PHASE_WAITING || !in_slow_start(phase)) {
-		hot->wants_pacing = false;
+	if (phase == PHASE_WAITING || hot->paused ||
+	    (!in_slow_start(phase) && phase != PHASE_RETREAT))
 		hot->rate = 0;
-	}
-	hot->handles_sends = hot->rate || hot->restarted || phase == PHASE_WAITING ||
-			     phase == PHASE_RECOVERY || phase == PHASE_RETREAT;
+	hot->handles_sends = hot->rate || hot->started_pacing || hot->restarted || hot->paused ||
+			     phase == PHASE_WAITING || phase == PHASE_RECOVERY ||
+			     phase == PHASE_RETREAT;
 	return 0;
 }
 
@@ -85,33 +110,25 @@ __noinline int count_actions(u32 arm, u32 actions)
 	return 0;
 }
 
-/* Whole segments of growth. A window stays within one round's growth of the round's largest
- * flight: the kernel's own test of that assumes doubling, and takes a paced sender for an idle one.
+/* Whole segments of growth. A window stays within one round's growth of the round's largest flight.
+ * Linux's own test assumes doubling, and is asked before the ACK, which may then add all that it
+ * acknowledges. Only CSS is meant to grow by less than that.
  */
-static u32 allowed_growth(const struct conn *conn, struct flow *flow, u64 wanted)
+static u32 allowed_growth(const struct conn *conn, struct flow *flow,
+			  const struct decision *decision)
 {
-	u64 ceiling = min((u64)GROWTH * flow->largest_flight, conn->cwnd_clamp);
-	u64 total = flow->remainder + wanted;
+	u64 flight = flow->largest_flight, total = flow->remainder + decision->grow;
+	u64 delivered = flow->signal.delivered, room = minus(GROWTH * flight, conn->cwnd);
 
+	if (decision->phase == PHASE_CSS)
+		room = minus(flight + 1 + flight * decision->grow / (max(delivered, 1) * SEGMENT),
+			     conn->cwnd);
+	else if (conn->window_limited)
+		room = max(room, delivered);
+	else if (ALGORITHM.control)
+		room = 0;
 	flow->remainder = total % SEGMENT;
-	return min(total / SEGMENT, minus(ceiling, conn->cwnd));
-}
-
-/* The kernel paces in bursts of up to this long, so on a shorter path its timers buy next to nothing. */
-#define PACING_LEAST_RTT_US 1000
-
-static void apply_pacing(struct conn *conn, const struct flow *flow,
-			 const struct decision *decision)
-{
-	bool worthwhile = flow->params.pacing && conn->min_rtt_us >= PACING_LEAST_RTT_US;
-	enum pace pace = decision->pace;
-	struct hot *hot = &conn->hot;
-
-	hot->wants_pacing = pace == PACE_REQUIRED || (worthwhile && pace != PACE_NONE);
-	hot->rate = 0;
-	if (pace == PACE_NONE ? worthwhile && conn->paced_by_others && decision->rate :
-				hot->wants_pacing && pace != PACE_USUAL)
-		hot->rate = clamp(decision->rate >> RATE_SHIFT, 1, U32_MAX);
+	return min(min(total / SEGMENT, room), min(minus(conn->cwnd_clamp, conn->cwnd), U16_MAX));
 }
 
 __noinline int apply(struct conn *conn, struct flow *flow, struct decision *decision)
@@ -126,10 +143,11 @@ __noinline int apply(struct conn *conn, struct flow *flow, struct decision *deci
 	if (decision->cwnd)
 		conn->cwnd = clamp(decision->cwnd, 1,
 				   min(conn->cwnd_clamp, max(conn->ssthresh, conn->cwnd)));
-	conn->hot.grow = allowed_growth(conn, flow, decision->grow);
+	conn->hot.grow = allowed_growth(conn, flow, decision);
 
 	if (starting && !decision->leave && (u64)conn->cwnd + conn->hot.grow >= conn->ssthresh) {
-		conn->cwnd = max(conn->cwnd, conn->ssthresh);
+		if (!ALGORITHM.control)
+			conn->cwnd = max(conn->cwnd, conn->ssthresh);
 		decision->ssthresh = conn->ssthresh;
 		decision->leave = REASON_SSTHRESH;
 	}
@@ -141,8 +159,10 @@ __noinline int apply(struct conn *conn, struct flow *flow, struct decision *deci
 			decision->ssthresh = conn->cwnd;
 		if (in_slow_start(decision->phase))
 			decision->phase = PHASE_AVOIDANCE;
-		resume_finish(flow, false);
-		count_exit(conn, flow, decision->leave, preset ? conn->cwnd : decision->ssthresh);
+		if (!resume_on_probation(flow))
+			resume_finish(flow, false);
+		count_exit(conn, flow, decision->leave,
+			   preset ? max(conn->cwnd, conn->ssthresh) : decision->ssthresh);
 	}
 	if (decision->ssthresh)
 		conn->ssthresh = max(decision->ssthresh, 2);
@@ -151,6 +171,12 @@ __noinline int apply(struct conn *conn, struct flow *flow, struct decision *deci
 	flow->phase = decision->phase;
 
 	apply_pacing(conn, flow, decision);
-	set_phase(conn, flow, resume_on_probation(flow) ? flow->resume.phase : flow->phase);
+	starting = in_slow_start(flow->phase);
+	set_phase(conn, flow,
+		  starting && resume_on_probation(flow) ? flow->resume.phase : flow->phase);
+	if (ALGORITHM.control && starting && decision->cwnd) /* Careful Resume has set it */
+		conn->hot.steer = STEER_ALGORITHM;
+	else if (ALGORITHM.control && conn->hot.steer == STEER_AVOIDANCE)
+		conn->hot.grow = 0;
 	return 0;
 }

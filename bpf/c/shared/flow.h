@@ -18,8 +18,21 @@ enum {
 enum {
 	ACKS_NONE,
 	ACKS_ALL,
-	ACKS_EACH_ROUND,
+	ACKS_SOME, /* those beyond look_at, or of a flight above wake_flight */
 	ACKS_UNTIL_USED
+};
+
+/* What the hook before each transmission has to do. */
+enum {
+	SENDS_NONE,
+	SENDS_CHECK,
+	SENDS_BURST /* the kernel's initial window is leaving, and the rest of the first window waits */
+};
+
+enum {
+	FIRST_RECOVERY_AHEAD,
+	FIRST_RECOVERY_NOW,
+	FIRST_RECOVERY_OVER
 };
 
 /* Who grows the window. */
@@ -35,26 +48,30 @@ enum {
  * connection that never uses its window costs no allocation. All zeros until init.
  */
 struct hot {
-	u32 look_at; /* for ACKS_EACH_ROUND: the next sequence number worth a look */
-	u32 rate;    /* if not 0, the pacing rate >> RATE_SHIFT */
-	u32 grow;    /* segments to add, once the kernel has found no congestion on this ACK */
+	/* For ACKS_SOME, the next sequence number worth a look. Until start-up first begins, the BDP
+	 * in bytes that the connection's first segments have shown.
+	 */
+	u32 look_at;
+	u32 rate; /* if not 0, we pace at this rate << RATE_SHIFT */
 	u32 arm;
+	u16 grow; /* segments to add, once the kernel has found no congestion on this ACK */
+	u16 wake_flight;
 	u8 phase;
 	u8 reason;
 	u8 handles_acks;
+	u8 handles_sends;
 	u8 steer;
-	bool handles_sends;
+	u8 avoidance;
+	u8 first_recovery;
 	bool has_flow; /* struct flow is this connection's, not a leftover */
-	bool reno;
 	bool after_idle;
-	bool wants_pacing;
+	bool keeps;	     /* its window through pauses */
+	bool paused;	     /* struct pause holds a window that no response has wanted yet */
 	bool started_pacing; /* we turned it on, so we turn it off */
 	bool fresh;	     /* has had no start-up yet, here or under another algorithm */
 	bool reduced;	     /* the kernel has just asked for a new ssthresh */
 	bool undoable;	     /* the latest reduction is the one that ended slow start */
 	bool restarted;	     /* the window has just restarted after idleness */
-	bool in_first_recovery;
-	bool recovered;
 };
 
 /* The socket, for the length of one event. Windows are in segments. */
@@ -83,6 +100,7 @@ struct conn {
 	u32 acked;	 /* by this ACK, cumulatively */
 	u8 ca_state;
 	bool paced_by_others;
+	bool window_limited; /* by the test that Linux makes before it grows a window */
 
 	/* Written back. */
 	u8 event; /* for the trace */
@@ -101,11 +119,43 @@ struct resume {
 	u64 jumped_us;
 	u32 first_seq; /* of the jump */
 	u32 end_seq;
-	u32 pipe;	/* segments known to fit */
-	u32 unresolved; /* in retreat: sent, and neither delivered nor lost yet */
-	u32 beta_permille;
 	u8 phase; /* PHASE_WAITING for reconnaissance; 0 when it has no part left to play */
 	bool reserved;
+};
+
+struct pause {
+	u64 began_us;
+	u32 window;
+	u32 end_seq; /* of the first flight after it */
+	bool flight_out;
+	bool on_probation;
+};
+
+struct recovery {
+	u32 first_cwnd;	    /* the draft's W0 */
+	u32 first_ssthresh; /* beta times that */
+	u32 unresolved;	    /* of the flight at that moment: neither delivered nor lost yet */
+	u32 delivered;	    /* of that flight */
+	u32 least;	    /* that ssthresh may come down to */
+};
+
+/* One round's ACKs. The first only starts the clock. */
+struct train {
+	u32 segments;
+	u32 span_us;
+	u32 gap_us;  /* the longest between two ACKs */
+	u32 rise_us; /* of the RTT: the queue that the train built */
+};
+
+struct trains {
+	u64 began_us; /* the newer one */
+	u64 stall_ended_us;
+	struct train newer, older;
+	u32 base_rtt_us;  /* from which the newer one's rise counts */
+	u32 peak_rise_us; /* of all before it */
+	u32 high_rtt_us;  /* the two highest at the head of a train */
+	u32 second_rtt_us;
+	u32 carried;
 };
 
 struct watch {
@@ -144,15 +194,28 @@ struct flow {
 	u32 round;
 	u32 round_end;
 	u32 initial_cwnd;
+	u32 data_rtt_us;    /* the least sample that was not the handshake's */
 	u32 largest_flight; /* of this round */
-	u32 remainder;	    /* of growth, in units of SEGMENT */
+	u32 peak_flight;    /* of the recent rounds */
+	u32 steady_rounds;  /* held back, and with no flight above that */
+	u32 waiting_window; /* for SENDS_BURST: the whole first window */
+	u32 pipe_base;	    /* the count of deliveries from which a jump has been validated */
+	u32 preset_ssthresh;
+	u32 crowd_ms;  /* when the crowd of this flow began */
+	u32 remainder; /* of growth, in units of SEGMENT */
 	u32 expected_cwnd;
 	u32 first_delivered; /* the socket's counts at the beginning, and at the previous ACK */
 	u32 first_delivered_ce;
 	u32 last_delivered;
 	u32 last_lost;
-	u32 phase; /* the algorithm's own, which Careful Resume's may hide */
+	u32 phase;	 /* the algorithm's own, which Careful Resume's may hide */
+	bool lost_early; /* in one of its first windows */
+	bool congested;	 /* ever since start-up last began */
 	struct shown shown;
+	struct trains trains;
+	struct signal signal; /* the latest; the stack has no room for it on Linux 6.1 */
+	struct recovery recovery;
+	struct pause pause;
 	struct resume resume;
 	struct watch watch;
 	struct ALGORITHM_STATE state __attribute__((aligned(8)));
@@ -166,4 +229,22 @@ static inline void announce(struct conn *conn, enum event event)
 static inline bool nothing_queued(const struct conn *conn)
 {
 	return conn->write_seq - conn->snd_nxt < conn->mss;
+}
+
+/* More than random loss would explain. */
+static inline bool lost_heavily(const struct conn *conn)
+{
+	return conn->bytes_retrans > max(conn->bytes_sent / 16, 2ull * conn->mss);
+}
+
+/* A proxy that answers handshakes near this host leaves the kernel with a minimum RTT that no data
+ * will ever see. Call this before anything else reads it.
+ */
+static inline void correct_min_rtt(struct conn *conn, struct flow *flow)
+{
+	if (!flow || !conn->hot.has_flow)
+		return;
+	flow->data_rtt_us = least_rtt(flow->data_rtt_us, conn->rtt_us);
+	if (flow->data_rtt_us / 3 > conn->min_rtt_us)
+		conn->min_rtt_us = flow->data_rtt_us;
 }

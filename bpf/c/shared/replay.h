@@ -13,6 +13,9 @@ enum step {
 	STEP_UNDO,
 	STEP_RESTART,
 	STEP_CLOSE,
+	STEP_BURST_END,
+	STEP_PAUSE,
+	STEP_PAUSE_END,
 };
 
 struct replay_call {
@@ -37,6 +40,7 @@ int replay(struct replay_call *call)
 
 	if (conn.hot.has_flow || call->step == STEP_BEGIN)
 		flow = bpf_map_lookup_elem(&replayed_flow, &index);
+	correct_min_rtt(&conn, flow);
 	switch (call->step) {
 	case STEP_INIT:
 		startup_init(&conn);
@@ -59,7 +63,17 @@ int replay(struct replay_call *call)
 	case STEP_CLOSE:
 		startup_close(&conn, flow);
 		break;
+	case STEP_BURST_END:
+		release_first_window(&conn, flow);
+		break;
+	case STEP_PAUSE:
+		pause_begin(&conn, flow);
+		break;
+	case STEP_PAUSE_END:
+		pause_end(&conn, flow);
+		break;
 	}
+	conn.min_rtt_us = call->conn.min_rtt_us; /* it is never written back */
 	call->conn = conn;
 	return 0;
 }

@@ -3,7 +3,7 @@
  *                 window used             exit
  *   init --> waiting ------> slow start --------> (the algorithm's last phase) --> avoidance
  *               ^                                                                     |
- *               +-------- reduction undone, or restart after idle (after_idle) -------+
+ *               +--- reduction undone, restart after idle, or the algorithm's wish ---+
  *
  * The functions are global so that the verifier checks each once, which keeps loading quick.
  * It wants their pointers tested in return. flow is NULL until the window is used, and for good
@@ -11,14 +11,18 @@
  */
 #pragma once
 
+#include "congestion.h"
 #include "decide.h"
 #include "params.h"
+#include "pause.h"
+#include "signal.h"
 
 /* Calls one of the algorithm's hooks, if it has it. */
-#define ASK(hook, flow, signal, decision)                                                  \
-	do {                                                                               \
-		if (ALGORITHM.hook)                                                        \
-			ALGORITHM.hook(&(flow)->state, &(flow)->params, signal, decision); \
+#define ASK(hook, flow, decision)                                                        \
+	do {                                                                             \
+		if (ALGORITHM.hook)                                                      \
+			ALGORITHM.hook(&(flow)->state, &(flow)->params, &(flow)->signal, \
+				       decision);                                        \
 	} while (0)
 
 /* Below half of its window a flow has no use for a larger one, so start-up has nothing to do. */
@@ -29,31 +33,8 @@ static inline bool window_wanted(u32 cwnd, u32 ssthresh, u64 segments)
 
 static void adopt_params(struct hot *hot, const struct params *params)
 {
-	hot->reno = params->avoidance == AVOIDANCE_RENO;
+	hot->avoidance = params->avoidance <= AVOIDANCE_BBR ? params->avoidance : AVOIDANCE_CUBIC;
 	hot->after_idle = params->after_idle == 1;
-}
-
-static void read_signal(const struct conn *conn, const struct flow *flow, struct signal *signal)
-{
-	u32 delivered = conn->delivered - flow->last_delivered;
-	bool window_full = (u64)conn->in_flight + delivered >= conn->cwnd;
-	bool receiver_full = conn->receive_window_bytes < (u64)conn->cwnd * conn->mss;
-
-	signal->now_us = conn->now_us;
-	signal->bytes_acked = conn->bytes_acked;
-	signal->bytes_sent = conn->bytes_sent - conn->bytes_retrans;
-	signal->pacing_rate = conn->pacing_rate;
-	signal->rtt_us = conn->rtt_us;
-	signal->min_rtt_us = conn->min_rtt_us;
-	signal->delivered = delivered;
-	signal->lost = conn->lost - flow->last_lost;
-	signal->in_flight = conn->in_flight;
-	signal->cwnd = conn->cwnd;
-	signal->ssthresh = conn->ssthresh;
-	signal->initial_cwnd = flow->initial_cwnd;
-	signal->mss = conn->mss;
-	signal->held_back = !window_full && (nothing_queued(conn) || receiver_full);
-	signal->paced = flow->params.pacing || conn->paced_by_others;
 }
 
 __noinline int startup_init(struct conn *conn)
@@ -65,7 +46,8 @@ __noinline int startup_init(struct conn *conn)
 	/* For a flow that meets congestion before it uses its window, and so never takes a copy. */
 	if (params)
 		adopt_params(&conn->hot, params);
-	conn->hot.fresh = conn->bytes_acked <= 1; /* the SYN counts as a byte */
+	/* The SYN counts as a byte, and with Fast Open it carries up to a segment. */
+	conn->hot.fresh = conn->bytes_acked <= 1ull + conn->mss;
 	count(conn->hot.arm, SLOT_TOTAL_FLOWS_STARTED);
 	set_phase(conn, NULL, PHASE_WAITING);
 	conn->event = EVENT_START;
@@ -82,6 +64,9 @@ __noinline int wipe_state(struct flow *flow)
 	words = (u64 *)&flow->state;
 	for (u32 i = 0; i * sizeof(u64) < sizeof(flow->state); i++)
 		words[i] = 0;
+	flow->trains = (struct trains){};
+	flow->pause = (struct pause){};
+	flow->signal = (struct signal){ .path = { .bdp = UNBOUNDED, .highest = UNBOUNDED } };
 	return 0;
 }
 
@@ -90,7 +75,9 @@ static void adopt_flow(struct conn *conn, struct flow *flow)
 	copy_params(&flow->params, conn->hot.arm);
 	adopt_params(&conn->hot, &flow->params);
 	conn->hot.has_flow = true;
+	conn->hot.keeps = flow->params.keep_window;
 	flow->initial_cwnd = conn->cwnd;
+	flow->data_rtt_us = 0;
 	flow->watch = (struct watch){};
 	flow->resume = (struct resume){};
 	flow->stopwatch = (struct stopwatch){ .began_us = conn->now_us,
@@ -100,11 +87,24 @@ static void adopt_flow(struct conn *conn, struct flow *flow)
 		flow->resume.phase = PHASE_WAITING;
 }
 
+static void enter_slow_start(struct conn *conn, struct flow *flow)
+{
+	flow->phase = PHASE_SLOW_START;
+	flow->began_us = conn->now_us;
+	flow->round = flow->largest_flight = flow->peak_flight = flow->steady_rounds =
+		flow->remainder = 0;
+	flow->round_end = conn->snd_una - conn->acked; /* so the next ACK starts a round */
+	flow->congested = flow->lost_early = false;
+	flow->first_delivered = conn->delivered - conn->acked;
+	flow->first_delivered_ce = conn->delivered_ce;
+	skip_unseen_acks(conn, flow);
+	count_phase(conn, PHASE_SLOW_START);
+}
+
 /* The application wants the window: the algorithm takes over, from a clean slate. */
 __noinline int startup_begin(struct conn *conn, struct flow *flow)
 {
 	struct decision decision = { .phase = PHASE_SLOW_START };
-	struct signal begin = {};
 
 	if (!conn)
 		return 0;
@@ -115,162 +115,102 @@ __noinline int startup_begin(struct conn *conn, struct flow *flow)
 	if (!conn->hot.has_flow)
 		adopt_flow(conn, flow);
 	wipe_state(flow);
-	flow->phase = PHASE_SLOW_START;
-	flow->began_us = conn->now_us;
-	flow->round = flow->largest_flight = flow->remainder = 0;
-	flow->round_end = conn->snd_una - conn->acked; /* so the next ACK starts a round */
-	flow->first_delivered = flow->last_delivered = conn->delivered - conn->acked;
-	flow->first_delivered_ce = conn->delivered_ce;
-	flow->last_lost = conn->lost;
-	count_phase(conn, PHASE_SLOW_START);
+	flow->preset_ssthresh = conn->ssthresh;
+	conn->hot.paused = false;
+	enter_slow_start(conn, flow);
 
-	read_signal(conn, flow, &begin);
-	begin.first_flight = conn->hot.fresh && !conn->retransmitted;
+	read_signal(conn, flow);
+	flow->signal.first_flight = conn->hot.fresh && !conn->retransmitted;
+	if (conn->hot.fresh && conn->hot.look_at)
+		flow->signal.path.bdp = max(conn->hot.look_at / conn->mss, 1);
 	conn->hot.fresh = false;
-	ASK(on_begin, flow, &begin, &decision);
-	return apply(conn, flow, &decision);
-}
-
-__noinline int ask_on_ack(struct flow *flow, const struct signal *ack, struct decision *decision)
-{
-	if (flow && ack && decision)
-		ASK(on_ack, flow, ack, decision);
-	return 0;
-}
-
-/* A round ends when the first byte that was unsent at its start is acknowledged. */
-static bool track_round(const struct conn *conn, struct flow *flow)
-{
-	if (!after(conn->snd_una, flow->round_end))
-		return false;
-	flow->round_end = conn->snd_nxt;
-	flow->round++;
-	return true;
-}
-
-__noinline int startup_on_ack(struct conn *conn, struct flow *flow)
-{
-	struct decision decision = {};
-	struct signal ack = {};
-
-	if (!conn)
-		return 0;
-	if (!flow) { /* the kernel runs plain slow start; only its end is left to notice */
-		if (in_slow_start(conn->hot.phase) && conn->cwnd >= conn->ssthresh) {
-			count_exit(conn, NULL, REASON_SSTHRESH, conn->cwnd);
-			set_phase(conn, NULL, PHASE_AVOIDANCE);
-		}
-		return 0;
-	}
-	watch_on_ack(conn, flow);
-	if (conn->hot.phase == PHASE_AVOIDANCE)
-		return set_phase(conn, flow, PHASE_AVOIDANCE);
-
-	read_signal(conn, flow, &ack);
-	ack.round_start = track_round(conn, flow);
-	flow->last_delivered = conn->delivered;
-	flow->last_lost = conn->lost;
-	if (ack.round_start) /* or one old burst would let a trickle grow the window for ever */
-		flow->largest_flight = 0;
-	flow->largest_flight = max(flow->largest_flight, ack.in_flight + ack.delivered);
-	/* If congestion avoidance took the last step, ours starts over. */
-	if (conn->cwnd > flow->expected_cwnd)
-		flow->remainder = 0;
-
-	decision.phase = flow->phase;
-	if (flow->phase == PHASE_RECOVERY && conn->ca_state < CA_CWR)
-		decision.phase = PHASE_AVOIDANCE;
-	else if (flow->phase != PHASE_RETREAT)
-		ask_on_ack(flow, &ack, &decision);
-	if (flow->resume.phase)
-		resume_on_ack(conn, flow, &ack, &decision);
-	return apply(conn, flow, &decision);
-}
-
-/* The kernel enters CWR for an ECN mark, but also for a drop in this host's own queue and for a loss
- * that a tail probe repaired. Only a mark is counted in delivered_ce.
- */
-static enum reason congestion_reason(const struct conn *conn, const struct flow *flow)
-{
-	if (conn->ca_state == CA_LOSS)
-		return REASON_TIMEOUT;
-	if (conn->ca_state == CA_CWR && conn->delivered_ce != (flow ? flow->first_delivered_ce : 0))
-		return REASON_ECN;
-	return REASON_LOSS;
-}
-
-static void on_congestion(struct conn *conn, struct flow *flow)
-{
-	struct decision decision = { .phase = PHASE_AVOIDANCE };
-	bool exits = in_slow_start(conn->hot.phase);
-	bool steered = exits && conn->hot.phase != PHASE_WAITING && conn->ca_state != CA_LOSS;
-	struct signal congestion = {};
-
-	if (exits)
-		count_exit(conn, flow, congestion_reason(conn, flow), conn->prior_cwnd);
-	if (!flow) {
-		set_phase(conn, NULL, PHASE_AVOIDANCE);
-		return;
-	}
-	watch_on_congestion(conn, &flow->watch);
-	read_signal(conn, flow, &congestion);
-	if (steered && resume_on_probation(flow)) {
-		resume_on_congestion(flow, &congestion, &decision);
-	} else if (conn->hot.phase == PHASE_RECOVERY && conn->ca_state == CA_LOSS) {
-		/* The kernel keeps ssthresh, which the algorithm had only begun to bring down. */
-		decision.phase = PHASE_RECOVERY;
-		ASK(on_congestion, flow, &congestion, &decision);
-		decision.phase = PHASE_AVOIDANCE;
-	} else {
-		resume_finish(flow, true);
-		if (steered)
-			ASK(on_congestion, flow, &congestion, &decision);
-	}
-	flow->phase = decision.phase;
+	if (learns(flow))
+		prefix_join(conn, flow);
+	ASK(on_begin, flow, &decision);
+	flow->signal.path.bdp = UNBOUNDED; /* from here on, only the flow's own trains count */
 	apply(conn, flow, &decision);
+	return pace_first_window(conn, flow);
 }
 
-static void end_first_recovery(struct conn *conn)
+__noinline int ask_on_ack(struct flow *flow, struct decision *decision)
 {
-	if (!conn->hot.in_first_recovery)
-		return;
-	conn->hot.in_first_recovery = false;
-	conn->hot.recovered = true;
-	observe(conn->hot.arm, SLOT_HISTOGRAM_FIRST_RECOVERY, conn->bytes_retrans);
-}
-
-/* conn->ca_state is the new state. Path MTU discovery enters CA_LOSS too, but reduces nothing. */
-__noinline int startup_on_state(struct conn *conn, struct flow *flow)
-{
-	bool reduced;
-
-	if (!conn)
-		return 0;
-	reduced = conn->hot.reduced;
-	conn->hot.reduced = false;
-	if (reduced)
-		conn->hot.undoable = in_slow_start(conn->hot.phase);
-	if (conn->ca_state < CA_CWR)
-		end_first_recovery(conn);
-	else if (conn->ca_state > CA_CWR && !conn->hot.recovered)
-		conn->hot.in_first_recovery = true;
-
-	/* A timeout within a recovery asks for no new ssthresh, yet ends the algorithm's part. */
-	if (reduced || (conn->ca_state == CA_LOSS &&
-			(conn->hot.phase == PHASE_RECOVERY || conn->hot.phase == PHASE_RETREAT)))
-		on_congestion(conn, flow);
+	if (flow && decision)
+		ASK(on_ack, flow, decision);
 	return 0;
 }
 
-static void return_to_slow_start(struct conn *conn, struct flow *flow)
+static void count_return(struct conn *conn, struct flow *flow)
 {
 	watch_give_verdict(conn, flow);
 	resume_finish(flow, false);
 	conn->hot.reason = conn->hot.grow = 0;
 	conn->hot.undoable = false;
 	count(conn->hot.arm, SLOT_TOTAL_FLOWS_RESUMED);
-	set_phase(conn, flow, PHASE_WAITING);
 	announce(conn, EVENT_RESUME);
+}
+
+/* After the exit, the algorithm may ask to start again. */
+static __always_inline void offer_restart(struct conn *conn, struct flow *flow,
+					  struct decision *decision)
+{
+	if (!may_start_again(conn, flow) || !flow->signal.round_start ||
+	    conn->ca_state != CA_OPEN || conn->cwnd >= flow->preset_ssthresh)
+		return;
+	ASK(on_round, flow, decision);
+	if (decision->phase != PHASE_SLOW_START)
+		return;
+	count_return(conn, flow);
+	conn->ssthresh = flow->preset_ssthresh;
+	flow->watch.path_full = false;
+	enter_slow_start(conn, flow);
+}
+
+/* Without memory the kernel runs plain slow start, and only its end is left to notice. */
+static int notice_ssthresh(struct conn *conn)
+{
+	if (in_slow_start(conn->hot.phase) && conn->cwnd >= conn->ssthresh) {
+		count_exit(conn, NULL, REASON_SSTHRESH, conn->cwnd);
+		set_phase(conn, NULL, PHASE_AVOIDANCE);
+	}
+	return 0;
+}
+
+__noinline int startup_on_ack(struct conn *conn, struct flow *flow)
+{
+	struct decision decision = { .phase = PHASE_AVOIDANCE };
+
+	if (!conn)
+		return 0;
+	if (!flow)
+		return notice_ssthresh(conn);
+	watch_on_ack(conn, flow);
+	measure_ack(conn, flow);
+
+	if (conn->hot.phase == PHASE_AVOIDANCE) {
+		offer_restart(conn, flow, &decision);
+	} else if (flow->phase == PHASE_RETREAT) {
+		decision.phase = PHASE_RETREAT;
+		retreat_on_ack(conn, flow, &flow->signal, &decision);
+	} else if (flow->phase == PHASE_RECOVERY) {
+		if (conn->ca_state >= CA_CWR)
+			recovery_on_ack(&flow->recovery, &flow->signal, &decision);
+	} else {
+		if (learns(flow) && flow->signal.round_start && flow->round <= PREFIX_ROUNDS)
+			prefix_update(conn, flow);
+		decision.phase = flow->phase;
+		ask_on_ack(flow, &decision);
+	}
+	if (flow->resume.phase)
+		resume_on_ack(conn, flow, &flow->signal, &decision);
+	apply(conn, flow, &decision);
+	rest_if_steady(conn, flow);
+	return 0;
+}
+
+static void return_to_slow_start(struct conn *conn, struct flow *flow)
+{
+	count_return(conn, flow);
+	set_phase(conn, flow, PHASE_WAITING);
 }
 
 /* The kernel is about to put back the window and ssthresh from before a spurious reduction. */
@@ -285,7 +225,7 @@ __noinline int startup_on_undo(struct conn *conn, struct flow *flow)
 	return 0;
 }
 
-/* The kernel has shrunk the window of an idle flow. What the algorithm knew is stale. */
+/* The window of an idle flow has shrunk. What the algorithm knew is stale, unless the window is kept. */
 __noinline int startup_on_restart(struct conn *conn, struct flow *flow)
 {
 	if (!conn)
@@ -294,12 +234,16 @@ __noinline int startup_on_restart(struct conn *conn, struct flow *flow)
 	if (in_slow_start(conn->hot.phase)) {
 		if (flow && flow->resume.phase != PHASE_WAITING)
 			resume_finish(flow, false);
+		if (flow && conn->hot.paused)
+			return set_phase(conn, flow, flow->phase);
 		return set_phase(conn, flow, PHASE_WAITING);
 	}
-	if (conn->hot.after_idle && conn->cwnd < conn->ssthresh && conn->ca_state < CA_CWR)
+	if (conn->hot.after_idle && conn->cwnd < conn->ssthresh && conn->ca_state < CA_CWR) {
+		conn->hot.paused = false;
 		return_to_slow_start(conn, flow);
-	else
+	} else {
 		set_phase(conn, flow, PHASE_AVOIDANCE);
+	}
 	return 0;
 }
 
@@ -314,22 +258,24 @@ __noinline int startup_close(struct conn *conn, struct flow *flow)
 	if (flow) {
 		watch_give_verdict(conn, flow);
 		resume_finish(flow, false);
+		if (learns(flow) && !flow->congested)
+			prefix_update(conn, flow);
 	}
-	end_first_recovery(conn);
+	end_first_recovery(conn, flow);
 	if (in_slow_start(conn->hot.phase))
 		count(arm, SLOT_TOTAL_CLOSED_IN_SLOW_START);
 	count_by(arm, SLOT_LIVE + conn->hot.phase, -1);
 	count(arm, SLOT_TOTAL_FLOWS_CLOSED);
 	count_by(arm, SLOT_TOTAL_SENT_BYTES, conn->bytes_sent);
 
-	again = conn->retransmitted;
+	again = conn->bytes_retrans ? conn->retransmitted : 0; /* a SYN or a FIN alone is no data */
 	if (again) {
 		count(arm, SLOT_TOTAL_RETRANSMITTING_FLOWS);
 		count_by(arm, SLOT_TOTAL_RETRANSMITTED_BYTES, conn->bytes_retrans);
 		count_by(arm, SLOT_TOTAL_RETRANSMITTED_SEGMENTS, again);
 		count_by(arm, SLOT_TOTAL_RETRANSMITTED_SEGMENTS_SQUARED, again * again);
 	}
-	conn->hot.wants_pacing = false;
+	conn->hot.rate = 0;
 	announce(conn, EVENT_CLOSE);
 	return 0;
 }

@@ -27,7 +27,7 @@ const (
 const objectDir = "internal/object"
 
 // sharedTypes are the same in every object, so they get Go types once.
-var sharedTypes = []string{"address", "report", "path", "path_key", "hot", "conn", "step", "replay_call"}
+var sharedTypes = []string{"address", "report", "path", "prefix", "path_key", "hot", "conn", "step", "replay_call"}
 
 func main() {
 	log.SetFlags(0)

@@ -37,8 +37,13 @@ const (
 	ClassicProgSsctlState     = "ssctl_state"
 	ClassicProgSsctlTxStart   = "ssctl_tx_start"
 	ClassicProgSsctlUndo      = "ssctl_undo"
+	ClassicVarBbrFullByte     = "bbr_full_byte"
+	ClassicVarBbrFullMask     = "bbr_full_mask"
+	ClassicVarBbrRateByte     = "bbr_rate_byte"
 	ClassicVarHaveCubic       = "have_cubic"
+	ClassicVarHaveSendHook    = "have_send_hook"
 	ClassicVarHaveTxStartHook = "have_tx_start_hook"
+	ClassicVarPrefixType      = "prefix_type"
 	ClassicVarReportType      = "report_type"
 )
 
@@ -117,8 +122,13 @@ type ClassicMapSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type ClassicVariableSpecs struct {
+	BbrFullByte     *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
+	BbrFullMask     *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
+	BbrRateByte     *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
 	HaveCubic       *ebpf.VariableSpec `ebpf:"have_cubic"`
+	HaveSendHook    *ebpf.VariableSpec `ebpf:"have_send_hook"`
 	HaveTxStartHook *ebpf.VariableSpec `ebpf:"have_tx_start_hook"`
+	PrefixType      *ebpf.VariableSpec `ebpf:"prefix_type"`
 	ReportType      *ebpf.VariableSpec `ebpf:"report_type"`
 }
 
@@ -171,8 +181,13 @@ func (m *ClassicMaps) Close() error {
 //
 // It can be passed to LoadClassicObjects or ebpf.CollectionSpec.LoadAndAssign.
 type ClassicVariables struct {
+	BbrFullByte     *ebpf.Variable `ebpf:"bbr_full_byte"`
+	BbrFullMask     *ebpf.Variable `ebpf:"bbr_full_mask"`
+	BbrRateByte     *ebpf.Variable `ebpf:"bbr_rate_byte"`
 	HaveCubic       *ebpf.Variable `ebpf:"have_cubic"`
+	HaveSendHook    *ebpf.Variable `ebpf:"have_send_hook"`
 	HaveTxStartHook *ebpf.Variable `ebpf:"have_tx_start_hook"`
+	PrefixType      *ebpf.Variable `ebpf:"prefix_type"`
 	ReportType      *ebpf.Variable `ebpf:"report_type"`
 }
 

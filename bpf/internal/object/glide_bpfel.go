@@ -44,8 +44,8 @@ type RawConn struct {
 	Acked              uint32
 	CaState            uint8
 	PacedByOthers      bool
+	WindowLimited      bool
 	Event              uint8
-	_                  [1]byte
 	Cwnd               uint32
 	Ssthresh           uint32
 	Plateau            uint32
@@ -54,27 +54,28 @@ type RawConn struct {
 }
 
 type RawHot struct {
-	_               structs.HostLayout
-	LookAt          uint32
-	Rate            uint32
-	Grow            uint32
-	Arm             uint32
-	Phase           uint8
-	Reason          uint8
-	HandlesAcks     uint8
-	Steer           uint8
-	HandlesSends    bool
-	HasFlow         bool
-	Reno            bool
-	AfterIdle       bool
-	WantsPacing     bool
-	StartedPacing   bool
-	Fresh           bool
-	Reduced         bool
-	Undoable        bool
-	Restarted       bool
-	InFirstRecovery bool
-	Recovered       bool
+	_             structs.HostLayout
+	LookAt        uint32
+	Rate          uint32
+	Arm           uint32
+	Grow          uint16
+	WakeFlight    uint16
+	Phase         uint8
+	Reason        uint8
+	HandlesAcks   uint8
+	HandlesSends  uint8
+	Steer         uint8
+	Avoidance     uint8
+	FirstRecovery uint8
+	HasFlow       bool
+	AfterIdle     bool
+	Keeps         bool
+	Paused        bool
+	StartedPacing bool
+	Fresh         bool
+	Reduced       bool
+	Undoable      bool
+	Restarted     bool
 }
 
 type RawPath struct {
@@ -90,6 +91,16 @@ type RawPathKey struct {
 	_           structs.HostLayout
 	NetnsCookie uint64
 	Destination RawAddress
+}
+
+type RawPrefix struct {
+	_        structs.HostLayout
+	Bytes    uint64
+	SeenUs   uint64
+	LostMs   uint32
+	CrowdMs  uint32
+	MinRttUs uint32
+	Crowd    uint32
 }
 
 type RawReplayCall struct {
@@ -132,13 +143,16 @@ type RawReport struct {
 type RawStep uint32
 
 const (
-	RawStepSTEP_INIT    RawStep = 0
-	RawStepSTEP_BEGIN   RawStep = 1
-	RawStepSTEP_ACK     RawStep = 2
-	RawStepSTEP_STATE   RawStep = 3
-	RawStepSTEP_UNDO    RawStep = 4
-	RawStepSTEP_RESTART RawStep = 5
-	RawStepSTEP_CLOSE   RawStep = 6
+	RawStepSTEP_INIT      RawStep = 0
+	RawStepSTEP_BEGIN     RawStep = 1
+	RawStepSTEP_ACK       RawStep = 2
+	RawStepSTEP_STATE     RawStep = 3
+	RawStepSTEP_UNDO      RawStep = 4
+	RawStepSTEP_RESTART   RawStep = 5
+	RawStepSTEP_CLOSE     RawStep = 6
+	RawStepSTEP_BURST_END RawStep = 7
+	RawStepSTEP_PAUSE     RawStep = 8
+	RawStepSTEP_PAUSE_END RawStep = 9
 )
 
 // Names of all BPF objects in the ELF.
@@ -166,8 +180,13 @@ const (
 	RawProgSsctlState     = "ssctl_state"
 	RawProgSsctlTxStart   = "ssctl_tx_start"
 	RawProgSsctlUndo      = "ssctl_undo"
+	RawVarBbrFullByte     = "bbr_full_byte"
+	RawVarBbrFullMask     = "bbr_full_mask"
+	RawVarBbrRateByte     = "bbr_rate_byte"
 	RawVarHaveCubic       = "have_cubic"
+	RawVarHaveSendHook    = "have_send_hook"
 	RawVarHaveTxStartHook = "have_tx_start_hook"
+	RawVarPrefixType      = "prefix_type"
 	RawVarReportType      = "report_type"
 )
 
@@ -246,8 +265,13 @@ type RawMapSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type RawVariableSpecs struct {
+	BbrFullByte     *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
+	BbrFullMask     *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
+	BbrRateByte     *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
 	HaveCubic       *ebpf.VariableSpec `ebpf:"have_cubic"`
+	HaveSendHook    *ebpf.VariableSpec `ebpf:"have_send_hook"`
 	HaveTxStartHook *ebpf.VariableSpec `ebpf:"have_tx_start_hook"`
+	PrefixType      *ebpf.VariableSpec `ebpf:"prefix_type"`
 	ReportType      *ebpf.VariableSpec `ebpf:"report_type"`
 }
 
@@ -300,8 +324,13 @@ func (m *RawMaps) Close() error {
 //
 // It can be passed to LoadRawObjects or ebpf.CollectionSpec.LoadAndAssign.
 type RawVariables struct {
+	BbrFullByte     *ebpf.Variable `ebpf:"bbr_full_byte"`
+	BbrFullMask     *ebpf.Variable `ebpf:"bbr_full_mask"`
+	BbrRateByte     *ebpf.Variable `ebpf:"bbr_rate_byte"`
 	HaveCubic       *ebpf.Variable `ebpf:"have_cubic"`
+	HaveSendHook    *ebpf.Variable `ebpf:"have_send_hook"`
 	HaveTxStartHook *ebpf.Variable `ebpf:"have_tx_start_hook"`
+	PrefixType      *ebpf.Variable `ebpf:"prefix_type"`
 	ReportType      *ebpf.Variable `ebpf:"report_type"`
 }
 

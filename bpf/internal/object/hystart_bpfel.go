@@ -37,8 +37,13 @@ const (
 	HystartProgSsctlState     = "ssctl_state"
 	HystartProgSsctlTxStart   = "ssctl_tx_start"
 	HystartProgSsctlUndo      = "ssctl_undo"
+	HystartVarBbrFullByte     = "bbr_full_byte"
+	HystartVarBbrFullMask     = "bbr_full_mask"
+	HystartVarBbrRateByte     = "bbr_rate_byte"
 	HystartVarHaveCubic       = "have_cubic"
+	HystartVarHaveSendHook    = "have_send_hook"
 	HystartVarHaveTxStartHook = "have_tx_start_hook"
+	HystartVarPrefixType      = "prefix_type"
 	HystartVarReportType      = "report_type"
 )
 
@@ -117,8 +122,13 @@ type HystartMapSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type HystartVariableSpecs struct {
+	BbrFullByte     *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
+	BbrFullMask     *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
+	BbrRateByte     *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
 	HaveCubic       *ebpf.VariableSpec `ebpf:"have_cubic"`
+	HaveSendHook    *ebpf.VariableSpec `ebpf:"have_send_hook"`
 	HaveTxStartHook *ebpf.VariableSpec `ebpf:"have_tx_start_hook"`
+	PrefixType      *ebpf.VariableSpec `ebpf:"prefix_type"`
 	ReportType      *ebpf.VariableSpec `ebpf:"report_type"`
 }
 
@@ -171,8 +181,13 @@ func (m *HystartMaps) Close() error {
 //
 // It can be passed to LoadHystartObjects or ebpf.CollectionSpec.LoadAndAssign.
 type HystartVariables struct {
+	BbrFullByte     *ebpf.Variable `ebpf:"bbr_full_byte"`
+	BbrFullMask     *ebpf.Variable `ebpf:"bbr_full_mask"`
+	BbrRateByte     *ebpf.Variable `ebpf:"bbr_rate_byte"`
 	HaveCubic       *ebpf.Variable `ebpf:"have_cubic"`
+	HaveSendHook    *ebpf.Variable `ebpf:"have_send_hook"`
 	HaveTxStartHook *ebpf.Variable `ebpf:"have_tx_start_hook"`
+	PrefixType      *ebpf.Variable `ebpf:"prefix_type"`
 	ReportType      *ebpf.Variable `ebpf:"report_type"`
 }
 

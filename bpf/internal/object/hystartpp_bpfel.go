@@ -37,8 +37,13 @@ const (
 	HystartppProgSsctlState     = "ssctl_state"
 	HystartppProgSsctlTxStart   = "ssctl_tx_start"
 	HystartppProgSsctlUndo      = "ssctl_undo"
+	HystartppVarBbrFullByte     = "bbr_full_byte"
+	HystartppVarBbrFullMask     = "bbr_full_mask"
+	HystartppVarBbrRateByte     = "bbr_rate_byte"
 	HystartppVarHaveCubic       = "have_cubic"
+	HystartppVarHaveSendHook    = "have_send_hook"
 	HystartppVarHaveTxStartHook = "have_tx_start_hook"
+	HystartppVarPrefixType      = "prefix_type"
 	HystartppVarReportType      = "report_type"
 )
 
@@ -117,8 +122,13 @@ type HystartppMapSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type HystartppVariableSpecs struct {
+	BbrFullByte     *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
+	BbrFullMask     *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
+	BbrRateByte     *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
 	HaveCubic       *ebpf.VariableSpec `ebpf:"have_cubic"`
+	HaveSendHook    *ebpf.VariableSpec `ebpf:"have_send_hook"`
 	HaveTxStartHook *ebpf.VariableSpec `ebpf:"have_tx_start_hook"`
+	PrefixType      *ebpf.VariableSpec `ebpf:"prefix_type"`
 	ReportType      *ebpf.VariableSpec `ebpf:"report_type"`
 }
 
@@ -171,8 +181,13 @@ func (m *HystartppMaps) Close() error {
 //
 // It can be passed to LoadHystartppObjects or ebpf.CollectionSpec.LoadAndAssign.
 type HystartppVariables struct {
+	BbrFullByte     *ebpf.Variable `ebpf:"bbr_full_byte"`
+	BbrFullMask     *ebpf.Variable `ebpf:"bbr_full_mask"`
+	BbrRateByte     *ebpf.Variable `ebpf:"bbr_rate_byte"`
 	HaveCubic       *ebpf.Variable `ebpf:"have_cubic"`
+	HaveSendHook    *ebpf.Variable `ebpf:"have_send_hook"`
 	HaveTxStartHook *ebpf.Variable `ebpf:"have_tx_start_hook"`
+	PrefixType      *ebpf.Variable `ebpf:"prefix_type"`
 	ReportType      *ebpf.Variable `ebpf:"report_type"`
 }
 

@@ -37,8 +37,13 @@ const (
 	RapidstartProgSsctlState     = "ssctl_state"
 	RapidstartProgSsctlTxStart   = "ssctl_tx_start"
 	RapidstartProgSsctlUndo      = "ssctl_undo"
+	RapidstartVarBbrFullByte     = "bbr_full_byte"
+	RapidstartVarBbrFullMask     = "bbr_full_mask"
+	RapidstartVarBbrRateByte     = "bbr_rate_byte"
 	RapidstartVarHaveCubic       = "have_cubic"
+	RapidstartVarHaveSendHook    = "have_send_hook"
 	RapidstartVarHaveTxStartHook = "have_tx_start_hook"
+	RapidstartVarPrefixType      = "prefix_type"
 	RapidstartVarReportType      = "report_type"
 )
 
@@ -117,8 +122,13 @@ type RapidstartMapSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type RapidstartVariableSpecs struct {
+	BbrFullByte     *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
+	BbrFullMask     *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
+	BbrRateByte     *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
 	HaveCubic       *ebpf.VariableSpec `ebpf:"have_cubic"`
+	HaveSendHook    *ebpf.VariableSpec `ebpf:"have_send_hook"`
 	HaveTxStartHook *ebpf.VariableSpec `ebpf:"have_tx_start_hook"`
+	PrefixType      *ebpf.VariableSpec `ebpf:"prefix_type"`
 	ReportType      *ebpf.VariableSpec `ebpf:"report_type"`
 }
 
@@ -171,8 +181,13 @@ func (m *RapidstartMaps) Close() error {
 //
 // It can be passed to LoadRapidstartObjects or ebpf.CollectionSpec.LoadAndAssign.
 type RapidstartVariables struct {
+	BbrFullByte     *ebpf.Variable `ebpf:"bbr_full_byte"`
+	BbrFullMask     *ebpf.Variable `ebpf:"bbr_full_mask"`
+	BbrRateByte     *ebpf.Variable `ebpf:"bbr_rate_byte"`
 	HaveCubic       *ebpf.Variable `ebpf:"have_cubic"`
+	HaveSendHook    *ebpf.Variable `ebpf:"have_send_hook"`
 	HaveTxStartHook *ebpf.Variable `ebpf:"have_tx_start_hook"`
+	PrefixType      *ebpf.Variable `ebpf:"prefix_type"`
 	ReportType      *ebpf.Variable `ebpf:"report_type"`
 }
 

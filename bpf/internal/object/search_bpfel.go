@@ -37,8 +37,13 @@ const (
 	SearchProgSsctlState     = "ssctl_state"
 	SearchProgSsctlTxStart   = "ssctl_tx_start"
 	SearchProgSsctlUndo      = "ssctl_undo"
+	SearchVarBbrFullByte     = "bbr_full_byte"
+	SearchVarBbrFullMask     = "bbr_full_mask"
+	SearchVarBbrRateByte     = "bbr_rate_byte"
 	SearchVarHaveCubic       = "have_cubic"
+	SearchVarHaveSendHook    = "have_send_hook"
 	SearchVarHaveTxStartHook = "have_tx_start_hook"
+	SearchVarPrefixType      = "prefix_type"
 	SearchVarReportType      = "report_type"
 )
 
@@ -117,8 +122,13 @@ type SearchMapSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type SearchVariableSpecs struct {
+	BbrFullByte     *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
+	BbrFullMask     *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
+	BbrRateByte     *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
 	HaveCubic       *ebpf.VariableSpec `ebpf:"have_cubic"`
+	HaveSendHook    *ebpf.VariableSpec `ebpf:"have_send_hook"`
 	HaveTxStartHook *ebpf.VariableSpec `ebpf:"have_tx_start_hook"`
+	PrefixType      *ebpf.VariableSpec `ebpf:"prefix_type"`
 	ReportType      *ebpf.VariableSpec `ebpf:"report_type"`
 }
 
@@ -171,8 +181,13 @@ func (m *SearchMaps) Close() error {
 //
 // It can be passed to LoadSearchObjects or ebpf.CollectionSpec.LoadAndAssign.
 type SearchVariables struct {
+	BbrFullByte     *ebpf.Variable `ebpf:"bbr_full_byte"`
+	BbrFullMask     *ebpf.Variable `ebpf:"bbr_full_mask"`
+	BbrRateByte     *ebpf.Variable `ebpf:"bbr_rate_byte"`
 	HaveCubic       *ebpf.Variable `ebpf:"have_cubic"`
+	HaveSendHook    *ebpf.Variable `ebpf:"have_send_hook"`
 	HaveTxStartHook *ebpf.Variable `ebpf:"have_tx_start_hook"`
+	PrefixType      *ebpf.Variable `ebpf:"prefix_type"`
 	ReportType      *ebpf.Variable `ebpf:"report_type"`
 }
 

@@ -1,0 +1,56 @@
+/* Hands a flow to the kernel's own BBR. */
+#pragma once
+
+#include "../measure/count.h"
+#include "socket.h"
+
+#define BBR_RATE_SHIFT	 24 /* its rates are in segments per microsecond, shifted by this */
+#define BBR_RATE_SAMPLES 3  /* its filter is this many pairs of a time and a value */
+
+/* BBR would begin its own start-up from our window. On a full path that only overshoots, so it is told
+ * to skip it. After a loss that came without a queue the path may be far from full, and BBR should look.
+ * Returns the rate of a full path, or 0.
+ */
+static inline u32 full_path_rate(struct sock *sk)
+{
+	const struct flow *flow = flow_of(sk);
+	u64 window;
+
+	if (!flow || hot_of(sk)->reason == REASON_SSTHRESH ||
+	    (flow->congested && !flow->watch.path_full))
+		return 0;
+	window = flow->congested ? min(flow->signal.path.bdp, flow->watch.exit_cwnd) :
+				   flow->signal.path.carried;
+	return clamp((window << BBR_RATE_SHIFT) / max(flow->signal.min_rtt_us, 1), 1, U32_MAX);
+}
+
+/* In a recovery BBR's first samples of the rate are low, so it gets ours too. */
+static inline void seed_bbr(struct sock *sk, u32 rate)
+{
+	u8 *state = (u8 *)inet_csk(sk)->icsk_ca_priv;
+	u32 full_byte = bbr_full_byte, rate_byte = bbr_rate_byte;
+
+	state[full_byte] |= bbr_full_mask;
+	if (rate_byte)
+		for (u32 i = 0; i < BBR_RATE_SAMPLES; i++)
+			((u32 *)(state + rate_byte))[2 * i + 1] = rate;
+}
+
+/* On success our release and BBR's init have run, and the private area is no longer ours. */
+static __noinline bool hand_over_to_bbr(struct sock *sk)
+{
+	u32 arm = hot_of(sk)->arm, rate = bbr_full_mask ? full_path_rate(sk) : 0;
+	char name[16] = "bbr";
+
+	if (bpf_setsockopt(sk, SOL_TCP, TCP_CONGESTION, name, sizeof(name))) {
+		count(arm, SLOT_FAILURE_HANDOVER_REFUSED);
+		hot_of(sk)->avoidance = AVOIDANCE_CUBIC;
+		return false;
+	}
+	count(arm, SLOT_TOTAL_HANDED_OVER);
+	if (rate) {
+		seed_bbr(sk, rate);
+		count(arm, SLOT_TOTAL_HANDED_OVER_FULL);
+	}
+	return true;
+}

@@ -1,0 +1,90 @@
+/* What loss, ECN marks and timeouts do to a flow. */
+#pragma once
+
+#include "decide.h"
+#include "retreat.h"
+#include "signal.h"
+
+/* The kernel enters CWR for an ECN mark, but also for a drop in this host's own queue and for a loss
+ * that a tail probe repaired. Only a mark is counted in delivered_ce.
+ */
+static enum reason congestion_reason(const struct conn *conn, const struct flow *flow)
+{
+	if (conn->ca_state == CA_LOSS)
+		return REASON_TIMEOUT;
+	if (conn->ca_state == CA_CWR && conn->delivered_ce != (flow ? flow->first_delivered_ce : 0))
+		return REASON_ECN;
+	return REASON_LOSS;
+}
+
+static void on_congestion(struct conn *conn, struct flow *flow)
+{
+	struct decision decision = { .phase = PHASE_AVOIDANCE };
+	bool exits = in_slow_start(conn->hot.phase), began = conn->hot.phase != PHASE_WAITING;
+
+	if (exits)
+		count_exit(conn, flow, congestion_reason(conn, flow), conn->prior_cwnd);
+	conn->hot.paused = false;
+	if (!flow) {
+		set_phase(conn, NULL, PHASE_AVOIDANCE);
+		return;
+	}
+	read_signal(conn, flow);
+	watch_on_congestion(conn, flow);
+	if (exits && began)
+		flow->lost_early = flow->round <= FIRST_ROUNDS;
+
+	if (conn->ca_state == CA_LOSS) {
+		if (conn->hot.phase == PHASE_RECOVERY)
+			recovery_on_timeout(&flow->recovery, &decision);
+	} else if (resume_on_probation(flow)) {
+		retreat_begin(conn, flow, &flow->signal, &decision);
+		flow->recovery.first_ssthresh =
+			(u64)conn->cwnd * flow->params.resume_beta_permille / PERMILLE;
+		decision.actions |= ACTION_RESUME_RETREAT;
+	} else if (flow->pause.on_probation) {
+		retreat_begin(conn, flow, &flow->signal, &decision);
+		decision.actions |= ACTION_KEPT_WINDOW_RETREAT;
+	} else if (exits && began && flow->params.recovery == RECOVERY_DELIVERED &&
+		   conn->hot.avoidance != AVOIDANCE_BBR) {
+		recovery_begin(&flow->recovery, &flow->signal, &decision);
+	}
+	resume_finish(flow, true);
+	flow->pause = (struct pause){};
+	flow->congested = true;
+	flow->phase = decision.phase;
+	apply(conn, flow, &decision);
+}
+
+static void end_first_recovery(struct conn *conn, struct flow *flow)
+{
+	if (conn->hot.first_recovery != FIRST_RECOVERY_NOW)
+		return;
+	conn->hot.first_recovery = FIRST_RECOVERY_OVER;
+	observe(conn->hot.arm, SLOT_HISTOGRAM_FIRST_RECOVERY, conn->bytes_retrans);
+	if (flow && learns(flow))
+		prefix_note_loss(conn, flow);
+}
+
+/* conn->ca_state is the new state. Path MTU discovery enters CA_LOSS too, but reduces nothing. */
+__noinline int startup_on_state(struct conn *conn, struct flow *flow)
+{
+	bool reduced;
+
+	if (!conn)
+		return 0;
+	reduced = conn->hot.reduced;
+	conn->hot.reduced = false;
+	if (reduced)
+		conn->hot.undoable = in_slow_start(conn->hot.phase);
+	if (conn->ca_state < CA_CWR)
+		end_first_recovery(conn, flow);
+	else if (conn->ca_state > CA_CWR && conn->hot.first_recovery == FIRST_RECOVERY_AHEAD)
+		conn->hot.first_recovery = FIRST_RECOVERY_NOW;
+
+	/* A timeout within a recovery asks for no new ssthresh, yet ends our part in it. */
+	if (reduced || (conn->ca_state == CA_LOSS &&
+			(conn->hot.phase == PHASE_RECOVERY || conn->hot.phase == PHASE_RETREAT)))
+		on_congestion(conn, flow);
+	return 0;
+}

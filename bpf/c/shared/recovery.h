@@ -1,0 +1,74 @@
+/* The first recovery, as Rapid Start has it.
+ *
+ * By the first loss the window may be GROWTH times too large, so that the usual reduction leaves
+ * it too large still, and a second recovery follows. This steers ssthresh to beta times what got
+ * through instead.
+ */
+#pragma once
+
+#include "flow.h"
+
+/* Takes an ACK's news off what is left of a flight, and returns how much of that it delivered. */
+static inline u32 resolve_flight(u32 *unresolved, const struct signal *ack)
+{
+	u32 left = minus(*unresolved, ack->lost), delivered = min(ack->delivered, left);
+
+	*unresolved = left - delivered;
+	return delivered;
+}
+
+/* The draft starts at s * W0 and takes off a for each segment delivered and s for each lost, where
+ * a = (1 - 1 / GROWTH) * (1 - beta) and s = beta + a. That sum is s * unresolved + beta * delivered.
+ */
+static void recovery_steer(const struct recovery *recovery, struct decision *decision)
+{
+	u64 cwnd = recovery->first_cwnd, ssthresh = recovery->first_ssthresh;
+	u64 window = ((ssthresh + (GROWTH - 1) * cwnd) * recovery->unresolved +
+		      GROWTH * ssthresh * recovery->delivered) /
+		     (GROWTH * cwnd);
+
+	decision->ssthresh = max(window, max(recovery->least, max(ssthresh / GROWTH, 2)));
+	decision->plateau = decision->ssthresh * cwnd / ssthresh;
+	decision->phase = recovery->unresolved ? PHASE_RECOVERY : PHASE_AVOIDANCE;
+}
+
+/* Notes the flight that has met congestion. The signal's ssthresh is CUBIC's or Reno's answer to it. */
+static void recovery_note_flight(struct recovery *recovery, const struct signal *congestion)
+{
+	recovery->first_cwnd = congestion->cwnd;
+	recovery->first_ssthresh = clamp(congestion->ssthresh, 1, congestion->cwnd);
+	/* A paced flight trails its window, and only what was sent can tell what gets through. */
+	recovery->unresolved = min(congestion->cwnd, (u64)congestion->in_flight + congestion->lost);
+	recovery->delivered = 0;
+}
+
+static void recovery_begin(struct recovery *recovery, const struct signal *congestion,
+			   struct decision *decision)
+{
+	u64 bdp = congestion->path.bdp;
+
+	recovery_note_flight(recovery, congestion);
+	/* A burst can overflow a small buffer before the path is full, and then too little gets through.
+	 * The trains know better, unless they foretold a path far larger than the window.
+	 */
+	recovery->least = bdp / 4 > congestion->cwnd ? 0 : min(bdp, recovery->first_ssthresh);
+	/* The end of a response is a short flight, which says nothing against the rest of the window. */
+	if (congestion->held_back)
+		recovery->delivered = (u64)(congestion->cwnd - recovery->unresolved) * 2 / GROWTH;
+	recovery_steer(recovery, decision);
+}
+
+/* TCP's recovery outlasts the flight that overshot; what it delivers later is not counted. */
+static void recovery_on_ack(struct recovery *recovery, const struct signal *ack,
+			    struct decision *decision)
+{
+	recovery->delivered += resolve_flight(&recovery->unresolved, ack);
+	recovery_steer(recovery, decision);
+}
+
+/* The rest of the flight is lost. The kernel keeps ssthresh, which had only begun to come down. */
+static void recovery_on_timeout(struct recovery *recovery, struct decision *decision)
+{
+	recovery->unresolved = 0;
+	recovery_steer(recovery, decision);
+}

@@ -1,0 +1,144 @@
+//vm:also
+
+package bpf
+
+import (
+	"net/netip"
+	"testing"
+	"time"
+	"unsafe"
+
+	"ssctl/bpf/internal/object"
+)
+
+// shown is a connection whose first segments have shown a BDP.
+func (h *host) shown(bdp uint32, changes ...func(*socket)) *socket {
+	s := h.open(100*ms, changes...)
+	s.Hot.LookAt = bdp * mss
+	s.write(bulk)
+	return s
+}
+
+// visit is an earlier connection of the same client, and the time until the next.
+func (h *host) visit(bdp uint32, then uint64) {
+	tr := h.download(bottleneck{rtt: 100 * ms, bdp: bdp, stretch: 2})
+	tr.during(350 * ms)
+	tr.close()
+	h.now += then
+}
+
+func TestAFirstWindowIsAsLargeAsThePathHasShownItself(t *testing.T) {
+	for bdp, want := range map[uint32]uint32{3: 10, 15: 15, 40: 40, 5000: 64} {
+		s := load(t, "glide").shown(bdp)
+		s.wantWindow(want)
+		s.wantCount("action.first_window_earned", map[bool]int64{true: 1}[want > 20])
+		s.wantCount("action.first_window_withheld", map[bool]int64{true: 1}[want == 10])
+	}
+	load(t, "glide", "max_first_window=30").shown(5000).wantWindow(30)
+	load(t, "glide").shown(5000, func(s *socket) { s.ReceiveWindowBytes = 44 * mss }).wantWindow(44)
+}
+
+func TestAnExplicitFirstWindowIgnoresAllEvidence(t *testing.T) {
+	load(t, "glide", "first_window=2").shown(5000).wantWindow(20)
+	load(t, "glide", "first_window=1.5").shown(3).wantWindow(15)
+	s := load(t, "glide", "first_window=2").shown(3, window(40))
+	s.wantWindow(80)
+	s.wantBurst(40)
+}
+
+func TestAnOperatorsInitialWindowLeavesAtOnceAndALargeOneIsNotRaised(t *testing.T) {
+	forEachAlgorithm(t, func(t *testing.T, name string) {
+		for _, initial := range []uint32{20, 40, 100} {
+			s := load(t, name).shown(5000, window(initial))
+			if s.wantWindow(initial); s.paced() {
+				t.Errorf("an initial window of %d is paced", initial)
+			}
+		}
+		if s := load(t, name).shown(5000, window(16)); s.paced() {
+			s.wantBurst(16)
+		}
+	})
+}
+
+func TestAnEarlierConnectionEarnsTheNextAFirstWindowForAWhile(t *testing.T) {
+	for _, c := range []struct {
+		setting   string
+		bdp, rtt  uint32
+		then      uint64
+		want, max uint32
+	}{
+		{"learn=on", 2000, 100 * ms, second, 64, 64},
+		{"learn=on", 12, 100 * ms, second, 11, 14},
+		{"learn=on", 2000, 40 * ms, second, 20, 20}, // another path
+		{"learn=on", 2000, 100 * ms, 301 * second, 20, 20},
+		{"learn=off", 2000, 100 * ms, second, 20, 20},
+	} {
+		h := load(t, "glide", c.setting)
+		h.visit(c.bdp, c.then)
+		if s := h.stream(c.rtt); s.Cwnd < c.want || s.Cwnd > c.max {
+			t.Errorf("%+v: the first window is %d", c, s.Cwnd)
+		}
+	}
+}
+
+// loseFirstWindow is a connection that resends some of its first twenty segments.
+func (h *host) loseFirstWindow(segments uint32) {
+	s := h.stream(100 * ms)
+	s.acks(5, 100*ms)
+	s.loss(segments)
+	s.BytesRetrans = uint64(segments) * mss
+	s.reopen()
+	s.close()
+	h.now += second
+}
+
+func TestAPrefixThatLostAFirstWindowGetsTheKernelsUntilThatIsForgotten(t *testing.T) {
+	h := load(t, "glide", "resume_lifetime=10s")
+	h.loseFirstWindow(1)
+	h.shown(5000).wantWindow(64)
+	h.loseFirstWindow(10)
+	for range 4 { // later visits keep the record alive, but not the loss
+		h.shown(5000).wantWindow(10)
+		h.now += 2500 * ms
+	}
+	h.shown(5000).wantWindow(64)
+}
+
+func TestConnectionsThatBeginTogetherShareThePath(t *testing.T) {
+	h := load(t, "glide")
+	for _, want := range []uint32{64, 60, 40, 32} {
+		h.shown(120).wantWindow(want)
+	}
+	h.now += 201 * ms
+	h.shown(120).wantWindow(64)
+}
+
+func TestAFlowInACrowdWaitsWhileThereIsAQueue(t *testing.T) {
+	for others, want := range map[int]uint32{0: 120, 2: 40} {
+		h := load(t, "glide")
+		s := h.stream(100*ms, window(40))
+		for range others {
+			h.stream(100 * ms)
+		}
+		s.rounds(140 * ms)
+		s.wantWindow(want)
+	}
+}
+
+func TestAPrefixsRecordIsReadBack(t *testing.T) {
+	h := load(t, "glide")
+	h.visit(200, second)
+	lost := time.Duration(h.now) * time.Microsecond
+	h.loseFirstWindow(10)
+
+	raw := object.RawPathKey{NetnsCookie: prefixKey}
+	key := unsafe.Slice((*byte)(unsafe.Pointer(&raw)), unsafe.Sizeof(raw))
+	value, err := h.Maps["paths"].LookupBytes(key)
+	must(t, err)
+	got, err := DecodePrefix(key, value)
+	must(t, err)
+	if !IsPrefixKey(key) || got.NamespaceCookie != 0 || got.Prefix != netip.MustParsePrefix("::/48") ||
+		got.Bytes < 190*mss || got.Bytes > 210*mss || got.MinRTT != 100*time.Millisecond || got.Lost != lost {
+		t.Errorf("the record is %+v; want a loss at %v", got, lost)
+	}
+}

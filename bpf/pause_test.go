@@ -1,0 +1,124 @@
+//vm:also
+
+package bpf
+
+import "testing"
+
+// afterAResponse has sent enough over a path of 200 segments to have a window of about that.
+func afterAResponse(h *host) *transfer {
+	tr := h.open(50 * ms).over(bottleneck{rtt: 50 * ms, bdp: 200, stretch: 2})
+	tr.write(300)
+	tr.during(second)
+	h.now = tr.lastACK
+	tr.onSend = nil
+	return tr
+}
+
+func TestAResponseAfterAPauseStartsAtTheKeptWindowAndThePathsRate(t *testing.T) {
+	forEachAlgorithm(t, func(t *testing.T, name string) {
+		for _, restarts := range []bool{true, false} {
+			tr := afterAResponse(load(t, name, "keep_window=on", "pacing=off"))
+			kept := tr.Cwnd
+			tr.pause(600*ms, restarts)
+			tr.write(bulk)
+			if kept < 100 || tr.Cwnd < kept*98/100 || tr.Cwnd > kept {
+				t.Errorf("a window of %d became %d", kept, tr.Cwnd)
+			}
+			rate, path := uint64(tr.Hot.Rate)<<rateShift, uint64(200*mss*second/(50*ms))
+			if rate < path || rate > max(path*5/4, uint64(kept)*mss*second/(50*ms)) {
+				t.Errorf("it is paced at %d bytes a second, on a path of %d", rate, path)
+			}
+			tr.wantCount("action.kept_window", 1)
+			tr.wantBalance()
+		}
+	})
+}
+
+func TestOnlyGlideKeepsItsWindowByDefault(t *testing.T) {
+	forEachAlgorithm(t, func(t *testing.T, name string) {
+		tr := afterAResponse(load(t, name))
+		tr.pause(second, true)
+		tr.write(bulk)
+		if kept := tr.Cwnd > 10; kept != (name == "glide") {
+			t.Errorf("the window is %d", tr.Cwnd)
+		}
+	})
+}
+
+func TestAKeptWindowFadesWhetherOrNotLinuxRestartsIt(t *testing.T) {
+	for _, restarts := range []bool{true, false} {
+		tr := afterAResponse(load(t, "glide", "keep_lifetime=10s"))
+		kept := tr.Cwnd
+		tr.pause(5*second, restarts)
+		tr.write(bulk)
+		tr.wantWindow(kept - (kept-10)/2)
+
+		tr = afterAResponse(load(t, "glide", "keep_lifetime=10s"))
+		tr.pause(10*second, restarts)
+		tr.write(bulk)
+		tr.wantWindow(10)
+		tr.wantCount("action.kept_window_expired", 1)
+		tr.wantCount("action.kept_window", 1)
+	}
+}
+
+func TestSmallResponsesNeitherLoseAKeptWindowNorRenewItsTrust(t *testing.T) {
+	tr := afterAResponse(load(t, "glide", "keep_lifetime=10s"))
+	kept := tr.Cwnd
+	for range 5 {
+		tr.pause(second, true)
+		if tr.write(2); tr.paced() {
+			t.Fatal("two segments are paced")
+		}
+	}
+	tr.pause(0, false)
+	tr.write(bulk)
+	tr.wantWindow(kept - (kept-10)/2)
+}
+
+func TestAKeptWindowRetreatsAtOnceIfThePathHasShrunk(t *testing.T) {
+	tr := afterAResponse(load(t, "glide"))
+	tr.pause(second, true)
+	tr.write(bulk)
+	tr.acks(20, 50*ms)
+	tr.loss(tr.InFlight - 20)
+	tr.wantPhase("retreat")
+	tr.wantSsthresh(10)
+	tr.receive(0, 20, 50*ms)
+	if tr.Ssthresh < 13 || tr.Ssthresh > 14 || !tr.paced() {
+		t.Errorf("of 20 segments that got through, ssthresh is %d; pacing is %t", tr.Ssthresh, tr.paced())
+	}
+	tr.wantCount("action.kept_window_retreat", 1)
+	tr.wantExit("loss")
+}
+
+func TestProbationEndsWithTheFirstFlightAfterThePause(t *testing.T) {
+	tr := afterAResponse(load(t, "glide"))
+	tr.pause(second, true)
+	tr.write(bulk)
+	tr.rounds(50 * ms)
+	tr.loss(1)
+	tr.wantCount("action.kept_window_retreat", 0)
+}
+
+func TestAWindowIsKeptAfterStartUpTooButNotBeyondALoss(t *testing.T) {
+	s := load(t, "glide").stream(50*ms, window(100))
+	s.mark()
+	s.receive(100, 100, 50*ms)
+	s.reopen()
+	s.pause(300*ms, true)
+	s.write(bulk)
+	s.wantPhase("avoidance")
+	if s.Cwnd < 70 || s.Cwnd > 71 || !s.paced() {
+		t.Fatalf("a window of 70 became %d; pacing is %t", s.Cwnd, s.paced())
+	}
+
+	s.rounds(50 * ms)
+	s.pause(second, true)
+	s.write(2)
+	s.loss(1)
+	s.ack(1, 50*ms)
+	s.reopen()
+	s.write(bulk)
+	s.wantWindow(7)
+}
