@@ -27,6 +27,7 @@ contents:
   - {dst: /usr/share/ssctl/prometheus, type: dir}
   - {dst: /usr/share/doc/ssctl, type: dir}
   - {src: deploy/package/config.example.yaml, dst: /usr/share/doc/ssctl/}
+  - {src: NOTICE.md, dst: /usr/share/doc/ssctl/}
   - {src: deploy/grafana/*.json, dst: /usr/share/ssctl/grafana/}
   - {src: deploy/prometheus/*.yml, dst: /usr/share/ssctl/prometheus/}
 rpm:

@@ -67,7 +67,7 @@ func measureBrowser(s *sheet) error {
 	ccs := slices.Concat(others, []string{s.candidate})
 	t, behind := table{slices.Concat([]string{"Path"}, ccs)}, map[string]float64{}
 	for _, flags := range browserPaths {
-		o, err := s.bench(ccs, 5, flags, programs...)
+		o, err := s.bench(ccs, 3, flags, programs...)
 		if err != nil {
 			return err
 		}

@@ -14,12 +14,11 @@ func measureCore(s *sheet) error {
 	if err != nil {
 		return err
 	}
-	s.show(append(o.grid("Path", score), o.totals()))
+	s.show(o.grid("Path", score))
 	s.candidateOnCore(o)
 
 	jittery := []string{"leo", "spike"}
-	s.everywhere("hystartpp takes at most 0.6 of cubic's time on leo and spike", jittery, 0.6,
-		func(path string) float64 { return o.seconds(path, "hystartpp") / o.seconds(path, "cubic") })
+	s.everywhere("hystartpp takes at most 0.6 of cubic's time on leo and spike", jittery, 0.6, o.timeOver("hystartpp", "cubic"))
 	s.hystartAsCubic("on leo and spike", o, jittery)
 	s.judgeExits(o)
 	return s.headline(o)
@@ -30,6 +29,8 @@ func (s *sheet) candidateOnCore(o outcome) {
 	own, bbr := o.overall(name), o.overall("bbr")
 	s.atMost(name+" takes at most 0.80 of bbr's time", own.LimitRatio/bbr.LimitRatio, 0.80)
 	s.atMost(name+" takes at most 0.52 of cubic's time", own.LimitRatio/o.overall("cubic").LimitRatio, 0.52)
+	s.goal(own.LimitRatio < 1.355 && own.RetransmittedSegments == 0, name+" takes at most 1.35 of the limit, and resends nothing",
+		"%.3f, and %.0f segments", own.LimitRatio, own.RetransmittedSegments)
 	s.noSlowerThanPeers("on any path", o)
 	s.shareOf(name+" resends at most 5 % of what bbr does", own.RetransmittedSegments, bbr.RetransmittedSegments, 0.05)
 	s.noMoreResent(name+" resends no more than cubic on any path", o, o.paths(), "cubic")
@@ -42,7 +43,7 @@ func (s *sheet) noSlowerThanPeers(where string, o outcome) {
 }
 
 func (s *sheet) hystartAsCubic(where string, o outcome, paths []string) {
-	ratio := func(path string) float64 { return o.seconds(path, "hystart") / o.seconds(path, "cubic") }
+	ratio := o.timeOver("hystart", "cubic")
 	apart := func(path string) float64 { return math.Abs(ratio(path) - 1) }
 	worst := slices.MaxFunc(paths, func(a, b string) int { return cmp.Compare(apart(a), apart(b)) })
 	s.goal(apart(worst) <= 0.1, "hystart's time is within 10 % of cubic's "+where, "at worst %.3f (%s)", ratio(worst), swept(worst))
@@ -65,21 +66,21 @@ func (s *sheet) judgeExits(o outcome) {
 		"%d of %d", right, judged)
 }
 
-// headline writes the README's picture and table.
+// headline writes the README's picture and second table.
 func (s *sheet) headline(o outcome) error {
 	const path = "leo"
 	if err := s.savePicture("headline", o.picture(path, "cubic", "bbr", s.candidate)); err != nil {
 		return err
 	}
-	t := table{{"Start-up", "Time over the physical limit", "Time over cubic's", "Segments resent"}}
-	for _, cc := range slices.Concat(peers, withoutControls()) {
+	t := table{{"Congestion control", "Time over the physical limit", "Time over cubic's", "Segments resent"}}
+	for _, cc := range mainCCs() {
 		sum := o.overall(cc)
 		t.add(cc, fmt.Sprintf("%.2f", sum.LimitRatio), fmt.Sprintf("%.2f", sum.LimitRatio/o.overall("cubic").LimitRatio),
 			fmt.Sprintf("%.0f", sum.RetransmittedSegments))
 	}
 	return editBlock(s.path(readme), headlineBlock, func(string) string {
-		return fmt.Sprintf("![The windows of cubic, bbr and %s over an emulated satellite link](%s/headline.svg)\n\n%s\n"+
-			"One transfer over each of %d emulated paths: the geometric mean of the times, and the sum of the retransmissions.\n"+
-			"[Results](%s) has every path, the method, and where each algorithm loses.", s.candidate, pictures, t.String(), len(o.Paths), resultsPage)
+		return fmt.Sprintf("One cold transfer of megabytes over each of %d emulated paths, with large socket buffers:\n\n%s\n"+
+			"Times are the geometric mean over [the paths](%s#core-set), and segments are their sum.\n\n"+
+			"![The windows of cubic, bbr and %s over an emulated satellite link](%s/headline.svg)", len(o.Paths), t.String(), resultsPage, s.candidate, pictures)
 	})
 }

@@ -10,8 +10,6 @@ import (
 // noSlower is the ratio of times that still counts as equal.
 const noSlower = 1.01
 
-const missed = "**missed**"
-
 type goal struct {
 	text, measured string
 	met            bool
@@ -31,12 +29,12 @@ func (s *sheet) everywhere(text string, paths []string, most float64, ratio func
 	var over []string
 	for _, path := range ranked {
 		if ratio(path) > most {
-			over = append(over, fmt.Sprintf("%.3f (%s)", ratio(path), swept(path)))
+			over = append(over, fmt.Sprintf("%.3f (%s)", ratio(path), path))
 		}
 	}
 	switch {
 	case len(over) == 0:
-		s.goal(true, text, "at worst %.3f (%s)", ratio(ranked[0]), swept(ranked[0]))
+		s.goal(true, text, "at worst %.3f (%s)", ratio(ranked[0]), ranked[0])
 	case len(over) > mostNamed:
 		s.goal(false, text, "%s and %d more", strings.Join(over[:mostNamed], ", "), len(over)-mostNamed)
 	default:
@@ -68,31 +66,18 @@ func (s *sheet) shareOf(text string, own, other, most float64) {
 	s.goal(own <= most*other, text, "%.1f %% (%.0f against %.0f)", 100*own/other, own, other)
 }
 
-func (s section) link() string {
-	return fmt.Sprintf("[%s](#%s)", s.title, strings.ToLower(strings.ReplaceAll(s.title, " ", "-")))
-}
-
-// mergeGoals replaces one section's rows in the table of goals, and keeps the others.
-func mergeGoals(old string, fresh section, goals []goal) string {
-	var rows []string
-	for _, one := range sections {
-		if one.name != fresh.name {
-			for line := range strings.Lines(old) {
-				if strings.HasPrefix(line, "| "+one.link()) {
-					rows = append(rows, line)
-				}
+// goalsText lists every goal under its section.
+func goalsText(sheets []*sheet) string {
+	var text strings.Builder
+	var met, all int
+	for _, s := range sheets {
+		for _, g := range slices.SortedFunc(slices.Values(s.goals), func(a, b goal) int { return cmp.Compare(a.text, b.text) }) {
+			verdict := "MISSED"
+			if all++; g.met {
+				verdict, met = "met", met+1
 			}
-			continue
-		}
-		for _, g := range goals {
-			result := missed
-			if g.met {
-				result = "met"
-			}
-			rows = append(rows, row(one.link(), g.text, g.measured, result))
+			fmt.Fprintf(&text, "%-6s  %s: %s: %s\n", verdict, s.name, g.text, g.measured)
 		}
 	}
-	body := strings.Join(rows, "")
-	heading := table{{"Under", "Goal", "Measured", "Result"}}
-	return fmt.Sprintf("%d of %d goals are met.\n\n%s%s", len(rows)-strings.Count(body, missed), len(rows), heading.String(), body)
+	return fmt.Sprintf("%s%d of %d goals are met.\n", text.String(), met, all)
 }

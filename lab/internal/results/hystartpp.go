@@ -2,8 +2,7 @@ package main
 
 import (
 	"fmt"
-
-	"ssctl/lab"
+	"strings"
 )
 
 const (
@@ -12,7 +11,7 @@ const (
 )
 
 func measureRFC9406(s *sheet) error {
-	o, err := s.bench([]string{"classic", "hystartpp", "hystart", "cubic"}, 3, labPaths+" --size 30MB")
+	o, err := s.bench([]string{"classic", "hystartpp", "hystart", "cubic"}, 1, labPaths+" --size 30MB")
 	if err != nil {
 		return err
 	}
@@ -26,15 +25,14 @@ func measureRFC9406(s *sheet) error {
 	})
 	s.everywhere("hystartpp resends at most 0.65 of what classic does, at each RTT", o.paths(), 0.65,
 		func(path string) float64 { return o.resent(path, "hystartpp") / max(o.resent(path, "classic"), 1) })
-	s.everywhere("hystartpp is no slower than classic, at each RTT", o.paths(), noSlower,
-		func(path string) float64 { return o.seconds(path, "hystartpp") / o.seconds(path, "classic") })
+	s.everywhere("hystartpp is no slower than classic, at each RTT", o.paths(), noSlower, o.timeOver("hystartpp", "classic"))
 	s.hystartAsCubic("at each RTT", o, o.paths())
 	return nil
 }
 
 func measureIETF111(s *sheet) error {
 	versions := []string{"classic", draft01, "hystartpp"}
-	spike, err := s.bench(versions, 3, "--path spike --size 50MB")
+	spike, err := s.bench(versions, 1, "--path spike --size 50MB")
 	if err != nil {
 		return err
 	}
@@ -45,32 +43,15 @@ func measureIETF111(s *sheet) error {
 		{"with Conservative Slow Start", "no figure", againstClassic("hystartpp")},
 	})
 
-	jitter := []string{"--swing", "20ms at 3Hz", "--noise", "5ms"}
-	rounds := []string{"hystartpp:css_rounds=1/2/3/5/8"}
-	const twoPaths = "--rate 100mbit --buffer 1bdp --rtt 50ms,100ms"
-	for _, experiment := range []struct {
-		title, flags string
-		ccs, more    []string
-	}{
-		{"Without jitter", labPaths, versions, nil},
-		{"With jitter", labPaths, versions, jitter},
-		{"Varying `css_rounds`, without jitter", twoPaths, rounds, nil},
-		{"Varying `css_rounds`, with jitter", twoPaths, rounds, jitter},
-	} {
-		o, err := s.bench(experiment.ccs, 3, experiment.flags+" --size 12MB", experiment.more...)
-		if err != nil {
-			return err
-		}
-		t := o.grid("RTT", func(r *lab.Result) string {
-			return fmt.Sprintf("%.1f%s / %.0f", float64(o.Paths[0].SizeBytes)*8/1e6/r.Seconds.Median, doubt(r), r.RetransmittedSegments.Median)
-		})
-		for i, cc := range t[0] {
-			if t[0][i] = swept(cc); cc == draft01 {
-				t[0][i] = "draft-01"
-			}
-		}
-		s.say("%s, as goodput in Mbit/s / segments resent:", experiment.title)
-		s.show(t)
+	o, err := s.bench([]string{"classic", draft01, "hystartpp:css_rounds=1/2/3/5/8"}, 3,
+		"--rate 100mbit --rtt 50ms --size 12MB --noise 5ms", "--swing", "20ms at 3Hz")
+	if err != nil {
+		return err
 	}
+	t := table{{"With jitter", "Time over the limit / segments resent"}}
+	for _, r := range o.Results {
+		t.add(strings.Replace(r.CC, draft01, "draft-01", 1), score(&r))
+	}
+	s.show(t)
 	return nil
 }

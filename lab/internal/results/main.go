@@ -1,9 +1,10 @@
-// Command results measures what docs/results.md, the README's headline and the plots in docs/img
-// show, and writes it between their markers. It runs from the project's root, as "make bench".
+// Command results measures what docs/results.md, the README's tables and the plots in docs/img show, and writes
+// it between their markers. It prints how the project's own goals fared. It runs from the project's root, as "make bench".
 package main
 
 import (
 	"context"
+	"errors"
 	"flag"
 	"fmt"
 	"os"
@@ -16,23 +17,29 @@ import (
 	"ssctl/internal/text/suggest"
 )
 
-// section is a part of the results page that can be measured on its own.
+// section is a part of the results page that can be measured on its own. One without a title has only goals.
 type section struct {
 	name, title string
 	measure     func(*sheet) error
 }
 
 var sections = []section{
+	{"web", "Web traffic", measureWeb},
+	{"traffic", "Video, pages and APIs", measureOtherTraffic},
+	{"browser", "A real browser", measureBrowser},
 	{"core", "Core set", measureCore},
+	{"weak", "Weak paths", measureWeak},
+	{"rivals", "Beside other flows", measureRivals},
 	{"hard", "Hard set", measureHard},
 	{"random", "Random paths", measureRandom},
 	{"traces", "Measured traces", measureTraces},
+	{"avoidance", "Handing over to BBR", measureAvoidance},
+	{"faults", "", checkFaults},
 	{"rfc9406", "RFC 9406", measureRFC9406},
 	{"ietf111", "IETF 111", measureIETF111},
 	{"search", "SEARCH", measureSearch},
 	{"rapidstart", "Rapid Start", measureRapidStart},
 	{"resume", "Careful Resume", measureResume},
-	{"browser", "A real browser", measureBrowser},
 	{"load", "Loading", measureLoad},
 	{"plots", "Plots", drawPlots},
 }
@@ -50,7 +57,7 @@ func main() {
 	flag.StringVar(&o.traces, "traces", "", "a `DIR` of NAME.mahi files, each with or without a NAME.delay-ms")
 	flag.StringVar(&o.only, "only", "", "measure these `SECTIONS`, separated by commas, and keep the others")
 	flag.StringVar(&o.candidate, "candidate", "glide", "hold this `ALGORITHM` to the goals of a start-up for any path")
-	flag.BoolVar(&o.quick, "quick", false, "make one run of everything, and draw few random paths")
+	flag.BoolVar(&o.quick, "quick", false, "make one run of everything, on few drawn paths and with a seed for tuning")
 	flag.Parse()
 
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
@@ -70,19 +77,26 @@ func (o *options) run(ctx context.Context) error {
 	if err := o.check(chosen); err != nil {
 		return err
 	}
-	// The pages are written after each section, so that a failure loses little.
+	// The pages are written after each section, and a failure ends only its own, so that little is lost.
+	var measured []*sheet
+	var failures []error
 	for _, one := range chosen {
 		began := time.Now()
 		s := &sheet{options: o, ctx: ctx, section: one}
-		if err := one.measure(s); err != nil {
-			return fmt.Errorf("%s: %w", one.name, err)
+		err := one.measure(s)
+		if err == nil {
+			err = s.publish()
 		}
-		if err := s.publish(); err != nil {
-			return err
+		if measured = append(measured, s); err != nil {
+			failures = append(failures, fmt.Errorf("%s: %w", one.name, err))
 		}
-		fmt.Fprintf(os.Stderr, "%s took %s\n", one.name, time.Since(began).Round(time.Second))
+		if ctx.Err() != nil {
+			break
+		}
+		fmt.Fprintf(os.Stderr, "%s took %s, with %d of %d runs disturbed\n", one.name, time.Since(began).Round(time.Second), s.disturbed, s.runs)
 	}
-	return nil
+	fmt.Print(goalsText(measured))
+	return errors.Join(failures...)
 }
 
 func (o *options) choose() ([]section, error) {
@@ -111,6 +125,8 @@ func (o *options) check(chosen []section) (err error) {
 	}
 	for _, one := range chosen {
 		switch one.name {
+		case "web":
+			_, err = readBlock(o.path(readme), trafficBlock)
 		case "core":
 			_, err = readBlock(o.path(readme), headlineBlock)
 		case "browser":
@@ -121,7 +137,7 @@ func (o *options) check(chosen []section) (err error) {
 		if err != nil {
 			return err
 		}
-		if _, err := readBlock(o.path(resultsPage), one.name); err != nil {
+		if _, err := readBlock(o.path(resultsPage), one.name); err != nil && one.title != "" {
 			return err
 		}
 	}

@@ -9,7 +9,7 @@ import (
 	"ssctl/lab"
 )
 
-// outcome reads a comparison. Asking for a path or name that was not in it is a bug, and panics.
+// outcome reads a comparison. Asking for a path or congestion control that was not in it is a bug, and panics.
 type outcome struct{ *lab.Comparison }
 
 func (o outcome) of(path, cc string) *lab.Result {
@@ -36,6 +36,15 @@ func (o outcome) ccs() (names []string) {
 
 func (o outcome) seconds(path, cc string) float64 { return o.of(path, cc).Seconds.Median }
 func (o outcome) resent(path, cc string) float64  { return o.of(path, cc).RetransmittedSegments.Median }
+
+// timeOver returns one congestion control's time over another's, by path.
+func (o outcome) timeOver(cc, other string) func(path string) float64 {
+	return func(path string) float64 { return o.seconds(path, cc) / o.seconds(path, other) }
+}
+
+func (o outcome) pathsFrom(start string) []string {
+	return slices.DeleteFunc(o.paths(), func(name string) bool { return !strings.HasPrefix(name, start) })
+}
 
 // count returns how many runs of one result pass a test.
 func count(r *lab.Result, test func(*lab.Run) bool) (passed int) {
@@ -67,10 +76,10 @@ func (o outcome) across(title, path string, cell func(*lab.Result) string) []str
 	return cells
 }
 
-func (o outcome) totals() []string {
-	cells := []string{"**geometric mean / sum**"}
+func (o outcome) totals(title string) []string {
+	cells := []string{title}
 	for _, s := range o.Summary {
-		cells = append(cells, fmt.Sprintf("**%.2f / %.0f**", s.LimitRatio, s.RetransmittedSegments))
+		cells = append(cells, fmt.Sprintf("%.2f / %.0f", s.LimitRatio, s.RetransmittedSegments))
 	}
 	return cells
 }

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -16,7 +15,7 @@ const (
 	pictures    = "docs/img"
 
 	headlineBlock = "bench"
-	goalsBlock    = "goals"
+	trafficBlock  = "traffic"
 )
 
 func (o *options) path(name string) string { return filepath.Join(o.root, name) }
@@ -47,10 +46,10 @@ func editBlock(file, name string, edit func(old string) string) error {
 }
 
 func (s *sheet) publish() error {
-	page := s.path(resultsPage)
-	return errors.Join(
-		editBlock(page, s.name, func(string) string { return s.text.String() + s.method() }),
-		editBlock(page, goalsBlock, func(old string) string { return mergeGoals(old, s.section, s.goals) }))
+	if s.title == "" {
+		return nil
+	}
+	return editBlock(s.path(resultsPage), s.name, func(string) string { return s.text.String() + s.method() })
 }
 
 func (s *sheet) savePicture(name string, figure *plot.Figure) error {

@@ -1,31 +1,19 @@
 package main
 
-import (
-	"fmt"
-	"slices"
-)
-
-// freshSeed draws paths that no algorithm is to be tuned on.
-const freshSeed = 7919
+import "fmt"
 
 func measureRandom(s *sheet) error {
-	paths := 100
-	if s.quick {
-		paths = 10
-	}
-	o, err := s.bench(slices.Concat(peers, withoutControls()), 1, fmt.Sprintf("--path random:%d --seed %d", paths, freshSeed))
+	paths := s.draw(100)
+	o, err := s.bench([]string{"cubic", "bbr", s.candidate}, 1, fmt.Sprintf("--path random:%d", paths))
 	if err != nil {
 		return err
 	}
 	const slack = 1.05
-	overCubic := func(cc string) func(string) float64 {
-		return func(path string) float64 { return o.seconds(path, cc) / o.seconds(path, "cubic") }
-	}
-	t := table{{"Start-up", "Time over the limit", "Segments resent", "Timeouts", "Paths over 1.05 of cubic's time", "Worst over cubic's"}}
+	t := table{{"Congestion control", "Time over the limit", "Segments resent", "Timeouts", "Paths over 1.05 of cubic's time", "Worst over cubic's"}}
 	for _, sum := range o.Summary {
 		slower, worst := 0, 0.0
 		for _, path := range o.paths() {
-			ratio := overCubic(sum.CC)(path)
+			ratio := o.timeOver(sum.CC, "cubic")(path)
 			if worst = max(worst, ratio); ratio > slack {
 				slower++
 			}
@@ -39,6 +27,6 @@ func measureRandom(s *sheet) error {
 	own, bbr := o.overall(name), o.overall("bbr")
 	s.atMost(name+" takes at most 0.85 of bbr's time", own.LimitRatio/bbr.LimitRatio, 0.85)
 	s.shareOf(name+" resends at most 15 % of what bbr does", own.RetransmittedSegments, bbr.RetransmittedSegments, 0.15)
-	s.everywhere(name+" takes at most 1.05 of cubic's time on any path", o.paths(), slack, overCubic(name))
+	s.everywhere(name+" takes at most 1.05 of cubic's time on any path", o.paths(), slack, o.timeOver(name, "cubic"))
 	return nil
 }

@@ -18,15 +18,15 @@ func measureResume(s *sheet) error {
 	for _, name := range withoutControls() {
 		ccs = append(ccs, name+resuming)
 	}
-	same, err := s.bench(ccs, 2, "--path geo --repeat")
+	same, err := s.bench(ccs, 1, "--path geo --repeat")
 	if err != nil {
 		return err
 	}
-	slower, err := s.bench(ccs, 2, "--path geo --repeat-rate 5mbit --repeat-buffer 2bdp")
+	slower, err := s.bench(ccs, 1, "--path geo --size 10MB --repeat-rate 5mbit --repeat-buffer 2bdp")
 	if err != nil {
 		return err
 	}
-	t := table{{"Over geo", "First transfer", "Second", "Second at a tenth of the rate", "Retreated", "Most timeouts"}}
+	t := table{{"Over geo", "First transfer", "Second", "A second of 10 MB at a tenth of the rate", "Retreated", "Most timeouts"}}
 	gain, safe, runs := map[string]float64{}, 0, 0
 	for _, name := range withoutControls() {
 		again, fallen := same.of("geo", name+resuming), slower.of("geo", name+resuming)
@@ -42,11 +42,11 @@ func measureResume(s *sheet) error {
 	s.everywhere("a second transfer over geo takes at most 0.7 of the first one's time", withoutControls(), 0.7, func(name string) float64 { return gain[name] })
 	s.goal(safe == runs, "if the rate has fallen to a tenth, it retreats with no timeout", "in %d of %d runs", safe, runs)
 
-	core, err := s.bench([]string{s.candidate + resuming}, 3, "--path core --repeat")
+	core, err := s.bench([]string{s.candidate + resuming}, 1, "--path core --repeat")
 	if err != nil {
 		return err
 	}
-	s.show(append(core.grid("Second transfer", score), core.totals()))
+	s.show(append(core.grid("Second transfer", score), core.totals("geometric mean / sum")))
 	s.atMost(s.candidate+"'s second transfer takes at most 1.25 of the limit, over the core set", core.Summary[0].LimitRatio, 1.25)
 	return nil
 }

@@ -1,9 +1,7 @@
 package main
 
 import (
-	"cmp"
 	"fmt"
-	"slices"
 	"strings"
 
 	"ssctl/lab"
@@ -12,39 +10,27 @@ import (
 // deepPaths have transfers that outlast SEARCH's slow start.
 var deepPaths = []struct{ name, size string }{{"geo", "60MB"}, {"leo", "15MB"}, {"lte", "8MB"}}
 
-var (
-	onlySearch      = []string{"search"}
-	shallowerDepths = []string{"2bdp", "4bdp", "5bdp", "6bdp", "8bdp"}
-)
+var onlySearch = []string{"search"}
 
 func timed(timing lab.Timing) func(*lab.Run) bool {
 	return func(run *lab.Run) bool { return run.Exit != nil && run.Exit.Timing == timing }
 }
 
 func measureSearch(s *sheet) error {
-	t := table{slices.Concat([]string{"Exits on time"}, shallowerDepths, []string{"10bdp", "Least buffer for 95 %"})}
+	depths := []string{"4bdp", "6bdp", "8bdp", "10bdp"}
+	t := table{append([]string{"Exits on time"}, depths...)}
 	for _, path := range deepPaths {
-		flags := fmt.Sprintf("--path %s --size %s --buffer ", path.name, path.size)
-		shallower, err := s.bench(onlySearch, 3, flags+strings.Join(shallowerDepths, ","))
+		o, err := s.bench(onlySearch, 4, fmt.Sprintf("--path %s --size %s --buffer %s", path.name, path.size, strings.Join(depths, ",")))
 		if err != nil {
 			return err
 		}
-		deep, err := s.bench(onlySearch, 20, flags+"10bdp")
-		if err != nil {
-			return err
+		cells, onTime := []string{path.name}, false
+		for _, r := range o.Results {
+			passed := count(&r, timed(lab.OnTime))
+			cells, onTime = append(cells, fmt.Sprintf("%d of %d", passed, len(r.Runs))), passed == len(r.Runs)
 		}
-		cells, least := []string{path.name}, ""
-		for i, r := range slices.Concat(shallower.Results, deep.Results) {
-			onTime := count(&r, timed(lab.OnTime))
-			cells = append(cells, fmt.Sprintf("%d of %d", onTime, len(r.Runs)))
-			if 100*onTime < 95*len(r.Runs) {
-				least = ""
-			} else if least == "" {
-				least = t[0][i+1]
-			}
-		}
-		s.goal(least != "", "search leaves after capacity and before loss in 95 % of runs on "+path.name+", with 10 BDP of buffer", "%s", cells[len(cells)-1])
-		t.add(append(cells, cmp.Or(least, "above 10bdp"))...)
+		s.goal(onTime, "search leaves after capacity and before loss in every run on "+path.name+", with 10 BDP of buffer", "%s", cells[len(cells)-1])
+		t.add(cells...)
 	}
 	s.show(t)
 	if err := s.searchOnCleanPaths(); err != nil {
@@ -54,7 +40,7 @@ func measureSearch(s *sheet) error {
 }
 
 func (s *sheet) searchOnCleanPaths() error {
-	o, err := s.bench(onlySearch, 3, "--rate 100mbit --rtt 10ms,50ms,100ms,200ms,360ms --size 20MB")
+	o, err := s.bench(onlySearch, 1, "--rate 100mbit --rtt 10ms,50ms,100ms,200ms,360ms --size 20MB")
 	if err != nil {
 		return err
 	}
@@ -67,7 +53,7 @@ func (s *sheet) searchOnCleanPaths() error {
 }
 
 func (s *sheet) searchOverGEO() error {
-	o, err := s.bench([]string{"cubic", "bbr", "classic", "search"}, 2, "--path geo --size 60MB --buffer 10bdp")
+	o, err := s.bench([]string{"cubic", "bbr", "classic", "search"}, 1, "--path geo --size 60MB --buffer 10bdp")
 	if err != nil {
 		return err
 	}

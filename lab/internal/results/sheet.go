@@ -43,23 +43,39 @@ func algorithms() (names []string) {
 var peers = []string{"cubic", "bbr"}
 
 func everyCC() []string { return slices.Concat(peers, algorithms()) }
+func mainCCs() []string { return slices.Concat(peers, withoutControls()) }
 
 // withoutControls returns the algorithms that someone might deploy.
 func withoutControls() []string {
 	return slices.DeleteFunc(runner.DefaultCCs(), func(name string) bool { return slices.Contains(peers, name) })
 }
 
+// reportingSeed decides the paths, visits and luck of the published figures. Nothing is to be tuned on it.
+const reportingSeed = 20261222
+
+// draw returns how many of the wanted paths to draw.
+func (s *sheet) draw(paths int) int {
+	if s.quick {
+		return 4
+	}
+	return paths
+}
+
+// pathsIn returns the flag for one of this program's path files.
+func pathsIn(name string) string { return "--path lab/internal/results/paths/" + name + ".yaml" }
+
 // bench runs the very command that the page prints. The words of flags are split at spaces; more are not.
 func (s *sheet) bench(ccs []string, runs int, flags string, more ...string) (outcome, error) {
+	seed := reportingSeed
 	if s.quick {
-		runs = 1
+		runs, seed = 1, 1
 	}
-	args := slices.Concat([]string{"bench", "--cc", strings.Join(ccs, ",")}, strings.Fields(flags), more, []string{"--runs", strconv.Itoa(runs)})
+	args := slices.Concat([]string{"bench", "--cc", strings.Join(ccs, ",")}, strings.Fields(flags), more, []string{"--runs", strconv.Itoa(runs), "--seed", strconv.Itoa(seed)})
 	s.commands = append(s.commands, commandLine(args))
 	fmt.Fprintln(os.Stderr, commandLine(args))
 
-	// An empty bpffs keeps a loaded name's parameters out of the results.
-	command := exec.CommandContext(s.ctx, s.ssctl, append(args, "--parallel", "24", "--bpffs", "/nonexistent", "-o", "json", "--samples")...)
+	// An empty bpffs keeps the parameters of what is loaded out of the results.
+	command := exec.CommandContext(s.ctx, s.ssctl, append(args, "--parallel", "64", "--bpffs", "/nonexistent", "-o", "json", "--samples")...)
 	command.Stderr = os.Stderr
 	command.Cancel = func() error { return command.Process.Signal(unix.SIGTERM) }
 	output, err := command.Output()

@@ -46,7 +46,7 @@ func measureTraces(s *sheet) error {
 		if _, err := os.Stat(stem + delaySuffix); err == nil {
 			flags, files = "--buffer 2bdp --size 3MB", append(files, "--delay-trace", stem+delaySuffix)
 		}
-		o, err := s.bench(everyCC(), 3, flags, files...)
+		o, err := s.bench(mainCCs(), 3, flags, files...)
 		if err != nil {
 			return err
 		}
