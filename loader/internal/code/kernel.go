@@ -23,6 +23,8 @@ type Features struct {
 	bpf.Kernel
 	// NoCubic says why Cubic is false.
 	NoCubic string
+	// Unseeded says why BBR is empty.
+	Unseeded string
 }
 
 // NoPacing says what is lost, and why, on a kernel that calls no hook of ours before it sends. It is
@@ -74,7 +76,17 @@ func Probe() (*Kernel, error) {
 		_, _ = tcpcc.Exists("cubic") // The question loads the module.
 		return types.Module("tcp_cubic")
 	})
-	return &Kernel{found, types}, err
+	k := &Kernel{found, types}
+	k.examineBBR(builtIn)
+	return k, err
+}
+
+func (k *Kernel) examineBBR(builtIn *btf.Spec) {
+	var err error
+	k.Unseeded = ""
+	if k.BBR, err = findBBR(builtIn, func() (*btf.Spec, error) { return k.types.Module("tcp_bbr") }); err != nil {
+		k.Unseeded = err.Error()
+	}
 }
 
 func examine(builtIn *btf.Spec, cubicModule func() (*btf.Spec, error)) (Features, error) {
