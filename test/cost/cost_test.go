@@ -29,7 +29,7 @@ var (
 		{name: "5MB", title: "5 MB", size: 5e6, responses: 1, samples: 1},
 		{name: "application", title: "Held back by the application", size: 30e3, unmeasured: 10, responses: 20, samples: 1},
 		{name: "buffer", title: "Held back by a buffer", size: 600e3, unmeasured: 1, responses: 1, receiveBuffer: 32 << 10, samples: 3},
-		{name: "settled", title: "After start-up", size: 600e3, unmeasured: 1, responses: 1, receiveBuffer: 32 << 10, loseSegment: 100, samples: 3},
+		{name: "settled", title: "After start-up", size: 600e3, unmeasured: 5, responses: 1, receiveBuffer: 32 << 10, loseSegment: 100, samples: 1},
 	}
 )
 
