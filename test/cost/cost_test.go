@@ -22,14 +22,14 @@ import (
 var (
 	qdiscs    = []string{"fq_codel", "fq"}
 	workloads = []workload{
-		{name: "1kB", title: "1 kB", size: 1e3, responses: 1, samples: 9},
-		{name: "15kB", title: "15 kB", size: 15e3, responses: 1, samples: 9},
-		{name: "200kB", title: "200 kB", size: 200e3, responses: 1, samples: 5},
-		{name: "1200kB", title: "1.2 MB", size: 1200e3, responses: 1, samples: 3},
-		{name: "5MB", title: "5 MB", size: 5e6, responses: 1, samples: 1},
-		{name: "application", title: "Held back by the application", size: 30e3, unmeasured: 10, responses: 20, samples: 1},
-		{name: "buffer", title: "Held back by a buffer", size: 600e3, unmeasured: 1, responses: 1, receiveBuffer: 32 << 10, samples: 3},
-		{name: "settled", title: "After start-up", size: 600e3, unmeasured: 5, responses: 1, receiveBuffer: 32 << 10, loseSegment: 100, samples: 1},
+		{name: "1kB", title: "1 kB", size: 1e3, samples: 9},
+		{name: "15kB", title: "15 kB", size: 15e3, samples: 9},
+		{name: "200kB", title: "200 kB", size: 200e3, samples: 5},
+		{name: "1200kB", title: "1.2 MB", size: 1200e3, samples: 3},
+		{name: "5MB", title: "5 MB", size: 5e6, samples: 1},
+		{name: "application", title: "Held back by the application", size: 30e3, unmeasured: 10, samples: 19},
+		{name: "buffer", title: "Held back by a buffer", size: 600e3, unmeasured: 1, receiveBuffer: 32 << 10, samples: 5},
+		{name: "settled", title: "After start-up", size: 600e3, unmeasured: 4, receiveBuffer: 32 << 10, loseSegment: 100, samples: 5},
 	}
 )
 
@@ -125,7 +125,7 @@ func (r results) compare(b *testing.B, p *path, qdisc string, load workload, all
 //vm:once
 func TestTheMeterRepeatsItselfAndSeesPacing(t *testing.T) {
 	kerneltest.RequireVirtualTime(t)
-	p, load := newPath(t, newMeter(t), "fq_codel"), workload{size: 100e3, responses: 1, samples: 5}
+	p, load := newPath(t, newMeter(t), "fq_codel"), workload{size: 100e3, samples: 5}
 	first, second, paced := p.measure("cubic", load), p.measure("cubic", load), p.measure("bbr", load)
 	if math.Abs(extraPercent(second, first)) > 3 {
 		t.Errorf("cubic took %+v, and then %+v", first, second)

@@ -17,13 +17,13 @@ const (
 	socketType   = unix.SOCK_STREAM | unix.SOCK_NONBLOCK | unix.SOCK_CLOEXEC
 )
 
-// workload is what one connection does.
+// workload is responses of one size, each on a new connection or all on a lasting one.
 type workload struct {
-	name, title     string
-	size, responses int
-	samples         int // connections, of which the median counts
+	name, title string
+	size        int
+	samples     int // responses, of which the median counts
 
-	// A lasting flow is measured after some responses, and without its handshake and close.
+	// A lasting connection is measured after some responses, and without its handshake and close.
 	unmeasured    int
 	receiveBuffer int
 	loseSegment   int
@@ -36,7 +36,7 @@ var clients int
 
 var scratch [128 << 10]byte
 
-// measure returns what the server spends on a connection.
+// measure returns what the server spends on a response.
 func (p *path) measure(cc string, load workload) usage {
 	var listener int
 	p.server.Do(p.tb, func() { listener = must.Get(unix.Socket(unix.AF_INET, socketType, 0)) })
@@ -47,31 +47,28 @@ func (p *path) measure(cc string, load workload) usage {
 		unix.Bind(listener, &unix.SockaddrInet4{Addr: [4]byte{192, 0, 2, 1}}),
 		unix.Listen(listener, 1),
 	))
+	exchange := func() {
+		c := p.connect(listener, load.receiveBuffer)
+		c.respond(load.size)
+		c.close()
+	}
+	p.lossIn = load.loseSegment
+	if load.lasting() {
+		c := p.connect(listener, load.receiveBuffer)
+		defer c.close()
+		exchange = func() { c.respond(load.size) }
+	}
+	for range load.unmeasured {
+		exchange()
+	}
 	samples := make([]usage, load.samples)
 	for i := range samples {
-		samples[i] = p.serve(listener, load)
+		start := p.read()
+		exchange()
+		samples[i] = p.read().minus(start)
 	}
 	slices.SortFunc(samples, func(a, b usage) int { return cmp.Compare(a.instructions, b.instructions) })
 	return samples[len(samples)/2]
-}
-
-func (p *path) serve(listener int, load workload) usage {
-	p.lossIn = load.loseSegment
-	start := p.read()
-	c := p.connect(listener, load.receiveBuffer)
-	for range load.unmeasured {
-		c.respond(load.size)
-		start = p.read()
-	}
-	for range load.responses {
-		c.respond(load.size)
-	}
-	spent := p.read().minus(start)
-	c.close()
-	if load.lasting() {
-		return spent
-	}
-	return p.read().minus(start)
 }
 
 // connection is both sockets, and how much of a response is still to arrive.
