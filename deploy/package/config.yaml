@@ -1,7 +1,9 @@
-# What ssctl loads at boot. As shipped, nothing.
+# What ssctl loads at boot, together with the files in conf.d. As shipped, nothing.
 #
-#   ssctl apply -f /etc/ssctl/config.yaml --dry-run    shows what an edit would change
-#   systemctl reload-or-restart ssctl                  applies it
+# To see what an edit would change, and then to apply it:
+#
+#   ssctl apply -f /etc/ssctl/config.yaml -f /etc/ssctl/conf.d --dry-run
+#   systemctl reload-or-restart ssctl
 #
 # /usr/share/doc/ssctl/config.example.yaml shows more.
 

@@ -65,8 +65,10 @@ func debian(t *testing.T) machine.Tree {
 func otherObjects(t *testing.T) string {
 	top, err := filepath.Abs(checkout)
 	must.OK(t, err)
-	objects, err := filepath.Glob(top + "/bpf/*.o")
-	must.OK(t, err)
+	objects, err := filepath.Glob(top + "/bpf/internal/object/*.o")
+	if len(objects) == 0 {
+		t.Fatalf("found no BPF objects: %v", err)
+	}
 	dir, replace := machine.Tree(t.TempDir()), map[string]string{}
 	for _, path := range objects {
 		object, err := os.ReadFile(path)

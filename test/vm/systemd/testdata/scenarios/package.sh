@@ -66,6 +66,10 @@ expect "$(css_rounds)" 4
 write_config 6
 systemctl reload ssctl
 expect "$(css_rounds)" 6
+echo 'congestion_controls: [{algorithm: classic}]' >/etc/ssctl/conf.d/more.yaml
+systemctl reload ssctl
+grep -w classic /proc/sys/net/ipv4/tcp_available_congestion_control
+rm /etc/ssctl/conf.d/more.yaml
 
 step "the service moves the defaults of other namespaces too"
 mv /etc/ssctl/config.yaml /run
