@@ -31,7 +31,7 @@ func (v *Verified) Close() {
 func (k *Kernel) Verify(c Code, name string, shared map[string]*ebpf.Map) (*Verified, error) {
 	spec, opsSpec, collection, err := k.loadCollection(c, name, shared)
 	if k.Cubic && refusesCubic(err) {
-		k.Cubic, k.NoCubic = false, "the kernel does not let BPF call its CUBIC"
+		k.Cubic, k.NoCubic = false, "the kernel does not let BPF call its CUBIC; on arm64, boot Linux 6.10 or later"
 		spec, opsSpec, collection, err = k.loadCollection(c, name, shared)
 	}
 	if err != nil {
