@@ -122,8 +122,8 @@ func TestACachedSsthreshIsHonouredAndIsItsOwnReason(t *testing.T) {
 		f.send(50 * mss)
 		f.wantExit("ssthresh")
 		exit, info := f.report("exit"), f.info()
-		a.want(exit.Cwnd == 25 && info.Snd_ssthresh == 25 && info.Snd_cwnd < 30,
-			"left at %d; now the window is %d and ssthresh %d", exit.Cwnd, info.Snd_cwnd, info.Snd_ssthresh)
+		a.want(exit.ExitCwnd == 25 && exit.Cwnd <= 25 && info.Snd_ssthresh == 25 && info.Snd_cwnd < 30,
+			"left at %d; now the window is %d and ssthresh %d", exit.ExitCwnd, info.Snd_cwnd, info.Snd_ssthresh)
 	})
 }
 

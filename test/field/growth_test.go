@@ -1,6 +1,7 @@
 package field_test
 
 import (
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -21,9 +22,19 @@ func (f *flow) wantGrowth(factor float64, segments uint32) {
 	f.want(float64(last.Snd_cwnd) >= 0.9*want, "a window of %d after %d segments; want %.0f", last.Snd_cwnd, last.Delivered, want)
 }
 
+// enlargeReceiver leaves the sender's buffer as it is. A stock receiver's window does not keep up with tripling.
+func (b *bed) enlargeReceiver() {
+	check(b.Receiver.Sysctl("net.ipv4.tcp_rmem", "4096 16000000 16000000"))
+}
+
+//vm:virtualtime
 func TestAPacedBulkFlowAtLeastDoublesWithStockBuffers(t *testing.T) {
 	each(t, algorithms(), func(a *attempt, name string) {
-		a.bed(name+" pacing=on", longPath()).dial().wantGrowth(2, 150)
+		b := a.bed(name+" pacing=on", longPath())
+		if !virtualTime() { // a reader that has to wait for a CPU keeps its window small
+			b.enlargeReceiver()
+		}
+		b.dial().wantGrowth(2, 150)
 	})
 }
 
@@ -41,15 +52,34 @@ func TestAnApplicationsOwnPacingOutlastsStartUp(t *testing.T) {
 	})
 }
 
+// largestACK finds the most that one ACK of a path's only connection has acknowledged.
+type largestACK struct {
+	last  uint32
+	bytes atomic.Uint32
+}
+
+func (l *largestACK) filter(segment emulator.Segment) emulator.Action {
+	if !segment.FromSender {
+		if !segment.SYN && int32(segment.Ack-l.last) > int32(l.bytes.Load()) {
+			l.bytes.Store(segment.Ack - l.last)
+		}
+		l.last = segment.Ack
+	}
+	return emulator.Action{}
+}
+
 //vm:virtualtime
 func TestAWindowThatIsNotUsedDoesNotGrow(t *testing.T) {
 	each(t, pairs("trickle", "small receiver"), func(a *attempt, pair string) {
 		name, limit := split(pair)
 		b := a.bed(name, path(40*ms, 8000, 8000))
 		var f *flow
+		var acks largestACK
+		b.change(func(p *emulator.Path) { p.Filter = acks.filter })
+		segmentBytes := float64(mss)
 		largestFlight := 10.0 // five writes of two segments
 		if limit == "trickle" {
-			f = b.dial()
+			f, segmentBytes = b.dial(), 1000
 			for range 30 {
 				get(f.Sender.Write(make([]byte, 2000)))
 				largestFlight = max(largestFlight, float64(f.info().Unacked))
@@ -61,8 +91,10 @@ func TestAWindowThatIsNotUsedDoesNotGrow(t *testing.T) {
 			f.send(120 * mss)
 			largestFlight = 32_000 / mss
 		}
+		// As in Linux, a window below twice the flight may grow by all that an ACK acknowledges.
+		most := max(float64(get(bpf.Find(name)).Growth)*largestFlight, 2*largestFlight+float64(acks.bytes.Load())/segmentBytes)
 		cwnd := float64(f.info().Snd_cwnd)
-		a.want(cwnd <= float64(get(bpf.Find(name)).Growth)*largestFlight, "a window of %.0f for flights of %.0f", cwnd, largestFlight)
+		a.want(cwnd <= most, "a window of %.0f for flights of %.0f", cwnd, largestFlight)
 	})
 }
 

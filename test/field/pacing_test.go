@@ -48,11 +48,6 @@ func (b *bed) record() *departures {
 	return sent
 }
 
-// enlargeReceiver leaves the sender's buffer as it is. A stock receiver's window does not keep up with tripling.
-func (b *bed) enlargeReceiver() {
-	check(b.Receiver.Sysctl("net.ipv4.tcp_rmem", "4096 16000000 16000000"))
-}
-
 const longRTT = 200 * ms
 
 func TestAPacedFlowSendsItsFullFactorMoreInEachRTT(t *testing.T) {
@@ -67,23 +62,34 @@ func TestAPacedFlowSendsItsFullFactorMoreInEachRTT(t *testing.T) {
 	})
 }
 
+// Until data has been acknowledged the RTT is only the handshake's, which may be far too long.
 func TestRapidStartsFirstFlightIsTenSegmentsAtOnceAndTenPaced(t *testing.T) {
-	try(t, func(a *attempt) {
+	gaps := map[string]time.Duration{"handshake": ms, "data": longRTT / 20}
+	each(t, keys(gaps), func(a *attempt, sample string) {
 		b := a.bed("rapidstart pacing=off", longPath())
+		f, gap := b.dial(), gaps[sample]
+		if sample == "data" {
+			f.send(100)
+		}
 		sent := b.record()
-		b.dial().send(40 * mss)
-		early, all := sent.within(0, longRTT/5), sent.within(0, longRTT*9/10)
-		a.want(early >= 10 && early <= 16 && all == 20, "%.0f segments left in the first fifth of an RTT, and %.0f in all", early, all)
+		f.send(40 * mss)
+		atOnce, early, all := sent.within(0, gap/2), sent.within(0, 4*gap), sent.within(0, 12*gap)
+		a.want(atOnce >= 10 && early <= 16 && all == 20 && sent.within(0, longRTT*9/10) == 20,
+			"%.0f segments left at once, %.0f within %v, and %.0f within %v", atOnce, early, 4*gap, all, 12*gap)
 	})
 }
 
-func TestPacingSpreadsTheSecondFlightOnlyIfItIsOn(t *testing.T) {
+// A round that is paced at the path's rate builds next to no queue. The first rounds are too small to need that.
+func TestPacingSparesTheQueueOnlyIfItIsOn(t *testing.T) {
+	kerneltest.RequireVirtualTime(t)
 	each(t, []string{"on", "off"}, func(a *attempt, pacing string) {
-		b := a.bed("hystartpp pacing="+pacing, longPath())
-		sent := b.record()
-		b.dial().send(30 * mss)
-		burst := sent.within(longRTT, longRTT*9/8)
-		a.want((burst == 20) == (pacing == "off"), "%.0f of 20 segments left within an eighth of an RTT", burst)
+		const rtt, bdp = 100 * ms, 100
+		b := a.bed("hystartpp pacing="+pacing, path(rtt, bdp, 4*bdp))
+		b.enlargeReceiver()
+		b.dial().send((10 + 20 + 40 + 80) * mss)
+		queued := float64(get(b.Stats()).PeakQueueDelay) / float64(rtt) * bdp
+		a.Logf("%.0f segments waited", queued)
+		a.want(pacing == "on" && queued < 20 || pacing == "off" && queued > 35, "%.0f segments of a round of 80 waited", queued)
 	})
 }
 

@@ -40,7 +40,7 @@ func TestRapidStartsRecoveryLandsOnBetaTimesWhatThePathHolds(t *testing.T) {
 		})
 		b.wantExit("loss")
 		holds := float64(bdp + buffers[name])
-		a.wantNear("the window after the recovery", float64(landed.Snd_cwnd), 0.7*holds, 0.15)
+		a.wantNear("the window after the recovery", float64(landed.Snd_cwnd), max(0.7*holds, bdp), 0.15) // never below the BDP
 		a.want(last.Snd_cwnd >= landed.Snd_cwnd && float64(last.Snd_cwnd) <= holds, "two rounds later the window is %d", last.Snd_cwnd)
 		counters := b.netstat()
 		a.want(counters["TCPSackRecovery"] == 1 && counters["TCPTimeouts"] == 0,

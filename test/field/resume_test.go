@@ -27,8 +27,11 @@ func resumePath() emulator.Path { return path(100*ms, resumeBDP, 8*resumeBDP) }
 func TestASecondConnectionJumpsButNotFromAnotherNamespaceNorAfterAFlush(t *testing.T) {
 	each(t, algorithms(), func(a *attempt, name string) {
 		words := name + " resume=on"
-		if name == "hystart" {
+		switch name {
+		case "hystart":
 			words += " low_cwnd=200" // or it would leave before the path is full
+		case "glide", "rapidstart":
+			words += " first_window=1" // or the first round would outgrow the jump
 		}
 		b := a.bed(words, resumePath())
 		b.learn(true)

@@ -67,6 +67,7 @@ func (a *attempt) subject(words string) *subject {
 	a.cleanup(s.giveBack)
 	check(get(s.registration.Params()).Set(get(algorithm.Assign(nil, fields[1:]...))))
 	get(get(s.registration.Paths()).Flush())
+	get(get(s.registration.Paths()).FlushPrefixes())
 	return s
 }
 
