@@ -32,13 +32,13 @@ func (p *Process) AwaitListener(ctx context.Context, ns *emulator.Namespace, pat
 		late := time.Now().After(deadline)
 		switch failure := p.Failure(); {
 		case failure != nil:
-			return 0, fmt.Errorf("it failed before it listened: %w", failure)
+			return 0, fmt.Errorf("the server failed before it listened: %w", failure)
 		case open >= 0 && (late || slices.Equal(before, now)):
 			return now[open].Port(), nil
 		case late && len(now) > 0:
-			return 0, fmt.Errorf("it listens only on %s, which the client cannot reach; make it listen on every address", now[0])
+			return 0, fmt.Errorf("the server listens only on %s, which the client cannot reach; make it listen on every address", now[0])
 		case late:
-			return 0, fmt.Errorf("it did not listen on any TCP port within %s", units.Duration(patience))
+			return 0, fmt.Errorf("the server did not listen on any TCP port within %s", units.Duration(patience))
 		}
 		before = now
 		select {

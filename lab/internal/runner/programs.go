@@ -54,7 +54,7 @@ func (m *measurement) performPrograms(ctx context.Context) error {
 	defer server.Stop()
 	port, err := server.AwaitListener(ctx, m.link.Sender, serverPatience)
 	if err != nil {
-		return server.Explain(fmt.Errorf("the server: %w", err))
+		return server.Explain(err)
 	}
 
 	var wire wireCounter
