@@ -83,7 +83,7 @@ func TestABadFileOrWordExitsWithTwoAndChangesNothing(t *testing.T) {
 		"apply -f " + bad:                 `bad.yaml: line 2, column 10: "$b" is neither`,
 		"apply --dry-run -f " + bad:       `did you mean "$a"?`,
 		"apply -f " + bad + ".not":        "no such file",
-		"apply -f " + filepath.Dir(bad):   "is a directory",
+		"apply -f " + filepath.Dir(bad):   `bad.yaml: line 2, column 10`,
 		"apply -f /dev/zero":              "larger than the limit",
 		"apply " + bad:                    "put -f before it",
 		"apply":                           "needs a file",

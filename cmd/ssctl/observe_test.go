@@ -99,16 +99,16 @@ func TestStatsShowsNamesSideBySide(t *testing.T) {
 func TestStatsCountsFromAMarkAndResetsNothing(t *testing.T) {
 	h := hosttest.New(t)
 	kept, reloaded, file := h.Load("classic"), h.Load("classic"), filepath.Join(t.TempDir(), "mark")
-	h.Cycle(kept, 3)
-	h.Cycle(reloaded, 3)
+	h.Cycle(kept, 6)
+	h.Cycle(reloaded, 6)
 	observe(t, h, "stats --mark "+file)
 	observe(t, h, "stats --mark "+file+" "+reloaded)
 	h.Unload(reloaded)
 	h.LoadAs(reloaded, "classic")
-	h.Cycle(kept, 2)
-	h.Cycle(reloaded, 1)
-	wantLines(t, observe(t, h, "stats --since "+file+" "+kept+" "+reloaded).stdout, `started 2 1`)
-	wantLines(t, observe(t, h, "stats "+kept).stdout, `started 5`)
+	h.Cycle(kept, 4)
+	h.Cycle(reloaded, 2)
+	wantLines(t, observe(t, h, "stats --since "+file+" "+kept+" "+reloaded).stdout, `started 4 2`)
+	wantLines(t, observe(t, h, "stats "+kept).stdout, `started 10`)
 
 	const other = `{"something": "else"}`
 	must.OK(t, os.WriteFile(file, []byte(other), 0o600))
@@ -154,7 +154,7 @@ func TestFlowsAndTraceShowAnExitAsTextAndJSON(t *testing.T) {
 		return stdout.String()
 	}
 	const ends = `192.0.2.1:\d+ (> )?192.0.2.2:\d+`
-	wantLines(t, trace("text"), `[\d:.]+ `+name+` exit `+ends+` phase=avoidance reason=loss .* exit_cwnd=\d\d .* min_rtt=\S+s .*_rtt_us=\d+.*`)
+	wantLines(t, trace("text"), `[\d:.]+ `+name+` exit `+ends+` phase=recovery reason=loss .* exit_cwnd=\d\d .* min_rtt=\S+s .*_rtt_us=\d+.*`)
 	if got := decoded[eventDocument](t, trace("json")); got.Event != "exit" || got.Reason != "loss" || got.CC != name || len(got.Variables) == 0 {
 		t.Errorf("got %+v", got)
 	}
