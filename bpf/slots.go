@@ -25,9 +25,9 @@ func Histograms() []Histogram {
 		{Term{"min_rtt", "the minimum RTT at the exit"}, "seconds", microsecond},
 		{Term{"first_recovery", "bytes retransmitted by the end of a flow's first recovery"}, "bytes", 1},
 		{Term{"exit_over_bdp", "the window at the exit over the BDP that the flow measured"}, "ratio", 1.0 / 64},
-		{Term{"deliver_100kb", "time to deliver 100 kB without waiting on the application"}, "seconds", microsecond},
-		{Term{"deliver_1mb", "time to deliver 1 MB without waiting on the application"}, "seconds", microsecond},
-		{Term{"deliver_10mb", "time to deliver 10 MB without waiting on the application"}, "seconds", microsecond},
+		{Term{"deliver_100kb", "time to deliver 100 kB, in a flow's first response of that size"}, "seconds", microsecond},
+		{Term{"deliver_1mb", "time to deliver 1 MB, in a flow's first response of that size"}, "seconds", microsecond},
+		{Term{"deliver_10mb", "time to deliver 10 MB, in a flow's first response of that size"}, "seconds", microsecond},
 	}
 }
 

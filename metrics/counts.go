@@ -75,7 +75,7 @@ func newCountMetrics(c *catalogue, prefix string, labels ...string) countMetrics
 			metric: add(histogram, "first_recovery_retransmitted_bytes", "Bytes retransmitted by the end of a flow's first recovery.")},
 	}
 	// Names are compared by these, so the range of paths across the Internet gets every bound.
-	delivery := add(histogram, "delivery_duration_seconds", "Time to deliver a flow's first bytes, if it never waited for its application.", "size")
+	delivery := add(histogram, "delivery_duration_seconds", "Time to deliver so many bytes, in a flow's first response that has them.", "size")
 	m.histograms["deliver_100kb"] = histogramMetric{delivery, slices.Concat(powers(1<<8, 1<<12, 4), everyBound(1<<14, 1<<22)), "100kB"}
 	m.histograms["deliver_1mb"] = histogramMetric{delivery, slices.Concat(powers(1<<9, 1<<13, 4), everyBound(1<<15, 1<<23)), "1MB"}
 	m.histograms["deliver_10mb"] = histogramMetric{delivery, slices.Concat(powers(1<<11, 1<<15, 4), everyBound(1<<17, 1<<25)), "10MB"}

@@ -72,7 +72,7 @@ var rows = []row{
 		{"Window at the exit", "In segments.", "short", distribution("exit_window_segments")},
 	}},
 	{"One congestion control against another", []panel{
-		{"Time to deliver $size", "Of flows that never waited for their application. Congestion controls compare fairly only if they get like traffic.", "s",
+		{"Time to deliver $size", "In each flow's first response of that size. Congestion controls compare fairly only if they get like traffic.", "s",
 			percentiles("cc", "{{cc}}", "delivery_duration_seconds", chosen+`, size="$size"`)},
 		{"Bytes retransmitted", "As a share of the bytes sent, counted when a flow closes.", "percentunit",
 			[]query{{"{{cc}}", retransmitted("cc", "", chosen)}}},

@@ -304,6 +304,21 @@ HOOK(ssctl_undo)
 	return tcp_reno_undo_cwnd(sk);
 }
 
+/* Data is about to enter an empty pipe. If a write found it so, the kernel's mark says that, and a
+ * response begins. Otherwise one ACK has covered a whole flight, or this is a retransmission.
+ */
+static __always_inline void note_response(struct sock *sk)
+{
+	const struct tcp_sock *tp = tcp_sk(sk);
+	struct flow *flow;
+
+	if (tp->app_limited != tp->delivered || tp->packets_out)
+		return;
+	flow = flow_of(sk);
+	if (flow)
+		stopwatch_restart(&flow->stopwatch, tp->tcp_mstamp, tp->bytes_acked);
+}
+
 HOOK(ssctl_event)
 {
 	struct sock *sk = SOCKET;
@@ -312,6 +327,8 @@ HOOK(ssctl_event)
 
 	if (have_cubic && !have_tx_start_hook)
 		cubictcp_cwnd_event(sk, event);
+	if (!have_tx_start_hook && event == CA_EVENT_TX_START)
+		note_response(sk);
 	/* The kernel shrinks the window after this call, so the next send takes it from there. */
 	if (event == bpf_core_enum_value(enum tcp_ca_event, CA_EVENT_CWND_RESTART) && hot->phase) {
 		if (hot->handles_sends == SENDS_BURST)
@@ -329,6 +346,7 @@ HOOK(ssctl_tx_start)
 {
 	if (have_cubic)
 		cubictcp_cwnd_event_tx_start(SOCKET);
+	note_response(SOCKET);
 	return 0;
 }
 

@@ -90,7 +90,6 @@ static __noinline void read_conn(struct sock *sk, struct conn *conn)
 	conn->delivered = tp->delivered;
 	conn->delivered_ce = tp->delivered_ce;
 	conn->lost = tp->lost;
-	conn->app_limited = tp->app_limited;
 	conn->ca_state = BPF_CORE_READ_BITFIELD(inet_csk(sk), icsk_ca_state);
 	conn->paced_by_others =
 		(sk->sk_pacing_status != SK_PACING_NONE) & !hot_of(sk)->started_pacing;

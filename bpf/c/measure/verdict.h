@@ -102,7 +102,7 @@ __noinline int watch_on_ack(struct conn *conn, struct flow *flow)
 	if (!conn || !flow)
 		return 0;
 	watch = &flow->watch;
-	stopwatch_on_ack(conn, &flow->stopwatch, !watch->interval_began_us);
+	stopwatch_on_ack(conn, &flow->stopwatch);
 	if (!watch->interval_began_us)
 		watch_start_interval(conn, watch);
 
@@ -117,19 +117,18 @@ __noinline int watch_on_ack(struct conn *conn, struct flow *flow)
 }
 
 /* How closely a flow that has been handed over still needs watching. */
-static void watch_schedule(struct conn *conn, const struct flow *flow)
+static void watch_schedule(struct conn *conn, const struct flow *flow, bool each_round)
 {
-	const struct stopwatch *stopwatch = &flow->stopwatch;
-	u32 ahead = conn->snd_nxt - conn->snd_una;
+	u32 ahead = stopwatch_slack(conn, &flow->stopwatch);
 
-	if (stopwatch->next_bytes)
-		ahead = min(ahead, minus(stopwatch->base_bytes + stopwatch->next_bytes - 1,
-					 conn->bytes_acked));
+	each_round |= flow->params.resume;
+	if (each_round || !flow->stopwatch.next_bytes)
+		ahead = min(ahead, conn->snd_nxt - conn->snd_una);
 	conn->hot.look_at = conn->snd_una + ahead;
 
 	if (flow->watch.pending)
 		conn->hot.handles_acks = ACKS_ALL;
-	else if (stopwatch->next_bytes || flow->params.resume)
+	else if (each_round || flow->stopwatch.next_bytes)
 		conn->hot.handles_acks = ACKS_SOME;
 	else
 		conn->hot.handles_acks = ACKS_NONE;

@@ -132,12 +132,13 @@ int time_responses(struct bpf_sock_ops *ops)
 	sk = socket ? (struct sock *)bpf_skc_to_tcp_sock(socket) : NULL;
 	if (!sk)
 		return 1;
-	timed = bpf_sk_storage_get(&timed_flows, socket, NULL, 0);
-	if (!timed || !timed->arm) {
-		if (established)
-			on_established(ops, sk);
+	if (established) {
+		on_established(ops, sk);
 		return 1;
 	}
+	timed = bpf_sk_storage_get(&timed_flows, socket, NULL, 0);
+	if (!timed || !timed->arm)
+		return 1;
 	if (!timed->seen)
 		count_connection(timed, false);
 	timed->seen = true;

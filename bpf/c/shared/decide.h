@@ -31,11 +31,9 @@ static void schedule_avoidance(struct conn *conn, const struct flow *flow)
 {
 	struct hot *hot = &conn->hot;
 
-	watch_schedule(conn, flow);
+	watch_schedule(conn, flow, may_start_again(conn, flow));
 	if (flow->pause.flight_out || resume_on_probation(flow))
 		hot->handles_acks = ACKS_ALL;
-	else if (!hot->handles_acks && may_start_again(conn, flow))
-		hot->handles_acks = ACKS_SOME;
 }
 
 /* Sets the phase, and with it what the fast paths do. flow may be NULL here and below. */

@@ -95,9 +95,8 @@ struct conn {
 	u32 delivered;
 	u32 delivered_ce;
 	u32 lost;
-	u32 app_limited; /* the kernel's mark; it changes when a write finds the sender waiting */
-	u32 rtt_us;	 /* of this ACK; 0 if none */
-	u32 acked;	 /* by this ACK, cumulatively */
+	u32 rtt_us; /* of this ACK; 0 if none */
+	u32 acked;  /* by this ACK, cumulatively */
 	u8 ca_state;
 	bool paced_by_others;
 	bool window_limited; /* by the test that Linux makes before it grows a window */
@@ -174,8 +173,7 @@ struct watch {
 struct stopwatch {
 	u64 began_us;
 	u64 base_bytes;
-	u32 app_limited; /* the kernel's mark after the first flight */
-	u32 next_bytes;	 /* 0 when stopped */
+	u32 next_bytes; /* 0 after the last mark */
 };
 
 /* From struct hot, for user space: sock_diag can read socket storage, but not the private area. */

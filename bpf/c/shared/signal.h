@@ -73,7 +73,7 @@ static void rest_if_steady(struct conn *conn, struct flow *flow)
 	if (flow->steady_rounds < STEADY_ROUNDS || !in_slow_start(flow->phase) ||
 	    resume_on_probation(flow) || flow->pause.flight_out || !flow->signal.held_back)
 		return;
-	watch_schedule(conn, flow);
+	watch_schedule(conn, flow, false);
 	if (!conn->hot.handles_acks)
 		conn->hot.look_at = conn->snd_una + (1u << 30);
 	conn->hot.handles_acks = ACKS_SOME;

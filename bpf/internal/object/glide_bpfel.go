@@ -39,7 +39,6 @@ type RawConn struct {
 	Delivered          uint32
 	DeliveredCe        uint32
 	Lost               uint32
-	AppLimited         uint32
 	RttUs              uint32
 	Acked              uint32
 	CaState            uint8
@@ -50,7 +49,6 @@ type RawConn struct {
 	Ssthresh           uint32
 	Plateau            uint32
 	Hot                RawHot
-	_                  [4]byte
 }
 
 type RawHot struct {
