@@ -70,6 +70,9 @@ func RunningTrial(host loader.Host) (*Trial, error) {
 	}
 	if s.loaded[arm.Name].Owner == loader.ByTry {
 		t.CC, t.As, t.Set = arm.Algorithm, arm.Name, arm.Parameters
+		if t.Against == "bbr" && !setsAvoidance(t.Set) { // It was chosen, since it is not the usual against bbr.
+			t.Set = append(t.Set, "avoidance=cubic")
+		}
 	}
 	return t, nil
 }
@@ -239,12 +242,15 @@ func (t Trial) controls(s *state) ([]control, error) {
 	}
 	set := t.Set
 	// Whoever runs BBR would otherwise compare CUBIC with it too, for all that follows start-up.
-	if p, err := algorithm.Parameter("avoidance"); err == nil && t.Against == "bbr" && slices.Contains(p.Choices, "bbr") &&
-		!slices.ContainsFunc(set, func(assignment string) bool { return strings.HasPrefix(assignment, p.Key+"=") }) {
-		set = append(slices.Clone(set), p.Key+"=bbr")
+	if t.Against == "bbr" && !setsAvoidance(set) {
+		set = append(slices.Clone(set), "avoidance=bbr")
 	}
 	values, err := algorithm.Assign(algorithm.Defaults(), set...)
 	return []control{{mention{name: t.Name()}, algorithm, values}}, err
+}
+
+func setsAvoidance(set []string) bool {
+	return slices.ContainsFunc(set, func(assignment string) bool { return strings.HasPrefix(assignment, "avoidance=") })
 }
 
 // checkHost is [File.check] in the words of a command line.

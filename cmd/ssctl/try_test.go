@@ -33,9 +33,9 @@ func (c *configured) serve(path emulator.Path) *hosttest.Server {
 	return hosttest.Listen(c.t, link, net.ListenConfig{}).Serve()
 }
 
-func (c *configured) refuses(stdin, line, part string) {
+func (c *configured) refuses(line, part string) {
 	c.t.Helper()
-	if got := c.run(stdin, line); got.status != exitUsage || !strings.Contains(got.stderr, part) {
+	if got := c.run("", line); got.status != exitUsage || !strings.Contains(got.stderr, part) {
 		c.t.Errorf("ssctl %s: status %d, want %q in\n%s", line, got.status, part, got.stderr)
 	}
 }
@@ -141,8 +141,8 @@ func TestRepeatingTryChangesOnlyWhatItNamesAndStopPutsAllBack(t *testing.T) {
 		t.Errorf("dropping the guard failed, or began a new trial: %s", text)
 	}
 	c.expect("", "apply -f -", "Nothing to change")
-	c.refuses("", "try hystart", "run 'ssctl try --stop' first")
-	c.refuses("", "try --stop --share 1%", "takes no --share")
+	c.refuses("try hystart", "run 'ssctl try --stop' first")
+	c.refuses("try --stop --share 1%", "takes no --share")
 	c.expect("", "try --stop", "Unloaded $p", "is reno again", "Unloaded $a")
 	c.expectNothingLeft()
 	c.expect("", "try --stop", "No trial")
@@ -182,10 +182,10 @@ func TestARefusedTryChangesNothing(t *testing.T) {
 		"--direction in": "is no direction", "--against nothing": "neither loaded nor in the kernel", "--against $a": "against itself",
 		"--set pace=on": "no parameter", "--time-margin 200%": "more than 100%", "--policy reno": "--policy", "--policy $a": "",
 	} {
-		c.refuses("", "try classic"+ownNames+" "+flags, part)
+		c.refuses("try classic"+ownNames+" "+flags, part)
 	}
-	c.refuses("", "try gilde", `did you mean "glide"`)
-	c.refuses("", "try", "name an algorithm")
+	c.refuses("try gilde", `did you mean "glide"`)
+	c.refuses("try", "name an algorithm")
 	t.Setenv("SSCTL_CGROUP", t.TempDir())
 	if got := c.run("", "try classic"+ownNames); got.status != exitFailed || !strings.Contains(got.stderr, "is no directory of cgroup v2") {
 		t.Errorf("without a cgroup: %+v", got)
@@ -203,5 +203,15 @@ func TestAPolicyThatNothingSelectsIsPointedOut(t *testing.T) {
 	}
 	if c.notes(file+"default: $p", "apply -f -", warning) {
 		t.Error("the default is warned of")
+	}
+}
+
+func TestAgainstBBROnlyTheStartDiffers(t *testing.T) {
+	c := newConfigured(t)
+	c.expect("", "try glide --print-config --against bbr"+ownNames, "parameters: {avoidance: bbr}")
+	for _, flags := range []string{"--against cubic", "--against bbr --set avoidance=cubic"} {
+		if file := c.expect("", "try glide --print-config "+flags+ownNames); strings.Contains(file, "avoidance") {
+			t.Errorf("%s gives:\n%s", flags, file)
+		}
 	}
 }
