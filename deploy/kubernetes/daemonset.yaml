@@ -34,6 +34,7 @@ spec:
           args: [apply, --bpffs=/host/bpf, -f, /config/config.yaml]
           env:
             - {name: SSCTL_PROC_SYS_NET, value: /host/sysctl}
+            - {name: SSCTL_CGROUP, value: /host/cgroup}
           securityContext:
             readOnlyRootFilesystem: true
             capabilities:
@@ -51,6 +52,7 @@ spec:
             - {name: config, mountPath: /config, readOnly: true}
             - {name: bpffs, mountPath: /host/bpf}
             - {name: sysctl, mountPath: /host/sysctl}
+            - {name: cgroup, mountPath: /host/cgroup, readOnly: true}
             - {name: namespaces, mountPath: /host/netns, readOnly: true, mountPropagation: HostToContainer}
       containers:
         - name: exporter
@@ -84,5 +86,7 @@ spec:
           hostPath: {path: /sys/fs/bpf, type: Directory}
         - name: sysctl
           hostPath: {path: /proc/sys/net, type: Directory}
+        - name: cgroup
+          hostPath: {path: /sys/fs/cgroup, type: Directory}
         - name: namespaces
           hostPath: {path: /run/netns, type: DirectoryOrCreate}

@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"slices"
 
 	"github.com/prometheus/procfs"
 	"golang.org/x/sys/unix"
@@ -31,8 +32,8 @@ func IsRoot(cgroup *os.File) bool {
 
 // Widest opens the root or, in a container, the highest cgroup within reach.
 func Widest() (widest *os.File, err error) {
-	// "ip netns exec" covers the mounts with a fresh /sys. The first process still sees them.
-	for _, dir := range append(mountsOf(os.Getpid(), "/"), mountsOf(1, "/proc/1/root")...) {
+	// "ip netns exec" covers the mounts with a fresh /sys. The first process or the shell still sees them.
+	for _, dir := range slices.Concat(mountsOf(os.Getpid()), mountsOf(1), mountsOf(os.Getppid())) {
 		switch found, err := Open(dir); {
 		case err != nil:
 		case IsRoot(found):
@@ -53,7 +54,11 @@ func Widest() (widest *os.File, err error) {
 	return widest, nil
 }
 
-func mountsOf(pid int, root string) (dirs []string) {
+func mountsOf(pid int) (dirs []string) {
+	root := "/"
+	if pid != os.Getpid() {
+		root = fmt.Sprintf("/proc/%d/root", pid)
+	}
 	mounts, _ := procfs.GetProcMounts(pid) // What cannot be read offers nothing.
 	for _, mount := range mounts {
 		if mount.FSType == "cgroup2" {
