@@ -200,3 +200,28 @@ func TestACrashWhileRulesChangeLeavesTheOldOnesOrTheNew(t *testing.T) {
 		t.Errorf("got %q", seen)
 	}
 }
+
+// firstPolicy has the maps of the first release, as far as their names and fingerprints go.
+type firstPolicy struct{ bpf.Policy }
+
+func (firstPolicy) Build() string { return "first" }
+
+func (firstPolicy) Layouts() (map[string]string, error) {
+	return map[string]string{"rules": "62b422fba5eabf90", "picks": "e47b83ce743eddff", "outcomes": "1de30605e770a25e"}, nil
+}
+
+func TestATrialOfTheFirstReleaseIsReadAndGoesOnTimedAfterAnUpgrade(t *testing.T) {
+	f := newFixture(t)
+	f.loadPolicy([]bpf.Rule{{Name: "web", Targets: []bpf.Target{{Name: "cubic", Weight: 1}, {Name: "reno", Weight: 3}}}})
+	before := must.Get(f.Policy(f.name)).Rules[0]
+	f.load(code.Code{Compiled: firstPolicy{}, Name: bpf.PolicyKind})
+	for _, upgraded := range []bool{false, true} {
+		if upgraded {
+			must.Get(f.upgradePolicy())
+		}
+		policy := must.Get(f.Policy(f.name))
+		if got := policy.Rules[0]; got.String() != before.String() || got.Arms[0].ID != before.Arms[0].ID || policy.Timed != upgraded || (got.Arms[0].Timings != nil) != upgraded {
+			t.Errorf("got %+v, and had %+v", policy, before)
+		}
+	}
+}

@@ -63,7 +63,7 @@ func (tr traffic) expect(t *testing.T, instances []string) map[string]lines {
 		"Exits by reason":             {a + " loss": exactly(1), b + " loss": exactly(1)},
 		"Live flows by phase":         {b + " waiting": exactly(hosts)},
 		"Bytes retransmitted":         retransmitted,
-		"Hosts by congestion control":               {a + " loaded": exactly(hosts), b + " loaded": exactly(hosts), "reno default": exactly(hosts)},
+		"Hosts by congestion control": {a + " loaded": exactly(hosts), b + " loaded": exactly(hosts), "reno default": exactly(hosts)},
 	}
 	add := func(title, legend string, s span) {
 		if panels[title] == nil {

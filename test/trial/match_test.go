@@ -71,11 +71,9 @@ func TestASYNCookiesRTTIsNotTakenAsExact(t *testing.T) {
 		if cc := running(near); cc == "cubic" || cc == "reno" && took < 2*rtt {
 			t.Errorf("a connection that took %v runs %s", took, cc)
 		}
-		withFD(near.(*net.TCPConn), func(fd int) {
-			if must.Get(unix.GetsockoptTCPInfo(fd, unix.IPPROTO_TCP, unix.TCP_INFO)).Min_rtt >= uint32(2*rtt.Microseconds()) {
-				misled++
-			}
-		})
+		if info(near).Min_rtt >= uint32(2*rtt.Microseconds()) {
+			misled++
+		}
 	}
 	if misled == 0 {
 		t.Error("the kernel's RTT was never wrong, so this has shown nothing")

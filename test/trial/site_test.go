@@ -89,3 +89,8 @@ func running(conn net.Conn) (cc string) {
 func choose(t *testing.T, conn net.Conn, cc string) {
 	must.OK(t, kerneltest.Choose(cc)("", "", must.Get(conn.(*net.TCPConn).SyscallConn())))
 }
+
+func info(conn net.Conn) (info *unix.TCPInfo) {
+	withFD(conn.(*net.TCPConn), func(fd int) { info = must.Get(unix.GetsockoptTCPInfo(fd, unix.IPPROTO_TCP, unix.TCP_INFO)) })
+	return info
+}

@@ -3,7 +3,6 @@ package trial
 import (
 	"cmp"
 	"io"
-	"net"
 	"os"
 	"slices"
 	"testing"
@@ -59,24 +58,21 @@ func TestEveryResponseIsCountedWhicheverCongestionControlSendsIt(t *testing.T) {
 	}
 }
 
-func TestResentBytesCountWithTheirResponseThroughAChangeOfCongestionControl(t *testing.T) {
+func TestAResponseAndItsResentBytesAreFollowedThroughAHandOverToBBR(t *testing.T) {
+	const size = 400_000
 	path := clean
 	path.Drop = []int{30, 31}
 	s := newSite(t, path)
-	s.setRules(only("cubic"))
+	s.setRules(only(s.Load("hystart", "avoidance=bbr")))
 	near, far := s.pair(s.listen())
-	go func() { _, _ = near.Write(make([]byte, 300_000)) }()
-	must.Get(io.CopyN(io.Discard, far, 20_000))
-	choose(t, near, "bbr")
-	must.Get(io.CopyN(io.Discard, far, 280_000))
+	go func() { _, _ = near.Write(make([]byte, size)) }()
+	must.Get(io.CopyN(io.Discard, far, size))
 	must.OK(t, far.Close())
 
-	got := total(s.await(300_000))
-	withFD(near.(*net.TCPConn), func(fd int) {
-		if info := must.Get(unix.GetsockoptTCPInfo(fd, unix.IPPROTO_TCP, unix.TCP_INFO)); got.Bytes != 300_000 || got.ResentBytes != info.Bytes_retrans || got.ResentBytes == 0 {
-			t.Errorf("got %d bytes and %d resent, where the kernel resent %d", got.Bytes, got.ResentBytes, info.Bytes_retrans)
-		}
-	})
+	got, resent := total(s.await(size)), info(near).Bytes_retrans
+	if got.Bytes != size || got.ResentBytes != resent || resent == 0 || running(near) != "bbr" {
+		t.Errorf("got %d bytes and %d resent, where %s resent %d", got.Bytes, got.ResentBytes, running(near), resent)
+	}
 }
 
 func TestAResponseThatIsCutOffIsCountedAndHasNoTime(t *testing.T) {
@@ -93,12 +89,13 @@ func TestAResponseThatIsCutOffIsCountedAndHasNoTime(t *testing.T) {
 }
 
 // neighbour stands for another tool. It sets its own flag as a connection is established, without
-// regard to others', and notes which callbacks it ever gets.
-func neighbour(t *testing.T) (called func(op uint32) bool) {
-	const activeEstablished, passiveEstablished, ops = 4, 5, 32
+// regard to others', and notes the socket's flags at the latest callback of each kind.
+func neighbour(t *testing.T) (flagsAt func(op uint32) uint32) {
+	const activeEstablished, passiveEstablished, ops, flagsOffset = 4, 5, 32, 84
 	seen := must.Get(ebpf.NewMap(&ebpf.MapSpec{Type: ebpf.Array, KeySize: 4, ValueSize: 4, MaxEntries: ops}))
 	program := must.Get(ebpf.NewProgram(&ebpf.ProgramSpec{Type: ebpf.SockOps, AttachType: ebpf.AttachCGroupSockOps, Instructions: asm.Instructions{
 		asm.LoadMem(asm.R6, asm.R1, 0, asm.Word),
+		asm.LoadMem(asm.R7, asm.R1, flagsOffset, asm.Word),
 		asm.JLT.Imm(asm.R6, activeEstablished, "note"),
 		asm.JGT.Imm(asm.R6, passiveEstablished, "note"),
 		asm.Mov.Imm(asm.R2, unix.BPF_SOCK_OPS_RTT_CB_FLAG),
@@ -109,38 +106,37 @@ func neighbour(t *testing.T) (called func(op uint32) bool) {
 		asm.Add.Imm(asm.R2, -4),
 		asm.FnMapLookupElem.Call(),
 		asm.JEq.Imm(asm.R0, 0, "done"),
-		asm.StoreImm(asm.R0, 0, 1, asm.Word),
+		asm.StoreMem(asm.R0, 0, asm.R7, asm.Word),
 		asm.Mov.Imm(asm.R0, 1).WithSymbol("done"),
 		asm.Return(),
 	}}))
 	dir := must.Get(cgroup.Open(cmp.Or(os.Getenv("SSCTL_CGROUP"), "/sys/fs/cgroup")))
 	attached := must.Get(link.AttachRawLink(link.RawLinkOptions{Target: int(dir.Fd()), Program: program, Attach: ebpf.AttachCGroupSockOps}))
 	t.Cleanup(func() { _, _, _, _ = attached.Close(), program.Close(), seen.Close(), dir.Close() })
-	return func(op uint32) bool {
-		var value uint32
-		must.OK(t, seen.Lookup(op, &value))
-		return value != 0
+	return func(op uint32) (flags uint32) {
+		must.OK(t, seen.Lookup(op, &flags))
+		return flags
 	}
 }
 
 //vm:also
 func TestTimingLeavesAnotherProgramItsCallbacksAndAsksForNoneOutsideATrial(t *testing.T) {
 	s := newSite(t, clean)
-	called := neighbour(t)
+	flagsAt := neighbour(t)
 	ours := []uint32{unix.BPF_SOCK_OPS_HDR_OPT_LEN_CB, unix.BPF_SOCK_OPS_STATE_CB, unix.BPF_SOCK_OPS_PARSE_HDR_OPT_CB}
 	elsewhere := only("cubic")
 	elsewhere.Match.LocalPorts = []bpf.PortRange{{First: 1, Last: 1}}
 	s.setRules(elsewhere, use("cubic", bpf.Match{}))
 	server := s.listen().Serve()
 	must.Get(server.Fetch(300, 25_000))
-	if slices.ContainsFunc(ours, called) {
+	if slices.ContainsFunc(ours, func(op uint32) bool { return flagsAt(op) != 0 }) {
 		t.Error("a connection outside the trial had callbacks")
 	}
 
 	s.setRules(only("cubic"))
 	must.Get(server.Fetch(300, 25_000))
-	if got := total(s.await(25_300)); got.Count != 2 || !called(ours[0]) || !called(unix.BPF_SOCK_OPS_RTT_CB) {
-		t.Errorf("got %d responses, or a callback is missing", got.Count)
+	if got := total(s.await(25_300)); got.Count != 2 || flagsAt(ours[0])&unix.BPF_SOCK_OPS_RTT_CB_FLAG == 0 {
+		t.Errorf("got %d responses, from a socket with the flags %#x", got.Count, flagsAt(ours[0]))
 	}
 }
 

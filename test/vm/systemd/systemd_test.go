@@ -32,6 +32,12 @@ func TestSoakPackagesSurviveRebootUpgradeAndRemoval(t *testing.T) {
 	}
 }
 
+func TestSoakTheGuardsTimerWithdrawsAnArmThroughAReboot(t *testing.T) {
+	root := debian(t)
+	host(t, checkout+"/scripts/package", "1.0.1", root.Path("/test/new"), "amd64")
+	boot(t, "6.12", root, "guard.sh")
+}
+
 func TestSoakThePodRunsUnderARealRuntime(t *testing.T) {
 	root := debian(t)
 	host(t, "cp", "-r", checkout+"/Containerfile", checkout+"/deploy/kubernetes", root.Path("/test"))

@@ -46,7 +46,7 @@ func Merge(all []Saved, words []string, options Options) ([]Report, error) {
 	for i, r := range m.merged {
 		m.merged[i] = analyse(r, options)
 	}
-	reports := append(m.merged, m.apart...)
+	reports := slices.Concat(m.merged, m.apart)
 	reports[0].Notes = append(reports[0].Notes, m.notes...)
 	return reports, nil
 }

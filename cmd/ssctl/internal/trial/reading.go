@@ -60,13 +60,13 @@ type Cell struct {
 func read(rule loader.PolicyRule, timed bool) Reading {
 	r := Reading{Since: rule.Since.UTC(), ReadAt: time.Now().UTC(), Timed: timed}
 	r.Host, _ = os.Hostname() // It is only for people.
-	identity := fmt.Sprint(rule.Since.Unix())
+	identity := sha256.New()
+	fmt.Fprint(identity, rule.Since.Unix())
 	for _, arm := range rule.Arms {
-		identity += fmt.Sprint(" ", arm.ID) // These are drawn at random for each trial.
+		fmt.Fprint(identity, " ", arm.ID) // These are drawn at random for each trial.
 		r.Arms = append(r.Arms, readArm(arm))
 	}
-	hash := sha256.Sum256([]byte(identity))
-	r.ID = hex.EncodeToString(hash[:8])
+	r.ID = hex.EncodeToString(identity.Sum(nil)[:8])
 	return r
 }
 
