@@ -3,6 +3,8 @@ package loader
 import (
 	"errors"
 	"slices"
+	"sync"
+	"time"
 
 	"ssctl/bpf"
 	"ssctl/loader/internal/defaults"
@@ -10,44 +12,80 @@ import (
 	"ssctl/maps"
 )
 
-// SavedPath is a record of Careful Resume, with the name that keeps it.
+// SavedPath is a record of Careful Resume, with the congestion control that keeps it.
 type SavedPath struct {
 	bpf.Path
 	Name string
 	// Namespace describes the record's network namespace. It is empty if that is out of reach or gone.
 	Namespace string
-	// Expired is set once the record is older than the name's resume_lifetime.
+	// Expired is set once the record is older than resume_lifetime.
 	Expired bool
 }
 
-// SavedPaths returns the records of these names, or of all that are loaded if none is given.
-func (h Host) SavedPaths(names ...string) (saved []SavedPath, err error) {
+// SavedPrefix is [SavedPath] for the record of a prefix.
+type SavedPrefix struct {
+	bpf.Prefix
+	Name, Namespace string
+	Expired         bool
+	// Withheld is set while a lost first window holds later ones to the kernel's.
+	Withheld bool
+}
+
+// SavedPaths returns the records of these congestion controls, or of all if none is given.
+func (h Host) SavedPaths(names ...string) ([]SavedPath, error) {
+	return listSaved(h, names, (*maps.Paths).List, func(p bpf.Path, k keeper) SavedPath {
+		return SavedPath{p, k.name, k.namespaces()[p.NamespaceCookie], k.expired(p.Seen)}
+	})
+}
+
+// SavedPrefixes is [Host.SavedPaths] for the records of prefixes.
+func (h Host) SavedPrefixes(names ...string) ([]SavedPrefix, error) {
+	return listSaved(h, names, (*maps.Paths).Prefixes, func(p bpf.Prefix, k keeper) SavedPrefix {
+		return SavedPrefix{p, k.name, k.namespaces()[p.NamespaceCookie], k.expired(p.Seen), p.Lost != 0 && !k.expired(p.Lost)}
+	})
+}
+
+// FlushPaths forgets what [Host.SavedPaths] would return, and counts it.
+func (s *Session) FlushPaths(names ...string) (flushed int, err error) {
+	return s.flushSaved(names, (*maps.Paths).Flush)
+}
+
+// FlushPrefixes forgets what [Host.SavedPrefixes] would return, and counts it.
+func (s *Session) FlushPrefixes(names ...string) (flushed int, err error) {
+	return s.flushSaved(names, (*maps.Paths).FlushPrefixes)
+}
+
+// keeper is the congestion control that a record belongs to.
+type keeper struct {
+	name       string
+	lifetime   time.Duration
+	namespaces func() map[uint64]string
+}
+
+func (k keeper) expired(since time.Duration) bool { return maps.Now()-since > k.lifetime }
+
+func listSaved[R bpf.Path | bpf.Prefix, S SavedPath | SavedPrefix](h Host, names []string, list func(*maps.Paths) ([]R, error), describe func(R, keeper) S) (saved []S, err error) {
+	namespaces := sync.OnceValue(defaults.NamespacesByCookie)
 	err = h.eachPaths(names, false, func(r *Registration, paths *maps.Paths) error {
 		values, err := r.Values()
 		if err != nil {
 			return err
 		}
-		list, err := paths.List()
-		for _, path := range list {
-			expired := (maps.Now() - path.Seen).Microseconds() > int64(values["resume_lifetime"])
-			saved = append(saved, SavedPath{Path: path, Name: r.Name, Expired: expired})
+		records, err := list(paths)
+		for _, record := range records {
+			saved = append(saved, describe(record, keeper{r.Name, time.Duration(values["resume_lifetime"]) * time.Microsecond, namespaces}))
 		}
 		return err
 	})
-	if err != nil || len(saved) == 0 {
+	if err != nil {
 		return nil, err
-	}
-	places := defaults.NamespacesByCookie()
-	for i := range saved {
-		saved[i].Namespace = places[saved[i].NamespaceCookie]
 	}
 	return saved, nil
 }
 
-// FlushPaths forgets what [Host.SavedPaths] would return, and counts it.
-func (s *Session) FlushPaths(names ...string) (flushed int, err error) {
+func (s *Session) flushSaved(names []string, flush func(*maps.Paths) (int, error)) (flushed int, err error) {
 	err = s.host.eachPaths(names, true, func(_ *Registration, paths *maps.Paths) error {
-		n, err := paths.Flush()
+		n, err := flush(paths)
 		flushed += n
 		return err
 	})

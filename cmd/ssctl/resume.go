@@ -1,10 +1,7 @@
 package main
 
 import (
-	"cmp"
 	"net/netip"
-	"strconv"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -13,52 +10,31 @@ import (
 )
 
 type savedPathDocument struct {
-	CC              string     `json:"cc"`
-	Destination     netip.Addr `json:"destination"`
-	Namespace       string     `json:"namespace,omitempty"`
-	NamespaceCookie uint64     `json:"namespace_cookie"`
-	Bytes           uint64     `json:"bytes"`
-	MinRTT          float64    `json:"min_rtt_seconds"`
-	Age             float64    `json:"age_seconds"`
-	State           string     `json:"state"`
+	CC          string     `json:"cc"`
+	Destination netip.Addr `json:"destination"`
+	savedDocument
 }
+
+func (d savedPathDocument) cells() []string { return d.row(d.CC, d.Destination.String()) }
 
 func resumeCommand(e *env) *cobra.Command {
-	return group("resume", "Show or forget the paths that Careful Resume has saved", resumeListCommand(e), resumeFlushCommand(e))
+	paths := savedRecords[savedPathDocument]{
+		one: "saved path", several: "saved paths", key: "DESTINATION",
+		columns: "BYTES is what a path carried in one minimum RTT.",
+		none:    "No path is saved. A congestion control saves them while it has resume=on.",
+		list:    listSavedPaths, flush: (*loader.Session).FlushPaths,
+	}
+	return group("resume", "Show or forget the paths that Careful Resume has saved", paths.listCommand(e), paths.flushCommand(e))
 }
 
-func resumeListCommand(e *env) *cobra.Command {
-	cmd := &cobra.Command{
-		Use: "list [NAME...]", Short: "Show the saved paths of some or all congestion controls", ValidArgsFunction: e.completeLoaded,
-		Long: "Show the saved paths of some or all congestion controls. BYTES is what a path carried in one minimum RTT.",
+func listSavedPaths(host loader.Host, names []string) (documents []savedPathDocument, err error) {
+	saved, err := host.SavedPaths(names...)
+	for _, p := range saved {
+		documents = append(documents, savedPathDocument{p.Name, p.Destination, savedDocument{
+			p.Namespace, p.NamespaceCookie, p.Bytes, p.MinRTT.Seconds(), (maps.Now() - p.Seen).Seconds(), savedPathState(p),
+		}})
 	}
-	output := outputFlag(cmd)
-	cmd.RunE = func(_ *cobra.Command, names []string) error {
-		saved, err := e.host().SavedPaths(names...)
-		if err != nil {
-			return err
-		}
-		documents := []savedPathDocument{}
-		rows := table{{"NAME", "DESTINATION", "BYTES", "MIN RTT", "AGE", "STATE", "NAMESPACE"}}
-		for _, p := range saved {
-			age, state := maps.Now()-p.Seen, savedPathState(p)
-			documents = append(documents, savedPathDocument{
-				p.Name, p.Destination, p.Namespace, p.NamespaceCookie, p.Bytes, p.MinRTT.Seconds(), age.Seconds(), state,
-			})
-			rows.add(p.Name, p.Destination.String(), strconv.FormatUint(p.Bytes, 10), p.MinRTT.String(),
-				age.Round(time.Second).String(), state, cmp.Or(p.Namespace, "unknown"))
-		}
-		switch {
-		case *output == formatJSON:
-			return writeJSON(e.stdout, documents)
-		case len(saved) == 0:
-			e.printf("No path is saved. A congestion control saves them while it has resume=on.")
-			return nil
-		default:
-			return rows.write(e.stdout)
-		}
-	}
-	return cmd
+	return documents, err
 }
 
 func savedPathState(p loader.SavedPath) string {
@@ -69,20 +45,5 @@ func savedPathState(p loader.SavedPath) string {
 		return "in-use"
 	default:
 		return "ready"
-	}
-}
-
-func resumeFlushCommand(e *env) *cobra.Command {
-	return &cobra.Command{
-		Use: "flush [NAME...]", Short: "Forget the saved paths of some or all congestion controls", ValidArgsFunction: e.completeLoaded,
-		RunE: func(_ *cobra.Command, names []string) error {
-			return e.host().Update(e.ctx, func(s *loader.Session) error {
-				flushed, err := s.FlushPaths(names...)
-				if err == nil {
-					e.printf("Forgot %s.", counted(flushed, "saved path", "saved paths"))
-				}
-				return err
-			})
-		},
 	}
 }

@@ -42,6 +42,7 @@ func commands(e *env) []*cobra.Command {
 		setCommand(e),
 		resetCommand(e),
 		resumeCommand(e),
+		prefixesCommand(e),
 		statsCommand(e),
 		flowsCommand(e),
 		traceCommand(e),
