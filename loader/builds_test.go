@@ -100,7 +100,7 @@ func shuffled() build {
 	for i, p := range other.Parameters {
 		switch p.Key {
 		case "avoidance":
-			other.Parameters[i].Choices = []string{"reno", "cubic"}
+			other.Parameters[i].Choices, other.Parameters[i].Default = []string{"reno", "cubic"}, 1
 		case "after_idle":
 			other.Parameters[i].Key = "since_removed"
 		}

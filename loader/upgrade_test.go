@@ -119,3 +119,21 @@ func TestANewerLayoutIsRefusedWithAdviceAndLeftAlone(t *testing.T) {
 	do(f, func(s *Session) (Outcome, error) { return s.evict(f.name) })
 	f.wantGone()
 }
+
+func TestAnUpgradeMovesOnlyUntouchedValuesToNewDefaults(t *testing.T) {
+	old := recompiled()
+	other := *old.Algorithm
+	old.Algorithm, other.Parameters = &other, slices.Clone(other.Parameters)
+	for i, p := range other.Parameters {
+		if p.Key == "max_jump" || p.Key == "resume_beta" {
+			other.Parameters[i].Default = 700
+		}
+	}
+	f := newFixture(t)
+	f.load(old.code(), "resume_beta=0.9")
+	f.load(today().code())
+	if got := f.status().Loaded[0].Changed; !slices.Equal(got, []string{"resume_beta=0.9"}) || len(f.remarks) != 1 {
+		t.Errorf("got %v and the remarks %q", got, f.remarks)
+	}
+	f.wantRemark("the default of max_jump is now unlimited; to keep what it was, run 'ssctl set " + f.name + " max_jump=700'")
+}

@@ -101,7 +101,7 @@ var mayChange = regexp.MustCompile(`^get .*\.(default|range|help)$|^status\.(def
 // facts returns every value that the reading commands show, by its place in their JSON.
 func (s *site) facts(binary string) map[string]string {
 	lines := []string{"status", "stats", "policy", "resume list"}
-	for _, suffix := range "abcdeh" {
+	for _, suffix := range "abcdehj" {
 		lines = append(lines, "get @CC_"+string(suffix))
 	}
 	facts := map[string]string{}
@@ -149,6 +149,7 @@ func TestStateThatTheReleasePinnedUpgradesWhole(t *testing.T) {
 	s.byHand.SetSysctl(t, defaultKey, "reno")
 	s.ssctl(s.byHand, release, "load search --as @CC_h --set thresh=0.4 --default")
 	s.ssctl(s.byHand, release, "load classic --as @CC_i --default")
+	s.ssctl(s.byHand, release, "load glide --as @CC_j --set first_window=1.5 --set headroom=0.3")
 	s.savePath(s.name + "_a")
 	client, server := s.connect(s.applied)
 	s.connect(s.applied)
@@ -157,6 +158,7 @@ func TestStateThatTheReleasePinnedUpgradesWhole(t *testing.T) {
 	before := s.facts(release)
 	for place, want := range map[string]string{
 		"stats[0].totals.flows_started": "2", "get @CC_a.parameters[css_rounds].value": `"7"`, "resume list[0].destination": `"198.51.100.7"`,
+		"get @CC_c.parameters[first_window].value": `"2"`, "get @CC_j.parameters[first_window].value": `"1.5"`,
 	} {
 		if before[place] != want {
 			t.Fatalf("the release shows %s as %s, want %s; all is %v", place, before[place], want, before)
@@ -164,6 +166,13 @@ func TestStateThatTheReleasePinnedUpgradesWhole(t *testing.T) {
 	}
 	t.Log(s.ssctl(s.applied, today, "upgrade"))
 	after := s.facts(today)
+	// What was never set follows its default.
+	for place, want := range map[string]string{"first_window": `"auto"`, "keep_window": `"on"`, "learn": `"on"`, "recovery": `"delivered"`} {
+		place = "get @CC_c.parameters[" + place + "].value"
+		if delete(before, place); after[place] != want {
+			t.Errorf("%s is %s, want %s", place, after[place], want)
+		}
+	}
 	for place, was := range before {
 		if after[place] != was {
 			t.Errorf("%s was %s, and is %q", place, was, after[place])
@@ -189,7 +198,7 @@ func TestStateThatTheReleasePinnedUpgradesWhole(t *testing.T) {
 	for _, step := range []struct {
 		ns            *kerneltest.NetNS
 		line, becomes string
-	}{{s.applied, "apply -f /dev/null", "reno"}, {s.byHand, "unload @CC_i", s.name + "_h"}, {s.byHand, "unload @CC_h", "reno"}} {
+	}{{s.applied, "apply -f /dev/null", "reno"}, {s.byHand, "unload @CC_i", s.name + "_h"}, {s.byHand, "unload @CC_h @CC_j", "reno"}} {
 		if s.ssctl(step.ns, today, step.line); step.ns.Sysctl(t, defaultKey) != step.becomes {
 			t.Errorf("after %s the default is %s, want %s", step.line, step.ns.Sysctl(t, defaultKey), step.becomes)
 		}

@@ -231,8 +231,9 @@ func (h *Handle) SetValues(values bpf.Values) error {
 }
 
 // CarryValues carries the loaded parameters over to another build, by key and as users write
-// them, since a word's number or a unit may have changed. It says which ones it had to drop.
-func (h *Handle) CarryValues(c code.Code) (values bpf.Values, dropped []string) {
+// them, since a word's number or a unit may have changed. One at its default follows that
+// default. The remarks tell of each value that changes.
+func (h *Handle) CarryValues(c code.Code) (values bpf.Values, remarks []string) {
 	if c.Algorithm == nil || h.Record.Algorithm != c.Name {
 		return nil, nil
 	}
@@ -249,14 +250,20 @@ func (h *Handle) CarryValues(c code.Code) (values bpf.Values, dropped []string) 
 		if err == nil {
 			value, err = now.Parse(text)
 		}
-		if err == nil {
+		switch untouched := stored[was.Key] == was.Default; {
+		case err != nil && untouched:
+		case err != nil:
+			remarks = append(remarks, fmt.Sprintf("dropped %s=%s: %v", was.Key, text, err))
+		case untouched && value != now.Default:
+			values[was.Key] = now.Default
+			remarks = append(remarks, fmt.Sprintf("the default of %s is now %s; to keep what it was, run 'ssctl set %s %[1]s=%[4]s'",
+				was.Key, now.Format(now.Default), h.Folder.Name, text))
+		default:
 			values[was.Key] = value
-		} else if stored[was.Key] != was.Default {
-			dropped = append(dropped, fmt.Sprintf("dropped %s=%s: %v", was.Key, text, err))
 		}
 	}
 	if err := c.Algorithm.Check(values); err != nil {
 		return nil, []string{fmt.Sprintf("the parameters are back at their defaults: %v", err)}
 	}
-	return values, dropped
+	return values, remarks
 }
