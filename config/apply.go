@@ -128,4 +128,8 @@ func (r *Result) record(outcome loader.Outcome) {
 	if repair := (Change{Repair, outcome.Name, repairDetail}); outcome.Action == loader.Repaired && !slices.Contains(r.Changes, repair) {
 		r.Changes = append(r.Changes, repair)
 	}
+	planned := slices.ContainsFunc(r.Changes, func(c Change) bool { return c.Name == outcome.Name && (c.Action == Upgrade || c.Action == Replace) })
+	if outcome.Action == loader.Upgraded && !planned {
+		r.Changes = append(r.Changes, Change{Upgrade, outcome.Name, "to use what the kernel has gained since the load"})
+	}
 }

@@ -3,6 +3,7 @@ package config
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"io/fs"
 	"maps"
 	"slices"
@@ -97,6 +98,9 @@ func (f *File) check(s *state) error {
 	c := checker{file: f, state: s}
 	for _, control := range f.controls {
 		c.checkFree(control.mention, control.algorithm.Name)
+		if err := loader.CheckBBR(control.algorithm, s.loaded[control.name].values, control.values); err != nil {
+			c.failure = cmp.Or(c.failure, fmt.Errorf("%s: %w", control.name, err))
+		}
 	}
 	if f.policy != nil {
 		c.checkFree(f.policy.mention, bpf.PolicyKind)

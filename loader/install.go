@@ -19,6 +19,9 @@ func (s *Session) install(f store.Folder, old *store.Handle, c code.Code, values
 	if err := defaults.CheckMovable(f.Name); err != nil {
 		return Outcome{}, err
 	}
+	if usesBBR(c.Algorithm, values) {
+		k.LookForBBR()
+	}
 	rec, err := f.Install(s.ctx, k, store.Installation{Code: c, Old: old, Values: values, Prepare: func(h *store.Handle) (err error) {
 		if old == nil {
 			h.Record.Owner = string(cmp.Or(options.Owner, ByHand))

@@ -32,18 +32,26 @@ type Options struct {
 // Load registers an algorithm. If it is loaded already, it is upgraded or repaired as needed,
 // keeping parameters and counters.
 func (s *Session) Load(algorithm *bpf.Algorithm, options Options) (Outcome, error) {
+	if err := s.checkValues(algorithm, options); errors.Is(err, ErrNoBBR) {
+		return Outcome{}, err // Other faults are found in their turn.
+	}
 	return s.load(code.Of(algorithm), options)
+}
+
+func (s *Session) checkValues(algorithm *bpf.Algorithm, options Options) error {
+	var loaded bpf.Values
+	if r, err := s.store.Open(cmp.Or(options.Name, algorithm.Name), false); err == nil {
+		loaded, _ = r.CarryValues(code.Of(algorithm))
+		_ = r.Close()
+	}
+	_, err := chooseFitValues(code.Of(algorithm), loaded, options)
+	return err
 }
 
 // LoadAll is [Session.Load] for each algorithm, once the assignments have been found to fit them all.
 func (s *Session) LoadAll(algorithms []*bpf.Algorithm, options Options) (outcomes []Outcome, err error) {
 	for _, algorithm := range algorithms {
-		var loaded bpf.Values
-		if r, err := s.store.Open(cmp.Or(options.Name, algorithm.Name), false); err == nil {
-			loaded, _ = r.CarryValues(code.Of(algorithm))
-			_ = r.Close()
-		}
-		if _, err := chooseValues(code.Of(algorithm), loaded, options); err != nil {
+		if err := s.checkValues(algorithm, options); err != nil {
 			return nil, err
 		}
 	}
@@ -143,6 +151,7 @@ func (s *Session) loadNew(f store.Folder, c code.Code, options Options) (Outcome
 		_, err := s.Unload(f.Name)
 		return err
 	})
+	s.noteBBR(f.Name)
 	outcome.Action = Loaded
 	return outcome, nil
 }
@@ -157,10 +166,13 @@ func (s *Session) loadAgain(f store.Folder, rec *store.Record, c code.Code, opti
 		return Outcome{}, err
 	}
 	defer old.Close()
-	before, dropped := old.CarryValues(c)
+	before, remarks := old.CarryValues(c)
 	values, err := chooseValues(c, before, options)
 	if err != nil {
 		return Outcome{}, err
+	}
+	if action == Unchanged && usesBBR(c.Algorithm, values) && needsReseeding(rec, s.kernel) {
+		action = Upgraded
 	}
 
 	var outcome Outcome
@@ -175,10 +187,13 @@ func (s *Session) loadAgain(f store.Folder, rec *store.Record, c code.Code, opti
 	if outcome.Action = action; err != nil {
 		return Outcome{}, err
 	}
-	for _, remark := range dropped {
-		s.host.notef("%s: %s", f.Name, remark)
+	if options.Values == nil { // Otherwise nothing was carried over.
+		for _, remark := range remarks {
+			s.host.notef("%s: %s", f.Name, remark)
+		}
 	}
 	changed, err := s.adjust(f, values, options.Owner)
+	s.noteBBR(f.Name)
 	if changed && outcome.Action == Unchanged {
 		outcome.Action = Changed
 	}

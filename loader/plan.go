@@ -42,7 +42,7 @@ func planLoad(k *code.Kernel, f store.Folder, c code.Code, options Options) (Act
 		return "", err
 	}
 	if rec == nil {
-		_, err := chooseValues(c, nil, options)
+		_, err := chooseFitValues(c, nil, options)
 		return Loaded, err
 	}
 	old, err := f.Open(rec, false)
@@ -51,8 +51,12 @@ func planLoad(k *code.Kernel, f store.Folder, c code.Code, options Options) (Act
 	}
 	defer old.Close()
 	before, _ := old.CarryValues(c)
-	values, err := chooseValues(c, before, options)
-	action := codeAction(f, rec, c, func() (*code.Kernel, error) { return k, nil })
+	values, err := chooseFitValues(c, before, options)
+	kernel := func() (*code.Kernel, error) { return k, nil }
+	action := codeAction(f, rec, c, kernel)
+	if action == Unchanged && usesBBR(c.Algorithm, values) && needsReseeding(rec, kernel) {
+		action = Upgraded
+	}
 	if action == Unchanged && (!maps.Equal(before, values) || options.Owner != "" && string(options.Owner) != rec.Owner) {
 		action = Changed
 	}

@@ -60,6 +60,9 @@ func LoadPrivate(algorithm *bpf.Algorithm, values bpf.Values) (*Registration, er
 	if err := algorithm.Check(values); err != nil {
 		return nil, err
 	}
+	if err := CheckBBR(algorithm, nil, values); err != nil {
+		return nil, err
+	}
 	k, err := probeAndSweep()
 	if err != nil {
 		return nil, err

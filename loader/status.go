@@ -49,6 +49,7 @@ type Entry struct {
 	Rules int
 	// Users counts the sockets and namespaces that run the code, and OldUsers those on replaced code.
 	Users, OldUsers int
+	BBR             BBRState
 }
 
 // Problem is something that is not as it should be.
@@ -116,6 +117,10 @@ func (s *Status) add(f store.Folder) error {
 		entry.Changed = rec.Changed(values)
 	}
 	entry.Rules = s.addPolicy(r)
+	var bbrProblem Problem
+	if entry.BBR, bbrProblem = examineBBR(r); bbrProblem.What != "" {
+		s.Problems = append(s.Problems, bbrProblem)
+	}
 	s.Loaded = append(s.Loaded, entry)
 	for _, fault := range f.Faults(rec) {
 		s.problem(f.Name, "upgrade", fault)

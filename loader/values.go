@@ -46,7 +46,10 @@ func (h Host) Settings(name string, keys ...string) (Info, []Setting, error) {
 
 // Set applies assignments of the form KEY=VALUE, all or none, and reports whether a value changed.
 func (s *Session) Set(name string, assignments ...string) (changed bool, err error) {
-	return s.edit(name, assigning(assignments))
+	if changed, err = s.edit(name, assigning(assignments)); err == nil {
+		s.adoptBBR(name)
+	}
+	return changed, err
 }
 
 // setValues replaces all parameters. A missing key gets its default.
@@ -66,7 +69,7 @@ type valuesEdit func(*bpf.Algorithm, bpf.Values) (bpf.Values, error)
 
 func assigning(assignments []string) valuesEdit {
 	return func(algorithm *bpf.Algorithm, values bpf.Values) (bpf.Values, error) {
-		return algorithm.Assign(values, assignments...)
+		return chooseFitValues(code.Of(algorithm), values, Options{Set: assignments})
 	}
 }
 
@@ -126,4 +129,14 @@ func chooseValues(c code.Code, loaded bpf.Values, options Options) (bpf.Values, 
 		loaded = options.Values
 	}
 	return c.Algorithm.Assign(loaded, options.Set...)
+}
+
+// chooseFitValues is [chooseValues] for what a user asks, which the kernel must be able to honour.
+// A rollback and an upgrade only put back what was there.
+func chooseFitValues(c code.Code, loaded bpf.Values, options Options) (bpf.Values, error) {
+	values, err := chooseValues(c, loaded, options)
+	if err != nil {
+		return nil, err
+	}
+	return values, CheckBBR(c.Algorithm, loaded, values)
 }

@@ -45,9 +45,11 @@ func newCountMetrics(c *catalogue, prefix string, labels ...string) countMetrics
 	var m countMetrics
 	m.totals = map[string]*metric{
 		"flows_started":          add(counter, "flows_started_total", "Connections that began with this congestion control."),
-		"flows_resumed":          add(counter, "flows_resumed_total", "Returns to slow start, after an undone reduction or idleness."),
+		"flows_resumed":          add(counter, "flows_resumed_total", "Returns to slow start, after an undone reduction, idleness or a rise in the path's rate."),
 		"closed_in_slow_start":   add(counter, "flows_closed_in_slow_start_total", "Connections that ended before they left slow start."),
 		"flows_closed":           add(counter, "flows_closed_total", "Connections that ended, or moved to another congestion control."),
+		"handed_over":            add(counter, "flows_handed_over_total", "Closed flows that went on under the kernel's BBR. What they sent after that is in no count here."),
+		"handed_over_full":       add(counter, "flows_handed_over_full_total", "Those of them whose path was full, so that BBR skipped its own start-up."),
 		"retransmitting_flows":   add(counter, "flows_closed_with_retransmissions_total", "Closed flows that sent anything again."),
 		"sent_bytes":             add(counter, "sent_bytes_total", "Bytes that the closed flows sent, retransmissions included."),
 		"retransmitted_bytes":    add(counter, "retransmitted_bytes_total", "Bytes that the closed flows sent again."),

@@ -53,16 +53,20 @@ func TestPrefixesOfRealTrafficAreListedAndFlushedApartFromSavedPaths(t *testing.
 		t.Fatalf("resume list shows %+v", paths)
 	}
 
-	c.refuses("", "prefixes flush $a $d", "$d")
+	c.refuses("prefixes flush $a $d", "$d")
 	c.expect("", "prefixes flush $a", "Forgot 2 prefixes.")
 	if left := decodeOutput[[]savedPathDocument](c, "", "resume list"); len(left) != len(paths) {
 		t.Errorf("of %+v, %+v is left", paths, left)
 	}
 	c.expect("", "resume flush")
 	wantListed("prefixes list", expired)
+	c.expect("", "prefixes flush", "Forgot 1 prefix.")
 
-	send(c.Link(3, 4, 5, 6, 7, 8), "$a", false, 40_000)
-	wantListed("prefixes list $a", "$a "+v4.String()+" withheld")
-	c.expect("", "prefixes flush", "Forgot 2 prefixes.")
+	for _, avoidance := range []string{"cubic", "bbr"} {
+		c.expect("", "set $a avoidance="+avoidance)
+		send(c.Link(13, 14, 15, 16, 17, 18, 19, 20), "$a", false, 80_000)
+		wantListed("prefixes list", "$a "+v4.String()+" withheld")
+		c.expect("", "prefixes flush", "Forgot 1 prefix.")
+	}
 	wantListed("prefixes list")
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"encoding/json"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -113,5 +114,9 @@ func (o *statsOptions) show(e *env, readings, earlier []summary.Reading) error {
 		e.notef(nothingLoaded)
 		return nil
 	}
-	return statsTable(summaries).write(e.stdout)
+	err := statsTable(summaries).write(e.stdout)
+	if slices.ContainsFunc(summaries, handsOver) {
+		e.notef("A flow is counted only until BBR takes it, so its later retransmissions and delivery times are missing here. A trial measures whole flows; see 'ssctl try'.")
+	}
+	return err
 }

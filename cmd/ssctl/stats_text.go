@@ -68,11 +68,23 @@ func (sheet *statsSheet) flows() {
 	fate("  left slow start", func(s summary.Summary) uint64 { return summary.Sum(s.Exits) })
 	fate("  closed in slow start", func(s summary.Summary) uint64 { return s.Totals["closed_in_slow_start"] })
 	fate("  still in slow start", func(s summary.Summary) uint64 { return s.InSlowStart })
+	if slices.ContainsFunc(sheet.summaries, handsOver) {
+		sheet.row("  handed over to BBR", func(s summary.Summary) string { return withShare(s.Totals["handed_over"], s.Totals["flows_started"]) })
+		sheet.row("    on a full path", func(s summary.Summary) string {
+			return withShare(s.Totals["handed_over_full"], s.Totals["handed_over"])
+		})
+	}
 	sheet.row("  retransmitted, once closed", func(s summary.Summary) string {
 		again, sent := s.Totals["retransmitted_bytes"], s.Totals["sent_bytes"]
-		return fmt.Sprintf("%s%% of %s", units.Number(100*float64(again)/float64(max(sent, 1))), units.Size(int64(sent)))
+		cell := fmt.Sprintf("%s%% of %s", units.Number(100*float64(again)/float64(max(sent, 1))), units.Size(int64(sent)))
+		if handsOver(s) {
+			cell += ", before BBR"
+		}
+		return cell
 	})
 }
+
+func handsOver(s summary.Summary) bool { return s.Totals["handed_over"] > 0 }
 
 // group shows the counts that are above 0 for some name: first those in order, then any others.
 func (sheet *statsSheet) group(title string, order []bpf.Term, shares bool, of func(summary.Summary) map[string]uint64) {

@@ -37,18 +37,19 @@ type drainingDocument struct {
 }
 
 type loadedDocument struct {
-	CC         string       `json:"cc"`
-	Algorithm  string       `json:"algorithm"`
-	Build      string       `json:"build"`
-	Version    string       `json:"version"`
-	Owner      loader.Owner `json:"owner"`
-	Since      time.Time    `json:"since"`
-	Registered bool         `json:"registered"`
-	Outdated   bool         `json:"outdated"`
-	Reno       bool         `json:"reno_fallback"`
-	Users      int          `json:"users"`
-	OldUsers   int          `json:"old_users"`
-	Changed    []string     `json:"changed"`
+	CC         string          `json:"cc"`
+	Algorithm  string          `json:"algorithm"`
+	Build      string          `json:"build"`
+	Version    string          `json:"version"`
+	Owner      loader.Owner    `json:"owner"`
+	Since      time.Time       `json:"since"`
+	Registered bool            `json:"registered"`
+	Outdated   bool            `json:"outdated"`
+	Reno       bool            `json:"reno_fallback"`
+	Users      int             `json:"users"`
+	OldUsers   int             `json:"old_users"`
+	Changed    []string        `json:"changed"`
+	BBR        loader.BBRState `json:"bbr,omitempty"`
 }
 
 type defaultDocument struct {
@@ -104,7 +105,7 @@ func describeStatus(status loader.Status) statusDocument {
 	for _, l := range status.Loaded {
 		document.Loaded = append(document.Loaded, loadedDocument{
 			l.Name, l.Algorithm, l.Build, l.Version, l.Owner, l.Since, l.Registered, l.Outdated, l.Reno,
-			l.Users, l.OldUsers, append([]string{}, l.Changed...),
+			l.Users, l.OldUsers, append([]string{}, l.Changed...), l.BBR,
 		})
 	}
 	for _, d := range status.Defaults {
@@ -144,6 +145,8 @@ func loadedState(l loader.Entry) string {
 		return "unregistered"
 	case l.Outdated:
 		return "outdated"
+	case l.BBR == loader.BBRMissing, l.BBR == loader.BBRUnseeded:
+		return "bbr-" + string(l.BBR)
 	case l.Reno:
 		return "reno-fallback"
 	default:

@@ -60,18 +60,31 @@ func TestEveryPanelShowsTheKnownValuesOfLabTraffic(t *testing.T) {
 	at := p.awaitBoth()
 
 	for _, instances := range [][]string{{"one"}, {"one", "two"}} {
-		variables := strings.NewReplacer("$instance", strings.Join(instances, "|"), "$cc", traffic.a+"|"+traffic.b,
-			"$size", "100kB", "$response", "1MB", "$__rate_interval", "10m")
-		expected := traffic.expect(t, instances)
+		unchecked := map[string]bool{}
 		for _, panel := range readPanels(t) {
-			got, want := panel.lines(p, variables, at), expected[panel.Title]
-			delete(expected, panel.Title)
-			if len(want) == 0 || !maps.EqualFunc(got, want, func(value float64, s span) bool { return value >= s.least && value <= s.most }) {
-				t.Errorf("%s, on %v:\ngot  %v\nwant %v", panel.Title, instances, got, want)
+			unchecked[panel.Title] = true
+		}
+		for ccs, expected := range map[string]map[string]lines{traffic.a + "|" + traffic.b: traffic.expect(t, instances), traffic.glide: traffic.expectOfGlide()} {
+			variables := strings.NewReplacer("$instance", strings.Join(instances, "|"), "$cc", ccs,
+				"$size", "100kB", "$response", "1MB", "$__rate_interval", "10m")
+			for _, panel := range readPanels(t) {
+				want, isExpected := expected[panel.Title]
+				if !isExpected {
+					continue
+				}
+				if delete(expected, panel.Title); len(want) > 0 {
+					delete(unchecked, panel.Title)
+				}
+				if got := panel.lines(p, variables, at); !maps.EqualFunc(want, got, span.holds) {
+					t.Errorf("%s, on %v:\ngot  %v\nwant %v", panel.Title, instances, got, want)
+				}
+			}
+			if len(expected) > 0 {
+				t.Errorf("panels are missing: %v", slices.Sorted(maps.Keys(expected)))
 			}
 		}
-		if len(expected) > 0 {
-			t.Errorf("panels are missing: %v", slices.Sorted(maps.Keys(expected)))
+		if len(unchecked) > 0 {
+			t.Errorf("no line is expected of %v", slices.Sorted(maps.Keys(unchecked)))
 		}
 	}
 	checkRulesSelectRealSeries(t, p, at)

@@ -13,20 +13,22 @@ import (
 // span is the values that a line may have.
 type span struct{ least, most float64 }
 
+func (s span) holds(value float64) bool { return value >= s.least && value <= s.most }
+
 type lines map[string]span
 
 func exactly(value float64) span { return near(value, 1+1e-9) }
 
 func near(value, factor float64) span { return span{value / factor, value * factor} }
 
-// traffic is a script of flows. Panels are shown a and b; the policy splits between two other names.
+// traffic is a script of flows. Panels are shown a and b, or glide; the policy splits between two other names.
 type traffic struct {
 	*hosttest.Host
-	a, b, policy string
+	a, b, glide, policy string
 }
 
 func loadNames(t *testing.T, h *hosttest.Host) traffic {
-	tr := traffic{h, h.Load("classic"), h.Load("rapidstart", "rtt_margin=10s", "rtt_factor=4"), kerneltest.Name(t)}
+	tr := traffic{h, h.Load("classic"), h.Load("rapidstart", "rtt_margin=10s", "rtt_factor=4"), h.Load("glide", "avoidance=bbr", "flat_rounds=100"), kerneltest.Name(t)}
 	h.LoadPolicy(tr.policy, bpf.Rule{Name: "trial", Targets: []bpf.Target{{Name: h.Load("classic"), Weight: 1}, {Name: h.Load("classic"), Weight: 1}}})
 	h.NS.SetSysctl(t, "net.ipv4.tcp_congestion_control", "reno")
 	return tr
@@ -37,6 +39,7 @@ func (tr traffic) run(t *testing.T) {
 		must.OK(t, tr.Lose(name).Close())
 	}
 	must.OK(t, tr.Send(tr.Link(2), tr.a, 250_000).Close()) // an early exit
+	tr.runGlide(t)
 	link := tr.Link()
 	must.OK(t, tr.Send(link, tr.a, 1000).Close())
 	for range 4 {

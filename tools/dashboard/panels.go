@@ -50,6 +50,25 @@ func retransmitted(by, prefix, selector string) string {
 	return fmt.Sprintf("%s / (%s > 0)", rate(by, prefix+"retransmitted_bytes_total", selector), rate(by, prefix+"sent_bytes_total", selector))
 }
 
+// ofWholeFlows hides the congestion controls that hand flows to BBR, whose counts end at the hand-over.
+func ofWholeFlows(by, prefix, selector string, queries ...query) []query {
+	for i, q := range queries {
+		queries[i].expr = fmt.Sprintf("(%s) unless on (%s) (%s > 0)", q.expr, by, rate(by, prefix+"flows_handed_over_total", selector))
+	}
+	return queries
+}
+
+const withoutBBR = " A congestion control that hands flows to BBR is left out, since its counts end there."
+
+// perFlow divides a counter by the flows that started. by has the labels of the legend.
+func perFlow(by, metric, selector string) string {
+	return fmt.Sprintf("%s / on (cc) group_left () (%s > 0)", rate(by, metric, selector), rate("cc", "flows_started_total", chosen))
+}
+
+func actions(pattern string) string {
+	return perFlow("cc, action", "actions_total", fmt.Sprintf("%s, action=~%q", chosen, pattern))
+}
+
 var exits = rate("cc", "slow_start_exits_total", chosen)
 
 var rows = []row{
@@ -65,23 +84,34 @@ var rows = []row{
 		{"Rounds in slow start", "Round trips from first using the window to the exit.", "short", distribution("slow_start_rounds")},
 	}},
 	{"Was it the right moment", []panel{
-		{"Verdicts", "As shares of each congestion control's exits. Unknown means too short or too idle to tell.", "percentunit",
+		{"Verdicts", "As shares of each congestion control's exits. Unknown means too short or too idle to tell, or handed over to BBR.", "percentunit",
 			shares("slow_start_verdicts_total", "verdict")},
 		{"Window at the exit over the BDP", "The ratio behind the verdict. At 1 the window just filled the path.", "short",
 			distribution("exit_window_bdp_ratio")},
 		{"Window at the exit", "In segments.", "short", distribution("exit_window_segments")},
 	}},
 	{"One congestion control against another", []panel{
-		{"Time to deliver $size", "In each flow's first response of that size. Congestion controls compare fairly only if they get like traffic.", "s",
-			percentiles("cc", "{{cc}}", "delivery_duration_seconds", chosen+`, size="$size"`)},
-		{"Bytes retransmitted", "As a share of the bytes sent, counted when a flow closes.", "percentunit",
-			[]query{{"{{cc}}", retransmitted("cc", "", chosen)}}},
+		{"Time to deliver $size", "In each flow's first response of that size. Congestion controls compare fairly only if they get like traffic." + withoutBBR, "s",
+			ofWholeFlows("cc", "", chosen, percentiles("cc", "{{cc}}", "delivery_duration_seconds", chosen+`, size="$size"`)...)},
+		{"Bytes retransmitted", "As a share of the bytes sent, counted when a flow closes." + withoutBBR, "percentunit",
+			ofWholeFlows("cc", "", chosen, query{"{{cc}}", retransmitted("cc", "", chosen)})},
 		{"Retransmitted in the first recovery", "The price of overshooting.", "decbytes", distribution("first_recovery_retransmitted_bytes")},
 		{"Minimum RTT", "At the exit. Congestion controls that differ here are serving different paths.", "s", distribution("exit_min_rtt_seconds")},
 		{"Actions per flow", "What the algorithm did besides leaving.", "short",
-			[]query{{"{{cc}} {{action}}", rate("cc, action", "actions_total", chosen) + " / on (cc) group_left () (" + rate("cc", "flows_started_total", chosen) + " > 0) > 0"}}},
+			[]query{{"{{cc}} {{action}}", actions(".+") + " > 0"}}},
 		{"Failures", "Inside the BPF programs, per second. None stops a flow.", "short",
 			[]query{{"{{failure}}", rate("failure", "failures_total", chosen)}}},
+	}},
+	{"First windows, pauses and BBR", []panel{
+		{"First windows and new starts", "For each of glide's flows: first windows that were earned or withheld, and returns to start-up after the path grew.", "short",
+			[]query{{"{{cc}} {{action}}", actions("first_window_.+|started_again")}}},
+		{"Windows kept through a pause", "For each flow. Many retreats mean that paths shrink during pauses; lower keep_lifetime then.", "short",
+			[]query{{"{{cc}} {{action}}", actions("kept_window.*") + " > 0"}}},
+		{"Hand-overs to BBR", "As shares of the flows that started. On a full path BBR skips its own start-up. A refused flow goes on as CUBIC.", "percentunit", []query{
+			{"{{cc}} handed over", perFlow("cc", "flows_handed_over_total", chosen) + " > 0"},
+			{"{{cc}} on a full path", perFlow("cc", "flows_handed_over_full_total", chosen) + " > 0"},
+			{"{{cc}} refused", perFlow("cc", "failures_total", chosen+`, failure="handover_refused"`) + " > 0"},
+		}},
 	}},
 	{"Trials", []panel{
 		{"Flows by rule", "Connections per second that a policy handed to each target.", "cps",
@@ -92,10 +122,10 @@ var rows = []row{
 			[]query{{"{{rule}}: {{cc}}", fmt.Sprintf("%s / (%s > 0)", rate(arm, "response_retransmitted_bytes_total", responses), rate(arm, "response_bytes_total", responses))}}},
 		{"Withdrawn arms", "On how many hosts the guard has withdrawn each arm.", "short",
 			[]query{{"{{rule}}: {{cc}}", "sum by (" + arm + ") (ssctl_rule_target_withdrawn{" + hosts + "})"}}},
-		{"Time to deliver $size, by arm", "Only ssctl's own algorithms have this.", "s",
-			percentiles(arm, "{{rule}}: {{cc}}", "arm_delivery_duration_seconds", hosts+`, size="$size"`)},
-		{"Bytes retransmitted, by arm", "As a share of the bytes sent, counted when a flow closes.", "percentunit",
-			[]query{{"{{rule}}: {{cc}}", retransmitted(arm, "arm_", hosts)}}},
+		{"Time to deliver $size, by arm", "Only ssctl's own algorithms have this." + withoutBBR, "s",
+			ofWholeFlows(arm, "arm_", hosts, percentiles(arm, "{{rule}}: {{cc}}", "arm_delivery_duration_seconds", hosts+`, size="$size"`)...)},
+		{"Bytes retransmitted, by arm", "As a share of the bytes sent, counted when a flow closes." + withoutBBR, "percentunit",
+			ofWholeFlows(arm, "arm_", hosts, query{"{{rule}}: {{cc}}", retransmitted(arm, "arm_", hosts)})},
 	}},
 	{"Hosts", []panel{
 		{"Most early exits", "The ten hosts and congestion controls with the largest share of early exits among those with a verdict.", "percentunit",

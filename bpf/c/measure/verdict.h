@@ -30,7 +30,10 @@ __noinline int watch_give_verdict(struct conn *conn, struct flow *flow)
 	watch = &flow->watch;
 	ratio = ((u64)watch->exit_cwnd * RATIO_ONE + watch->bdp - 1) / max(watch->bdp, 1);
 
-	if (watch->bdp && ratio <= RATIO_EARLY)
+	/* BBR takes the flow before the BDP is measured. Only early exits would ever get a verdict. */
+	if (conn->hot.avoidance == AVOIDANCE_BBR)
+		watch->verdict = VERDICT_UNKNOWN;
+	else if (watch->bdp && ratio <= RATIO_EARLY)
 		watch->verdict = VERDICT_EARLY;
 	else if (watch->bdp && watch->path_full && watch->intervals)
 		watch->verdict = ratio > RATIO_OVERSHOOT ? VERDICT_OVERSHOOT : VERDICT_ON_TIME;

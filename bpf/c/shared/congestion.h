@@ -61,7 +61,8 @@ static void end_first_recovery(struct conn *conn, struct flow *flow)
 	if (conn->hot.first_recovery != FIRST_RECOVERY_NOW)
 		return;
 	conn->hot.first_recovery = FIRST_RECOVERY_OVER;
-	observe(conn->hot.arm, SLOT_HISTOGRAM_FIRST_RECOVERY, conn->bytes_retrans);
+	if (conn->hot.avoidance != AVOIDANCE_BBR) /* which takes over when it has barely begun */
+		observe(conn->hot.arm, SLOT_HISTOGRAM_FIRST_RECOVERY, conn->bytes_retrans);
 	if (flow && learns(flow))
 		prefix_note_loss(conn, flow);
 }

@@ -11,6 +11,8 @@ import (
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
+
+	"ssctl/internal/linux/capability"
 )
 
 // A container's /proc/sys is read-only, and runtimes allow no mount over it. Mounted elsewhere,
@@ -65,6 +67,12 @@ func Exists(name string) (bool, error) {
 	default:
 		return false, os.NewSyscallError("setsockopt", err)
 	}
+}
+
+// Registered is [Exists] without loading a module.
+func Registered(name string) (exists bool, err error) {
+	dropErr := capability.WithoutNetAdmin(func() { exists, err = Exists(name) })
+	return exists, errors.Join(dropErr, err)
 }
 
 // Routes returns the destinations of the routes that choose this congestion control. The kernel

@@ -6,6 +6,8 @@ import (
 	"syscall"
 
 	"golang.org/x/sys/unix"
+
+	"ssctl/internal/testing/must"
 )
 
 // Choose returns a Control function that selects a congestion control. An empty name leaves the default.
@@ -27,4 +29,12 @@ func HangUp(conns ...net.Conn) {
 		_ = conn.(*net.TCPConn).SetLinger(0)
 		_ = conn.Close()
 	}
+}
+
+// Running returns the congestion control of a socket.
+func Running(conn syscall.Conn) (name string) {
+	_ = must.Get(conn.SyscallConn()).Control(func(fd uintptr) {
+		name = must.Get(unix.GetsockoptString(int(fd), unix.IPPROTO_TCP, unix.TCP_CONGESTION))
+	})
+	return name
 }

@@ -101,6 +101,9 @@ func (p *Plan) resolve(v scenario.Variant) (registrar, error) {
 		return func() (*loader.Registration, error) { return loader.Host{BPFFS: p.BPFFS}.Open(v.Name) }, nil
 	case algorithm != nil:
 		values, err := algorithm.Assign(loaded, v.Assignments...)
+		if err == nil {
+			err = loader.CheckBBR(algorithm, nil, values)
+		}
 		return func() (*loader.Registration, error) { return loader.LoadPrivate(algorithm, values) }, err
 	case !kernelHas(v.Name):
 		return nil, invalid.Errorf("unknown congestion control %q; %s", v.Name, suggest.Hint(v.Name, CCNames()))

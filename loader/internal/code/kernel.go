@@ -81,6 +81,15 @@ func Probe() (*Kernel, error) {
 	return k, err
 }
 
+// LookForBBR loads BBR's module if it may, and reads its state anew. It reports whether there is a BBR.
+func (k *Kernel) LookForBBR() bool {
+	exists, _ := tcpcc.Exists("bbr")
+	if builtIn, err := k.types.Kernel(); exists && err == nil {
+		k.examineBBR(builtIn)
+	}
+	return exists
+}
+
 func (k *Kernel) examineBBR(builtIn *btf.Spec) {
 	var err error
 	k.Unseeded = ""

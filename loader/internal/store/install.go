@@ -105,7 +105,7 @@ func verify(k *code.Kernel, c code.Code, name string, layouts map[string]string,
 	}
 	rec := &Record{
 		Layout: LayoutVersion, Algorithm: c.Name, Build: c.Build(), Version: version.String(),
-		Since: time.Now().UTC(), Reno: !k.Cubic, Linked: k.Links,
+		Since: time.Now().UTC(), Reno: !k.Cubic, Linked: k.Links, BBR: bbrLayout(k.BBR),
 		Parameters: recordParameters(c.Algorithm), Slots: c.Slots(), Maps: map[string]pinnedMap{},
 	}
 	rec.Ops, err = structops.ID(v.Ops)

@@ -39,6 +39,7 @@ type Record struct {
 	Maps       map[string]pinnedMap `json:"maps"`
 	Ops        ebpf.MapID           `json:"ops"`
 	Linked     bool                 `json:"linked"`
+	BBR        bbrLayout            `json:"bbr,omitzero"`
 
 	// OldOps is replaced code that sockets or namespaces still run.
 	OldOps []ebpf.MapID `json:"old_ops"`
@@ -65,6 +66,16 @@ type pinnedMap struct {
 	ID          ebpf.MapID `json:"id"`
 	Fingerprint string     `json:"fingerprint"`
 }
+
+// bbrLayout is a [bpf.BBRLayout] under names that never change.
+type bbrLayout struct {
+	FullByte uint32 `json:"full_byte"`
+	FullMask uint8  `json:"full_mask"`
+	RateByte uint32 `json:"rate_byte"`
+}
+
+// Layout returns where the loaded code seeds BBR.
+func (l bbrLayout) Layout() bpf.BBRLayout { return bpf.BBRLayout(l) }
 
 type retiredTally struct {
 	Counters ebpf.MapID `json:"counters"`

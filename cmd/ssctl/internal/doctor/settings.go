@@ -86,6 +86,12 @@ func currentDefault() (finding, error) {
 	if err != nil || !strings.HasPrefix(name, "bbr") {
 		return fine(detail), err
 	}
+	if name == "bbr" {
+		return finding{
+			Note, detail + "; unless it has avoidance=bbr, an algorithm of ssctl goes on as CUBIC, and so replaces more than the start",
+			"load it with --set avoidance=bbr, or run 'ssctl try glide', which sets that here",
+		}, nil
+	}
 	return finding{
 		Note, detail + "; an algorithm of ssctl goes on as CUBIC, so it would replace more than the start",
 		"compare the two with a policy's split before you change the default",

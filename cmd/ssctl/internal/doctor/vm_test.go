@@ -19,7 +19,7 @@ func TestADefaultOfBBRGetsANote(t *testing.T) {
 	expect(t, currentDefault, OK)
 	shell(t, "cd /proc/sys/net/ipv4; echo bbr >tcp_congestion_control")
 	defer shell(t, "echo cubic >/proc/sys/net/ipv4/tcp_congestion_control")
-	expect(t, currentDefault, Note, "use bbr")
+	expect(t, currentDefault, Note, "use bbr", "unless it has avoidance=bbr")
 }
 
 func TestACgroupProgramThatCanOverrideTheDefaultIsNamed(t *testing.T) {

@@ -7,10 +7,11 @@ import (
 
 func armNotes(r Report, arm Arm) (notes []string) {
 	note := func(format string, args ...any) { notes = append(notes, fmt.Sprintf(format, args...)) }
-	var retuned, replaced bool
+	var retuned, replaced, handsOver bool
 	for _, reading := range r.Readings {
 		part := reading.arm(arm.CC)
 		retuned, replaced = retuned || part.Changed && part.Counts != nil, replaced || part.Changed && part.Counts == nil
+		handsOver = handsOver || part.handsOver()
 		if part.Withdrawal != nil {
 			note("The guard on %s withdrew %s at %s, because %s. The other arms' figures include later traffic.",
 				reading.Host, arm.CC, part.Withdrawal.Since.Format("2006-01-02 15:04 MST"), part.Withdrawal.Reason)
@@ -25,6 +26,9 @@ func armNotes(r Report, arm Arm) (notes []string) {
 	}
 	if retuned {
 		note("The parameters of %s have changed since the trial began, so its figures may mix two settings; apply the trial again to start afresh.", arm.CC)
+	}
+	if handsOver {
+		note("%s hands flows to BBR. Its responses are measured to the end, but its own counts stop there, so the measures of start-up that need whole flows are left out.", arm.CC)
 	}
 	if arm.Missed > 0 {
 		note("%s did not get %d of the connections drawn for it; they are in no arm.", arm.CC, arm.Missed)

@@ -11,16 +11,32 @@ import (
 
 // startupMeasures come from the counters of ssctl's own algorithms.
 var startupMeasures = slices.Concat(
-	delivery("100kb", "100 kB"), delivery("1mb", "1 MB"), delivery("10mb", "10 MB"),
-	[]measure{
-		{Measure: Measure{"slow_start_time", "time in slow start", Seconds}, observe: times("slow_start_time")},
+	ofWholeFlows(slices.Concat(delivery("100kb", "100 kB"), delivery("1mb", "1 MB"), delivery("10mb", "10 MB"))),
+	[]measure{{Measure: Measure{"slow_start_time", "time in slow start", Seconds}, observe: times("slow_start_time")}},
+	ofWholeFlows([]measure{
 		{Measure: Measure{"retransmitting_flows", "flows that retransmitted", Share}, lowerIsBetter: true, observe: func(a ArmReading) map[int]observed {
 			return share(a.Counts["total.retransmitting_flows"], a.Counts["total.flows_closed"])
 		}},
 		{Measure: Measure{"retransmitted_segments", "retransmissions per flow", Segments}, lowerIsBetter: true, observe: retransmissions},
 		verdict("early", "early exits"), verdict("on_time", "exits on time"), verdict("overshoot", "overshooting exits"),
-	},
+	}),
 )
+
+// ofWholeFlows leaves out an arm that hands flows to BBR. Its counts end at the first loss, so it
+// would seem to lose nothing, and only its luckiest flows would be timed.
+func ofWholeFlows(measures []measure) []measure {
+	for i, m := range measures {
+		measures[i].observe = func(a ArmReading) map[int]observed {
+			if a.handsOver() {
+				return nil
+			}
+			return m.observe(a)
+		}
+	}
+	return measures
+}
+
+func (a ArmReading) handsOver() bool { return a.Counts["total.handed_over"] > 0 }
 
 const reachedPrefix = "reached_"
 
