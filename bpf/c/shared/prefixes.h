@@ -122,12 +122,20 @@ __noinline int prefix_update(const struct conn *conn, struct flow *flow)
 	return 0;
 }
 
+/* BBR takes a flow before it has resent much, so there the segments marked as lost have to do. */
+static inline bool lost_heavily_before_bbr(const struct conn *conn)
+{
+	return conn->hot.avoidance == AVOIDANCE_BBR &&
+	       conn->lost > max(conn->bytes_sent / conn->mss / 16, 2);
+}
+
 /* At the end of the first recovery. One lost segment says nothing against the window. */
 __noinline int prefix_note_loss(const struct conn *conn, struct flow *flow)
 {
 	struct prefix *prefix;
 
-	if (!conn || !flow || !flow->lost_early || !lost_heavily(conn))
+	if (!conn || !flow || !flow->lost_early ||
+	    !(lost_heavily(conn) || lost_heavily_before_bbr(conn)))
 		return 0;
 	prefix = find_path(prefix_key(flow));
 	if (prefix) {
