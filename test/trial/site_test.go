@@ -65,7 +65,6 @@ func total(t *bpf.Timings) (all bpf.Responses) {
 func (s *site) await(bytes uint64) (t *bpf.Timings) {
 	s.t.Helper()
 	must.Await(s.t, "the responses to be counted", func() bool { return total(s.timings()).Bytes >= bytes })
-	time.Sleep(time.Millisecond) // The cells come a moment after the totals.
 	return s.timings()
 }
 

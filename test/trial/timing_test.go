@@ -44,17 +44,18 @@ func TestEveryResponseIsCountedWhicheverCongestionControlSendsIt(t *testing.T) {
 			t.Errorf("%s: %d connections took %d µs, and %d were unfinished", cc, got.Connections, took, got.Unfinished)
 		}
 		// 59,300 bytes are in the third class, and the connection has left the two that it passed through.
-		var byClass [3]int64
-		var bySize int64
-		for band := range got.ByConnection {
-			for class := range byClass {
-				byClass[class] += got.ByConnection[band][class].Connections
+		must.Await(t, "the cells, which come a moment after the totals", func() bool {
+			cells := s.timings()
+			var byClass [3]int64
+			var bySize int64
+			for band := range cells.ByConnection {
+				for class := range byClass {
+					byClass[class] += cells.ByConnection[band][class].Connections
+				}
+				bySize += connectionsIn(cells.ByResponse[band][:])
 			}
-			bySize += connectionsIn(got.ByResponse[band][:])
-		}
-		if byClass != [3]int64{0, 0, 1} || bySize != 2 || connectionsIn(got.ByConnection[0][:]) != 0 {
-			t.Errorf("%s: the cells are %+v and %+v", cc, got.ByConnection, got.ByResponse)
-		}
+			return byClass == [3]int64{0, 0, 1} && bySize == 2 && connectionsIn(cells.ByConnection[0][:]) == 0
+		})
 	}
 }
 

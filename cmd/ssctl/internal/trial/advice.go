@@ -63,7 +63,7 @@ func (r Report) adviseWaiting(arm Arm, c Comparison) (headline, next string) {
 			"end the trial"
 	default:
 		return fmt.Sprintf("There is not enough data yet: %s and %s each need %d like connections above one initial window, and have %d and %d",
-			arm.CC, r.Baseline, leastFlows, ours, theirs), "wait, or bring the shares closer"
+			arm.CC, r.Baseline, leastFlows, ours, theirs), "wait or bring the shares closer, and note that an idle connection's last response counts once it sends again or closes"
 	}
 }
 
