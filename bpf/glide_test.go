@@ -234,3 +234,32 @@ func TestGlideOnlyDoublesWhileNoBottleneckShows(t *testing.T) {
 		s.wantWindow(want)
 	}
 }
+
+// Every fourth ACK finds no delay, as on a busy radio link.
+func TestJitterThatBeginsLateHoldsNoWindowDownForGood(t *testing.T) {
+	const rtt = 20 * ms
+	for _, crowd := range []int{1, 2} {
+		h := load(t, "glide")
+		for range crowd - 1 {
+			h.open(rtt).write(8)
+		}
+		s := h.stream(rtt)
+		for round := range 20 {
+			acks := s.InFlight / 2
+			for i := range acks {
+				s.now += uint64(rtt * 3 / 2 / acks)
+				sample := uint32(rtt)
+				if i%4 != 0 && i != acks-1 && round > 0 {
+					sample += rtt * 3 / 4
+				}
+				s.ack(2, sample)
+			}
+			if s.Cwnd > 200 {
+				break
+			}
+		}
+		if s.Cwnd <= 200 {
+			t.Errorf("in a crowd of %d the window stays at %d, in phase %s", crowd, s.Cwnd, s.phase())
+		}
+	}
+}

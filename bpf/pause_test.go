@@ -122,3 +122,80 @@ func TestAWindowIsKeptAfterStartUpTooButNotBeyondALoss(t *testing.T) {
 	s.write(bulk)
 	s.wantWindow(7)
 }
+
+// keptAfterStartUp has left start-up, and has just sent a kept window of over 100 segments.
+func keptAfterStartUp(t *testing.T) *socket {
+	s := afterAResponse(load(t, "glide")).socket
+	s.mark()
+	s.reopen()
+	s.pause(300*ms, true)
+	s.write(bulk)
+	s.wantCount("action.kept_window", 1)
+	return s
+}
+
+func TestATailThatAProbeRepairedCostsTheNextResponseOnlyCUBICsReduction(t *testing.T) {
+	tr := afterAResponse(load(t, "glide"))
+	tr.pause(second, true)
+	tr.write(bulk)
+	tr.receive(2, 2, 50*ms)
+	before := tr.Cwnd
+	tr.reduce(caCWR)
+	tr.reopen()
+	tr.ack(2, 50*ms)
+	tr.wantSsthresh(before * 7 / 10)
+	tr.wantCount("action.kept_window_retreat", 0)
+}
+
+func TestARetreatThatTheKernelUndoesLeavesTheWindowWhole(t *testing.T) {
+	s := keptAfterStartUp(t)
+	kept := s.Cwnd
+	s.receive(0, 3, 50*ms)
+	s.loss(1)
+	s.wantPhase("retreat")
+	s.undo()
+	s.ack(4, 50*ms)
+	s.wantPhase("avoidance")
+	s.wantWindow(kept)
+}
+
+func TestATimeoutInARetreatCountsWhatGotThrough(t *testing.T) {
+	s := keptAfterStartUp(t)
+	s.receive(0, 3, 50*ms)
+	s.loss(1)
+	s.receive(0, 60, 50*ms)
+	s.timeout()
+	if s.Ssthresh < 41 || s.Ssthresh > 42 {
+		t.Errorf("of 60 segments that got through, ssthresh is %d", s.Ssthresh)
+	}
+}
+
+func TestAPauseNeverTakesBackWhatSmallResponsesHaveGrown(t *testing.T) {
+	s := load(t, "glide").stream(50 * ms)
+	s.timeout()
+	s.reopen()
+	for range 4 {
+		s.pause(0, false)
+		s.write(int(s.Cwnd))
+	}
+	s.pause(300*ms, false)
+	grown := s.Cwnd
+	s.write(bulk)
+	if grown < 7 || s.Cwnd < grown {
+		t.Errorf("a window of %d became %d", grown, s.Cwnd)
+	}
+}
+
+func TestAnUndoDuringAPauseKeepsTheCountsInBalance(t *testing.T) {
+	s := load(t, "glide", "recovery=plain").stream(50*ms, window(100))
+	s.loss(1)
+	s.receive(99, 99, 50*ms)
+	s.reopen()
+	s.pause(0, false)
+	s.write(2)
+	s.undo()
+	s.pause(second, true)
+	s.write(2)
+	s.wantPhase("waiting")
+	s.wantBalance()
+}

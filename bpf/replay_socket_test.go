@@ -182,7 +182,7 @@ func (s *socket) receive(cumulative, delivered, rtt uint32) {
 		s.MinRttUs = rtt
 	}
 	s.lastACK = s.now
-	larger := s.Hot.WakeFlight != 0 && s.unacknowledged()+cumulative > uint32(s.Hot.WakeFlight)
+	larger := s.Hot.WakeFlight != 0 && s.unacknowledged()+cumulative > min(uint32(s.Hot.WakeFlight), s.Cwnd-1)
 	if s.Hot.HandlesAcks == acksNone || s.Hot.HandlesAcks == acksSome && int32(s.SndUna-s.Hot.LookAt) <= 0 && !larger {
 		return
 	}
@@ -302,7 +302,7 @@ func (s *socket) reopen() {
 
 // undo takes back a reduction: what seemed lost is still in flight.
 func (s *socket) undo() {
-	if s.Hot.Undoable {
+	if s.Hot.Undoable || s.phase() == "retreat" {
 		s.step(object.RawStepSTEP_UNDO)
 	}
 	s.Cwnd, s.Ssthresh = max(s.Cwnd, s.PriorCwnd), max(s.Ssthresh, s.PriorSsthresh)

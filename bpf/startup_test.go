@@ -305,7 +305,7 @@ func TestAFlowThatIsHeldBackTakesTheFastPathUntilALargerFlightComes(t *testing.T
 			s.rounds(100 * ms)
 		}
 		s.wantPhase("slow_start")
-		if s.Hot.HandlesAcks != acksSome || s.paced() {
+		if rests := name != "hystart"; (s.Hot.HandlesAcks == acksSome) != rests || s.paced() { // Linux's HyStart sees every ACK
 			t.Fatalf("ACKs are handled in mode %d, and pacing is %t", s.Hot.HandlesAcks, s.paced())
 		}
 		before := s.Cwnd
@@ -316,4 +316,21 @@ func TestAFlowThatIsHeldBackTakesTheFastPathUntilALargerFlightComes(t *testing.T
 			t.Errorf("a full round took the window from %d to %d", before, s.Cwnd)
 		}
 	})
+}
+
+func TestAFlowThatRestedAnswersItsFirstLossAsCUBICDoes(t *testing.T) {
+	s := load(t, "hystartpp").open(100 * ms)
+	for range 30 {
+		s.write(40)
+		s.rounds(100 * ms)
+	}
+	s.write(40)
+	before := s.Cwnd
+	s.receive(0, 3, 100*ms)
+	s.loss(1)
+	s.receive(0, 36, 100*ms)
+	s.wantPhase("avoidance")
+	if before < 70 || s.Ssthresh < before*65/100 {
+		t.Errorf("a window of %d landed on %d", before, s.Ssthresh)
+	}
 }

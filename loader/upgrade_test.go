@@ -4,6 +4,7 @@ import (
 	"errors"
 	"maps"
 	"slices"
+	"strings"
 	"testing"
 
 	"ssctl/internal/linux/tcpcc"
@@ -132,7 +133,7 @@ func TestAnUpgradeMovesOnlyUntouchedValuesToNewDefaults(t *testing.T) {
 	f := newFixture(t)
 	f.load(old.code(), "resume_beta=0.9")
 	f.load(today().code())
-	if got := f.status().Loaded[0].Changed; !slices.Equal(got, []string{"resume_beta=0.9"}) || len(f.remarks) != 1 {
+	if got := f.status().Loaded[0].Changed; !slices.Equal(got, []string{"resume_beta=0.9"}) || strings.Contains(strings.Join(f.remarks, " "), "resume_beta") {
 		t.Errorf("got %v and the remarks %q", got, f.remarks)
 	}
 	f.wantRemark("the default of max_jump is now unlimited; to keep what it was, run 'ssctl set " + f.name + " max_jump=700'")

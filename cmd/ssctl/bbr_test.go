@@ -14,16 +14,16 @@ import (
 	"ssctl/maps/summary"
 )
 
-// fillPath sends enough to fill a path before a loss, and returns what the flow then runs.
-func (c *configured) fillPath(name string) string {
-	conn := c.Send(c.Link(150), c.expand(name), 400_000)
+// fillPath has $a send enough to fill a path before a loss, and returns what the flow then runs.
+func (c *configured) fillPath() string {
+	conn := c.Send(c.Link(150), c.expand("$a"), 400_000)
 	defer conn.Close()
 	return kerneltest.Running(conn.Sender)
 }
 
-func (c *configured) wantTotals(name string, handedOver, full, refused uint64) {
+func (c *configured) wantTotals(handedOver, full, refused uint64) {
 	c.t.Helper()
-	s := decodeOutput[[]summary.Summary](c, "", "stats "+name)[0]
+	s := decodeOutput[[]summary.Summary](c, "", "stats $a")[0]
 	if s.Totals["handed_over"] != handedOver || s.Totals["handed_over_full"] != full || s.Failures["handover_refused"] != refused {
 		c.t.Errorf("got %v and %v", s.Totals, s.Failures)
 	}
@@ -45,10 +45,10 @@ func TestStatsShowsHandOversAndWhereItsFiguresEnd(t *testing.T) {
 	}
 	c.wantBBR(loader.BBRSeeded)
 	c.Connect(c.expand("$a"), "127.0.0.1")
-	if got := c.fillPath("$a"); got != "bbr" {
+	if got := c.fillPath(); got != "bbr" {
 		t.Fatalf("the flow runs %s", got)
 	}
-	c.wantTotals("$a", 1, 1, 0)
+	c.wantTotals(1, 1, 0)
 	c.expect("", "stats", "handed over to BBR 1 (50%) on a full path 1 (100%)", ", before BBR", "Verdicts unknown 1 (100%)")
 	if !c.notes("", "stats", "only until BBR takes it") {
 		t.Error("stats does not say what is missing")
@@ -80,10 +80,10 @@ func TestAnotherVersionOfBBRStartsUnseededAndStatusSaysSo(t *testing.T) {
 	wantThere("status", "bbr-unseeded")
 	wantThere("status -o json", `"bbr": "unseeded"`)
 	wantThere("upgrade", "is up to date")
-	if got := c.fillPath("$a"); got != "bbr" {
+	if got := c.fillPath(); got != "bbr" {
 		t.Errorf("the flow runs %s", got)
 	}
-	c.wantTotals("$a", 1, 0, 0)
+	c.wantTotals(1, 0, 0)
 
 	c.expect("", "status", "cannot seed it; run 'ssctl upgrade $a'")
 	c.expect("", "load classic --as $a --dry-run", "Would upgrade $a.")

@@ -72,16 +72,16 @@ func TestBBRAsAModuleThatIsMissingComesLateAndGoes(t *testing.T) {
 		t.Error("set did not load the code again")
 	}
 	c.wantBBR(loader.BBRSeeded)
-	if got := c.fillPath("$a"); got != "bbr" {
+	if got := c.fillPath(); got != "bbr" {
 		t.Errorf("the flow runs %s", got)
 	}
-	c.wantTotals("$a", 1, 1, 0)
+	c.wantTotals(1, 1, 0)
 
 	removeBBR(t)
-	if got := c.fillPath("$a"); got != c.expand("$a") {
+	if got := c.fillPath(); got != c.expand("$a") {
 		t.Errorf("without the module the flow runs %s", got)
 	}
-	c.wantTotals("$a", 1, 1, 1)
+	c.wantTotals(1, 1, 1)
 	c.expect("", "status", "bbr-missing", "run 'modprobe tcp_bbr")
 	if c.wantBBR(loader.BBRMissing); bbrIsLoaded() {
 		t.Error("status has loaded the module")

@@ -130,7 +130,7 @@ func runCases(t *testing.T, cases []string, test func(a *attempt, name string)) 
 	group.Wait()
 }
 
-var everyAlgorithm = flag.Bool("every-algorithm", false, "in the VM too, run each case with the whole catalogue")
+var everyAlgorithm = flag.Bool("every-algorithm", false, "in the VM too, run each case with the whole catalogue, and with more values")
 
 // algorithms returns the catalogue's names. Only the shared layer meets the kernel, so the slow VM makes
 // do with those that ask the most of it.
@@ -146,16 +146,26 @@ func algorithms() (names []string) {
 func keys[V any](cases map[string]V) []string { return slices.Sorted(maps.Keys(cases)) }
 
 // pairs crosses the algorithms with variants, for [split] to take apart.
-func pairs(variants ...string) (cases []string) {
-	for _, name := range algorithms() {
-		for _, variant := range variants {
-			cases = append(cases, name+"/"+variant)
+func pairs(variants ...string) []string { return crossed(algorithms(), variants) }
+
+func split(pair string) (name, variant string) {
+	name, variant, _ = strings.Cut(pair, "/")
+	return name, variant
+}
+
+func crossed(firsts, seconds []string) (cases []string) {
+	for _, first := range firsts {
+		for _, second := range seconds {
+			cases = append(cases, first+"/"+second)
 		}
 	}
 	return cases
 }
 
-func split(pair string) (name, variant string) {
-	name, variant, _ = strings.Cut(pair, "/")
-	return name, variant
+// widely chooses between what every run can afford and what the soak run adds to it.
+func widely[T any](always, inSoak T) T {
+	if *everyAlgorithm {
+		return inSoak
+	}
+	return always
 }

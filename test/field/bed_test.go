@@ -76,7 +76,10 @@ func (b *bed) netstat() map[string]int {
 
 func (b *bed) sysctl(key, value string) { check(b.Sender.Sysctl("net.ipv4."+key, value)) }
 
-func (b *bed) change(edit func(*emulator.Path)) { check(b.Change(edit)) }
+func (b *bed) change(edit func(*emulator.Path)) {
+	check(b.Change(edit))
+	time.Sleep(ms) // or the emulator may read the next packets before it has heard
+}
 
 // route gives the way to the receiver its own metrics.
 func (b *bed) route(route netlink.Route) {

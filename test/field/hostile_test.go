@@ -4,8 +4,6 @@ import (
 	"errors"
 	"io"
 	"net"
-	"net/netip"
-	"syscall"
 	"testing"
 	"time"
 
@@ -113,14 +111,13 @@ func TestAServersFlowIsCountedOnceWithAndWithoutFastOpen(t *testing.T) {
 	each(t, pairs("plain", "fast open"), func(a *attempt, pair string) {
 		name, kind := split(pair)
 		b := a.bed(name, emptyPath())
-		b.sysctl("tcp_congestion_control", b.name)
 		fastOpen := 0
 		if kind == "fast open" {
 			fastOpen = 1
 			b.sysctl("tcp_fastopen", "0x602") // on every listener, and without a cookie
 			check(b.Receiver.Sysctl("net.ipv4.tcp_fastopen", "5"))
 		}
-		f := b.accept(setOption(unix.IPPROTO_TCP, unix.TCP_FASTOPEN_CONNECT, fastOpen))
+		f := b.accept(handshake{prepareClient: setOption(unix.IPPROTO_TCP, unix.TCP_FASTOPEN_CONNECT, fastOpen)})
 		f.send(30 * mss)
 		a.want(b.netstat()["TCPFastOpenPassive"] == fastOpen, "Fast Open was used %d times", b.netstat()["TCPFastOpenPassive"])
 		a.want(f.info().Snd_cwnd >= 20, "the window has only reached %d", f.info().Snd_cwnd)
@@ -160,38 +157,4 @@ func TestALostSYNEndsNoStartUpThatWasChosenDuringTheHandshake(t *testing.T) {
 		b.wantCount("exit.", 0)
 		b.wantCount("live.waiting", 1)
 	})
-}
-
-// accept makes a flow whose sender is the server, and has it read a request.
-func (b *bed) accept(prepareClient func(fd int) error) *flow {
-	address := netip.AddrPortFrom(emulator.ReceiverAddr(false).Prev(), 0)
-	conn := connect(b.attempt, b.Sender, b.Receiver, address, prepareClient)
-	return &flow{b.subject, conn}
-}
-
-// connect returns a connection whose Sender was accepted in server, once it has read one byte.
-func connect(a *attempt, server, client *emulator.Namespace, address netip.AddrPort, prepareClient func(fd int) error) *emulator.Conn {
-	var listener net.Listener
-	var config net.ListenConfig
-	config.SetMultipathTCP(false)
-	check(server.Do(func() (err error) {
-		listener, err = config.Listen(a.Context(), "tcp", address.String())
-		return err
-	}))
-	defer listener.Close()
-	dialer := net.Dialer{Control: func(_, _ string, raw syscall.RawConn) (err error) {
-		check(raw.Control(func(fd uintptr) { err = prepareClient(int(fd)) }))
-		return err
-	}}
-	conn := new(emulator.Conn)
-	check(client.Do(func() (err error) {
-		conn.Receiver, err = dialer.DialTCP(a.Context(), "tcp", netip.AddrPort{}, netip.MustParseAddrPort(listener.Addr().String()))
-		return err
-	}))
-	get(conn.Receiver.Write([]byte{0}))
-	conn.Sender, _ = get(listener.Accept()).(*net.TCPConn)
-	check(conn.Sender.SetLinger(0))
-	a.cleanup(func() { check(conn.Close()) })
-	get(conn.Sender.Read([]byte{0}))
-	return conn
 }

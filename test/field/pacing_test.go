@@ -41,6 +41,23 @@ func (d *departures) within(from, to time.Duration) float64 {
 	return float64(last - first)
 }
 
+// mostWithin counts the largest burst.
+func (d *departures) mostWithin(span time.Duration) (most int) {
+	d.mutex.Lock()
+	defer d.mutex.Unlock()
+	for first, at := range d.times {
+		last, _ := slices.BinarySearch(d.times, at+span)
+		most = max(most, last-first)
+	}
+	return most
+}
+
+func (d *departures) span() time.Duration {
+	d.mutex.Lock()
+	defer d.mutex.Unlock()
+	return d.times[len(d.times)-1] - d.times[0]
+}
+
 func (b *bed) record() *departures {
 	kerneltest.RequireVirtualTime(b)
 	sent := new(departures)
@@ -52,7 +69,7 @@ const longRTT = 200 * ms
 
 func TestAPacedFlowSendsItsFullFactorMoreInEachRTT(t *testing.T) {
 	each(t, append(algorithms(), "hystartpp"), func(a *attempt, name string) {
-		b := a.bed(name+" pacing=on", longPath())
+		b := a.bed(name+" pacing=on", path(longRTT, 4000, 4000)) // glide takes a faster path for a token bucket
 		b.enlargeReceiver()
 		sent, f := b.record(), b.dial()
 		end := time.Now().Add(4 * longRTT)

@@ -21,12 +21,16 @@ func netem(ns *emulator.Namespace, device string, settings netlink.NetemQdiscAtt
 	onDevice(ns, device, func(device netlink.Link) error { return netlink.QdiscReplace(netlink.NewNetem(root(device), settings)) })
 }
 
+func fq(ns *emulator.Namespace, device string) {
+	onDevice(ns, device, func(device netlink.Link) error { return netlink.QdiscReplace(netlink.NewFq(root(device))) })
+}
+
 func TestHyStartPPLeavesBeforeLossBehindFqAndNetem(t *testing.T) {
 	kerneltest.RequireVirtualTime(t)
 	try(t, func(a *attempt) {
 		const bdp = 33
 		s, w := a.subject("hystartpp").listening(), a.wire()
-		onDevice(w.sender, "right", func(device netlink.Link) error { return netlink.QdiscReplace(netlink.NewFq(root(device))) })
+		fq(w.sender, "right")
 		netem(w.router, "right", netlink.NetemQdiscAttrs{Rate64: 1_250_000, Limit: 1000})
 		netem(w.router, "left", netlink.NetemQdiscAttrs{Latency: 40_000, Limit: 1000})
 		f := w.dial(s)

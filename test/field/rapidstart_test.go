@@ -7,8 +7,6 @@ package field_test
 import (
 	"testing"
 
-	"golang.org/x/sys/unix"
-
 	"ssctl/internal/testing/kerneltest"
 )
 
@@ -24,20 +22,13 @@ func TestRapidStartKeepsTriplingWithAStockSendBuffer(t *testing.T) {
 
 func TestRapidStartsRecoveryLandsOnBetaTimesWhatThePathHolds(t *testing.T) {
 	kerneltest.RequireVirtualTime(t)
-	const bdp, caOpen = 60, 0
+	const bdp = 60
 	buffers := map[string]int64{"0.25 BDP": bdp / 4, "1 BDP": bdp, "4 BDP": 4 * bdp}
 	each(t, keys(buffers), func(a *attempt, name string) {
 		path := path(60*ms, bdp, buffers[name])
 		b := a.bed("rapidstart", path)
 		check(b.EnlargeBuffers())
-		var landed *unix.TCPInfo
-		var last unix.TCPInfo
-		b.dial().stream(func(info *unix.TCPInfo) bool {
-			if last = *info; landed == nil && leftSlowStart(info) && info.Ca_state == caOpen {
-				landed = info
-			}
-			return landed != nil && info.Delivered > landed.Delivered+2*landed.Snd_cwnd
-		})
+		landed, last := b.dial().land()
 		b.wantExit("loss")
 		holds := float64(bdp + buffers[name])
 		a.wantNear("the window after the recovery", float64(landed.Snd_cwnd), max(0.7*holds, bdp), 0.15) // never below the BDP

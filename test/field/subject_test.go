@@ -53,11 +53,11 @@ type subject struct {
 	reports []bpf.Report
 }
 
-// subject takes an algorithm and its settings, such as "search drain=on", or "cubic" or "reno".
+// subject takes an algorithm and its settings, such as "search drain=on", or "cubic", "reno" or "bbr".
 func (a *attempt) subject(words string) *subject {
 	fields := strings.Fields(words)
 	s := &subject{attempt: a, name: fields[0], algorithm: fields[0]}
-	if s.name == "cubic" || s.name == "reno" {
+	if s.name == "cubic" || s.name == "reno" || s.name == "bbr" {
 		return s
 	}
 	algorithm := get(bpf.Find(s.algorithm))
@@ -120,12 +120,16 @@ func (s *subject) listening() *subject {
 }
 
 // report waits for the first event of a kind.
-func (s *subject) report(event string) (found bpf.Report) {
-	s.await("an event "+event, func() bool {
+func (s *subject) report(event string) bpf.Report {
+	return s.reportOf("an event "+event, func(r bpf.Report) bool { return r.Event == event })
+}
+
+func (s *subject) reportOf(what string, matches func(bpf.Report) bool) (found bpf.Report) {
+	s.await(what, func() bool {
 		s.mutex.Lock()
 		defer s.mutex.Unlock()
 		for _, found = range s.reports {
-			if found.Event == event {
+			if matches(found) {
 				return true
 			}
 		}

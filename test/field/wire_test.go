@@ -68,7 +68,7 @@ func onDevice(ns *emulator.Namespace, name string, change func(netlink.Link) err
 
 func (w *wire) dial(s *subject) *flow {
 	check(w.sender.Sysctl("net.ipv4.tcp_congestion_control", s.name))
-	return &flow{s, connect(w.attempt, w.sender, w.receiver, netip.MustParseAddrPort("192.0.2.1:0"), func(int) error { return nil })}
+	return &flow{s, connect(w.attempt, w.sender, w.receiver, netip.MustParseAddr("192.0.2.1"), handshake{})}
 }
 
 // timed returns how long a new connection takes to deliver.

@@ -29,6 +29,7 @@
 #define GLIDE_FLAT	   8 /* delivery that grows by less than one part in this has stopped */
 #define GLIDE_LEAST_TRAIN  4 /* fewer segments cannot show a bottleneck */
 #define GLIDE_EMPTY_ROUNDS 2 /* the first round at the ceiling has had no time to build its queue */
+#define GLIDE_STUCK_ROUNDS 2
 #define GLIDE_CROWD_WINDOW 32 /* a flow below this is not what fills a crowd's queue */
 
 /* BBR follows a rise in rate slowly, once it has skipped its start-up. So it gets the flow only after
@@ -47,8 +48,12 @@ struct glide_state {
 	u32 opening_cwnd; /* when this round began */
 	u32 flat_rounds;
 	u32 empty_rounds;
-	u32 probe;	   /* a window to try above the ceiling; 0 for none */
-	u32 least_ceiling; /* at the end of any round */
+	u32 stuck_rounds;
+	u32 jitter_us;	    /* that no train has shown */
+	u32 probe;	    /* a window to try above the ceiling; 0 for none */
+	u32 least_ceiling;  /* at the end of any round */
+	u32 round_began_us; /* after the exit; these two wrap */
+	u32 round_base_bytes;
 };
 
 /* Offloads send a millisecond's worth at once, so a short path needs more than its share. */
@@ -82,8 +87,9 @@ static void glide_on_begin(struct glide_state *state, const struct params *param
 	decision->pace = PACE_NONE;
 	if (!begin->first_flight || !rtt_us)
 		return;
-	/* An operator who has set a large initial window has chosen already. */
-	if (!params->first_window_permille && begin->cwnd < GLIDE_BLIND_WINDOW) {
+	/* An operator who has set a large initial window, or a small one, has chosen already. */
+	if (!params->first_window_permille && begin->cwnd >= STANDARD_WINDOW &&
+	    begin->cwnd < GLIDE_BLIND_WINDOW) {
 		window = glide_earned_window(params, begin);
 		if (window > GLIDE_BLIND_WINDOW)
 			decision->actions |= ACTION_FIRST_WINDOW_EARNED;
@@ -110,6 +116,7 @@ static void glide_judge_round(struct glide_state *state, const struct params *pa
 	bool no_queue = state->round_high_us < rtt_us + headroom_us / 3;
 	bool flat = ack->path.carried < state->carried + state->carried / GLIDE_FLAT;
 	bool capped = ack->cwnd >= state->ceiling;
+	bool stuck = ack->cwnd <= state->opening_cwnd && !queue_stood && !ack->held_back;
 
 	state->carried = ack->path.carried;
 	state->least_ceiling = min(state->least_ceiling ?: UNBOUNDED, state->ceiling);
@@ -121,6 +128,13 @@ static void glide_judge_round(struct glide_state *state, const struct params *pa
 	 */
 	state->empty_rounds = capped && no_queue && !ack->held_back ? state->empty_rounds + 1 : 0;
 	state->probe = state->empty_rounds >= GLIDE_EMPTY_ROUNDS ? 2 * ack->cwnd : 0;
+
+	/* Jitter that begins once the path is busy stretches the trains, and holds the window down. But
+	 * unlike a queue it lets some segments of every round through quickly.
+	 */
+	state->stuck_rounds = stuck ? state->stuck_rounds + 1 : 0;
+	if (state->stuck_rounds >= GLIDE_STUCK_ROUNDS)
+		state->jitter_us = minus(min(state->round_high_us, state->last_high_us), rtt_us);
 
 	/* Jitter can look like a queue, but it does not stop delivery from growing. */
 	state->flat_rounds = queue_stood && flat && !ack->held_back ? state->flat_rounds + 1 : 0;
@@ -146,7 +160,8 @@ static void glide_track_rtt(struct glide_state *state, const struct signal *ack)
 
 static void glide_set_ceiling(struct glide_state *state, const struct signal *ack, u64 headroom_us)
 {
-	u64 bdp = ack->path.bdp, queue_us = headroom_us + ack->path.jitter_us;
+	u64 bdp = ack->path.bdp,
+	    queue_us = headroom_us + max(ack->path.jitter_us, state->jitter_us);
 
 	if (ack->rtt_us > ack->min_rtt_us + queue_us) /* the probe has found the path's end */
 		state->probe = 0;
@@ -167,7 +182,8 @@ static u32 glide_gain(const struct glide_state *state, const struct signal *ack,
 	 * So it doubles beyond its share, and waits while there is a queue.
 	 */
 	if (ack->crowd > 1) {
-		if (ack->cwnd >= GLIDE_CROWD_WINDOW && recent_high_us > rtt_us + 2 * headroom_us)
+		if (ack->cwnd >= GLIDE_CROWD_WINDOW &&
+		    recent_high_us > rtt_us + 2 * headroom_us + state->jitter_us)
 			return 0;
 		if (ack->cwnd >=
 		    min(state->ceiling, state->least_ceiling ?: UNBOUNDED) / ack->crowd)
@@ -214,15 +230,29 @@ static void glide_on_ack(struct glide_state *state, const struct params *params,
 	glide_pace(state, ack, headroom_us, decision);
 }
 
+/* Whether the round that has just ended carried most of a window in an RTT. */
+static bool glide_round_was_busy(struct glide_state *state, const struct signal *ack)
+{
+	u32 took_us = (u32)ack->now_us - state->round_began_us;
+	u32 bytes = (u32)ack->bytes_acked - state->round_base_bytes;
+	bool known = state->round_began_us;
+
+	state->round_began_us = ack->now_us;
+	state->round_base_bytes = ack->bytes_acked;
+	return known && (u64)bytes / ack->mss * ack->min_rtt_us >= (u64)ack->cwnd * took_us * 3 / 4;
+}
+
 /* glide leaves a small queue, and CUBIC only adds to it. If it is gone, the link has sped up or a
- * rival has ended, and CUBIC would take many seconds to find that out.
+ * rival has ended, and CUBIC would take many seconds to find that out. A pause empties the
+ * queue too, and says nothing of the link.
  */
 static void glide_on_round(struct glide_state *state, const struct params *params,
 			   const struct signal *ack, struct decision *decision)
 {
 	u64 empty_us = ack->min_rtt_us + glide_headroom_us(params, ack->min_rtt_us) / 3;
 
-	if (!params->start_again || ack->held_back || !ack->rtt_us || ack->rtt_us > empty_us)
+	if (!params->start_again || !glide_round_was_busy(state, ack) || ack->held_back ||
+	    ack->cwnd < ack->ssthresh || !ack->rtt_us || ack->rtt_us > empty_us)
 		return;
 	*state = (struct glide_state){ .high_rtt_us = state->high_rtt_us,
 				       .empty_rounds = GLIDE_EMPTY_ROUNDS,

@@ -12,6 +12,8 @@
 #define OFFLOAD_BYTES	     (4 * 65536ull)
 #define OFFLOAD_DELAY_MAX_US 1000
 
+#define HYSTART_STATE /* kernel/hystart.h exchanges it with CUBIC's */
+
 struct hystart_state {
 	u64 round_began_us;
 	u32 train_us;	  /* from the round's start to the last ACK of its unbroken train */

@@ -42,6 +42,9 @@ static __noinline bool hand_over_to_bbr(struct sock *sk)
 	u32 arm = hot_of(sk)->arm, rate = bbr_full_mask ? full_path_rate(sk) : 0;
 	char name[16] = "bbr";
 
+	/* A change of congestion control would keep the kernel from undoing a spurious timeout. */
+	if (BPF_CORE_READ_BITFIELD(inet_csk(sk), icsk_ca_state) == CA_LOSS)
+		return false;
 	if (bpf_setsockopt(sk, SOL_TCP, TCP_CONGESTION, name, sizeof(name))) {
 		count(arm, SLOT_FAILURE_HANDOVER_REFUSED);
 		hot_of(sk)->avoidance = AVOIDANCE_CUBIC;

@@ -10,6 +10,7 @@
 #include "socket.h"
 #include "../shared/startup.h"
 #include "bbr.h"
+#include "hystart.h"
 
 /* A hook gets its arguments as an array of words; the first is always the socket. */
 #define HOOK(name) SEC("struct_ops/" #name) int name(u64 *args)
@@ -42,12 +43,6 @@ static inline void commit(struct sock *sk, struct conn *conn, struct flow *flow)
 		commit(sk, &conn, flow);         \
 	} while (0)
 
-/* CUBIC runs its own HyStart until this says that the exit has been found. */
-static inline void silence_hystart(struct sock *sk)
-{
-	cubic_of(sk)->found = 1;
-}
-
 /* A congestion control that is chosen while the SYN is out gets its init at once. What a lost SYN then does to the
  * window and ssthresh is no part of start-up: the kernel sets both afresh when the handshake ends.
  */
@@ -72,8 +67,6 @@ static __noinline void restart(struct sock *sk)
 
 static __noinline void begin(struct sock *sk, u32 acked)
 {
-	if (have_cubic && ALGORITHM.hystart)
-		silence_hystart(sk);
 	RUN(startup_begin, sk, conn.acked = acked, flow = create_flow(sk));
 }
 
@@ -98,13 +91,17 @@ static __always_inline void wake(struct sock *sk, u32 acked)
 	const struct tcp_sock *tp = tcp_sk(sk);
 	u32 queued;
 
-	if (hot_of(sk)->restarted)
+	if (hot_of(sk)->restarted) {
+		give_hystart_round(sk);
 		restart(sk);
+	}
 	if (hot_of(sk)->phase != PHASE_WAITING || connecting(sk))
 		return;
 	queued = (tp->write_seq - tp->snd_una) / tp->mss_cache;
-	if (window_wanted(tp->snd_cwnd, tp->snd_ssthresh, max(queued, tp->packets_out) + acked))
+	if (window_wanted(tp->snd_cwnd, tp->snd_ssthresh, max(queued, tp->packets_out) + acked)) {
 		begin(sk, acked);
+		take_hystart_round(sk);
+	}
 }
 
 HOOK(ssctl_init)
@@ -151,9 +148,10 @@ static inline bool worth_a_look(struct sock *sk, u32 acked)
 {
 	const struct tcp_sock *tp = tcp_sk(sk);
 	const struct hot *hot = hot_of(sk);
+	u32 calm_flight = min(hot->wake_flight, tp->snd_cwnd - 1); /* the window may have shrunk */
 
 	return hot->handles_acks != ACKS_SOME || after(tp->snd_una, hot->look_at) ||
-	       (hot->wake_flight && tp->packets_out + acked > hot->wake_flight);
+	       (hot->wake_flight && tp->packets_out + acked > calm_flight);
 }
 
 /* A connection's first segments, such as a certificate chain, are a small train. */
@@ -215,6 +213,15 @@ HOOK(ssctl_grow)
 	return 0;
 }
 
+/* Linux lets a connection's first ten segments leave at once by itself. Waiting for its timer would be
+ * in vain if the first of them finds fq, which then takes over the pacing.
+ */
+static inline bool burst_is_over(const struct tcp_sock *tp)
+{
+	return tp->packets_out >= tp->snd_cwnd ||
+	       (!tp->bytes_sent && tp->snd_cwnd == STANDARD_WINDOW);
+}
+
 /* The kernel overwrites the pacing rate at the end of every ACK, and in recovery the window too.
  * This hook is the only one between that and the next transmission, so it has the last word.
  */
@@ -226,7 +233,7 @@ static __always_inline void handle_send(struct sock *sk)
 	if (hot->paused && response_wants_window(tp->write_seq - tp->snd_una, tp->mss_cache))
 		end_pause(sk);
 	wake(sk, 0);
-	if (hot->handles_sends == SENDS_BURST && tp->packets_out >= tp->snd_cwnd)
+	if (hot->handles_sends == SENDS_BURST && burst_is_over(tp))
 		end_burst(sk);
 	if (hot->rate) {
 		u64 rate = hot->handles_sends == SENDS_BURST ? BURST_RATE :
@@ -235,7 +242,7 @@ static __always_inline void handle_send(struct sock *sk)
 		sk->sk_pacing_rate = min(rate, sk->sk_max_pacing_rate);
 	} else if (hot->started_pacing) {
 		switch_pacing(sk);
-	} else if (hot->phase == PHASE_AVOIDANCE && !hot->paused) {
+	} else if (!hot->paused && !phase_handles_sends(hot->phase)) {
 		hot->handles_sends = SENDS_NONE;
 	}
 	/* The first retransmission is never held back. */
@@ -280,6 +287,8 @@ HOOK(ssctl_state)
 	const struct hot *hot = hot_of(sk);
 	u8 state = args[1];
 
+	if (state >= CA_CWR)
+		give_hystart_round(sk);
 	if (have_cubic) {
 		cubictcp_state(sk, state);
 		if (!ALGORITHM.hystart || !hot->phase || connecting(sk))
@@ -299,7 +308,7 @@ HOOK(ssctl_undo)
 {
 	struct sock *sk = SOCKET;
 
-	if (hot_of(sk)->undoable)
+	if (hot_of(sk)->undoable || hot_of(sk)->phase == PHASE_RETREAT)
 		RUN(startup_on_undo, sk);
 	return tcp_reno_undo_cwnd(sk);
 }

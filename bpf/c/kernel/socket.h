@@ -92,7 +92,7 @@ static __noinline void read_conn(struct sock *sk, struct conn *conn)
 	conn->lost = tp->lost;
 	conn->ca_state = BPF_CORE_READ_BITFIELD(inet_csk(sk), icsk_ca_state);
 	conn->paced_by_others =
-		(sk->sk_pacing_status != SK_PACING_NONE) & !hot_of(sk)->started_pacing;
+		sk->sk_pacing_status > hot_of(sk)->started_pacing; /* fq's status is above ours */
 	conn->window_limited = BPF_CORE_READ_BITFIELD(tp, is_cwnd_limited) |
 			       (tp->snd_cwnd < 2 * tp->max_packets_out);
 	conn->cwnd = tp->snd_cwnd;

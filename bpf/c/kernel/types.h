@@ -138,7 +138,13 @@ struct ack_sample {
 struct bictcp {
 	u32 last_max_cwnd;
 	u32 epoch_start;
+	u32 delay_min;
+	u8 sample_cnt;
 	u8 found;
+	u32 round_start;
+	u32 end_seq;
+	u32 last_ack;
+	u32 curr_rtt;
 };
 
 #pragma clang attribute pop

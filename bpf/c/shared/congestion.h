@@ -17,6 +17,14 @@ static enum reason congestion_reason(const struct conn *conn, const struct flow 
 	return REASON_LOSS;
 }
 
+/* Neither of those says that the flight at hand overshot the path. Linux even reports a repaired tail
+ * only with the first ACK of the next response.
+ */
+static inline bool flight_overshot(const struct conn *conn, const struct flow *flow)
+{
+	return conn->ca_state != CA_CWR || congestion_reason(conn, flow) == REASON_ECN;
+}
+
 static void on_congestion(struct conn *conn, struct flow *flow)
 {
 	struct decision decision = { .phase = PHASE_AVOIDANCE };
@@ -29,6 +37,7 @@ static void on_congestion(struct conn *conn, struct flow *flow)
 		set_phase(conn, NULL, PHASE_AVOIDANCE);
 		return;
 	}
+	flow->last_delivered = conn->delivered; /* ACKs may have taken the fast path */
 	read_signal(conn, flow);
 	watch_on_congestion(conn, flow);
 	if (exits && began)
@@ -37,16 +46,18 @@ static void on_congestion(struct conn *conn, struct flow *flow)
 	if (conn->ca_state == CA_LOSS) {
 		if (conn->hot.phase == PHASE_RECOVERY)
 			recovery_on_timeout(&flow->recovery, &decision);
+		else if (conn->hot.phase == PHASE_RETREAT)
+			decision.ssthresh = max(conn->ssthresh, retreat_landing(&flow->recovery));
 	} else if (resume_on_probation(flow)) {
 		retreat_begin(conn, flow, &flow->signal, &decision);
 		flow->recovery.first_ssthresh =
 			(u64)conn->cwnd * flow->params.resume_beta_permille / PERMILLE;
 		decision.actions |= ACTION_RESUME_RETREAT;
-	} else if (flow->pause.on_probation) {
+	} else if (flow->pause.on_probation && flight_overshot(conn, flow)) {
 		retreat_begin(conn, flow, &flow->signal, &decision);
 		decision.actions |= ACTION_KEPT_WINDOW_RETREAT;
 	} else if (exits && began && flow->params.recovery == RECOVERY_DELIVERED &&
-		   conn->hot.avoidance != AVOIDANCE_BBR) {
+		   conn->hot.avoidance != AVOIDANCE_BBR && flight_overshot(conn, flow)) {
 		recovery_begin(&flow->recovery, &flow->signal, &decision);
 	}
 	resume_finish(flow, true);

@@ -36,6 +36,17 @@ static void schedule_avoidance(struct conn *conn, const struct flow *flow)
 		hot->handles_acks = ACKS_ALL;
 }
 
+static inline bool phase_handles_sends(u32 phase)
+{
+	return phase == PHASE_WAITING || phase == PHASE_RECOVERY || phase == PHASE_RETREAT;
+}
+
+/* An application that writes in pieces may not have sent all of a kept window when the first ACK comes. */
+static inline bool pacing_kept_window(const struct flow *flow, u32 phase)
+{
+	return phase == PHASE_AVOIDANCE && flow && flow->pause.flight_out;
+}
+
 /* Sets the phase, and with it what the fast paths do. flow may be NULL here and below. */
 __noinline int set_phase(struct conn *conn, struct flow *flow, u32 phase)
 {
@@ -66,11 +77,10 @@ __noinline int set_phase(struct conn *conn, struct flow *flow, u32 phase)
 		hot->steer = STEER_AVOIDANCE;
 	}
 	if (phase == PHASE_WAITING || hot->paused ||
-	    (!in_slow_start(phase) && phase != PHASE_RETREAT))
+	    (!in_slow_start(phase) && phase != PHASE_RETREAT && !pacing_kept_window(flow, phase)))
 		hot->rate = 0;
 	hot->handles_sends = hot->rate || hot->started_pacing || hot->restarted || hot->paused ||
-			     phase == PHASE_WAITING || phase == PHASE_RECOVERY ||
-			     phase == PHASE_RETREAT;
+			     phase_handles_sends(phase);
 	return 0;
 }
 
@@ -168,7 +178,8 @@ __noinline int apply(struct conn *conn, struct flow *flow, struct decision *deci
 	flow->expected_cwnd = conn->cwnd + conn->hot.grow;
 	flow->phase = decision->phase;
 
-	apply_pacing(conn, flow, decision);
+	if (!pacing_kept_window(flow, flow->phase))
+		apply_pacing(conn, flow, decision);
 	starting = in_slow_start(flow->phase);
 	set_phase(conn, flow,
 		  starting && resume_on_probation(flow) ? flow->resume.phase : flow->phase);

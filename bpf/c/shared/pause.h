@@ -41,25 +41,36 @@ static inline bool response_wants_window(u32 bytes, u32 mss)
 	return bytes > STANDARD_WINDOW * mss;
 }
 
-static u32 faded_window(const struct flow *flow, u64 pause_us)
+/* Small responses may have grown the window since the pause began. */
+static u32 faded_window(const struct conn *conn, const struct flow *flow, u64 pause_us)
 {
 	u64 lifetime_us = flow->params.keep_lifetime_us;
-	u32 least = min(flow->initial_cwnd, flow->pause.window);
+	u32 kept = max(flow->pause.window, conn->cwnd), least = min(flow->initial_cwnd, kept);
 
-	return flow->pause.window -
-	       (flow->pause.window - least) * min(pause_us, lifetime_us) / max(lifetime_us, 1);
+	return kept - (kept - least) * min(pause_us, lifetime_us) / max(lifetime_us, 1);
 }
 
-/* A little above the path's rate, so that the response comes back as a train. */
+/* As in Linux's own restart, slow start may win back most of a window that is given up. */
+static inline void restart_at(struct conn *conn, u32 window)
+{
+	if (window < conn->cwnd)
+		conn->ssthresh = max(conn->ssthresh, conn->cwnd / 2 + conn->cwnd / 4);
+	conn->cwnd = window;
+}
+
+/* A little above the path's rate, so that the response comes back as a train. A window far below the
+ * path has made only short trains, which understate the rate by up to a third.
+ */
 static u64 kept_rate(const struct conn *conn, const struct flow *flow)
 {
 	const struct signal *last = &flow->signal;
-	u64 rtt_us = conn->min_rtt_us, needed_us = conn->cwnd * rtt_us / max(last->path.bdp, 1);
-	u64 time_us = min(needed_us - needed_us / 10, rtt_us);
+	u32 bdp = only_first_window(&flow->trains) ? last->path.highest : last->path.bdp;
+	u64 rtt_us = conn->min_rtt_us, needed_us = conn->cwnd * rtt_us / max(bdp, 1);
+	u64 time_us = min(needed_us - clamp(rtt_us / 6, needed_us / 10, needed_us / 3), rtt_us);
 
 	if (no_bottleneck_seen(last) && (last->prefix_lost || lost_heavily(conn))) /* a policer */
 		time_us = rtt_us;
-	else if (last->path.bdp == UNBOUNDED)
+	else if (bdp == UNBOUNDED)
 		time_us = rtt_us / PAUSE_LEAST_SPREAD;
 	return rate_of(conn->cwnd, conn->mss, time_us);
 }
@@ -89,10 +100,10 @@ __noinline int pause_end(struct conn *conn, struct flow *flow)
 	if (!flow || conn->ca_state >= CA_CWR)
 		return 0;
 	pause_us = minus(conn->now_us, flow->pause.began_us);
-	window = min(faded_window(flow, pause_us), conn->cwnd_clamp);
+	window = min(faded_window(conn, flow, pause_us), conn->cwnd_clamp);
 	if (pause_us >= flow->params.keep_lifetime_us) {
 		count_actions(hot->arm, ACTION_KEPT_WINDOW_EXPIRED);
-		conn->cwnd = window;
+		restart_at(conn, window);
 		hot->restarted = true;
 		return 0;
 	}
@@ -104,7 +115,7 @@ __noinline int pause_end(struct conn *conn, struct flow *flow)
 		resume_finish(flow, false);
 	/* Otherwise Linux would have used the same window, and only the pacing is ours. */
 	if (window > conn->cwnd || pause_us > LONG_PAUSE_US + conn->min_rtt_us) {
-		conn->cwnd = window;
+		restart_at(conn, window);
 		flow->pipe_base = conn->delivered;
 		flow->pause.on_probation = window > flow->initial_cwnd;
 		if (flow->pause.on_probation)

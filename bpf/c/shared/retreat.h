@@ -26,6 +26,18 @@ static void retreat_begin(const struct conn *conn, struct flow *flow,
 	decision->phase = PHASE_RETREAT;
 }
 
+static inline u32 retreat_held(const struct recovery *recovery)
+{
+	return min(recovery->delivered, recovery->first_cwnd);
+}
+
+static inline u32 retreat_landing(const struct recovery *recovery)
+{
+	u64 scaled = (u64)retreat_held(recovery) * recovery->first_ssthresh;
+
+	return max((scaled + recovery->first_cwnd / 2) / max(recovery->first_cwnd, 1), 2);
+}
+
 /* The window stays at half of the pipe until the flight is accounted for, and then becomes beta times
  * what got through. Most of the flight may be lost, and Linux would resend that in a slow start
  * from one segment. So we hold the window, paced, until the recovery is over or meets new loss.
@@ -35,17 +47,13 @@ static void retreat_on_ack(const struct conn *conn, struct flow *flow, const str
 {
 	struct recovery *recovery = &flow->recovery;
 	bool lost_again = !recovery->unresolved && ack->lost;
-	u64 held;
 
 	recovery->delivered += resolve_flight(&recovery->unresolved, ack);
 	if (recovery->unresolved && conn->ca_state >= CA_CWR)
 		return;
-	held = min(recovery->delivered, recovery->first_cwnd);
-	decision->ssthresh = max((held * recovery->first_ssthresh + recovery->first_cwnd / 2) /
-					 max(recovery->first_cwnd, 1),
-				 2);
+	decision->ssthresh = retreat_landing(recovery);
 	decision->cwnd = min(conn->cwnd, decision->ssthresh);
-	decision->plateau = held;
+	decision->plateau = retreat_held(recovery);
 	if (lost_again || conn->ca_state < CA_CWR) {
 		decision->phase = PHASE_AVOIDANCE;
 	} else {

@@ -70,6 +70,9 @@ static void rest_if_steady(struct conn *conn, struct flow *flow)
 {
 	u32 peak = flow->peak_flight;
 
+	/* Linux's HyStart never looks away, and would count other rounds than ours. */
+	if (ALGORITHM.hystart)
+		return;
 	if (flow->steady_rounds < STEADY_ROUNDS || !in_slow_start(flow->phase) ||
 	    resume_on_probation(flow) || flow->pause.flight_out || !flow->signal.held_back)
 		return;

@@ -209,6 +209,7 @@ __noinline int startup_on_ack(struct conn *conn, struct flow *flow)
 
 static void return_to_slow_start(struct conn *conn, struct flow *flow)
 {
+	conn->hot.paused = false;
 	count_return(conn, flow);
 	set_phase(conn, flow, PHASE_WAITING);
 }
@@ -216,7 +217,13 @@ static void return_to_slow_start(struct conn *conn, struct flow *flow)
 /* The kernel is about to put back the window and ssthresh from before a spurious reduction. */
 __noinline int startup_on_undo(struct conn *conn, struct flow *flow)
 {
-	if (!conn || !conn->hot.undoable)
+	if (!conn)
+		return 0;
+	if (flow && conn->hot.phase == PHASE_RETREAT) {
+		flow->phase = PHASE_AVOIDANCE;
+		set_phase(conn, flow, PHASE_AVOIDANCE);
+	}
+	if (!conn->hot.undoable)
 		return 0;
 	if (flow)
 		flow->watch.path_full = false;
@@ -239,7 +246,6 @@ __noinline int startup_on_restart(struct conn *conn, struct flow *flow)
 		return set_phase(conn, flow, PHASE_WAITING);
 	}
 	if (conn->hot.after_idle && conn->cwnd < conn->ssthresh && conn->ca_state < CA_CWR) {
-		conn->hot.paused = false;
 		return_to_slow_start(conn, flow);
 	} else {
 		set_phase(conn, flow, PHASE_AVOIDANCE);

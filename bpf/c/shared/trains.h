@@ -87,11 +87,17 @@ static inline u32 trains_bdp(const struct trains *trains, u64 segments, u32 min_
 	return clamp(segments * min_rtt_us / span_us, max(trains->carried, 1), UNBOUNDED);
 }
 
+/* The end of a first window is paced blindly, so its train may show little more than that pace. */
+static inline bool only_first_window(const struct trains *trains)
+{
+	return trains->newer.segments + trains->older.segments < 2 * STANDARD_WINDOW;
+}
+
 /* The newer train counts twice as much as the older. */
 __noinline int trains_estimate(const struct trains *trains, u32 min_rtt_us, struct estimate *path)
 {
 	u64 queued_us = max(min_rtt_us / TRAIN_QUEUED, TRAIN_QUEUED_LEAST_US);
-	u64 segments, span_us, least_span_us;
+	u64 segments, span_us, least_span_us, by_rise_us;
 	const struct train *newer, *older;
 
 	if (!trains || !path)
@@ -107,9 +113,10 @@ __noinline int trains_estimate(const struct trains *trains, u32 min_rtt_us, stru
 	/* Trains that built no queue show the sender's pace, and not the path's. Sent at three times
 	 * the path's rate, a train would have raised the RTT by two thirds of its length.
 	 */
+	by_rise_us = (2ull * newer->rise_us + older->rise_us) * 3 / 2;
+	if (only_first_window(trains))
+		least_span_us = min(least_span_us, by_rise_us);
 	if (max(newer->rise_us, older->rise_us) < queued_us) {
-		u64 by_rise_us = (2ull * newer->rise_us + older->rise_us) * 3 / 2;
-
 		least_span_us = min(least_span_us, by_rise_us);
 		/* Once the path has shown a queue, a long train was paced near its rate on purpose. */
 		if (trains->peak_rise_us < queued_us || older->span_us < min_rtt_us / 2)
