@@ -6,11 +6,12 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"runtime"
 	"slices"
 
 	"github.com/prometheus/procfs"
 	"golang.org/x/sys/unix"
+
+	"ssctl/internal/linux/namespaces"
 )
 
 // Open opens a cgroup's directory. Where that holds version 1, it takes version 2 from below it.
@@ -71,15 +72,12 @@ func mountsOf(pid int) (dirs []string) {
 // openOwn opens the caller's cgroup through a mount that is attached nowhere. It does so from a new
 // cgroup namespace, since a mount from the first one would reset the host's mount options.
 func openOwn() (cgroup *os.File, err error) {
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
-		runtime.LockOSThread() // The thread ends with the goroutine, and its namespace with it.
+	err = namespaces.OnThrowawayThread(func() (err error) {
 		if err = unix.Unshare(unix.CLONE_NEWCGROUP); err == nil {
 			cgroup, err = mountDetached()
 		}
-	}()
-	<-done
+		return err
+	})
 	return cgroup, err
 }
 

@@ -89,6 +89,22 @@ func Visit(enter, fn func() error) (err error) {
 	return fn()
 }
 
+// OnThrowawayThread calls fn on a thread that then ends, and takes along the namespaces that fn has entered.
+func OnThrowawayThread(fn func() error) error {
+	result := make(chan error)
+	go func() {
+		runtime.LockOSThread()
+		if unix.Gettid() != os.Getpid() {
+			result <- fn()
+			return
+		}
+		// Go never ends the main thread. While it is locked here, the next try gets another.
+		defer runtime.UnlockOSThread()
+		result <- OnThrowawayThread(fn)
+	}()
+	return <-result
+}
+
 func (ns Namespace) open() (*os.File, error) {
 	err := os.ErrNotExist
 	for _, path := range ns.paths {
