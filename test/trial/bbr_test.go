@@ -2,10 +2,7 @@ package trial
 
 import (
 	"io"
-	"net"
 	"testing"
-
-	"golang.org/x/sys/unix"
 
 	"ssctl/internal/testing/must"
 )
@@ -27,10 +24,8 @@ func TestATrialGoesOnTimingAFlowThatBBRHasTaken(t *testing.T) {
 	if got := total(arm.Timings); running(near) != "bbr" || got.Count < 2 || got.Bytes != 2*size || arm.Timings.Unfinished != 0 || arm.Counts["total.handed_over"] != 1 {
 		t.Errorf("%s has %+v, and %d hand-overs", running(near), got, arm.Counts["total.handed_over"])
 	}
-	withFD(near.(*net.TCPConn), func(fd int) {
-		resent := must.Get(unix.GetsockoptTCPInfo(fd, unix.IPPROTO_TCP, unix.TCP_INFO)).Bytes_retrans
-		if timed, counted := total(arm.Timings).ResentBytes, arm.Counts["total.retransmitted_bytes"]; timed != resent || counted >= resent {
-			t.Errorf("of %d bytes resent, the trial has %d and the algorithm %d", resent, timed, counted)
-		}
-	})
+	timed, counted, resent := total(arm.Timings).ResentBytes, arm.Counts["total.retransmitted_bytes"], info(near).Bytes_retrans
+	if timed != resent || counted >= resent {
+		t.Errorf("of %d bytes resent, the trial has %d and the algorithm %d", resent, timed, counted)
+	}
 }

@@ -2,7 +2,6 @@ package trial
 
 import (
 	"cmp"
-	"io"
 	"os"
 	"slices"
 	"testing"
@@ -56,23 +55,6 @@ func TestEveryResponseIsCountedWhicheverCongestionControlSendsIt(t *testing.T) {
 			}
 			return byClass == [3]int64{0, 0, 1} && bySize == 2 && connectionsIn(cells.ByConnection[0][:]) == 0
 		})
-	}
-}
-
-func TestAResponseAndItsResentBytesAreFollowedThroughAHandOverToBBR(t *testing.T) {
-	const size = 400_000
-	path := clean
-	path.Drop = []int{30, 31}
-	s := newSite(t, path)
-	s.setRules(only(s.Load("hystart", "avoidance=bbr")))
-	near, far := s.pair(s.listen())
-	go func() { _, _ = near.Write(make([]byte, size)) }()
-	must.Get(io.CopyN(io.Discard, far, size))
-	must.OK(t, far.Close())
-
-	got, resent := total(s.await(size)), info(near).Bytes_retrans
-	if got.Bytes != size || got.ResentBytes != resent || resent == 0 || running(near) != "bbr" {
-		t.Errorf("got %d bytes and %d resent, where %s resent %d", got.Bytes, got.ResentBytes, running(near), resent)
 	}
 }
 
