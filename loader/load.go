@@ -187,10 +187,11 @@ func (s *Session) loadAgain(f store.Folder, rec *store.Record, c code.Code, opti
 	if outcome.Action = action; err != nil {
 		return Outcome{}, err
 	}
-	if options.Values == nil { // Otherwise nothing was carried over.
+	if options.Values == nil && len(remarks) > 0 { // With values, nothing was carried over.
 		for _, remark := range remarks {
 			s.host.notef("%s: %s", f.Name, remark)
 		}
+		s.noteTrialsOf(f.Name)
 	}
 	changed, err := s.adjust(f, values, options.Owner)
 	s.noteBBR(f.Name)
@@ -198,6 +199,15 @@ func (s *Session) loadAgain(f store.Folder, rec *store.Record, c code.Code, opti
 		outcome.Action = Changed
 	}
 	return outcome, err
+}
+
+// SetOwner passes a loaded congestion control to another owner, and leaves its code as it is.
+func (s *Session) SetOwner(name string, owner Owner) error {
+	f, _, err := s.store.Find(name)
+	if err == nil {
+		_, err = s.adjust(f, nil, owner)
+	}
+	return err
 }
 
 // adjust gives a loaded congestion control these values and this owner, unless they are empty.

@@ -125,6 +125,40 @@ func (s *Session) Reinstate(policyName, cc string) (found bool, err error) {
 	return found, err
 }
 
+// ForgetWithdrawals ends the withdrawals from rules of this name, except those that a loaded policy upholds.
+func (s *Session) ForgetWithdrawals(rule string) error {
+	recorded, err := s.host.ledger().Read()
+	if err != nil {
+		return err
+	}
+	kept := slices.DeleteFunc(slices.Clone(recorded), func(w policy.Withdrawn) bool {
+		rules, err := s.boundRules(w.Policy)
+		upheld := slices.ContainsFunc(policy.WithdrawnIn(w.Policy, rules), func(held policy.Withdrawn) bool { return held.CC == w.CC })
+		if w.Rule != rule || upheld || err != nil && !errors.Is(err, ErrNotLoaded) {
+			return false
+		}
+		s.host.notef("%s is no longer withdrawn from rule %s.", w.CC, rule)
+		return true
+	})
+	if len(kept) == len(recorded) {
+		return nil
+	}
+	return s.host.ledger().Write(kept)
+}
+
+// noteTrialsOf warns the trials in which a congestion control is an arm that its parameters have changed.
+func (s *Session) noteTrialsOf(name string) {
+	policies, _ := s.host.Policies() // The status tells of one that cannot be read.
+	for _, p := range policies {
+		for _, rule := range p.Rules {
+			if rule.Split() && slices.ContainsFunc(rule.Targets, func(t bpf.Target) bool { return t.Name == name }) {
+				s.host.notef("%s is an arm of the trial in rule %s of %s, whose counts may now mix its old and new behaviour; change the trial's shares to count from zero.",
+					name, rule.Label, p.Name)
+			}
+		}
+	}
+}
+
 func (s *Session) restartWith(name string, rules []bpf.BoundRule, cc string) error {
 	s.unusedArms = true
 	if err := policy.Readmit(s.store, rules, cc); err != nil {

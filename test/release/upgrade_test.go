@@ -164,7 +164,18 @@ func TestStateThatTheReleasePinnedUpgradesWhole(t *testing.T) {
 			t.Fatalf("the release shows %s as %s, want %s; all is %v", place, before[place], want, before)
 		}
 	}
-	t.Log(s.ssctl(s.applied, today, "upgrade"))
+	var said string
+	s.applied.Do(t, func() {
+		said = strings.ReplaceAll(run(t, "/", "sh", "-c", `"$0" --bpffs "$1" upgrade 2>&1`, today, s.BPFFS), s.name, "CC")
+	})
+	for pattern, want := range map[string]bool{
+		`CC_c: the default of first_window`: true, `CC_c: .*learn=on start_again=on resume_beta=0.5 recovery=delivered keep_window=on`: true,
+		`CC_a is an arm of the trial in rule web of CC`: true, `CC_c is an arm`: false,
+	} {
+		if regexp.MustCompile(pattern).MatchString(said) != want {
+			t.Errorf("want %t for %q in\n%s", want, pattern, said)
+		}
+	}
 	after := s.facts(today)
 	// What was never set follows its default.
 	for place, want := range map[string]string{"first_window": `"auto"`, "keep_window": `"on"`, "learn": `"on"`, "recovery": `"delivered"`} {

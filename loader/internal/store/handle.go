@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io/fs"
 	"slices"
+	"strings"
 
 	"github.com/cilium/ebpf"
 
@@ -232,7 +233,7 @@ func (h *Handle) SetValues(values bpf.Values) error {
 
 // CarryValues carries the loaded parameters over to another build, by key and as users write
 // them, since a word's number or a unit may have changed. One at its default follows that
-// default. The remarks tell of each value that changes.
+// default. The remarks tell of each value that changes, and of new parameters.
 func (h *Handle) CarryValues(c code.Code) (values bpf.Values, remarks []string) {
 	if c.Algorithm == nil || h.Record.Algorithm != c.Name {
 		return nil, nil
@@ -264,6 +265,15 @@ func (h *Handle) CarryValues(c code.Code) (values bpf.Values, remarks []string) 
 	}
 	if err := c.Algorithm.Check(values); err != nil {
 		return nil, []string{fmt.Sprintf("the parameters are back at their defaults: %v", err)}
+	}
+	var added []string
+	for _, now := range c.Algorithm.Parameters {
+		if _, err := definitions.Parameter(now.Key); err != nil {
+			added = append(added, now.Key+"="+now.Format(now.Default))
+		}
+	}
+	if len(added) > 0 {
+		remarks = append(remarks, fmt.Sprintf("new parameters start at their defaults: %s; 'ssctl get %s' explains them", strings.Join(added, " "), h.Folder.Name))
 	}
 	return values, remarks
 }
