@@ -1,6 +1,10 @@
 package bpf
 
-import "ssctl/bpf/internal/rules"
+import (
+	"slices"
+
+	"ssctl/bpf/internal/rules"
+)
 
 // The limits of a policy.
 const (
@@ -42,6 +46,9 @@ const (
 
 // DefaultGuard returns the margins that apply where none are given.
 func DefaultGuard() Guard { return Guard{Time: 0.1, Loss: 0.01} }
+
+// StockNames returns the kernel's congestion controls that hosts usually run.
+func StockNames() []string { return slices.Clone(rules.StockNames) }
 
 // CheckRules reports whether a policy can hold these rules.
 func CheckRules(list []Rule) error { return rules.CheckRules(list) }

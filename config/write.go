@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"ssctl/bpf"
+	"ssctl/internal/text/units"
 )
 
 // yaml writes the file of a [Trial], and so only the keys that one can have.
@@ -80,7 +81,7 @@ func formatMatch(m bpf.Match) string {
 }
 
 func formatGuard(g bpf.Guard) string {
-	return fmt.Sprintf("{time: %.6g%%, loss: %.6g%%}", 100*g.Time, 100*g.Loss)
+	return fmt.Sprintf("{time: %s, loss: %s}", units.Share(g.Time), units.Share(g.Loss))
 }
 
 func texts[T fmt.Stringer](items []T) (all []string) {

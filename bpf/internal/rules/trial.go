@@ -27,14 +27,14 @@ type Withdrawal struct {
 	Reason string `json:"reason"`
 }
 
-// stockNames are what hosts run without ssctl.
-var stockNames = []string{"cubic", "bbr", "reno", "dctcp"}
+// StockNames are what hosts run without ssctl.
+var StockNames = []string{"bbr", "cubic", "dctcp", "reno"}
 
 func (r Rule) indexOf(name string) int {
 	return slices.IndexFunc(r.Targets, func(t Target) bool { return t.Name == name })
 }
 
-func isStock(t Target) bool { return slices.Contains(stockNames, t.Name) }
+func isStock(t Target) bool { return slices.Contains(StockNames, t.Name) }
 
 // compareAsBaseline is positive if a has the better claim to be the baseline.
 func (r Rule) compareAsBaseline(a, b Target) int {

@@ -37,3 +37,6 @@ func Size(bytes int64) string { return scaled(float64(bytes), "B", "kB", "MB", "
 
 // Percent writes a share of 1 in whole percent.
 func Percent(share float64) string { return fmt.Sprintf("%.0f %%", share*100) }
+
+// Share writes a share of 1 as [ParseShare] reads it.
+func Share(share float64) string { return fmt.Sprintf("%.6g%%", 100*share) }
