@@ -45,11 +45,11 @@ func breach(c Comparison, baseline string, guard bpf.Guard) *bpf.Withdrawal {
 	}
 	for _, g := range Groups() {
 		if d := c.Response(g.Time).Difference; d != nil && d.Low > guard.Time {
-			return because(OverallTime, "it was %s than %s (%s to %s %%) for %s, and the margin is %s %%",
+			return because(OverallTime, "it was %s than %s (%s to %s%%) for %s, and the margin is %s%%",
 				fasterOrSlower(d.Estimate), baseline, percent(d.Low), percent(d.High), g.Title, percent(guard.Time))
 		}
 		if d := c.Response(g.Loss).Difference; d != nil && d.Low > guard.Loss {
-			return because(OverallLoss, "it resent %s %% of its bytes more than %s (%s to %s %%) for %s, and the margin is %s %%",
+			return because(OverallLoss, "it resent %s%% of its bytes more than %s (%s to %s%%) for %s, and the margin is %s%%",
 				percent(d.Estimate), baseline, percent(d.Low), percent(d.High), g.Title, percent(guard.Loss))
 		}
 	}

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"ssctl/bpf"
 	"ssctl/internal/testing/must"
 )
 
@@ -49,6 +50,15 @@ func TestHostsWithDifferentSharesDoNotMakeADifference(t *testing.T) {
 	c := must.Get(merge(encode(slow.run(20_000)), encode(fast.run(20_000))))[0].Comparisons[0]
 	if hasFinding(c, Better, Worse) || c.Response(OverallTime).Finding != NoDifference {
 		t.Error(c.Headline)
+	}
+}
+
+func TestAnArmThatOneHostHasWithdrawnIsNotRecommended(t *testing.T) {
+	one, other := simulate(1, webVisit, 0.5, scaled(0.7, 1), alike), simulate(2, webVisit, 0.5, scaled(0.7, 1), alike)
+	one.rule.Arms[0].Withdrawal = &bpf.Withdrawal{Cause: "time", Reason: "it was slow"}
+	c := must.Get(merge(encode(one.run(1000)), encode(other.run(5000))))[0].Comparisons[0]
+	if !strings.Contains(c.Headline, "faster") || !strings.Contains(c.Headline, "withdrawn") || !strings.HasPrefix(c.NextStep, "find out why") {
+		t.Errorf("got %q and %q", c.Headline, c.NextStep)
 	}
 }
 

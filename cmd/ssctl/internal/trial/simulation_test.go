@@ -57,7 +57,7 @@ func TestAFasterArmThatCutsResponsesDifferentlyIsNotMisjudged(t *testing.T) {
 
 	s := start(0)
 	r := s.run(200_000)
-	if c := r.Comparisons[0]; !strings.HasPrefix(c.Headline, "new is 30 % faster than old") || misjudges(c) || len(s.breaches()) > 0 {
+	if c := r.Comparisons[0]; !strings.HasPrefix(c.Headline, "new is 30% faster than old") || misjudges(c) || len(s.breaches()) > 0 {
 		t.Errorf("%s; %s", c.Headline, c.Summary)
 	}
 	if !strings.Contains(strings.Join(r.Notes, ""), "cuts its bytes into responses differently") {
@@ -99,11 +99,11 @@ func TestTheHeadlineSaysWhatWasFoundAndWhatToDo(t *testing.T) {
 		headline, next string
 		withdrawn      string
 	}{
-		{scaled(0.86, 0.4), `^new is 1[345] % faster than old \(1\d to 1\d %\) and resends [56]\d % less$`, "raise its share", ""},
-		{scaled(1.05, 1), `^new is [456][.\d]* % slower than old \(.*\)$`, "end the trial", ""},
-		{scaled(1.3, 1), `^new is [23]\d % slower than old`, "end the trial", "time"},
-		{scaled(0.8, 30), `faster than old \(.*\) but resends [.\d]+ % of its bytes against 0\.\d+ %$`, "decide which matters more", "loss"},
-		{alike, `^new shows no difference in time from old \(between [.\d]+ % faster and [.\d]+ % slower\)$`, "little to gain", ""},
+		{scaled(0.86, 0.4), `^new is 1[345]% faster than old \(1\d to 1\d%\) and resends [56]\d% less$`, "raise its share", ""},
+		{scaled(1.05, 1), `^new is [456][.\d]*% slower than old \(.*\)$`, "end the trial", ""},
+		{scaled(1.3, 1), `^new is [23]\d% slower than old`, "end the trial", "time"},
+		{scaled(0.8, 30), `faster than old \(.*\) but resends [.\d]+% of its bytes against 0\.\d+%$`, "decide which matters more", "loss"},
+		{alike, `^new shows no difference in time from old \(between [.\d]+% faster and [.\d]+% slower\)$`, "little to gain", ""},
 		{slowFarAway, `faster than old \(.*\), but it is worse in time for RTTs of 300 ms or more$`, "keep that traffic out", "time"},
 	} {
 		s := simulate(1, webVisit, 0.2, c.tried, alike)
@@ -118,6 +118,15 @@ func TestTheHeadlineSaysWhatWasFoundAndWhatToDo(t *testing.T) {
 		if cause != c.withdrawn {
 			t.Errorf("%s: the guard found %+v", got.Headline, s.breaches())
 		}
+	}
+}
+
+func TestAFasterArmThatFinishesFewerResponsesIsNotRecommended(t *testing.T) {
+	s := simulate(1, webVisit, 0.5, scaled(0.7, 1), alike)
+	s.rule.Arms[0].Timings.Unfinished, s.rule.Arms[1].Timings.Unfinished = 1000, 100
+	c := s.run(10_000).Comparisons[0]
+	if !strings.Contains(c.Headline, "faster") || !strings.Contains(c.Headline, "end within a response") || !strings.HasPrefix(c.NextStep, "find out why") {
+		t.Errorf("got %q and %q", c.Headline, c.NextStep)
 	}
 }
 
