@@ -26,7 +26,9 @@ type loaded struct {
 	// values is nil for a policy, and both are nil if they cannot be read.
 	values bpf.Values
 	rules  []loader.PolicyRule
-	broken bool
+	// settings are the values with the definitions of the loaded build.
+	settings []loader.Setting
+	broken   bool
 }
 
 func (f *File) observe(host loader.Host) (*state, error) {
@@ -63,11 +65,28 @@ func observeName(host loader.Host, name string) (loaded, error) {
 		policy, unreadable = host.Policy(name)
 		l.rules = policy.Rules
 	} else {
-		l.values, unreadable = r.Values()
+		if l.values, unreadable = r.Values(); unreadable == nil {
+			_, l.settings, unreadable = host.Settings(name)
+		}
 	}
 	registered, err := tcpcc.Exists(name)
 	l.broken = unreadable != nil || !registered
 	return l, err
+}
+
+// targets returns what the rules hand connections to, each once.
+func (f *File) targets() (names []string) {
+	if f.policy == nil {
+		return nil
+	}
+	for _, rule := range f.policy.rules {
+		for _, target := range rule.Targets {
+			if !slices.Contains(names, target.Name) {
+				names = append(names, target.Name)
+			}
+		}
+	}
+	return names
 }
 
 // unwanted returns what an earlier apply made and the file no longer names, a policy before its targets.
@@ -75,7 +94,7 @@ func (f *File) unwanted(s *state) []string {
 	var policies, others []string
 	for _, name := range slices.Sorted(maps.Keys(s.loaded)) {
 		switch l := s.loaded[name]; {
-		case l.Owner != f.owner() || slices.Contains(f.names(), name):
+		case l.Owner != f.owner() || slices.Contains(f.names(), name) || slices.Contains(f.targets(), name):
 		case l.Algorithm == bpf.PolicyKind:
 			policies = append(policies, name)
 		default:
@@ -133,9 +152,6 @@ func (c *checker) checkFree(m mention, algorithm string) {
 	}
 }
 
-// stockNames are offered in hints. Reading the kernel's own list is not safe once that is long.
-var stockNames = []string{"bbr", "cubic", "dctcp", "reno"}
-
 func (c *checker) checkExists(m mention) {
 	if slices.Contains(c.file.names(), m.name) {
 		return
@@ -151,10 +167,11 @@ func (c *checker) checkExists(m mention) {
 		c.failf(m.place, "%s is not loaded; add {algorithm: %[1]s} to congestion_controls", m.name)
 		return
 	}
-	if slices.Contains(stockNames, m.name) {
+	if slices.Contains(bpf.StockNames(), m.name) {
 		c.failf(m.place, "this kernel has no %s now; run 'modprobe tcp_%[1]s', or name another", m.name)
 		return
 	}
-	known := slices.Concat(c.file.names(), slices.DeleteFunc(slices.Clone(stockNames), func(name string) bool { return !c.registered(name) }))
+	// Reading the kernel's own list is not safe once that is long.
+	known := slices.Concat(c.file.names(), slices.DeleteFunc(bpf.StockNames(), func(name string) bool { return !c.registered(name) }))
 	c.failf(m.place, "%q is neither in congestion_controls nor in the kernel; %s", m.name, suggest.Hint(m.name, known))
 }

@@ -15,7 +15,10 @@ import (
 	"ssctl/loader"
 )
 
-const trialRule = "try"
+const (
+	trialRule    = "try"
+	avoidanceKey = "avoidance"
+)
 
 // Trial is short for a file that splits some connections between one congestion control and the
 // present default. It leaves out loopback. What it loads belongs to [loader.ByTry].
@@ -69,9 +72,9 @@ func RunningTrial(host loader.Host) (*Trial, error) {
 		Direction: rule.Match.Direction, Guard: rule.Guard,
 	}
 	if s.loaded[arm.Name].Owner == loader.ByTry {
-		t.CC, t.As, t.Set = arm.Algorithm, arm.Name, arm.Parameters
-		if t.Against == "bbr" && !setsAvoidance(t.Set) { // It was chosen, since it is not the usual against bbr.
-			t.Set = append(t.Set, "avoidance=cubic")
+		t.CC, t.As, t.Set = arm.Algorithm, arm.Name, slices.DeleteFunc(arm.Parameters, setsAvoidance)
+		if own := s.avoidance(arm.Name); own != s.avoidanceAgainst(t.Against) { // It was chosen, and so stays.
+			t.Set = append(t.Set, avoidanceKey+"="+own)
 		}
 	}
 	return t, nil
@@ -86,13 +89,46 @@ func (s *state) triedPolicy() (loaded, bool) {
 	return loaded{}, false
 }
 
-// YAML returns the file that does what [Trial.Start] would.
+// YAML returns the file that does what [Trial.Start] would, and needs nothing else loaded.
 func (t Trial) YAML(host loader.Host) (string, error) {
-	f, err := t.file(host)
+	s, err := new(File).observe(host)
+	if err != nil {
+		return "", err
+	}
+	f, err := t.file(s)
+	if err == nil {
+		err = f.include(s, f.targets())
+	}
 	if err != nil {
 		return "", err
 	}
 	return f.yaml(), nil
+}
+
+// include adds those of the names that are loaded, as they are, since a reboot loses them.
+func (f *File) include(s *state, names []string) error {
+	for _, name := range names {
+		l, isLoaded := s.loaded[name]
+		if !isLoaded || slices.Contains(f.names(), name) {
+			continue
+		}
+		algorithm, err := bpf.Find(l.Algorithm)
+		if err != nil {
+			return fmt.Errorf("%s: %w", name, err)
+		}
+		var set []string
+		for _, setting := range l.settings {
+			if setting.Value != setting.Default {
+				set = append(set, setting.Key+"="+setting.Format(setting.Value))
+			}
+		}
+		values, err := algorithm.Assign(algorithm.Defaults(), set...)
+		if err != nil {
+			return fmt.Errorf("%s: %w", name, err)
+		}
+		f.controls = append(f.controls, control{mention{name: name}, algorithm, values})
+	}
+	return nil
 }
 
 // Start begins the trial or changes the running one, as [File.Apply] does. If a file owns a policy,
@@ -102,7 +138,11 @@ func (t Trial) Start(ctx context.Context, host loader.Host) (result Result, err 
 	if err != nil {
 		return Result{}, err
 	}
-	f, err := t.file(host)
+	var f *File
+	now, err := new(File).observe(host)
+	if err == nil {
+		f, err = t.file(now)
+	}
 	if err == nil {
 		result, err = f.applyLocked(ctx, host, s)
 	}
@@ -115,7 +155,8 @@ func (t Trial) Start(ctx context.Context, host loader.Host) (result Result, err 
 }
 
 // StopTrial undoes [Trial.Start], and forgets what the guard has withdrawn from that trial. A
-// congestion control that has since become the default or another policy's target stays loaded.
+// congestion control that has since become the default or another policy's target stays loaded, and
+// passes to [loader.ByHand].
 func StopTrial(ctx context.Context, host loader.Host) (outcomes []loader.Outcome, err error) {
 	err = host.Update(ctx, func(session *loader.Session) error {
 		f := &File{fromTry: true}
@@ -123,7 +164,13 @@ func StopTrial(ctx context.Context, host loader.Host) (outcomes []loader.Outcome
 		if err != nil {
 			return err
 		}
-		for _, name := range slices.DeleteFunc(f.unwanted(s), s.usedOutsideTrial) {
+		for _, name := range f.unwanted(s) {
+			if s.usedOutsideTrial(name) {
+				if err := session.SetOwner(name, loader.ByHand); err != nil {
+					return err
+				}
+				continue
+			}
 			outcome, err := session.Unload(name)
 			if err != nil {
 				return err
@@ -131,9 +178,11 @@ func StopTrial(ctx context.Context, host loader.Host) (outcomes []loader.Outcome
 			outcomes = append(outcomes, outcome)
 		}
 		if policy, found := s.triedPolicy(); found && policy.rules[0].Arms[0].Withdrawal != nil {
-			_, err = session.Reinstate(policy.Name, policy.rules[0].Arms[0].Name)
+			if _, err := session.Reinstate(policy.Name, policy.rules[0].Arms[0].Name); err != nil {
+				return err
+			}
 		}
-		return err
+		return session.ForgetWithdrawals(trialRule) // A reboot ends a trial, but not its withdrawal.
 	})
 	return outcomes, err
 }
@@ -146,7 +195,7 @@ func (s *state) usedOutsideTrial(name string) bool {
 			}
 		}
 	}
-	return name == s.theDefault && s.loaded[name].Algorithm != bpf.PolicyKind
+	return name == s.usual()
 }
 
 // usual returns what connections run outside the trial.
@@ -163,11 +212,7 @@ func (s *state) usual() string {
 	return "cubic"
 }
 
-func (t Trial) file(host loader.Host) (*File, error) {
-	s, err := new(File).observe(host)
-	if err != nil {
-		return nil, err
-	}
+func (t Trial) file(s *state) (*File, error) {
 	t.Against, t.Policy = cmp.Or(t.Against, s.usual()), cmp.Or(t.Policy, defaultPolicyName)
 	f := &File{fromTry: true, theDefault: mention{name: t.Policy}}
 	rule, err := t.rule()
@@ -181,10 +226,14 @@ func (t Trial) file(host loader.Host) (*File, error) {
 	for _, l := range s.loaded {
 		if l.Algorithm == bpf.PolicyKind && l.Owner == loader.ByApply {
 			addition := File{controls: f.controls, policy: &policy{rules: f.policy.rules[:1]}}
+			missing := slices.DeleteFunc(addition.targets(), func(name string) bool { return s.loaded[name].Owner == loader.ByApply })
+			if err := addition.include(s, missing); err != nil {
+				return nil, err
+			}
 			return nil, &OwnedError{l.Name, addition.yaml()}
 		}
 	}
-	f.warnings = t.warnings(s)
+	f.warnings = t.warnings(s, f.controls)
 	return f, cmp.Or(bpf.CheckName(t.Policy), t.checkHost(s, f), bpf.CheckRules(f.policy.rules))
 }
 
@@ -241,16 +290,31 @@ func (t Trial) controls(s *state) ([]control, error) {
 		return nil, unknown
 	}
 	set := t.Set
-	// Whoever runs BBR would otherwise compare CUBIC with it too, for all that follows start-up.
-	if t.Against == "bbr" && !setsAvoidance(set) {
-		set = append(slices.Clone(set), "avoidance=bbr")
+	if !slices.ContainsFunc(set, setsAvoidance) {
+		set = append(slices.Clone(set), avoidanceKey+"="+s.avoidanceAgainst(t.Against))
 	}
 	values, err := algorithm.Assign(algorithm.Defaults(), set...)
 	return []control{{mention{name: t.Name()}, algorithm, values}}, err
 }
 
-func setsAvoidance(set []string) bool {
-	return slices.ContainsFunc(set, func(assignment string) bool { return strings.HasPrefix(assignment, "avoidance=") })
+func setsAvoidance(assignment string) bool { return strings.HasPrefix(assignment, avoidanceKey+"=") }
+
+// avoidance returns what a congestion control runs after start-up. One of the kernel's runs itself.
+func (s *state) avoidance(name string) string {
+	for _, setting := range s.loaded[name].settings {
+		if setting.Key == avoidanceKey {
+			return setting.Format(setting.Value)
+		}
+	}
+	return name
+}
+
+// avoidanceAgainst returns the baseline's own if an algorithm can have it, so that only the start differs.
+func (s *state) avoidanceAgainst(baseline string) string {
+	if theirs := s.avoidance(baseline); theirs == "bbr" || theirs == "reno" {
+		return theirs
+	}
+	return "cubic"
 }
 
 // checkHost is [File.check] in the words of a command line.
@@ -278,7 +342,15 @@ func (t Trial) checkHost(s *state, f *File) error {
 	return nil
 }
 
-func (t Trial) warnings(s *state) (warnings []string) {
+func (t Trial) warnings(s *state, controls []control) (warnings []string) {
+	ours, theirs := s.avoidance(t.Name()), s.avoidance(t.Against)
+	for _, c := range controls {
+		p, _ := c.algorithm.Parameter(avoidanceKey) // Every algorithm has it.
+		ours = p.Format(c.values[avoidanceKey])
+	}
+	if ours != theirs {
+		warnings = append(warnings, fmt.Sprintf("After start-up, %s goes on as %s and %s as %s, so the trial compares more than their start.", t.Name(), ours, t.Against, theirs))
+	}
 	if s.defaultApplied {
 		warnings = append(warnings, fmt.Sprintf("A configuration file makes %s the default, so applying it again takes the connections away from the trial.", s.theDefault))
 	}

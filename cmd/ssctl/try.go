@@ -19,15 +19,20 @@ const tryHelp = `Give a share of the connections that this host accepts to an al
 default. Loopback is left out. 'ssctl compare' then shows which does better.
 
 Repeating the command changes what its flags name, and keeps the rest. A new share counts from zero.
-Against bbr, the algorithm gets avoidance=bbr, so that only the start differs.
+The algorithm gets the baseline's avoidance, be it cubic, reno or bbr, so that only the start differs.
+A warning says so if the two differ after start-up all the same.
+
+--port names the port that was connected to: a local one for accepted connections, and a remote one
+for outgoing connections. With --direction either, it matches only local ports.
 
 The trial lasts until --stop or a reboot. --print-config shows the file that does the same, and
-lasts. Where a file owns the policy already, the command says what to add to it.`
+lasts. Where a file owns the policy already, the command says what to add to it. A trial
+from a file ends only when you edit and apply the file, so --stop fails and names its rule.`
 
-const tryExamples = `  ssctl try glide
-  ssctl try glide --share 20% --port 443 --guard
-  ssctl try --print-config
-  ssctl try --stop`
+const tryExamples = `  sudo ssctl try glide
+  sudo ssctl try glide --share 20% --port 443 --guard
+  sudo ssctl try --print-config
+  sudo ssctl try --stop`
 
 const eitherDirection = "either"
 
@@ -55,8 +60,8 @@ func tryCommand(e *env) *cobra.Command {
 	f.StringVar(&o.As, "as", "", "register the algorithm under `NAME` in place of its own")
 	f.StringVar(&o.Policy, "policy", "", "register the policy under `NAME` in place of auto")
 	f.BoolVar(&o.guarded, "guard", false, "withdraw the algorithm if it is found worse; see 'ssctl guard --help'")
-	f.StringVar(&o.timeMargin, "time-margin", formatShare(usual.Time), "guard it, and allow this `PERCENTAGE` more time")
-	f.StringVar(&o.lossMargin, "loss-margin", formatShare(usual.Loss), "guard it, and allow this `PERCENTAGE` more of all bytes to be resent")
+	f.StringVar(&o.timeMargin, "time-margin", units.Share(usual.Time), "guard it, and allow this `PERCENTAGE` more time")
+	f.StringVar(&o.lossMargin, "loss-margin", units.Share(usual.Loss), "guard it, and allow this `PERCENTAGE` more of all bytes to be resent")
 	f.BoolVar(&o.onlyPrintConfig, "print-config", false, "print the equivalent configuration file, and change nothing")
 	f.BoolVar(&o.stop, "stop", false, "end the trial, and put everything back")
 	for _, flag := range []string{"port", "destination", "as", "policy", "time-margin", "loss-margin"} {
@@ -77,8 +82,6 @@ func tryCommand(e *env) *cobra.Command {
 	}
 	return cmd
 }
-
-func formatShare(share float64) string { return fmt.Sprintf("%.6g%%", 100*share) }
 
 func parseShareFlag(flag, text string) (float64, error) {
 	share, err := units.ParseShare(text)
@@ -189,9 +192,9 @@ func (e *env) reportTrial(policyName string, restarted bool) error {
 	if len(arm.Parameters) > 0 {
 		name += " (" + strings.Join(arm.Parameters, " ") + ")"
 	}
-	e.printf("Trying %s on %s of the connections with %v, against %s.", name, formatShare(float64(arm.Weight)/float64(arm.Weight+baseline.Weight)), rule.Match, baseline.Name)
+	e.printf("Trying %s on %s of the connections with %v, against %s.", name, units.Share(float64(arm.Weight)/float64(arm.Weight+baseline.Weight)), rule.Match, baseline.Name)
 	if rule.Guard != nil {
-		e.printf("The guard withdraws it if it takes over %s more time, or resends over %s more of its bytes.", formatShare(rule.Guard.Time), formatShare(rule.Guard.Loss))
+		e.printf("The guard withdraws it if it takes over %s more time, or resends over %s more of its bytes.", units.Share(rule.Guard.Time), units.Share(rule.Guard.Loss))
 	}
 	if restarted {
 		e.notef("The trial has changed, and counts from zero.")
@@ -218,9 +221,34 @@ func (o tryOptions) runStop(e *env, cmd *cobra.Command) (err error) {
 	if err != nil {
 		return err
 	}
+	e.reportOutcomes(outcomes...)
+	if err := e.checkNoSplit(); err != nil {
+		return err
+	}
 	if len(outcomes) == 0 {
 		e.printf("No trial from 'ssctl try' is running.")
 	}
-	e.reportOutcomes(outcomes...)
 	return nil
+}
+
+// checkNoSplit fails if a trial goes on that --stop cannot end.
+func (e *env) checkNoSplit() error {
+	policies, err := e.host().Policies()
+	var splits []string
+	for _, policy := range policies {
+		for _, rule := range policy.Rules {
+			var arms []string
+			for _, arm := range rule.Arms {
+				arms = append(arms, arm.Name)
+			}
+			if rule.Split() {
+				splits = append(splits, fmt.Sprintf("rule %s of %s (%s)", rule.Label, policy.Name, strings.Join(arms, ", ")))
+			}
+		}
+	}
+	if len(splits) == 0 {
+		return err
+	}
+	return fmt.Errorf("a configuration file's trial goes on, in %s; to end it, remove the split from the file and apply that, as 'systemctl reload ssctl' does",
+		strings.Join(splits, " and "))
 }

@@ -1,18 +1,22 @@
 package main
 
 import (
+	"math"
 	"net"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"ssctl/bpf"
 	"ssctl/cmd/ssctl/internal/trial"
 	"ssctl/internal/testing/hosttest"
 	"ssctl/internal/testing/kerneltest"
 	"ssctl/internal/testing/must"
 	"ssctl/lab/emulator"
+	"ssctl/loader"
 )
 
 const (
@@ -51,23 +55,63 @@ func (c *configured) expectNothingLeft() {
 	}
 }
 
-// A busy machine adds noise to both arms. That can delay the finding, which the test waits for.
-func TestTryFindsGlideFasterThanTheKernelsCubicForASecondResponse(t *testing.T) {
-	const mostBatches = 20
-	kerneltest.JoinTimedCgroup(t)
-	c := newTrialHost(t)
-	c.expect("", "try glide --share 50% --against cubic"+ownNames, "Trying $a on 50% of the connections")
-	c.expect("", "compare", "No connection has reached the trial")
-	server := c.serve(emulator.Path{Rate: 100e6, RTT: 20 * time.Millisecond, Buffer: 250e3})
-	for batch := 0; !strings.Contains(c.expect("", "compare"), "% faster than cubic ("); batch++ {
-		if batch == mostBatches {
-			t.Fatal(c.expect("", "compare"))
-		}
-		server.FetchMany(200, 8, 300, 25_000)
-	}
-	t.Log("\n" + c.expect("", "compare", "raise its share", "Start-up can affect the", "responses up to one initial window", "responses up to 100 kB"))
+// clientTimes holds the logarithm of each connection's time, by its congestion control.
+type clientTimes map[string][]float64
 
-	// One reading, saved twice and merged with a later one, counts once.
+// fetch makes 200 connections, each with a response of 300 bytes and then one of 25 kB.
+func (all clientTimes) fetch(server *hosttest.Server) {
+	for _, visit := range server.FetchMany(200, 8, 300, 25_000) {
+		all[visit.CC] = append(all[visit.CC], math.Log((visit.Times[0] + visit.Times[1]).Seconds()))
+	}
+}
+
+// change returns the bounds of what the clients saw. A busy machine delays them more than the
+// sender, whose figure so lies between that of their fastest connections and that of their means.
+func (all clientTimes) change(arm, baseline string) (low, high float64) {
+	mean := func(logs []float64) (mean float64) {
+		for _, log := range logs {
+			mean += log / float64(len(logs))
+		}
+		return mean
+	}
+	fastest, usual := math.Expm1(slices.Min(all[arm])-slices.Min(all[baseline])), math.Expm1(mean(all[arm])-mean(all[baseline]))
+	return min(fastest, usual), max(fastest, usual)
+}
+
+// A busy machine adds noise to both arms. That can delay the answer, which the test waits for.
+func TestTryGivesTheClientsOwnAnswerForASecondResponse(t *testing.T) {
+	const mostBatches = 20
+	const slack = 0.03 // A client's clock starts with the request, and the sender's ends with the last ACK.
+	for baseline, mustWin := range map[string]bool{"cubic": true, "bbr": false} {
+		t.Run(baseline, func(t *testing.T) {
+			kerneltest.JoinTimedCgroup(t)
+			c := newTrialHost(t)
+			c.expect("", "try glide --share 50% --against "+baseline+ownNames, "Trying $a", "on 50% of the connections")
+			c.expect("", "compare", "No connection has reached the trial")
+			server, clients := c.serve(emulator.Path{Rate: 100e6, RTT: 20 * time.Millisecond, Buffer: 250e3}), clientTimes{}
+			for batch := 1; ; batch++ {
+				clients.fetch(server)
+				low, high := clients.change(c.expand("$a"), baseline)
+				got := decodeOutput[trial.Document](c, "", "compare").Trials[0].Comparisons[0].Response(trial.OverallTime)
+				t.Logf("compare has %+v, and the clients %.3f to %.3f", got.Difference, low, high)
+				if d := got.Difference; d != nil && d.Low <= high+slack && d.High >= low-slack && (got.Finding == trial.Better || !mustWin) {
+					break
+				} else if batch == mostBatches {
+					t.Fatal(c.expect("", "compare"))
+				}
+			}
+			text := c.expect("", "compare", "Start-up can affect the", "responses up to one initial window", "responses up to 100 kB")
+			if t.Log("\n" + text); strings.Contains(text, " %") || mustWin && !strings.Contains(text, "raise its share") {
+				t.Error("the report lacks its advice, or writes percentages in two ways")
+			}
+			c.expectEachReadingToCountOnce(server)
+		})
+	}
+}
+
+// expectEachReadingToCountOnce saves one reading twice, and merges it with a later one.
+func (c *configured) expectEachReadingToCountOnce(server *hosttest.Server) {
+	t := c.t
 	early := filepath.Join(t.TempDir(), "early.json")
 	must.OK(t, os.WriteFile(early, []byte(c.expand(c.expect("", "compare -o json"))), 0o600))
 	server.FetchMany(10, 8, 300)
@@ -135,7 +179,7 @@ func TestTheGuardWithdrawsAHobbledArmUntilItIsReinstated(t *testing.T) {
 func TestRepeatingTryChangesOnlyWhatItNamesAndStopPutsAllBack(t *testing.T) {
 	c := newTrialHost(t)
 	c.expect("", "try classic --set pacing=on --port 443,8000-8099 --destination ::/0 --time-margin 25%"+ownNames, "on 5% of", "against reno")
-	c.expect("", "try classic --share 0.5%", "$a (pacing=on) on 0.5% of the connections with destination=::/0 local_port=443,8000-8099 direction=accepted loopback=false", "over 25% more time")
+	c.expect("", "try classic --share 0.5%", "$a (avoidance=reno pacing=on) on 0.5% of the connections with destination=::/0 local_port=443,8000-8099 direction=accepted loopback=false", "over 25% more time")
 	id := must.Get(c.Policy(c.expand("$p"))).Rules[0].Arms[0].ID
 	if text := c.expect("", "try --guard=false"); strings.Contains(text, "guard") || must.Get(c.Policy(c.expand("$p"))).Rules[0].Arms[0].ID != id {
 		t.Errorf("dropping the guard failed, or began a new trial: %s", text)
@@ -162,7 +206,9 @@ func TestThePrintedFileTakesTheTrialOverAsItIs(t *testing.T) {
 	if got := c.run("", "try hystart --as $b --share 10%"); got.status != exitFailed || !strings.Contains(got.stderr, "split: {$b: 10, reno: 90}") {
 		t.Errorf("where a file owns the policy: %+v", got)
 	}
-	c.expect("", "try --stop", "No trial")
+	if got := c.run("", "try --stop"); got.status != exitFailed || !strings.Contains(got.stderr, "rule try of $p ($a, reno)") || !strings.Contains(got.stderr, "apply") {
+		t.Errorf("stopping a file's trial: %+v", got)
+	}
 	c.expect("", "apply -f -", "unload $p")
 	c.expectNothingLeft()
 }
@@ -173,6 +219,81 @@ func TestTryLeavesWhatWasLoadedByHand(t *testing.T) {
 	c.expect("", "try $a --policy $p", "Trying $a (pacing=on)")
 	c.expect("", "try --stop")
 	c.expect("", "unload $a", "Unloaded $a")
+}
+
+func TestAnArmThatBecameTheDefaultIsTheNextTrialsBaseline(t *testing.T) {
+	for end, owner := range map[string]loader.Owner{"try --stop": loader.ByHand, "unload $p": loader.ByTry} {
+		t.Run(end, func(t *testing.T) {
+			c := newTrialHost(t)
+			c.expect("", "try classic"+ownNames)
+			c.expect("", "load classic --as $a --default")
+			c.expect("", end)
+			c.expect("", "status", "$a classic ready "+string(owner))
+			c.expect("", "try classic --as $b --policy $p", "against $a")
+			c.expect("", "status", "$a classic ready")
+			c.expect("", "try --stop", "is $a again")
+			c.expect("", "status", "$a classic ready hand")
+		})
+	}
+}
+
+func TestThePrintedFileLoadsAllThatItNamesAfterAReboot(t *testing.T) {
+	c := newTrialHost(t)
+	c.expect("", "load classic --as $a --set pacing=on")
+	c.expect("", "load classic --as $b")
+	c.expect("", "load classic --as $c --default")
+	file := c.expect("", "try $a --against $b --policy $p --print-config")
+	c.expect("", "unload --all")
+	c.expect(file, "apply -f -", "load $a classic pacing=on", "load $b", "load $c")
+
+	c.expect("", "load classic --as $d")
+	if got := c.run("", "try $d --against $b").stderr; !strings.Contains(got, "name: $d}") || strings.Contains(got, "name: $b}") {
+		t.Errorf("what to add to the file: %s", got)
+	}
+}
+
+func TestStopForgetsAWithdrawalFromBeforeARebootUnlessAFileHasTheTrial(t *testing.T) {
+	const command, held = "try classic" + ownNames, "$a stays withdrawn"
+	c := newTrialHost(t)
+	c.expect("", command)
+	file, policy := c.expect("", "try --print-config"), must.Get(c.Policy(c.expand("$p")))
+	must.OK(t, c.Update(t.Context(), func(s *loader.Session) error {
+		return s.Withdraw(policy.Name, policy.Rules[0].Arms[0].ID, bpf.Withdrawal{Since: time.Now(), Cause: "time", Reason: "it was slow"})
+	}))
+	c.expect(file, "apply -f -")
+	c.run("", "try --stop")
+	c.expect("", "unload --all")
+	if !c.notes(file, "apply -f -", held) {
+		t.Error("--stop has let the arm into a file's trial again")
+	}
+	c.expect("", "unload --all")
+	c.expect("", "try --stop")
+	if c.notes("", command, held) {
+		t.Error("the withdrawal has outlasted --stop")
+	}
+}
+
+func TestTheArmTakesTheBaselinesAvoidanceOrTryWarns(t *testing.T) {
+	const warning = "so the trial compares more than their start"
+	c := newTrialHost(t)
+	c.expect("", "load classic --as $b --set avoidance=bbr")
+	for _, step := range []struct {
+		flags, arm string
+		warns      bool
+	}{
+		{"--against $b", "$a (avoidance=bbr) on", false},
+		{"--against reno", "$a (avoidance=reno) on", false},
+		{"--against $b --set avoidance=cubic", "$a on", true},
+		{"--share 10%", "$a on", true},
+	} {
+		if got := c.run("", "try classic "+step.flags+ownNames); !strings.Contains(got.stdout, step.arm) || strings.Contains(got.stderr, warning) != step.warns {
+			t.Errorf("with %s: %+v", step.flags, got)
+		}
+	}
+	c.expect("", "try --stop")
+	if !c.notes("", "try $b --policy $p", "$b goes on as bbr and reno as reno, "+warning) {
+		t.Error("an arm that was loaded by hand is not warned of")
+	}
 }
 
 func TestARefusedTryChangesNothing(t *testing.T) {

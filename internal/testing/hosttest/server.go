@@ -7,11 +7,13 @@ import (
 	"io"
 	"net"
 	"net/netip"
+	"sync"
 	"testing"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
+	"ssctl/internal/testing/kerneltest"
 	"ssctl/internal/testing/must"
 	"ssctl/lab/emulator"
 )
@@ -21,6 +23,14 @@ type Server struct {
 	Link     *emulator.Link
 	Listener *net.TCPListener
 	tb       testing.TB
+	// began has the congestion control that each connection was accepted with, by the client's address.
+	began sync.Map
+}
+
+// Visit is one connection: the server's first congestion control, and each response's time from its request.
+type Visit struct {
+	CC    string
+	Times []time.Duration
 }
 
 // NewLink makes a link with stock socket buffers that lasts as long as the test.
@@ -47,9 +57,10 @@ func Listen(tb testing.TB, link *emulator.Link, config net.ListenConfig) *Server
 // Serve answers in the background.
 func (s *Server) Serve() *Server {
 	go func() {
-		for conn, err := s.Listener.Accept(); err == nil; conn, err = s.Listener.Accept() {
+		for conn, err := s.Listener.AcceptTCP(); err == nil; conn, err = s.Listener.AcceptTCP() {
 			go func() {
 				defer conn.Close()
+				s.began.Store(conn.RemoteAddr().String(), kerneltest.Running(conn))
 				var size uint32
 				for err := binary.Read(conn, binary.BigEndian, &size); err == nil; err = binary.Read(conn, binary.BigEndian, &size) {
 					_, _ = conn.Write(make([]byte, size)) // The client notices.
@@ -76,32 +87,41 @@ func (s *Server) Dial() (conn net.Conn, err error) {
 
 // Fetch asks for each size in turn on one connection, and returns how long each took from the request.
 func (s *Server) Fetch(sizes ...uint32) (times []time.Duration, err error) {
+	visit, err := s.visit(sizes)
+	return visit.Times, err
+}
+
+func (s *Server) visit(sizes []uint32) (visit Visit, err error) {
 	conn, err := s.Dial()
 	if err != nil {
-		return nil, err
+		return Visit{}, err
 	}
 	defer conn.Close()
 	for _, size := range sizes {
 		began := time.Now()
 		err := binary.Write(conn, binary.BigEndian, size)
 		if _, readErr := io.CopyN(io.Discard, conn, int64(size)); err != nil || readErr != nil {
-			return nil, errors.Join(err, readErr)
+			return Visit{}, errors.Join(err, readErr)
 		}
-		times = append(times, time.Since(began))
+		visit.Times = append(visit.Times, time.Since(began))
 	}
-	return times, nil
+	cc, _ := s.began.LoadAndDelete(conn.LocalAddr().String())
+	visit.CC, _ = cc.(string)
+	return visit, nil
 }
 
 // FetchMany makes so many connections, some at a time, and ends the test if one breaks.
-func (s *Server) FetchMany(connections, atOnce int, sizes ...uint32) {
+func (s *Server) FetchMany(connections, atOnce int, sizes ...uint32) []Visit {
 	s.tb.Helper()
 	var group errgroup.Group
 	group.SetLimit(atOnce)
-	for range connections {
-		group.Go(func() error {
-			_, err := s.Fetch(sizes...)
+	visits := make([]Visit, connections)
+	for i := range visits {
+		group.Go(func() (err error) {
+			visits[i], err = s.visit(sizes)
 			return err
 		})
 	}
 	must.OK(s.tb, group.Wait())
+	return visits
 }

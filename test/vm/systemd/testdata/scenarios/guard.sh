@@ -26,7 +26,7 @@ if ! command -v ssctl >/dev/null; then
 	ssctl compare
 	journalctl -u ssctl-guard --no-pager | grep 'Withdrew cubic'
 	expect "$(metric '^ssctl_rule_target_withdrawn.*cause="time".*cc="cubic"')" 1
-	{ echo 'congestion_controls: [{algorithm: glide}]' && ssctl try --print-config; } >/etc/ssctl/config.yaml
+	ssctl try --print-config >/etc/ssctl/config.yaml
 	echo REBOOT
 	exit
 fi
