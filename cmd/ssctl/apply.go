@@ -17,7 +17,7 @@ earlier apply made and the file no longer names is removed, so an empty file und
 was loaded by hand is left alone, unless the file names it.
 
 Several files count as one. Their rules follow each other in the order given, and within a
-directory in the order of the files' names.
+directory in the order of the files' names. Always give them all, since what the others made is removed.
 
 This file tries hystartpp on 5% of the connections to port 443:
 
@@ -33,10 +33,9 @@ This file tries hystartpp on 5% of the connections to port 443:
 The first rule that matches wins. Rules can match on destination, local_port, remote_port, mark,
 min_rtt, max_rtt, direction and loopback.`
 
-const applyExamples = `  ssctl apply -f /etc/ssctl/config.yaml --dry-run
-  ssctl apply -f /etc/ssctl/config.yaml
-  ssctl apply -f /etc/ssctl/config.yaml -f /etc/ssctl/conf.d
-  ssctl apply -f /dev/null`
+const applyExamples = `  sudo ssctl apply -f /etc/ssctl/config.yaml -f /etc/ssctl/conf.d --dry-run
+  sudo ssctl apply -f /etc/ssctl/config.yaml -f /etc/ssctl/conf.d
+  sudo ssctl apply -f /dev/null`
 
 type applyDocument struct {
 	DryRun  bool             `json:"dry_run"`
@@ -60,7 +59,7 @@ func applyCommand(e *env) *cobra.Command {
 	completeFlag(cmd, "file", cobra.FixedCompletions([]string{"yaml", "yml"}, cobra.ShellCompDirectiveFilterFileExt))
 	cmd.RunE = func(*cobra.Command, []string) error {
 		if len(*paths) == 0 || slices.Contains(*paths, "") {
-			return invalid.Errorf("apply needs a file; name one with -f, such as -f /etc/ssctl/config.yaml")
+			return invalid.Errorf("apply needs a file; name one with -f, such as -f /etc/ssctl/config.yaml -f /etc/ssctl/conf.d")
 		}
 		file, err := config.ReadAll(*paths, e.stdin)
 		if err != nil {

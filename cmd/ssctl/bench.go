@@ -29,12 +29,12 @@ privately, so nothing else on the host is touched.
 one, starting from 100mbit, 50ms, 1bdp and 4MB. A list of values, such as --rtt 25ms,50ms, tries each.
 The values shown with those flags are examples, not defaults.`
 
-const benchExamples = `  ssctl bench
-  ssctl bench --cc cubic,cubic:initcwnd=32,glide --path measured:6 --traffic web --runs 1
-  ssctl bench --cc cubic,bbr,hystartpp --rate 100mbit --rtt 50ms --buffer 1bdp --size 4MB --runs 5
-  ssctl bench --path geo,leo,lte --buffer 10bdp --cc cubic,search --report report.html
-  ssctl bench --path spike --cc hystartpp:css_rounds=2/5/8:pacing=off
-  ssctl bench --path random:20 --seed 7 --runs 1 --parallel 4 -o json`
+const benchExamples = `  sudo ssctl bench
+  sudo ssctl bench --cc cubic,cubic:initcwnd=32,glide --path measured:6 --traffic web --runs 1
+  sudo ssctl bench --cc cubic,bbr,hystartpp --rate 100mbit --rtt 50ms --buffer 1bdp --size 4MB --runs 5
+  sudo ssctl bench --path geo,leo,lte --buffer 10bdp --cc cubic,search --report report.html
+  sudo ssctl bench --path spike --cc hystartpp:css_rounds=2/5/8:pacing=off
+  sudo ssctl bench --path random:20 --seed 7 --runs 1 --parallel 4 -o json`
 
 type benchOptions struct {
 	plan     lab.Plan

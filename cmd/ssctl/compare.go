@@ -22,8 +22,8 @@ Arguments choose trials, by their policy, their rule or an arm. One that ends in
 is - names a file from 'ssctl compare -o json'. Files are merged and shown in place of this host's
 trials; connections that are in several of them count once.`
 
-const compareExamples = `  ssctl compare
-  ssctl compare edge --baseline hystart --confidence 99% -o json
+const compareExamples = `  sudo ssctl compare
+  sudo ssctl compare edge --baseline hystart --confidence 99% -o json
   ssctl compare web1.json web2.json`
 
 // maxSavedBytes has room for the merged readings of thousands of hosts.

@@ -36,7 +36,7 @@ type flowDocument struct {
 func flowsCommand(e *env) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "flows [NAME...]", Short: "Show live flows with their start-up state", Long: flowsHelp,
-		Example:           "  ssctl flows --limit 20 --watch\n  ssctl flows hystartpp --port 443 --phase slow_start,css -v\n  ssctl flows --address 192.0.2.0/24 -o json",
+		Example:           "  sudo ssctl flows --limit 20 --watch\n  sudo ssctl flows hystartpp --port 443 --phase slow_start,css -v\n  sudo ssctl flows --address 192.0.2.0/24 -o json",
 		ValidArgsFunction: e.completeLoaded,
 	}
 	chosen, output := addFilterFlags(cmd), outputFlag(cmd)

@@ -32,7 +32,7 @@ func describeParameter(p bpf.Parameter) definitionDocument {
 func getCommand(e *env) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "get NAME [KEY...]", Short: "Show parameters with their value, default, range and meaning",
-		Example: "  ssctl get hystartpp\n  ssctl get hystartpp css_rounds -o json",
+		Example: "  sudo ssctl get hystartpp\n  sudo ssctl get hystartpp css_rounds -o json",
 		Args:    needs(loadedName), ValidArgsFunction: e.completeNameThen(completeKey),
 	}
 	output := outputFlag(cmd)

@@ -37,7 +37,7 @@ type withdrawnDocument struct {
 func guardCommand(e *env) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "guard", Short: "Withdraw the arms of guarded trials that do harm", Long: guardHelp,
-		Example: "  ssctl guard\n  ssctl guard --reinstate glide", Args: noArguments, ValidArgsFunction: cobra.NoFileCompletions,
+		Example: "  sudo ssctl guard\n  sudo ssctl guard --reinstate glide", Args: noArguments, ValidArgsFunction: cobra.NoFileCompletions,
 	}
 	reinstate := cmd.Flags().String("reinstate", "", "let `ARM` into its trials again, which then count from zero")
 	dryRun := cmd.Flags().Bool("dry-run", false, "show what would be withdrawn, and change nothing")

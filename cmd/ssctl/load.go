@@ -14,9 +14,9 @@ const loadHelp = `Register algorithms with the kernel, so that sockets can selec
 They stay until they are unloaded or the machine restarts. What is already loaded is upgraded
 or repaired as needed, and keeps its counters and the parameters that --set does not name.`
 
-const loadExamples = `  ssctl load hystartpp --default
-  ssctl load hystartpp search rapidstart
-  ssctl load hystartpp --as patient --set css_rounds=8 --set min_rtt_thresh=8ms`
+const loadExamples = `  sudo ssctl load hystartpp --default
+  sudo ssctl load hystartpp search rapidstart
+  sudo ssctl load hystartpp --as patient --set css_rounds=8 --set min_rtt_thresh=8ms`
 
 type loadOptions struct {
 	loader.Options

@@ -37,6 +37,8 @@ var placeholder = regexp.MustCompile(`(^|[=/])[A-Z][A-Z_]*($|[=/:.])|\.\.\.|…|
 // isPattern tells a synopsis from a line that can be typed as it stands.
 func (c manualCommand) isPattern() bool { return slices.ContainsFunc(c.args, placeholder.MatchString) }
 
+const confDir = "/etc/ssctl/conf.d"
+
 var unprivileged = []string{"completion", "doctor", "help", "list", "man", "version", "--version"}
 
 // parse takes a command line as far as it goes before the command starts.
@@ -70,6 +72,8 @@ func (c manualCommand) parse() error {
 		return cmd.ValidateArgs(flags.Args())
 	case c.inline || c.isPattern() || flags.Changed("help"):
 		return nil
+	case slices.Contains(c.args, "/etc/ssctl/config.yaml") && !slices.Contains(c.args, confDir):
+		return errors.New("this removes what conf.d has loaded")
 	case c.example && !c.sudo && !slices.Contains(unprivileged, c.args[0]):
 		return errors.New("this fails without sudo")
 	}
@@ -95,6 +99,19 @@ func TestTheManualsLinksResolveAndItsCommandsParse(t *testing.T) {
 	for _, page := range pages {
 		for _, fault := range faultsOf(page, pages) {
 			t.Error(fault)
+		}
+	}
+}
+
+func TestTheHelpsExamplesHaveSudoWhereTheyNeedIt(t *testing.T) {
+	var page manualPage
+	for _, cmd := range documented(rootCommand(&env{})) {
+		page.addCommands(cmd.Example, manualCommand{example: true})
+	}
+	for _, command := range page.commands {
+		readsFiles := command.args[0] == "compare" && strings.HasSuffix(command.String(), ".json")
+		if err := command.parse(); err != nil && !readsFiles {
+			t.Errorf("%v: %v", command, err)
 		}
 	}
 }

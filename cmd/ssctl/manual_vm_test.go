@@ -38,6 +38,11 @@ func runExample(t *testing.T, command manualCommand) {
 	if i := slices.Index(command.args, "-f"); i >= 0 && command.args[i+1] != os.DevNull {
 		provideConfig(t, command.args[i+1], command.config)
 	}
+	if slices.Contains(command.args, confDir) {
+		if err := os.MkdirAll(confDir, 0o755); err != nil {
+			t.Fatal(err)
+		}
+	}
 	ctx := t.Context()
 	if slices.Contains([]string{"serve", "trace"}, command.args[0]) || slices.Contains(command.args, "--watch") { // these run until they are interrupted
 		var interrupt context.CancelFunc

@@ -9,7 +9,7 @@ import (
 func resetCommand(e *env) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "reset NAME [KEY...]", Short: "Return some or all parameters to their defaults",
-		Example: "  ssctl reset hystartpp css_rounds\n  ssctl reset hystartpp",
+		Example: "  sudo ssctl reset hystartpp css_rounds\n  sudo ssctl reset hystartpp",
 		Args:    needs(loadedName), ValidArgsFunction: e.completeNameThen(completeKey),
 	}
 	dryRun := dryRunFlag(cmd)

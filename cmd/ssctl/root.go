@@ -64,6 +64,8 @@ func rootCommand(e *env) *cobra.Command {
 	root.Long = `ssctl gives a stock Linux kernel other ways to start a TCP connection, as BPF
 congestion controls, and shows whether they help.
 
+Most commands need root, even those that only read, so run them with sudo.
+
 Exit status: 0 done or already so, 1 failed, 2 wrong usage or value.`
 	root.SilenceErrors, root.SilenceUsage, root.DisableAutoGenTag = true, true, true
 	root.SetIn(e.stdin)

@@ -22,7 +22,7 @@ func serveCommand(e *env) *cobra.Command {
 	var o exporter.Options
 	cmd := &cobra.Command{
 		Use: "serve", Short: "Export metrics to Prometheus", Long: serveHelp,
-		Example: "  ssctl serve\n  ssctl serve --web.listen-address :9406 --web.config.file web.yml --flows.limit 0",
+		Example: "  sudo ssctl serve\n  sudo ssctl serve --web.listen-address :9406 --web.config.file web.yml --flows.limit 0",
 		Args:    noArguments, ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(*cobra.Command, []string) error {
 			return exporter.Serve(e.ctx, e.host(), o, slog.New(slog.NewTextHandler(e.stderr, nil)))

@@ -16,7 +16,7 @@ A connection takes its values when it first uses its window, and keeps them.`
 func setCommand(e *env) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "set NAME KEY=VALUE...", Short: "Change parameters", Long: setHelp,
-		Example: "  ssctl set hystartpp css_rounds=3 min_rtt_thresh=2ms",
+		Example: "  sudo ssctl set hystartpp css_rounds=3 min_rtt_thresh=2ms",
 		Args:    needs(loadedName, "KEY=VALUE, from 'ssctl get NAME'"), ValidArgsFunction: e.completeNameThen(completeAssignment),
 	}
 	dryRun := dryRunFlag(cmd)

@@ -29,7 +29,7 @@ func statsCommand(e *env) *cobra.Command {
 	var o statsOptions
 	cmd := &cobra.Command{
 		Use: "stats [NAME...]", Short: "Show exits from slow start, by reason and verdict", Long: statsHelp,
-		Example:           "  ssctl stats\n  ssctl stats hystartpp hystart --watch\n  ssctl stats --for 1m -o json\n  ssctl stats --mark before.json\n  ssctl stats --since before.json",
+		Example:           "  sudo ssctl stats\n  sudo ssctl stats hystartpp hystart --watch\n  sudo ssctl stats --for 1m -o json\n  sudo ssctl stats --mark before.json\n  sudo ssctl stats --since before.json",
 		ValidArgsFunction: e.completeLoaded,
 		RunE:              func(_ *cobra.Command, names []string) error { return o.run(e, names) },
 	}

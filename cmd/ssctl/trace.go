@@ -56,7 +56,7 @@ func traceCommand(e *env) *cobra.Command {
 	t := traceRun{env: e}
 	cmd := &cobra.Command{
 		Use: "trace [NAME...]", Short: "Show phase changes and exits as they happen", Long: traceHelp,
-		Example:           "  ssctl trace --event exit,verdict --for 30s\n  ssctl trace search --address 192.0.2.1 -o json",
+		Example:           "  sudo ssctl trace --event exit,verdict --for 30s\n  sudo ssctl trace search --address 192.0.2.1 -o json",
 		ValidArgsFunction: e.completeLoaded,
 	}
 	chosen := addFilterFlags(cmd)

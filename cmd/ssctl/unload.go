@@ -15,7 +15,7 @@ Open connections are not disturbed: they keep their code until they close.`
 func unloadCommand(e *env) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "unload {NAME... | --all}", Short: "Unregister congestion controls and put back the earlier default", Long: unloadHelp,
-		Example: "  ssctl unload hystartpp\n  ssctl unload --all", ValidArgsFunction: e.completeLoaded,
+		Example: "  sudo ssctl unload hystartpp\n  sudo ssctl unload --all", ValidArgsFunction: e.completeLoaded,
 	}
 	all := cmd.Flags().Bool("all", false, "unload everything")
 	force := cmd.Flags().Bool("force", false, "unregister them even if their state is elsewhere or from a newer ssctl")

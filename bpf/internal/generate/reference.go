@@ -71,7 +71,11 @@ func sharedDefault(algorithms []*bpf.Algorithm, key string) string {
 		users[value] = append(users[value], algorithm.Name)
 	}
 	for i := 1; i < len(values); i++ {
-		values[i] += " for " + strings.Join(users[values[i]], " and ")
+		names := users[values[i]]
+		if last := len(names) - 1; last > 0 {
+			names = []string{strings.Join(names[:last], ", "), names[last]}
+		}
+		values[i] += " for " + strings.Join(names, " and ")
 	}
 	return strings.Join(values, "; ")
 }

@@ -75,7 +75,7 @@ func restartAfterIdle() (finding, error) {
 		return fine("idle connections keep their window"), err
 	}
 	return finding{
-		Warning, "a connection that pauses for one retransmission timeout starts to lose the window that it found",
+		Warning, "a connection that pauses for one retransmission timeout starts to lose the window that it found; glide keeps its window either way",
 		"sysctl -w net.ipv4.tcp_slow_start_after_idle=0",
 	}, nil
 }

@@ -38,7 +38,7 @@ func TestEachHarmfulSettingIsCuredByItsRemedy(t *testing.T) {
 		{"tcp_wmem", "4096 16384 4000000", "sends about 160", sendBuffer},
 		{"tcp_rmem", "4096 131072 6000000", "receives about 240", receiveBuffer},
 		{"tcp_no_ssthresh_metrics_save", "0", "inherit", cachedSsthresh},
-		{"tcp_slow_start_after_idle", "1", "pauses", restartAfterIdle},
+		{"tcp_slow_start_after_idle", "1", "glide keeps its window either way", restartAfterIdle},
 	} {
 		t.Run(c.setting, func(t *testing.T) {
 			ns := kerneltest.NewNetNS(t)
