@@ -21,10 +21,10 @@ func (c *configured) fillPath() string {
 	return kerneltest.Running(conn.Sender)
 }
 
-func (c *configured) wantTotals(handedOver, full, refused uint64) {
+func (c *configured) wantOneHandOver(full, refused uint64) {
 	c.t.Helper()
 	s := decodeOutput[[]summary.Summary](c, "", "stats $a")[0]
-	if s.Totals["handed_over"] != handedOver || s.Totals["handed_over_full"] != full || s.Failures["handover_refused"] != refused {
+	if s.Totals["handed_over"] != 1 || s.Totals["handed_over_full"] != full || s.Failures["handover_refused"] != refused {
 		c.t.Errorf("got %v and %v", s.Totals, s.Failures)
 	}
 }
@@ -48,7 +48,7 @@ func TestStatsShowsHandOversAndWhereItsFiguresEnd(t *testing.T) {
 	if got := c.fillPath(); got != "bbr" {
 		t.Fatalf("the flow runs %s", got)
 	}
-	c.wantTotals(1, 1, 0)
+	c.wantOneHandOver(1, 0)
 	c.expect("", "stats", "handed over to BBR 1 (50%) on a full path 1 (100%)", ", before BBR", "Verdicts unknown 1 (100%)")
 	if !c.notes("", "stats", "only until BBR takes it") {
 		t.Error("stats does not say what is missing")
@@ -83,7 +83,7 @@ func TestAnotherVersionOfBBRStartsUnseededAndStatusSaysSo(t *testing.T) {
 	if got := c.fillPath(); got != "bbr" {
 		t.Errorf("the flow runs %s", got)
 	}
-	c.wantTotals(1, 0, 0)
+	c.wantOneHandOver(0, 0)
 
 	c.expect("", "status", "cannot seed it; run 'ssctl upgrade $a'")
 	c.expect("", "load classic --as $a --dry-run", "Would upgrade $a.")

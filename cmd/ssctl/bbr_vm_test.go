@@ -75,13 +75,13 @@ func TestBBRAsAModuleThatIsMissingComesLateAndGoes(t *testing.T) {
 	if got := c.fillPath(); got != "bbr" {
 		t.Errorf("the flow runs %s", got)
 	}
-	c.wantTotals(1, 1, 0)
+	c.wantOneHandOver(1, 0)
 
 	removeBBR(t)
 	if got := c.fillPath(); got != c.expand("$a") {
 		t.Errorf("without the module the flow runs %s", got)
 	}
-	c.wantTotals(1, 1, 1)
+	c.wantOneHandOver(1, 1)
 	c.expect("", "status", "bbr-missing", "run 'modprobe tcp_bbr")
 	if c.wantBBR(loader.BBRMissing); bbrIsLoaded() {
 		t.Error("status has loaded the module")
