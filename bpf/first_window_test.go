@@ -28,7 +28,7 @@ func (h *host) visit(bdp uint32, then uint64) {
 }
 
 func TestAFirstWindowIsAsLargeAsThePathHasShownItself(t *testing.T) {
-	for bdp, want := range map[uint32]uint32{3: 10, 15: 15, 40: 40, 5000: 64} {
+	for bdp, want := range map[uint32]uint32{3: 10, 12: 18, 25: 32, 40: 40, 5000: 64} {
 		s := load(t, "glide").shown(bdp)
 		s.wantWindow(want)
 		s.wantCount("action.first_window_earned", map[bool]int64{true: 1}[want > 20])
@@ -68,7 +68,7 @@ func TestAnEarlierConnectionEarnsTheNextAFirstWindowForAWhile(t *testing.T) {
 		want, max uint32
 	}{
 		{"learn=on", 2000, 100 * ms, second, 64, 64},
-		{"learn=on", 12, 100 * ms, second, 11, 14},
+		{"learn=on", 12, 100 * ms, second, 17, 20},
 		{"learn=on", 2000, 40 * ms, second, 20, 20}, // another path
 		{"learn=on", 2000, 100 * ms, 301 * second, 20, 20},
 		{"learn=off", 2000, 100 * ms, second, 20, 20},

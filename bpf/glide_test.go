@@ -263,3 +263,9 @@ func TestJitterThatBeginsLateHoldsNoWindowDownForGood(t *testing.T) {
 		}
 	}
 }
+
+func TestGlideDoublesTheKernelsWindowWhateverItsTrainShows(t *testing.T) {
+	s := load(t, "glide", "first_window=1").stream(20 * ms)
+	s.train(20*ms, 5*ms)
+	s.wantWindow(20)
+}

@@ -126,7 +126,7 @@ func TestACertificateChainEarnsAsLargeAFirstWindowAsThePathHasRoomFor(t *testing
 		"a roomy path":   {"glide", link(50, 40*ms, 1), 42, 64, "earned"},
 		"a lower cap":    {"glide max_first_window=30", link(50, 40*ms, 1), 30, 30, "earned"},
 		"a middling one": {"glide", link(10, 40*ms, 1), 21, 34, "earned"},
-		"a weak one":     {"glide", link(2, 40*ms, 4), 10, 10, "withheld"},
+		"a weak one":     {"glide", link(1, 40*ms, 8), 10, 10, "withheld"},
 		"first_window=2": {"glide first_window=2", link(50, 40*ms, 1), 20, 20, ""},
 	}
 	each(t, keys(cases), func(a *attempt, name string) {

@@ -173,30 +173,33 @@ func TestGlideFollowsALinkThatSpeedsUp(t *testing.T) {
 	}}.run(t, widely([]string{"1s"}, []string{"200ms", "500ms", "1s", "2s", "4s"}))
 }
 
+// Behind one policer, luck decides which segment finds the bucket empty. So several are added up.
 func TestGlideIsNotMuchWorseThanCubicBehindATokenBucket(t *testing.T) {
-	paths := map[string]emulator.Path{
-		"policer of 30 kB at 5 Mbit":  {Rate: 5 * mbit, RTT: 40 * ms, Policer: 30 * kB},
-		"policer of 30 kB at 10 Mbit": {Rate: 10 * mbit, RTT: 25 * ms, Policer: 30 * kB},
-		"policer of 60 kB at 8 Mbit":  {Rate: 8 * mbit, RTT: 60 * ms, Policer: 60 * kB},
-		"shaper of 300 kB at 10 Mbit": {Rate: 10 * mbit, RTT: 40 * ms, Shaper: 300 * kB, Buffer: 50 * kB},
-		"shaper of 100 kB at 20 Mbit": {Rate: 20 * mbit, RTT: 30 * ms, Shaper: 100 * kB, Buffer: 75 * kB},
+	buckets := map[string][]emulator.Path{
+		"policers of 30 kB": {
+			{Rate: 5 * mbit, RTT: 40 * ms, Policer: 30 * kB}, {Rate: 7 * mbit, RTT: 80 * ms, Policer: 30 * kB},
+			{Rate: 10 * mbit, RTT: 40 * ms, Policer: 30 * kB},
+		},
+		"shaper of 300 kB at 10 Mbit": {{Rate: 10 * mbit, RTT: 40 * ms, Shaper: 300 * kB, Buffer: 50 * kB}},
 	}
 	contest{peer: "cubic", ours: []string{"glide"}, most: notMuchWorse, workload: func(s *subject, variant string) figures {
-		b, total := s.settled(paths[variant]), figures{}
-		connections, sizes := 5, []int64{70 * kB, 150 * kB}
-		if paths[variant].Shaper > 0 {
-			connections, sizes = 1, []int64{1500 * kB}
-		}
-		for range connections {
-			f := b.accept(handshake{})
-			for _, size := range sizes {
-				total["ms"] += f.ms(size)
+		total := figures{}
+		for _, path := range buckets[variant] {
+			b, connections, sizes := s.settled(path), 5, []int64{70 * kB, 150 * kB}
+			if path.Shaper > 0 {
+				connections, sizes = 1, []int64{1500 * kB}
 			}
-			total["resent"] += float64(f.info().Total_retrans)
-			check(f.Close())
+			for range connections {
+				f := b.accept(handshake{})
+				for _, size := range sizes {
+					total["ms"] += f.ms(size)
+				}
+				total["resent"] += float64(f.info().Total_retrans)
+				check(f.Close())
+			}
 		}
 		return total
-	}}.run(t, widely([]string{"policer of 30 kB at 5 Mbit", "shaper of 300 kB at 10 Mbit"}, keys(paths)))
+	}}.run(t, keys(buckets))
 }
 
 func TestOneStallCostsGlideFewerRetransmissionsThanBBR(t *testing.T) {

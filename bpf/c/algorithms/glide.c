@@ -29,7 +29,8 @@
 #define GLIDE_FLAT	   8 /* delivery that grows by less than one part in this has stopped */
 #define GLIDE_LEAST_TRAIN  4 /* fewer segments cannot show a bottleneck */
 #define GLIDE_EMPTY_ROUNDS 2 /* the first round at the ceiling has had no time to build its queue */
-#define GLIDE_STUCK_ROUNDS 2
+#define GLIDE_VAGUE_ROUNDS 3 /* on a full path the ceiling has settled by then */
+#define GLIDE_CREEP	   32 /* a window that grows by more than one part in this has not settled */
 #define GLIDE_CROWD_WINDOW 32 /* a flow below this is not what fills a crowd's queue */
 
 /* BBR follows a rise in rate slowly, once it has skipped its start-up. So it gets the flow only after
@@ -48,7 +49,7 @@ struct glide_state {
 	u32 opening_cwnd; /* when this round began */
 	u32 flat_rounds;
 	u32 empty_rounds;
-	u32 stuck_rounds;
+	u32 vague_rounds;
 	u32 jitter_us;	    /* that no train has shown */
 	u32 probe;	    /* a window to try above the ceiling; 0 for none */
 	u32 least_ceiling;  /* at the end of any round */
@@ -73,7 +74,7 @@ static u32 glide_earned_window(const struct params *params, const struct signal 
 		return 0;
 	if (bdp == UNBOUNDED)
 		return min(GLIDE_BLIND_WINDOW, params->max_first_window);
-	return min(max(share, min(bdp, GLIDE_CROWD_WINDOW)),
+	return min(max(share, min(bdp + bdp / 2ull, GLIDE_CROWD_WINDOW)),
 		   min(params->max_first_window, max(begin->receive_window, GLIDE_BLIND_WINDOW)));
 }
 
@@ -116,7 +117,9 @@ static void glide_judge_round(struct glide_state *state, const struct params *pa
 	bool no_queue = state->round_high_us < rtt_us + headroom_us / 3;
 	bool flat = ack->path.carried < state->carried + state->carried / GLIDE_FLAT;
 	bool capped = ack->cwnd >= state->ceiling;
-	bool stuck = ack->cwnd <= state->opening_cwnd && !queue_stood && !ack->held_back;
+	bool grew = ack->cwnd > state->opening_cwnd + state->opening_cwnd / GLIDE_CREEP;
+	bool creeps = capped && grew && state->round_rtt_us < rtt_us + headroom_us * 7 / 8;
+	bool vague = (creeps || !queue_stood) && ack->cwnd < state->opening_cwnd * 3ull / 2;
 
 	state->carried = ack->path.carried;
 	state->least_ceiling = min(state->least_ceiling ?: UNBOUNDED, state->ceiling);
@@ -129,15 +132,19 @@ static void glide_judge_round(struct glide_state *state, const struct params *pa
 	state->empty_rounds = capped && no_queue && !ack->held_back ? state->empty_rounds + 1 : 0;
 	state->probe = state->empty_rounds >= GLIDE_EMPTY_ROUNDS ? 2 * ack->cwnd : 0;
 
-	/* Jitter that begins once the path is busy stretches the trains, and holds the window down. But
-	 * unlike a queue it lets some segments of every round through quickly.
+	/* Jitter can stretch the trains, and then holds the window down on a path that is not full.
+	 * The ceiling keeps creeping up, or no queue stands. So the RTT's excess is taken for jitter.
 	 */
-	state->stuck_rounds = stuck ? state->stuck_rounds + 1 : 0;
-	if (state->stuck_rounds >= GLIDE_STUCK_ROUNDS)
+	state->vague_rounds = vague && !ack->held_back ? state->vague_rounds + 1 : 0;
+	if (state->vague_rounds >= GLIDE_VAGUE_ROUNDS) {
+		state->vague_rounds = 0;
+		state->probe = max(state->probe, ack->cwnd + ack->cwnd / 2);
 		state->jitter_us = minus(min(state->round_high_us, state->last_high_us), rtt_us);
+	}
 
 	/* Jitter can look like a queue, but it does not stop delivery from growing. */
-	state->flat_rounds = queue_stood && flat && !ack->held_back ? state->flat_rounds + 1 : 0;
+	state->flat_rounds =
+		queue_stood && flat && !creeps && !ack->held_back ? state->flat_rounds + 1 : 0;
 	if (state->flat_rounds >= patience * params->flat_rounds) {
 		decision->leave = REASON_PLATEAU;
 		decision->plateau = ack->cwnd; /* or CUBIC would add 5 % a round to a full path */
@@ -167,6 +174,8 @@ static void glide_set_ceiling(struct glide_state *state, const struct signal *ac
 		state->probe = 0;
 	state->bdp = bdp;
 	state->ceiling = clamp(bdp + bdp * queue_us / ack->min_rtt_us, state->probe, UNBOUNDED);
+	/* Ten segments can show any rate on a radio link, and Linux always doubles them. */
+	state->ceiling = max(state->ceiling, GLIDE_BLIND_WINDOW);
 }
 
 /* The segments to add for each one delivered: 2 triples the window in a round, and 1 doubles it. */

@@ -10,7 +10,6 @@ import (
 	"io"
 	"os"
 	"os/exec"
-	"runtime"
 	"strings"
 	"sync"
 	"syscall"
@@ -18,6 +17,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"ssctl/internal/linux/namespaces"
 	"ssctl/lab/emulator"
 )
 
@@ -60,7 +60,7 @@ func Start(ns *emulator.Namespace, command string, user User, variables ...strin
 	if err := user.own(commandStderr); err != nil {
 		return nil, err
 	}
-	if err := onThrowawayThread(func() error { return p.start(ns) }); err != nil {
+	if err := namespaces.OnThrowawayThread(func() error { return p.start(ns) }); err != nil {
 		p.endNamespace()
 		return nil, err
 	}
@@ -70,22 +70,6 @@ func Start(ns *emulator.Namespace, command string, user User, variables ...strin
 		close(p.exited)
 	}()
 	return p, nil
-}
-
-// onThrowawayThread calls f on a thread that then ends, and takes along the namespaces that f has entered.
-func onThrowawayThread(f func() error) error {
-	result := make(chan error)
-	go func() {
-		runtime.LockOSThread()
-		if unix.Gettid() != os.Getpid() {
-			result <- f()
-			return
-		}
-		// Go never ends the main thread. While it is locked here, the next try gets another.
-		defer runtime.UnlockOSThread()
-		result <- onThrowawayThread(f)
-	}()
-	return <-result
 }
 
 func (p *Process) start(ns *emulator.Namespace) error {
