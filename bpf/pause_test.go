@@ -199,3 +199,20 @@ func TestAnUndoDuringAPauseKeepsTheCountsInBalance(t *testing.T) {
 	s.wantPhase("waiting")
 	s.wantBalance()
 }
+
+func TestSmallResponsesInQuickSuccessionComeToTakeTheFastPath(t *testing.T) {
+	for segments, rests := range map[int]bool{21: true, 100: false} {
+		s := load(t, "glide").open(20 * ms)
+		for range 20 {
+			s.write(segments)
+			s.rounds(20*ms, 20*ms, 20*ms)
+		}
+		if s.write(segments); (s.Hot.HandlesAcks == acksSome) != rests || s.paced() == rests {
+			t.Errorf("%d segments: ACKs are handled in mode %d, and pacing is %t", segments, s.Hot.HandlesAcks, s.paced())
+		}
+		s.pause(second, true)
+		if s.write(segments); s.Hot.HandlesAcks == acksSome || !s.paced() {
+			t.Errorf("%d segments: a kept window is not watched, or not paced", segments)
+		}
+	}
+}

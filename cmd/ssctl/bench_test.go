@@ -68,7 +68,7 @@ func TestTheDemoShowsACountedExitAndKeepsTheDefault(t *testing.T) {
 	demo.Env = append(os.Environ(), "SSCTL_DEMO_NAME="+name)
 	output, err := demo.CombinedOutput()
 	_, stats, _ := strings.Cut(string(output), "has counted")
-	if err != nil || !regexp.MustCompile(`(?m)^\s*(delay|loss|timeout)\s+[1-9]`).MatchString(stats) || !strings.Contains(stats, "load "+name+" --default") {
+	if err != nil || !regexp.MustCompile(`(?m)^\s*(plateau|loss|timeout)\s+[1-9]`).MatchString(stats) || !strings.Contains(stats, "try "+name) {
 		t.Errorf("%v:\n%s", err, output)
 	}
 	if after := string(must.Get(os.ReadFile(hostDefault))); after != before {

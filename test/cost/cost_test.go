@@ -14,6 +14,7 @@ import (
 	"testing"
 
 	"ssctl/bpf"
+	"ssctl/internal/testing/hosttest"
 	"ssctl/internal/testing/kerneltest"
 	"ssctl/internal/testing/must"
 	"ssctl/loader"
@@ -48,11 +49,33 @@ type subject struct {
 	registration func() *loader.Registration // nil for one of the kernel's
 }
 
-func (s subject) cc() string {
-	if s.registration == nil {
+const timedCubic = "cubic in a trial"
+
+func (s subject) cc(tb testing.TB) string {
+	switch {
+	case s.title == timedCubic:
+		return startTrial(tb)
+	case s.registration == nil:
 		return s.title
 	}
 	return s.registration().Name
+}
+
+// startTrial gives every connection to cubic, and times it. It ends with tb, since its programs see all sockets.
+func startTrial(tb testing.TB) string {
+	kerneltest.JoinTimedCgroup(tb)
+	host, name := hosttest.New(tb), kerneltest.Name(tb)
+	host.Change(func(s *loader.Session) error {
+		split := bpf.Rule{Targets: []bpf.Target{{Name: "cubic", Weight: 1}, {Name: "reno"}}}
+		_, err := s.LoadPolicy([]bpf.Rule{split}, loader.PolicyOptions{Name: name, NeedsTiming: true})
+		return err
+	})
+	tb.Cleanup(func() {
+		if must.Get(host.Policy(name)).Rules[0].Arms[0].Timings.Connections == 0 {
+			tb.Error("no connection was timed")
+		}
+	})
+	return name
 }
 
 // ours takes "ALGORITHM" or "ALGORITHM:KEY=VALUE,...", and loads it when it is first needed.
@@ -68,7 +91,7 @@ func ours(tb testing.TB, title string) subject {
 }
 
 func subjects(tb testing.TB) []subject {
-	all := []subject{{title: "cubic"}, {title: "bbr"}}
+	all := []subject{{title: "cubic"}, {title: timedCubic}, {title: "bbr"}}
 	for _, algorithm := range bpf.Algorithms() {
 		all = append(all, ours(tb, algorithm.Name))
 	}
@@ -110,7 +133,7 @@ func (r results) compare(b *testing.B, p *path, qdisc string, load workload, all
 	for _, s := range all {
 		b.Run(s.title, func(b *testing.B) {
 			p.tb = b
-			spent := p.measure(s.cc(), load)
+			spent := p.measure(s.cc(b), load)
 			r[cell{qdisc, load.name, s.title}] = comparison{spent, base}
 			b.ReportMetric(0, "ns/op")
 			b.ReportMetric(float64(spent.instructions), "instructions")

@@ -25,7 +25,7 @@ func BenchmarkHooks(b *testing.B) {
 		b.Run(load.name, func(b *testing.B) {
 			for _, s := range all {
 				if s.registration != nil {
-					b.Run(s.title, func(b *testing.B) { profile(b, p, s.cc(), load) })
+					b.Run(s.title, func(b *testing.B) { profile(b, p, s.cc(b), load) })
 				}
 			}
 		})

@@ -45,6 +45,9 @@ func (a *attempt) bed(words string, path emulator.Path) *bed {
 
 func (s *subject) over(path emulator.Path) *bed {
 	b := &bed{s, get(emulator.New(path))}
+	if virtualTime() { // The only CPU may still be removing the last test's namespaces.
+		time.Sleep(300 * ms)
+	}
 	s.cleanup(func() {
 		defer func() { check(b.Close()) }()
 		s.disturbance = max(s.disturbance, disturbance(get(b.Stats()).Lateness, path.RTT))

@@ -13,7 +13,7 @@ import (
 
 func TestHyStartLeavesWhereAndWhyTheKernelsCubicDoes(t *testing.T) {
 	kerneltest.RequireVirtualTime(t)
-	spike := emptyPath()
+	spike := path(100*ms, 500, 500) // on a faster one, the reader's turn at the CPU decides how many ACKs there are
 	spike.Spikes = []emulator.Spike{{At: 380 * ms, For: 200 * ms, Add: 30 * ms}}
 	paths := map[string]emulator.Path{"short": path(10*ms, 50, 400), "slow": path(200*ms, 30, 400), "spike": spike}
 	each(t, keys(paths), func(a *attempt, name string) {

@@ -96,7 +96,7 @@ func TestRapidStartsFirstFlightIsTenSegmentsAtOnceAndTenPaced(t *testing.T) {
 	})
 }
 
-// A round that is paced at the path's rate builds next to no queue. The first rounds are too small to need that.
+// An unpaced round queues half of itself. The round of 80 is the first that is large enough to be paced.
 func TestPacingSparesTheQueueOnlyIfItIsOn(t *testing.T) {
 	kerneltest.RequireVirtualTime(t)
 	each(t, []string{"on", "off"}, func(a *attempt, pacing string) {
@@ -105,8 +105,7 @@ func TestPacingSparesTheQueueOnlyIfItIsOn(t *testing.T) {
 		b.enlargeReceiver()
 		b.dial().send((10 + 20 + 40 + 80) * mss)
 		queued := float64(get(b.Stats()).PeakQueueDelay) / float64(rtt) * bdp
-		a.Logf("%.0f segments waited", queued)
-		a.want(pacing == "on" && queued < 20 || pacing == "off" && queued > 35, "%.0f segments of a round of 80 waited", queued)
+		a.wantNear("the queue in segments", queued, map[string]float64{"on": 40 / 2, "off": 80 / 2}[pacing], 0.12)
 	})
 }
 

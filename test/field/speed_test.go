@@ -84,13 +84,6 @@ func pacers() []string {
 	return widely([]string{"glide", "hystartpp", "rapidstart", "search"}, algorithms())
 }
 
-// settled is over, once the kernel has finished with the namespaces of earlier tests.
-func (s *subject) settled(path emulator.Path) *bed {
-	b := s.over(path)
-	time.Sleep(300 * ms)
-	return b
-}
-
 func (f *flow) ms(bytes int64) float64 { return f.send(bytes).Seconds() * 1000 }
 
 func (s *subject) forgetPrefixes() {
@@ -105,7 +98,7 @@ func TestNoResponseOnACleanPathTakesLongerThanUnderCubic(t *testing.T) {
 		"200 Mbit, 10 ms": link(200, 10*ms, 4), "20 Mbit, 150 ms": link(20, 150*ms, 4),
 	}
 	contest{peer: "cubic", ours: pacers(), most: times(1.02), workload: func(s *subject, variant string) figures {
-		b, took := s.settled(paths[variant]), figures{}
+		b, took := s.over(paths[variant]), figures{}
 		for _, size := range widely([]int64{10, 30, 100}, []int64{1, 5, 10, 15, 20, 30, 45, 60, 100, 200, 300}) {
 			s.forgetPrefixes()
 			f := b.accept(handshake{})
@@ -122,7 +115,7 @@ func TestNoResponseOnACleanPathTakesLongerThanUnderCubic(t *testing.T) {
 // The ACKs of a flow that is held back take a fast path, which must notice when the flow wants more.
 func TestAFlowThatWasHeldBackForLongGrowsAsSoonAsCubic(t *testing.T) {
 	contest{peer: "cubic", ours: pacers(), most: times(1.02), workload: func(s *subject, variant string) figures {
-		f := s.settled(link(100, 40*ms, 4)).accept(handshake{})
+		f := s.over(link(100, 40*ms, 4)).accept(handshake{})
 		for range 14 {
 			f.send(map[string]int64{"8 segments": 8, "24 segments": 24}[variant] * mss)
 		}
@@ -135,7 +128,7 @@ func TestASlowHandshakeThrottlesNoAlgorithm(t *testing.T) {
 		[]string{"stalled for 100ms", "stalled for 800ms", "deferred for 200ms", "deferred for 900ms", "deferred for 1500ms"})
 	contest{peer: "cubic", ours: pacers(), most: times(1.02), workload: func(s *subject, variant string) figures {
 		kind, text, _ := strings.Cut(variant, " for ")
-		b, while := s.settled(link(50, 20*ms, 4)), get(time.ParseDuration(text))
+		b, while := s.over(link(50, 20*ms, 4)), get(time.ParseDuration(text))
 		took := figures{}
 		for _, size := range widely([]int64{30, 100}, []int64{15, 20, 30, 60, 100, 300}) {
 			var f *flow
@@ -165,7 +158,7 @@ func stallSYN(while time.Duration) func(emulator.Segment) emulator.Action {
 func TestGlideFollowsALinkThatSpeedsUp(t *testing.T) {
 	scale := widely[int64](2, 10) // Mbit/s before the step
 	contest{peer: "cubic", ours: []string{"glide"}, most: times(1.1), workload: func(s *subject, variant string) figures {
-		b := s.settled(emulator.Path{Rate: scale * mbit, RTT: 80 * ms, Buffer: scale * 50 * kB})
+		b := s.over(emulator.Path{Rate: scale * mbit, RTT: 80 * ms, Buffer: scale * 50 * kB})
 		check(b.EnlargeBuffers())
 		f := b.dial()
 		defer time.AfterFunc(get(time.ParseDuration(variant)), func() { b.change(func(p *emulator.Path) { p.Rate *= 5 }) }).Stop()
@@ -185,7 +178,7 @@ func TestGlideIsNotMuchWorseThanCubicBehindATokenBucket(t *testing.T) {
 	contest{peer: "cubic", ours: []string{"glide"}, most: notMuchWorse, workload: func(s *subject, variant string) figures {
 		total := figures{}
 		for _, path := range buckets[variant] {
-			b, connections, sizes := s.settled(path), 5, []int64{70 * kB, 150 * kB}
+			b, connections, sizes := s.over(path), 5, []int64{70 * kB, 150 * kB}
 			if path.Shaper > 0 {
 				connections, sizes = 1, []int64{1500 * kB}
 			}
@@ -211,7 +204,7 @@ func TestOneStallCostsGlideFewerRetransmissionsThanBBR(t *testing.T) {
 	contest{peer: "bbr", ours: []string{"glide"}, most: times(1), workload: func(s *subject, variant string) figures {
 		path := link(10*scale, 40*ms, 1)
 		path.Spikes = []emulator.Spike{spikes[variant]}
-		b := s.settled(path)
+		b := s.over(path)
 		check(b.EnlargeBuffers())
 		f := b.dial()
 		f.send(scale * 800 * kB)
@@ -234,7 +227,7 @@ func TestConnectionsThatStartTogetherAreNoSlowerThanCubicsAndLoseLittle(t *testi
 	}
 	contest{peer: "cubic", ours: []string{"glide"}, most: most, workload: func(s *subject, variant string) figures {
 		c := crowds[variant]
-		b := s.settled(c.path)
+		b := s.over(c.path)
 		check(b.EnlargeBuffers())
 		var flows []*flow
 		for range c.flows {
@@ -257,7 +250,7 @@ func TestConnectionsThatStartTogetherAreNoSlowerThanCubicsAndLoseLittle(t *testi
 
 func TestAKeptWindowCostsLittleTimeWhenThePathHasShrunkToATwentieth(t *testing.T) {
 	contest{peer: "cubic", ours: []string{"glide"}, most: times(1.1), workload: func(s *subject, variant string) figures {
-		b := s.settled(link(40, 40*ms, 1))
+		b := s.over(link(40, 40*ms, 1))
 		f := b.accept(handshake{})
 		f.send(400 * kB)
 		b.change(func(p *emulator.Path) { p.Rate, p.Buffer = p.Rate/20, 20*packet })

@@ -64,7 +64,8 @@ static u32 glide_headroom_us(const struct params *params, u64 min_rtt_us)
 }
 
 /* A large first window saves round trips, but is lost on a weak path. So it is as large as the path
- * has shown itself to be, within a cap. Flows that begin together share that.
+ * has shown itself to be, within a cap. Flows that begin together share that. A small path gets half
+ * as much again, since a few segments understate it by about a third.
  */
 static u32 glide_earned_window(const struct params *params, const struct signal *begin)
 {
@@ -96,7 +97,6 @@ static void glide_on_begin(struct glide_state *state, const struct params *param
 			decision->actions |= ACTION_FIRST_WINDOW_EARNED;
 		else if (window <= begin->cwnd)
 			decision->actions |= ACTION_FIRST_WINDOW_WITHHELD;
-		/* A few segments understate the path by about a third. */
 		if (begin->path.bdp != UNBOUNDED)
 			time_us = max(window * rtt_us * 2 / 3 / begin->path.bdp,
 				      rtt_us / GLIDE_LEAST_SPREAD);
@@ -108,43 +108,75 @@ static void glide_on_begin(struct glide_state *state, const struct params *param
 	decision->rate = rate_of(window - begin->cwnd, begin->mss, time_us);
 }
 
+/* What a round that has just ended says of the path. */
+struct glide_round {
+	bool capped;	  /* the window is at the ceiling */
+	bool no_queue;	  /* in any sample */
+	bool queue_stood; /* in every sample */
+	bool flat;	  /* delivery has stopped growing */
+	bool creeps;	  /* the ceiling is still rising, and the queue is short of the headroom */
+	bool leaps;	  /* the window has grown by half */
+};
+
+static struct glide_round glide_read_round(const struct glide_state *state,
+					   const struct signal *ack, u64 headroom_us)
+{
+	u64 least_queue_us = minus(state->round_rtt_us, ack->min_rtt_us);
+	u32 growth = minus(ack->cwnd, state->opening_cwnd);
+	bool capped = ack->cwnd >= state->ceiling;
+
+	return (struct glide_round){
+		.capped = capped,
+		.no_queue = state->round_high_us<ack->min_rtt_us + headroom_us / 3,
+						 .queue_stood = least_queue_us>
+				    headroom_us /
+			    2,
+		.flat = ack->path.carried < state->carried + state->carried / GLIDE_FLAT,
+		.creeps = capped && growth > state->opening_cwnd / GLIDE_CREEP &&
+			  least_queue_us < headroom_us * 7 / 8,
+		.leaps = growth >= state->opening_cwnd / 2,
+	};
+}
+
+/* Counts rounds in a row. One that did not use its window shows nothing. */
+static u32 glide_count(u32 rounds, bool holds, const struct signal *ack)
+{
+	return holds && !ack->held_back ? rounds + 1 : 0;
+}
+
 static void glide_judge_round(struct glide_state *state, const struct params *params,
 			      const struct signal *ack, struct decision *decision)
 {
-	u64 rtt_us = ack->min_rtt_us, headroom_us = glide_headroom_us(params, rtt_us);
+	struct glide_round round =
+		glide_read_round(state, ack, glide_headroom_us(params, ack->min_rtt_us));
 	u32 patience = params->avoidance == AVOIDANCE_BBR ? GLIDE_BBR_PATIENCE : 1;
-	bool queue_stood = state->round_rtt_us > rtt_us + headroom_us / 2;
-	bool no_queue = state->round_high_us < rtt_us + headroom_us / 3;
-	bool flat = ack->path.carried < state->carried + state->carried / GLIDE_FLAT;
-	bool capped = ack->cwnd >= state->ceiling;
-	bool grew = ack->cwnd > state->opening_cwnd + state->opening_cwnd / GLIDE_CREEP;
-	bool creeps = capped && grew && state->round_rtt_us < rtt_us + headroom_us * 7 / 8;
-	bool vague = (creeps || !queue_stood) && ack->cwnd < state->opening_cwnd * 3ull / 2;
 
 	state->carried = ack->path.carried;
 	state->least_ceiling = min(state->least_ceiling ?: UNBOUNDED, state->ceiling);
-	if (capped)
+	if (round.capped)
 		decision->actions |= ACTION_ROUND_CAPPED;
 
 	/* A window at the ceiling must build a queue. If it builds none, the path is faster than its
 	 * trains showed. A window that fills the whole RTT makes no new train, so it doubles to find out.
 	 */
-	state->empty_rounds = capped && no_queue && !ack->held_back ? state->empty_rounds + 1 : 0;
+	state->empty_rounds = glide_count(state->empty_rounds, round.capped && round.no_queue, ack);
 	state->probe = state->empty_rounds >= GLIDE_EMPTY_ROUNDS ? 2 * ack->cwnd : 0;
 
-	/* Jitter can stretch the trains, and then holds the window down on a path that is not full.
-	 * The ceiling keeps creeping up, or no queue stands. So the RTT's excess is taken for jitter.
+	/* Jitter can stretch the trains, and then holds the window down on a path that is not full: the
+	 * ceiling creeps, or no queue stands. So the RTT's excess is taken for jitter, and the window tries more.
 	 */
-	state->vague_rounds = vague && !ack->held_back ? state->vague_rounds + 1 : 0;
+	state->vague_rounds = glide_count(
+		state->vague_rounds, (round.creeps || !round.queue_stood) && !round.leaps, ack);
 	if (state->vague_rounds >= GLIDE_VAGUE_ROUNDS) {
 		state->vague_rounds = 0;
 		state->probe = max(state->probe, ack->cwnd + ack->cwnd / 2);
-		state->jitter_us = minus(min(state->round_high_us, state->last_high_us), rtt_us);
+		state->jitter_us =
+			minus(min(state->round_high_us, state->last_high_us), ack->min_rtt_us);
 	}
 
 	/* Jitter can look like a queue, but it does not stop delivery from growing. */
-	state->flat_rounds =
-		queue_stood && flat && !creeps && !ack->held_back ? state->flat_rounds + 1 : 0;
+	state->flat_rounds = glide_count(state->flat_rounds,
+					 round.queue_stood && round.flat && !round.creeps, ack);
 	if (state->flat_rounds >= patience * params->flat_rounds) {
 		decision->leave = REASON_PLATEAU;
 		decision->plateau = ack->cwnd; /* or CUBIC would add 5 % a round to a full path */
@@ -167,8 +199,8 @@ static void glide_track_rtt(struct glide_state *state, const struct signal *ack)
 
 static void glide_set_ceiling(struct glide_state *state, const struct signal *ack, u64 headroom_us)
 {
-	u64 bdp = ack->path.bdp,
-	    queue_us = headroom_us + max(ack->path.jitter_us, state->jitter_us);
+	u64 bdp = ack->path.bdp;
+	u64 queue_us = headroom_us + max(ack->path.jitter_us, state->jitter_us);
 
 	if (ack->rtt_us > ack->min_rtt_us + queue_us) /* the probe has found the path's end */
 		state->probe = 0;

@@ -359,11 +359,13 @@ HOOK(ssctl_tx_start)
 	return 0;
 }
 
+#if GROWTH > 2
 /* The send buffer must hold the next round's window. The kernel's own factor is 2. */
 HOOK(ssctl_sndbuf)
 {
 	return in_slow_start(hot_of(SOCKET)->phase) ? GROWTH : 2;
 }
+#endif
 
 /* The loader fills in the name. Without the flag only root could select it. */
 SEC(".struct_ops.link")
@@ -379,5 +381,7 @@ struct tcp_congestion_ops ops = {
 	.undo_cwnd = ssctl_undo,
 	.cwnd_event = ssctl_event,
 	.cwnd_event_tx_start = ssctl_tx_start,
+#if GROWTH > 2
 	.sndbuf_expand = ssctl_sndbuf,
+#endif
 };

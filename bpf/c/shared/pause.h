@@ -12,6 +12,9 @@
 /* With the RTT, about Linux's retransmission timeout, after which it too stops trusting a window. */
 #define LONG_PAUSE_US 200000
 
+/* In segments. A flow whose responses are no larger may take the fast path between long pauses. */
+#define SMALL_RESPONSE (4 * STANDARD_WINDOW)
+
 #define PAUSE_LEAST_SPREAD \
 	16 /* in parts of the minimum RTT, where no train has shown the path's rate */
 
@@ -80,7 +83,6 @@ static void follow_first_flight(struct conn *conn, struct flow *flow)
 {
 	flow->pause.flight_out = true;
 	flow->pause.end_seq = conn->snd_una + conn->cwnd * conn->mss;
-	flow->steady_rounds = 0;
 	if (conn->hot.handles_acks != ACKS_ALL)
 		skip_unseen_acks(conn, flow);
 	conn->hot.handles_acks = ACKS_ALL;
@@ -91,7 +93,7 @@ __noinline int pause_end(struct conn *conn, struct flow *flow)
 {
 	struct hot *hot;
 	u64 pause_us;
-	u32 window;
+	u32 window, steady_rounds = 0;
 
 	if (!conn)
 		return 0;
@@ -120,7 +122,12 @@ __noinline int pause_end(struct conn *conn, struct flow *flow)
 		flow->pause.on_probation = window > flow->initial_cwnd;
 		if (flow->pause.on_probation)
 			count_actions(hot->arm, ACTION_KEPT_WINDOW);
+	} else if (conn->write_seq - conn->snd_una <= SMALL_RESPONSE * conn->mss) {
+		if (hot->wake_flight) /* it has sent many like it, and lost none */
+			return 0;
+		steady_rounds = flow->steady_rounds;
 	}
+	flow->steady_rounds = steady_rounds;
 	follow_first_flight(conn, flow);
 	hot->restarted = false;
 	hot->rate = stored_rate(kept_rate(conn, flow));

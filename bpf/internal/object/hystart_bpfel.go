@@ -32,7 +32,6 @@ const (
 	HystartProgSsctlInit      = "ssctl_init"
 	HystartProgSsctlRelease   = "ssctl_release"
 	HystartProgSsctlSend      = "ssctl_send"
-	HystartProgSsctlSndbuf    = "ssctl_sndbuf"
 	HystartProgSsctlSsthresh  = "ssctl_ssthresh"
 	HystartProgSsctlState     = "ssctl_state"
 	HystartProgSsctlTxStart   = "ssctl_tx_start"
@@ -96,7 +95,6 @@ type HystartProgramSpecs struct {
 	SsctlInit     *ebpf.ProgramSpec `ebpf:"ssctl_init"`
 	SsctlRelease  *ebpf.ProgramSpec `ebpf:"ssctl_release"`
 	SsctlSend     *ebpf.ProgramSpec `ebpf:"ssctl_send"`
-	SsctlSndbuf   *ebpf.ProgramSpec `ebpf:"ssctl_sndbuf"`
 	SsctlSsthresh *ebpf.ProgramSpec `ebpf:"ssctl_ssthresh"`
 	SsctlState    *ebpf.ProgramSpec `ebpf:"ssctl_state"`
 	SsctlTxStart  *ebpf.ProgramSpec `ebpf:"ssctl_tx_start"`
@@ -202,7 +200,6 @@ type HystartPrograms struct {
 	SsctlInit     *ebpf.Program `ebpf:"ssctl_init"`
 	SsctlRelease  *ebpf.Program `ebpf:"ssctl_release"`
 	SsctlSend     *ebpf.Program `ebpf:"ssctl_send"`
-	SsctlSndbuf   *ebpf.Program `ebpf:"ssctl_sndbuf"`
 	SsctlSsthresh *ebpf.Program `ebpf:"ssctl_ssthresh"`
 	SsctlState    *ebpf.Program `ebpf:"ssctl_state"`
 	SsctlTxStart  *ebpf.Program `ebpf:"ssctl_tx_start"`
@@ -218,7 +215,6 @@ func (p *HystartPrograms) Close() error {
 		p.SsctlInit,
 		p.SsctlRelease,
 		p.SsctlSend,
-		p.SsctlSndbuf,
 		p.SsctlSsthresh,
 		p.SsctlState,
 		p.SsctlTxStart,
