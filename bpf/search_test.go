@@ -56,6 +56,19 @@ func TestSearchLeavesAfterThePathIsFullAndWithinTenBDPs(t *testing.T) {
 	})
 }
 
+func TestSearchTakesNoBurstsUnderJitterForAPlateau(t *testing.T) {
+	const bdp = 2500
+	for phase := range 8 {
+		h := load(t, "search")
+		tr := h.open(600 * ms).over(bottleneck{rtt: 600 * ms, bdp: bdp, stretch: 2})
+		tr.noise = func() uint64 { return uint64(90 * ms * (1 + math.Sin(float64(tr.lastDue)/(300*ms)+float64(phase)))) }
+		tr.write(bulk)
+		if tr.untilExit(bdp / 2); !tr.starting() {
+			t.Errorf("phase %d: left at %d with a BDP of %d", phase, tr.Cwnd, bdp)
+		}
+	}
+}
+
 func TestSearchDecidesDespiteAWrongHandshakeRTT(t *testing.T) {
 	forEachSearchVersion(t, func(t *testing.T, version string) {
 		for _, handshake := range []uint32{10 * ms, second, 0} {
@@ -142,6 +155,9 @@ func TestSearchFollowsAModelOfTheDraftsOnEveryACK(t *testing.T) {
 			}
 			cwnd := tr.Cwnd
 			tr.next()
+			if uint64(cwnd) < tr.variable("least_cwnd") {
+				difference = 0
+			}
 			// The programs count whole bytes, so either answer is right at the very threshold.
 			if due := difference >= model.thresh(); due == tr.starting() && !(math.Abs(difference-model.thresh()) < 1e-4) {
 				t.Fatalf("in phase %s at a difference of %f", tr.phase(), difference)

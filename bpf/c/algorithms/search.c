@@ -28,6 +28,7 @@ struct search_state {
 	u32 last_acked_bytes;
 	u32 now_bytes; /* the last comparison */
 	u32 expected_bytes;
+	u32 least_cwnd;	 /* for an exit */
 	u32 drain_acked; /* towards the drain's next segment */
 	u32 sampled;	 /* an ACK has brought an RTT */
 	/* Running totals at each bin's end. They wrap; differences do not mind. */
@@ -207,7 +208,12 @@ static void search_on_ack(struct search_state *state, const struct params *param
 	if (ack->held_back)
 		state->held_back_bin = state->bin + 1;
 
-	if (passed && ack->rtt_us && search_sees_plateau(state, params, ack->rtt_us, decision))
+	/* A window below the path's size is not paced, and comes back in bursts. With jitter, the two
+	 * spans can then hold different numbers of rounds, which looks like a plateau.
+	 */
+	state->least_cwnd = ack->path.bdp == UNBOUNDED ? 0 : ack->path.bdp;
+	if (passed && ack->rtt_us && search_sees_plateau(state, params, ack->rtt_us, decision) &&
+	    ack->cwnd >= state->least_cwnd)
 		search_leave(state, params, ack, decision);
 }
 

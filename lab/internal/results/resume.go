@@ -22,11 +22,11 @@ func measureResume(s *sheet) error {
 	if err != nil {
 		return err
 	}
-	slower, err := s.bench(ccs, 1, "--path geo --size 10MB --repeat-rate 5mbit --repeat-buffer 2bdp")
+	slower, err := s.bench(ccs, 1, "--path geo --repeat-rate 5mbit --repeat-buffer 2bdp")
 	if err != nil {
 		return err
 	}
-	t := table{{"Over geo", "First transfer", "Second", "A second of 10 MB at a tenth of the rate", "Retreated", "Most timeouts"}}
+	t := table{{"Over geo", "First transfer", "Second", "A second at a tenth of the rate", "Retreated", "Most timeouts"}}
 	gain, safe, runs := map[string]float64{}, 0, 0
 	for _, name := range withoutControls() {
 		again, fallen := same.of("geo", name+resuming), slower.of("geo", name+resuming)
