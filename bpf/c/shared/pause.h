@@ -23,8 +23,11 @@ __noinline int pause_begin(struct conn *conn, struct flow *flow)
 {
 	if (!conn || !flow)
 		return 0;
-	if (conn->min_rtt_us <
-	    PACING_LEAST_RTT_US) { /* it could not be paced, and is won back at once */
+	/* On so short a path the window could not be paced, and is won back at once. */
+	if (conn->min_rtt_us < PACING_LEAST_RTT_US) {
+		if (flow->pause.flight_out)
+			conn->hot.rate = 0;
+		flow->pause = (struct pause){};
 		conn->hot.keeps = false;
 		return 0;
 	}

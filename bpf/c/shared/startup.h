@@ -163,6 +163,7 @@ static __always_inline void offer_restart(struct conn *conn, struct flow *flow,
 	conn->ssthresh = flow->preset_ssthresh;
 	flow->watch.path_full = false;
 	enter_slow_start(conn, flow);
+	flow->last_delivered = conn->delivered; /* this ACK has had its turn */
 }
 
 /* Without memory the kernel runs plain slow start, and only its end is left to notice. */
