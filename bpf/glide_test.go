@@ -269,3 +269,16 @@ func TestGlideDoublesTheKernelsWindowWhateverItsTrainShows(t *testing.T) {
 	s.train(20*ms, 5*ms)
 	s.wantWindow(20)
 }
+
+func TestGlideTakesAVerySlowLinkForNoRunOfDelayedACKs(t *testing.T) {
+	const rtt, perSegment = 225 * ms, 55 * ms
+	s := load(t, "glide", "first_window=1").stream(rtt)
+	s.now += rtt + 90*ms
+	s.ack(1, rtt+90*ms) // This one was delayed, so the next comes soon after it.
+	s.now += 10 * ms
+	for i := range uint32(9) {
+		s.ack(1, rtt+100*ms+i*perSegment)
+		s.now += perSegment
+	}
+	s.wantWindow(20)
+}

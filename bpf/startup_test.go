@@ -334,3 +334,14 @@ func TestAFlowThatRestedAnswersItsFirstLossAsCUBICDoes(t *testing.T) {
 		t.Errorf("a window of %d landed on %d", before, s.Ssthresh)
 	}
 }
+
+func TestABurstThatOverflowsASharedBufferCostsADoublingWindowOnlyCUBICsReduction(t *testing.T) {
+	for _, name := range []string{"hystartpp", "search"} {
+		tr := load(t, name).download(bottleneck{rtt: 50 * ms, bdp: 1000, stretch: 2})
+		tr.during(175 * ms)
+		before := tr.Cwnd
+		tr.loss(tr.InFlight / 2)
+		tr.receive(0, tr.InFlight, 50*ms)
+		tr.wantSsthresh(before * 7 / 10)
+	}
+}

@@ -155,6 +155,7 @@ struct trains {
 	u32 high_rtt_us;  /* the two highest at the head of a train */
 	u32 second_rtt_us;
 	u32 carried;
+	u32 last_delayed; /* the previous ACK was */
 };
 
 struct watch {

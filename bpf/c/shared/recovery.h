@@ -48,10 +48,13 @@ static void recovery_begin(struct recovery *recovery, const struct signal *conge
 	u64 bdp = congestion->path.bdp;
 
 	recovery_note_flight(recovery, congestion);
-	/* A burst can overflow a small buffer before the path is full, and then too little gets through.
-	 * The trains know better, unless they foretold a path far larger than the window.
+	/* A burst can overflow a small or a shared buffer before the path is full, and then too little
+	 * gets through. The trains know better. But if they foretold a far larger path, they may have
+	 * passed a token bucket, and a window that tripled is too large for CUBIC's reduction.
 	 */
-	recovery->least = bdp / 4 > congestion->cwnd ? 0 : min(bdp, recovery->first_ssthresh);
+	recovery->least = min(bdp, recovery->first_ssthresh);
+	if (bdp / 4 > congestion->cwnd && (GROWTH > 2 || no_bottleneck_seen(congestion)))
+		recovery->least = 0;
 	/* The end of a response is a short flight, which says nothing against the rest of the window. */
 	if (congestion->held_back)
 		recovery->delivered = (u64)(congestion->cwnd - recovery->unresolved) * 2 / GROWTH;

@@ -137,15 +137,17 @@ static inline void skip_unseen_acks(const struct conn *conn, struct flow *flow)
 	flow->trains.began_us = 0;
 }
 
-/* A receiver sits on the ACK of an odd segment, at the end of a response or of a flight. */
+/* A receiver sits on the ACK of an odd segment, at the end of a response or of a flight. If the next
+ * one is as late, the link is simply that slow.
+ */
 static bool trains_ack_delayed(const struct trains *trains, const struct signal *ack)
 {
 	const struct train *train = &trains->newer;
 	u64 gap_us = ack->now_us - trains->began_us - train->span_us;
 
 	return (ack->held_back && !ack->in_flight) ||
-	       (!ack->round_start && ack->delivered == 1 && train->segments &&
-		gap_us > DELAYED_ACK_LEAST_US + usual_gap_us(train));
+	       (!ack->round_start && !trains->last_delayed && ack->delivered == 1 &&
+		train->segments && gap_us > DELAYED_ACK_LEAST_US + usual_gap_us(train));
 }
 
 /* When a link stalls for more than an RTT, the ACKs that it held arrive together, and would show an
@@ -172,7 +174,7 @@ __noinline int trains_on_ack(struct trains *trains, struct signal *ack)
 {
 	if (!trains || !ack || !ack->min_rtt_us)
 		return 0;
-	ack->delayed = trains_ack_delayed(trains, ack);
+	ack->delayed = trains->last_delayed = trains_ack_delayed(trains, ack);
 	if (!ack->delayed && trains_stall_ends(trains, ack))
 		trains->stall_ended_us = ack->now_us;
 	ack->delayed |= trains_held_up(trains, ack->now_us, ack);
