@@ -63,6 +63,12 @@ static u32 glide_headroom_us(const struct params *params, u64 min_rtt_us)
 	return max(min_rtt_us * params->headroom_permille / PERMILLE, params->min_headroom_us);
 }
 
+/* An RTT below this has met none of the queue that glide builds. */
+static u64 glide_empty_us(u64 min_rtt_us, u64 headroom_us)
+{
+	return min_rtt_us + headroom_us / 3;
+}
+
 /* A large first window saves round trips, but is lost on a weak path. So it is as large as the path
  * has shown itself to be, within a cap. Flows that begin together share that. A small path gets half
  * as much again, since a few segments understate it by about a third.
@@ -122,15 +128,14 @@ static struct glide_round glide_read_round(const struct glide_state *state,
 					   const struct signal *ack, u64 headroom_us)
 {
 	u64 least_queue_us = minus(state->round_rtt_us, ack->min_rtt_us);
+	u64 empty_us = glide_empty_us(ack->min_rtt_us, headroom_us);
 	u32 growth = minus(ack->cwnd, state->opening_cwnd);
 	bool capped = ack->cwnd >= state->ceiling;
 
 	return (struct glide_round){
 		.capped = capped,
-		.no_queue = state->round_high_us<ack->min_rtt_us + headroom_us / 3,
-						 .queue_stood = least_queue_us>
-				    headroom_us /
-			    2,
+		.no_queue = state->round_high_us < empty_us,
+		.queue_stood = (least_queue_us > headroom_us / 2),
 		.flat = ack->path.carried < state->carried + state->carried / GLIDE_FLAT,
 		.creeps = capped && growth > state->opening_cwnd / GLIDE_CREEP &&
 			  least_queue_us < headroom_us * 7 / 8,
@@ -290,7 +295,7 @@ static bool glide_round_was_busy(struct glide_state *state, const struct signal 
 static void glide_on_round(struct glide_state *state, const struct params *params,
 			   const struct signal *ack, struct decision *decision)
 {
-	u64 empty_us = ack->min_rtt_us + glide_headroom_us(params, ack->min_rtt_us) / 3;
+	u64 empty_us = glide_empty_us(ack->min_rtt_us, glide_headroom_us(params, ack->min_rtt_us));
 
 	if (!params->start_again || !glide_round_was_busy(state, ack) || ack->held_back ||
 	    ack->cwnd < ack->ssthresh || !ack->rtt_us || ack->rtt_us > empty_us)
