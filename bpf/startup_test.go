@@ -345,3 +345,39 @@ func TestABurstThatOverflowsASharedBufferCostsADoublingWindowOnlyCUBICsReduction
 		tr.wantSsthresh(before * 7 / 10)
 	}
 }
+
+// overrunShaper loses all of a flight but some segments, which then trickle through a full queue.
+func overrunShaper(t *testing.T, name string, through uint32) (tr *transfer, before uint32) {
+	tr = load(t, name).download(bottleneck{rtt: 40 * ms, bdp: 100000, stretch: 2})
+	for tr.Cwnd < 400 {
+		tr.next()
+	}
+	before = tr.Cwnd
+	tr.loss(tr.InFlight - through)
+	for range through {
+		tr.now += 2 * ms // a BDP of 20
+		tr.receive(0, 1, 80*ms)
+	}
+	return tr, before
+}
+
+func TestAWindowThatEmptiedAShapersBucketLandsOnWhatGotThrough(t *testing.T) {
+	for _, name := range []string{"glide", "hystartpp", "search", "rapidstart"} {
+		tr, _ := overrunShaper(t, name, 40)
+		if tr.Ssthresh < 27 || tr.Ssthresh > 28 {
+			t.Errorf("%s landed on %d; want 0.7 of the 40 segments that got through", name, tr.Ssthresh)
+		}
+		if tr, _ = overrunShaper(t, name, 10); tr.Ssthresh < 20 || tr.Ssthresh > 22 {
+			t.Errorf("%s landed on %d after a short train; want the BDP of 20 that it showed", name, tr.Ssthresh)
+		}
+	}
+}
+
+// The window cannot grow during a recovery, so hundreds of segments would be resent two at a time.
+func TestAFlightThatIsLostAlmostWholeDoesNotCollapseTheWindow(t *testing.T) {
+	for _, name := range []string{"glide", "hystartpp", "search", "rapidstart"} {
+		if tr, before := overrunShaper(t, name, 3); tr.Ssthresh < before/5 {
+			t.Errorf("%s: a window of %d landed on %d", name, before, tr.Ssthresh)
+		}
+	}
+}

@@ -22,16 +22,16 @@ func TestRapidStartKeepsTriplingWithAStockSendBuffer(t *testing.T) {
 
 func TestRapidStartsRecoveryLandsOnBetaTimesWhatThePathHolds(t *testing.T) {
 	kerneltest.RequireVirtualTime(t)
-	const bdp = 60
-	buffers := map[string]int64{"0.25 BDP": bdp / 4, "1 BDP": bdp, "4 BDP": 4 * bdp}
-	each(t, keys(buffers), func(a *attempt, name string) {
-		path := path(60*ms, bdp, buffers[name])
-		b := a.bed("rapidstart", path)
+	// Whether a buffer of under 25 packets survives the first window's bursts is a matter of chance.
+	sizes := map[string]struct{ bdp, buffer int64 }{"0.25 BDP": {100, 25}, "1 BDP": {60, 60}, "4 BDP": {60, 240}}
+	each(t, keys(sizes), func(a *attempt, name string) {
+		bdp, buffer := sizes[name].bdp, sizes[name].buffer
+		b := a.bed("rapidstart", path(60*ms, bdp, buffer))
 		check(b.EnlargeBuffers())
 		landed, last := b.dial().land()
 		b.wantExit("loss")
-		holds := float64(bdp + buffers[name])
-		a.wantNear("the window after the recovery", float64(landed.Snd_cwnd), max(0.7*holds, bdp), 0.15) // never below the BDP
+		holds := float64(bdp + buffer)
+		a.wantNear("the window after the recovery", float64(landed.Snd_cwnd), max(0.7*holds, float64(bdp)), 0.15) // never below the BDP
 		a.want(last.Snd_cwnd >= landed.Snd_cwnd && float64(last.Snd_cwnd) <= holds, "two rounds later the window is %d", last.Snd_cwnd)
 		counters := b.netstat()
 		a.want(counters["TCPSackRecovery"] == 1 && counters["TCPTimeouts"] == 0,

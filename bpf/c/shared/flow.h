@@ -135,7 +135,12 @@ struct recovery {
 	u32 first_ssthresh; /* beta times that */
 	u32 unresolved;	    /* of the flight at that moment: neither delivered nor lost yet */
 	u32 delivered;	    /* of that flight */
+	u32 unsent;	    /* of the window, and counted as if delivered */
 	u32 least;	    /* that ssthresh may come down to */
+	u32 began_us;	    /* wraps */
+	u32 span_us;	    /* until the flight's latest ACK */
+	u32 gap_us;	    /* the longest between two of them */
+	u32 high_rtt_us;
 };
 
 /* One round's ACKs. The first only starts the clock. */
