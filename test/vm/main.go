@@ -11,6 +11,7 @@ import (
 	"os"
 	"os/signal"
 	"regexp"
+	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -20,6 +21,7 @@ import (
 
 type options struct {
 	kernels     []string
+	noVirtual   []string
 	packages    []string
 	run, bench  string
 	tags        string
@@ -62,6 +64,7 @@ func parseOptions(args []string) (options, error) {
 		})
 	}
 	repeatable(&o.kernels, "kernel", "`kernel` to boot: 6.1, 6.12, 7.3, 6.1-arm64, 6.12-arm64 or IMAGE[:MODULES_DIR]; default the first three")
+	repeatable(&o.noVirtual, "no-virtual", "leave out the tests in virtual time on this `kernel`")
 	repeatable(&o.env, "env", "set `KEY=VALUE` in the guest")
 	repeatable(&o.testFlags, "arg", "pass a `flag` to the test binaries, such as -test.count=5")
 	repeatable(&o.programs, "with", "copy this `program` of the host into the guest")
@@ -99,6 +102,11 @@ func (o options) validate() error {
 	for _, variable := range o.env {
 		if !assignment.MatchString(variable) {
 			problems = append(problems, invalid.Errorf("-env %q: write it as KEY=VALUE", variable))
+		}
+	}
+	for _, kernel := range o.noVirtual {
+		if !slices.Contains(o.kernels, kernel) {
+			problems = append(problems, invalid.Errorf("-no-virtual %s: that kernel is not booted", kernel))
 		}
 	}
 	for _, name := range o.packages {

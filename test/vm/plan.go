@@ -48,7 +48,11 @@ func plan(o options, kernels []machine.Kernel, packages []*testPackage) []guest 
 					g.jobs = append(g.jobs, j)
 				}
 			}
-			if len(g.jobs) > 0 && (virtualTime || !o.onlyVirtual) {
+			leftOut := o.onlyVirtual
+			if virtualTime {
+				leftOut = slices.Contains(o.noVirtual, kernel.Name)
+			}
+			if len(g.jobs) > 0 && !leftOut {
 				guests = append(guests, g)
 			}
 		}

@@ -45,6 +45,7 @@ func TestMarksAndFlagsDecideWhereTestsRun(t *testing.T) {
 		{options{run: "Once/sub"}, []string{"new [TestOnce]"}},
 		{options{run: "Host"}, nil},
 		{options{onlyVirtual: true}, []string{"new virtual [TestTimed]", "old virtual [TestTimed]"}},
+		{options{noVirtual: []string{"old"}}, []string{"new [TestBoth TestOnce]", "new virtual [TestTimed]", "old [TestBoth]"}},
 		{options{run: "Host", all: true}, []string{"new [TestHost]", "old [TestHost]"}},
 		{options{bench: ".", virtualTime: true}, []string{"new virtual [BenchmarkB]", "old virtual [BenchmarkB]"}},
 	} {
@@ -67,7 +68,7 @@ func TestAMisspeltMarkIsRefused(t *testing.T) {
 }
 
 func TestBadFlagsAreRefused(t *testing.T) {
-	for _, args := range [][]string{{"-run", "("}, {"-env", "NOVALUE"}, {"./lab", "-v"}} {
+	for _, args := range [][]string{{"-run", "("}, {"-env", "NOVALUE"}, {"./lab", "-v"}, {"-no-virtual", "5.4"}} {
 		if _, err := parseOptions(args); !errors.Is(err, fs.ErrInvalid) {
 			t.Errorf("%q: got %v", args, err)
 		}
