@@ -9,7 +9,7 @@
 
 /* BBR would begin its own start-up from our window. On a full path that only overshoots, so it is told
  * to skip it. After a loss that came without a queue the path may be far from full, and BBR should look.
- * Returns the rate of a full path, or 0.
+ * So it should after Linux's HyStart, which often leaves before any queue stands. Returns the rate of a full path, or 0.
  */
 static inline u32 full_path_rate(struct sock *sk)
 {
@@ -17,7 +17,7 @@ static inline u32 full_path_rate(struct sock *sk)
 	u64 window;
 
 	if (!flow || hot_of(sk)->reason == REASON_SSTHRESH ||
-	    (flow->congested && !flow->watch.path_full))
+	    ((flow->congested || ALGORITHM.hystart) && !flow->watch.path_full))
 		return 0;
 	window = flow->congested ? min(flow->signal.path.bdp, flow->watch.exit_cwnd) :
 				   flow->signal.path.carried;

@@ -25,6 +25,13 @@ static inline bool flight_overshot(const struct conn *conn, const struct flow *f
 	return conn->ca_state != CA_CWR || congestion_reason(conn, flow) == REASON_ECN;
 }
 
+/* An algorithm can leave while the loss of its last flights is still on its way back. */
+static inline bool left_too_late(const struct conn *conn, const struct flow *flow)
+{
+	return !flow->congested && flow->watch.pending && conn->hot.phase == PHASE_AVOIDANCE &&
+	       conn->prior_cwnd / 3 > flow->signal.path.bdp;
+}
+
 static void on_congestion(struct conn *conn, struct flow *flow)
 {
 	struct decision decision = { .phase = PHASE_AVOIDANCE };
@@ -56,7 +63,8 @@ static void on_congestion(struct conn *conn, struct flow *flow)
 	} else if (flow->pause.on_probation && flight_overshot(conn, flow)) {
 		retreat_begin(conn, flow, &flow->signal, &decision);
 		decision.actions |= ACTION_KEPT_WINDOW_RETREAT;
-	} else if (exits && began && flow->params.recovery == RECOVERY_DELIVERED &&
+	} else if (((exits && began) || left_too_late(conn, flow)) &&
+		   flow->params.recovery == RECOVERY_DELIVERED &&
 		   conn->hot.avoidance != AVOIDANCE_BBR && flight_overshot(conn, flow)) {
 		recovery_begin(&flow->recovery, &flow->signal, &decision);
 	}

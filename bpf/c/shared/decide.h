@@ -41,10 +41,12 @@ static inline bool phase_handles_sends(u32 phase)
 	return phase == PHASE_WAITING || phase == PHASE_RECOVERY || phase == PHASE_RETREAT;
 }
 
-/* An application that writes in pieces may not have sent all of a kept window when the first ACK comes. */
+/* An application that writes in pieces may not have sent all of a kept window when the first ACK comes.
+ * So its pace stays, unless the algorithm sets one.
+ */
 static inline bool pacing_kept_window(const struct flow *flow, u32 phase)
 {
-	return phase == PHASE_AVOIDANCE && flow && flow->pause.flight_out;
+	return flow && flow->pause.flight_out && (phase == PHASE_AVOIDANCE || !flow->params.pacing);
 }
 
 /* Sets the phase, and with it what the fast paths do. flow may be NULL here and below. */
@@ -178,7 +180,7 @@ __noinline int apply(struct conn *conn, struct flow *flow, struct decision *deci
 	flow->expected_cwnd = conn->cwnd + conn->hot.grow;
 	flow->phase = decision->phase;
 
-	if (!pacing_kept_window(flow, flow->phase))
+	if (decision->pace == PACE_REQUIRED || !pacing_kept_window(flow, flow->phase))
 		apply_pacing(conn, flow, decision);
 	starting = in_slow_start(flow->phase);
 	set_phase(conn, flow,
