@@ -89,6 +89,7 @@ func persist(t *testing.T, test func(*attempt)) {
 	attempts := mostAttempts
 	if virtualTime() { // which nothing can disturb
 		attempts = 1
+		collectEarly()
 	}
 	result := leastDisturbed(attempts, func() outcome {
 		a := &attempt{T: t}

@@ -1,6 +1,7 @@
 package field_test
 
 import (
+	"slices"
 	"testing"
 
 	"golang.org/x/sys/unix"
@@ -48,8 +49,20 @@ func (s *subject) wantHandedOver(flows, full int64) {
 }
 
 //vm:virtualtime
+//vm:once
+func TestBBRRunsItsOwnStartUpAfterHyStartsEarlyExit(t *testing.T) {
+	kerneltest.RequireVirtualTime(t)
+	try(t, func(a *attempt) {
+		f := a.bed("hystart avoidance=bbr", path(60*ms, 40, 40)).dial()
+		a.want(f.watchBBR(1)[0].startingUp(), "BBR has skipped its start-up")
+		f.wantHandedOver(1, 0)
+	})
+}
+
+//vm:virtualtime
 func TestOnAFullPathBBRGoesOnAtItsRateWithNoSecondStartUp(t *testing.T) {
-	each(t, algorithms(), func(a *attempt, name string) {
+	fillers := slices.DeleteFunc(algorithms(), func(name string) bool { return name == "hystart" })
+	each(t, fillers, func(a *attempt, name string) {
 		full := path(60*ms, 40, 40)
 		f := a.bed(name+" avoidance=bbr", full).dial()
 		samples := f.watchBBR(15)

@@ -27,7 +27,7 @@ func (b *bed) firstFlight(f *flow, rtt time.Duration, segments int64) (atOnce, a
 
 func TestAnOperatorsInitialWindowLeavesAsUnderCubic(t *testing.T) {
 	kerneltest.RequireVirtualTime(t)
-	each(t, crossed(pacers(), []string{"4", "16", "40", "100"}), func(a *attempt, pair string) {
+	each(t, crossed(widely(pacers(), algorithms()), []string{"4", "16", "40", "100"}), func(a *attempt, pair string) {
 		name, text := split(pair)
 		const rtt = 40 * ms
 		b, initial := a.bed(name, link(100, rtt, 4)), get(strconv.Atoi(text))
@@ -42,10 +42,10 @@ func TestAnOperatorsInitialWindowLeavesAsUnderCubic(t *testing.T) {
 				f = b.accept(handshake{})
 			}
 			offered := int(f.info().Snd_wnd / mss)
-			sent := b.record()
 			get(f.Sender.Write(make([]byte, 50*mss)))
-			time.Sleep(rtt * 9 / 10)
-			atOnce, window := int(sent.within(0, ms)), int(f.info().Snd_cwnd)
+			atOnce := int(f.info().Unacked) // the emulator needs about a millisecond to read so many
+			time.Sleep(rtt * 8 / 10)
+			window := int(f.info().Snd_cwnd)
 			a.want(atOnce >= min(initial, offered-1), "a %s sent %d segments at once", role, atOnce)
 
 			most := initial

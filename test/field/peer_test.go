@@ -43,6 +43,7 @@ func (a *attempt) stage() *stage {
 	a.cleanup(func() { check(unix.Close(s.tun)) })
 	onDevice(s.ns, "peer", func(device netlink.Link) error {
 		return errors.Join(netlink.AddrAdd(device, get(netlink.ParseAddr(stageAddress.String()+"/24"))),
+			netlink.LinkSetGSOMaxSegs(device, 1), // or microseconds decide whether a segment waits for the next
 			netlink.LinkSetTxQLen(device, 5000), netlink.LinkSetUp(device))
 	})
 	check(s.ns.Sysctl("net.ipv4.tcp_no_metrics_save", "1"))

@@ -79,10 +79,8 @@ func notMuchWorse(figure string, peers float64) float64 {
 	return 1.1 * peers
 }
 
-// pacers are the algorithms that pace by default, and those that the soak run adds.
-func pacers() []string {
-	return widely([]string{"glide", "hystartpp", "rapidstart", "search"}, algorithms())
-}
+// pacers are the algorithms that pace by default. The controls are held to CUBIC on every ACK instead.
+func pacers() []string { return []string{"glide", "hystartpp", "rapidstart", "search"} }
 
 func (f *flow) ms(bytes int64) float64 { return f.send(bytes).Seconds() * 1000 }
 
@@ -104,7 +102,8 @@ func TestNoResponseOnACleanPathTakesLongerThanUnderCubic(t *testing.T) {
 			f := b.accept(handshake{})
 			took[fmt.Sprint(size, " kB cold")] = f.ms(size * kB)
 			took[fmt.Sprint(size, " kB back to back")] = f.ms(size*kB) + f.ms(size*kB)
-			time.Sleep(time.Second)
+			// Linux halves the window for each RTO of a pause, so after a shorter one a millisecond of RTO can double it.
+			time.Sleep(4 * time.Second)
 			took[fmt.Sprint(size, " kB after a pause")] = f.ms(size * kB)
 			check(f.Close())
 		}

@@ -4,6 +4,7 @@ package field_test
 import (
 	"flag"
 	"os"
+	"runtime"
 	"runtime/debug"
 	"strings"
 	"sync"
@@ -21,10 +22,20 @@ var spare = struct {
 	registrations map[string][]*loader.Registration
 }{registrations: map[string][]*loader.Registration{}}
 
+const memoryLimit = 700 << 20
+
+// collectEarly collects garbage between tests, so that the limit is not reached within one.
+func collectEarly() {
+	var memory runtime.MemStats
+	if runtime.ReadMemStats(&memory); memory.HeapAlloc > memoryLimit/4 {
+		runtime.GC()
+	}
+}
+
 func TestMain(m *testing.M) {
 	// A collection holds up every emulator, for a long while if there is one CPU.
 	debug.SetGCPercent(-1)
-	debug.SetMemoryLimit(700 << 20)
+	debug.SetMemoryLimit(memoryLimit)
 	if !kerneltest.InVM() {
 		check(flag.Set("test.parallel", "8"))
 		keepEmulatorsOnTime()

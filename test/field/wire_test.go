@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"slices"
 	"testing"
 	"time"
 
@@ -88,13 +89,20 @@ func TestAPathOfMicrosecondsBringsNoEarlyExitAndNoLossOfSpeed(t *testing.T) {
 			onDevice(w.sender, "right", func(device netlink.Link) error { return netlink.LinkSetGSOMaxSegs(device, 1) })
 		}
 		w.timed(a.subject("reno"), 1) // so that the neighbours know each other
-		took := w.timed(ours, bytes)
+		w.timed(ours, bytes)
 		if !virtualTime() { // where the scheduler is part of the path
 			return
 		}
-		cubic := a.subject("cubic")
-		took = min(took, w.timed(ours, bytes))
-		kernels := min(w.timed(cubic, bytes), w.timed(cubic, bytes))
+		// The receiver's window sometimes opens a round sooner, under any congestion control.
+		median := func(s *subject) time.Duration {
+			times := make([]time.Duration, 5)
+			for i := range times {
+				times[i] = w.timed(s, bytes)
+			}
+			slices.Sort(times)
+			return times[len(times)/2]
+		}
+		took, kernels := median(ours), median(a.subject("cubic"))
 		a.Logf("%v, against %v", took, kernels)
 		a.want(took < kernels*4/3, "the transfer took %v, and %v with the kernel's CUBIC", took, kernels)
 		if name != "hystart" {
