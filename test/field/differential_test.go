@@ -146,7 +146,7 @@ func TestOneACKForTenSegmentsAndOneForSixteenGiveAWindowOf36(t *testing.T) {
 func TestWithoutSACKReorderingLetsNoSegmentOutSoonerThanCubicDoes(t *testing.T) {
 	kerneltest.RequireVirtualTime(t)
 	each(t, []string{"classic", "hystart", "hystartpp", "search"}, func(a *attempt, name string) {
-		ours, stage := a.subject(name), a.stage()
+		ours, stage := a.subject(name+" pacing=off"), a.stage()
 		overtaken := script{responses: []response{{segments: 30}}, perBeat: 1, stretch: []int{1}, fates: map[int]fate{0: {late: 3}}}
 		overtaken.fates[3] = fate{late: 1} // so that only two overtake the first
 		kernels := stage.play(overtaken, "cubic")[:10]
