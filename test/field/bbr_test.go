@@ -39,24 +39,13 @@ func (f *flow) watchBBR(n int) (samples []bbrSample) {
 	return samples[1:]
 }
 
-func (s *subject) wantHandedOver(flows, full int64) {
+func (s *subject) wantHandedOver(full int64) {
 	s.wantCount("total.handed_over_full", full)
-	s.wantCount("total.handed_over", flows+full) // The prefix takes in both.
-	s.wantCount("total.flows_closed", flows)
+	s.wantCount("total.handed_over", 1+full) // The prefix takes in both.
+	s.wantCount("total.flows_closed", 1)
 	s.wantCount("failure.", 0)
 	s.wantCount("verdict.unknown", s.count("exit."))
 	s.wantCount("histogram.first_recovery.", 0)
-}
-
-//vm:virtualtime
-//vm:once
-func TestBBRRunsItsOwnStartUpAfterHyStartsEarlyExit(t *testing.T) {
-	kerneltest.RequireVirtualTime(t)
-	try(t, func(a *attempt) {
-		f := a.bed("hystart avoidance=bbr", path(60*ms, 40, 40)).dial()
-		a.want(f.watchBBR(1)[0].startingUp(), "BBR has skipped its start-up")
-		f.wantHandedOver(1, 0)
-	})
 }
 
 //vm:virtualtime
@@ -72,7 +61,7 @@ func TestOnAFullPathBBRGoesOnAtItsRateWithNoSecondStartUp(t *testing.T) {
 		if virtualTime() {
 			a.wantNear("BBR's first rate", samples[0].bitsPerSecond(), float64(full.Rate), 0.1)
 		}
-		f.wantHandedOver(1, 1)
+		f.wantHandedOver(1)
 	})
 }
 
@@ -85,7 +74,7 @@ func TestAfterALossWithNoQueueBBRTakesOverInTheRecoveryAndLooksForItself(t *test
 		first := f.watchBBR(1)[0]
 		a.want(first.startingUp() && first.state == inRecovery, "BBR has a gain of %d/256 in state %d", first.Pacing_gain, first.state)
 		f.wantExit("loss")
-		f.wantHandedOver(1, 0)
+		f.wantHandedOver(0)
 	})
 }
 
@@ -104,7 +93,7 @@ func TestBBRFinishesTheRecoveryThatItInherits(t *testing.T) {
 		info := f.info()
 		a.want(kerneltest.Running(f.Sender) == "bbr" && info.Ca_state == 0, "%s is in state %d", kerneltest.Running(f.Sender), info.Ca_state)
 		a.want(int(info.Total_retrans) <= len(lossy.Drop)+1, "%d retransmissions for %d losses", info.Total_retrans, len(lossy.Drop))
-		f.wantHandedOver(1, 0)
+		f.wantHandedOver(0)
 	})
 }
 

@@ -54,6 +54,9 @@ func Listen(tb testing.TB, link *emulator.Link, config net.ListenConfig) *Server
 	return s
 }
 
+// blank is every response, since clearing a new one would count on the client's clock.
+var blank [64 << 20]byte
+
 // Serve answers in the background.
 func (s *Server) Serve() *Server {
 	go func() {
@@ -63,7 +66,7 @@ func (s *Server) Serve() *Server {
 				s.began.Store(conn.RemoteAddr().String(), kerneltest.Running(conn))
 				var size uint32
 				for err := binary.Read(conn, binary.BigEndian, &size); err == nil; err = binary.Read(conn, binary.BigEndian, &size) {
-					_, _ = conn.Write(make([]byte, size)) // The client notices.
+					_, _ = conn.Write(blank[:size]) // The client notices.
 				}
 			}()
 		}
