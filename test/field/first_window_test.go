@@ -27,7 +27,7 @@ func (b *bed) firstFlight(f *flow, rtt time.Duration, segments int64) (atOnce, a
 
 func TestAnOperatorsInitialWindowLeavesAsUnderCubic(t *testing.T) {
 	kerneltest.RequireVirtualTime(t)
-	each(t, crossed(widely(pacers(), algorithms()), []string{"4", "16", "40", "100"}), func(a *attempt, pair string) {
+	each(t, crossed(pacers(), []string{"4", "16", "40", "100"}), func(a *attempt, pair string) {
 		name, text := split(pair)
 		const rtt = 40 * ms
 		b, initial := a.bed(name, link(100, rtt, 4)), get(strconv.Atoi(text))

@@ -50,7 +50,11 @@ func TestOneOvershootCostsOneRecovery(t *testing.T) {
 		b, holds := a.bed(name, path), float64(path.BDP()+path.Buffer)/packet
 		check(b.EnlargeBuffers())
 		b.wantLanding(b.dial(), 0.6*holds, holds)
-		b.wantCount("exit.", 1) // behind a deep buffer, SEARCH leaves just before it hears of the loss
+		if pair == "search/2 BDP" { // it leaves at about the time that it hears of the loss
+			b.wantCount("exit.", 1)
+		} else {
+			b.wantExit("loss")
+		}
 	})
 }
 

@@ -79,8 +79,10 @@ func notMuchWorse(figure string, peers float64) float64 {
 	return 1.1 * peers
 }
 
-// pacers are the algorithms that pace by default. The controls are held to CUBIC on every ACK instead.
-func pacers() []string { return []string{"glide", "hystartpp", "rapidstart", "search"} }
+var pacedByDefault = []string{"glide", "hystartpp", "rapidstart", "search"}
+
+// pacers are the algorithms that pace by default, and those that the soak run adds.
+func pacers() []string { return widely(pacedByDefault, algorithms()) }
 
 func (f *flow) ms(bytes int64) float64 { return f.send(bytes).Seconds() * 1000 }
 
@@ -95,7 +97,8 @@ func TestNoResponseOnACleanPathTakesLongerThanUnderCubic(t *testing.T) {
 		"50 Mbit, 40 ms": link(50, 40*ms, 4), "10 Mbit, 20 ms": link(10, 20*ms, 20),
 		"200 Mbit, 10 ms": link(200, 10*ms, 4), "20 Mbit, 150 ms": link(20, 150*ms, 4),
 	}
-	contest{peer: "cubic", ours: pacers(), most: times(1.02), workload: func(s *subject, variant string) figures {
+	// The controls differ from CUBIC by a few per cent here, and are held to it on every ACK instead.
+	contest{peer: "cubic", ours: pacedByDefault, most: times(1.02), workload: func(s *subject, variant string) figures {
 		b, took := s.over(paths[variant]), figures{}
 		for _, size := range widely([]int64{10, 30, 100}, []int64{1, 5, 10, 15, 20, 30, 45, 60, 100, 200, 300}) {
 			s.forgetPrefixes()
