@@ -149,8 +149,10 @@ func (m *monkey) check() {
 		m.t.Fatalf("ssthresh is %d", m.Ssthresh)
 	case phase == "":
 		m.t.Fatalf("phase %d", m.Hot.Phase)
-	case !m.starting() && m.paced() && phase != "retreat" && !m.Hot.Keeps:
+	case !m.starting() && m.paced() && phase != "retreat" && phase != "recovery" && !m.Hot.Keeps:
 		m.t.Fatalf("still paced in phase %s", phase)
+	case phase == "recovery" && m.CaState < caCWR:
+		m.t.Fatal("still in phase recovery after the kernel's")
 	case m.starting() != (m.reason() == ""):
 		m.t.Fatalf("phase %s with reason %q", phase, m.reason())
 	case m.starting() && m.CaState >= caCWR:

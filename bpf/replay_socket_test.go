@@ -244,7 +244,7 @@ func (s *socket) lose(segments uint32) {
 
 func (s *socket) enter(state uint8) {
 	s.CaState = state
-	if state >= caCWR || s.Hot.FirstRecovery == firstRecoveryNow {
+	if state >= caCWR || s.Hot.FirstRecovery == firstRecoveryNow || s.phase() == "recovery" {
 		s.step(object.RawStepSTEP_STATE)
 	}
 }

@@ -259,34 +259,6 @@ func TestThePaceIsNeverBelowThePathsRateWhateverTheHandshakeTook(t *testing.T) {
 	})
 }
 
-func TestAnOvershootLandsOnWhatGotThroughUnlessTheReductionIsPlain(t *testing.T) {
-	for _, name := range []string{"hystartpp", "search"} {
-		for recovery, want := range map[string]uint32{"delivered": 140, "plain": 280} {
-			s := load(t, name, "recovery="+recovery).stream(100*ms, window(400))
-			s.loss(0)
-			for range 200 {
-				s.lose(1)
-				s.receive(0, 1, 100*ms)
-			}
-			s.wantPhase("avoidance")
-			s.wantSsthresh(want)
-		}
-	}
-}
-
-func TestALossAtTheEndOfAResponseCostsNoMoreThanUnderCUBIC(t *testing.T) {
-	s := load(t, "hystartpp").open(100*ms, window(100))
-	s.write(60)
-	s.ack(55, 100*ms)
-	before := s.Cwnd
-	s.loss(1)
-	s.receive(0, 4, 100*ms)
-	s.wantPhase("avoidance")
-	if s.Ssthresh+1 < before*7/10 {
-		t.Errorf("ssthresh is %d after one loss at a window of %d", s.Ssthresh, before)
-	}
-}
-
 func TestALossBehindABurstsOwnQueueGetsNoVerdict(t *testing.T) {
 	tr := load(t, "classic").download(bottleneck{rtt: 40 * ms, bdp: 66, stretch: 1})
 	tr.untilExit(17)
@@ -316,68 +288,4 @@ func TestAFlowThatIsHeldBackTakesTheFastPathUntilALargerFlightComes(t *testing.T
 			t.Errorf("a full round took the window from %d to %d", before, s.Cwnd)
 		}
 	})
-}
-
-func TestAFlowThatRestedAnswersItsFirstLossAsCUBICDoes(t *testing.T) {
-	s := load(t, "hystartpp").open(100 * ms)
-	for range 30 {
-		s.write(40)
-		s.rounds(100 * ms)
-	}
-	s.write(40)
-	before := s.Cwnd
-	s.receive(0, 3, 100*ms)
-	s.loss(1)
-	s.receive(0, 36, 100*ms)
-	s.wantPhase("avoidance")
-	if before < 70 || s.Ssthresh < before*65/100 {
-		t.Errorf("a window of %d landed on %d", before, s.Ssthresh)
-	}
-}
-
-func TestABurstThatOverflowsASharedBufferCostsADoublingWindowOnlyCUBICsReduction(t *testing.T) {
-	for _, name := range []string{"hystartpp", "search"} {
-		tr := load(t, name).download(bottleneck{rtt: 50 * ms, bdp: 1000, stretch: 2})
-		tr.during(175 * ms)
-		before := tr.Cwnd
-		tr.loss(tr.InFlight / 2)
-		tr.receive(0, tr.InFlight, 50*ms)
-		tr.wantSsthresh(before * 7 / 10)
-	}
-}
-
-// overrunShaper loses all of a flight but some segments, which then trickle through a full queue.
-func overrunShaper(t *testing.T, name string, through uint32) (tr *transfer, before uint32) {
-	tr = load(t, name).download(bottleneck{rtt: 40 * ms, bdp: 100000, stretch: 2})
-	for tr.Cwnd < 400 {
-		tr.next()
-	}
-	before = tr.Cwnd
-	tr.loss(tr.InFlight - through)
-	for range through {
-		tr.now += 2 * ms // a BDP of 20
-		tr.receive(0, 1, 80*ms)
-	}
-	return tr, before
-}
-
-func TestAWindowThatEmptiedAShapersBucketLandsOnWhatGotThrough(t *testing.T) {
-	for _, name := range []string{"glide", "hystartpp", "search", "rapidstart"} {
-		tr, _ := overrunShaper(t, name, 40)
-		if tr.Ssthresh < 27 || tr.Ssthresh > 28 {
-			t.Errorf("%s landed on %d; want 0.7 of the 40 segments that got through", name, tr.Ssthresh)
-		}
-		if tr, _ = overrunShaper(t, name, 10); tr.Ssthresh < 20 || tr.Ssthresh > 22 {
-			t.Errorf("%s landed on %d after a short train; want the BDP of 20 that it showed", name, tr.Ssthresh)
-		}
-	}
-}
-
-// The window cannot grow during a recovery, so hundreds of segments would be resent two at a time.
-func TestAFlightThatIsLostAlmostWholeDoesNotCollapseTheWindow(t *testing.T) {
-	for _, name := range []string{"glide", "hystartpp", "search", "rapidstart"} {
-		if tr, before := overrunShaper(t, name, 3); tr.Ssthresh < before/5 {
-			t.Errorf("%s: a window of %d landed on %d", name, before, tr.Ssthresh)
-		}
-	}
 }

@@ -42,9 +42,10 @@ func (b *bed) wantLanding(f *flow, least, most float64) {
 func TestOneOvershootCostsOneRecovery(t *testing.T) {
 	kerneltest.RequireVirtualTime(t)
 	paths := map[string]emulator.Path{
-		"1 BDP": path(60*ms, 60, 60), "0.25 BDP": path(60*ms, 100, 25), "2 BDP": path(100*ms, 50, 100), "30 Mbit, 150 ms": link(30, 150*ms, 1),
+		"1 BDP": path(60*ms, 60, 60), "0.24 BDP": path(60*ms, 90, 22), "0.25 BDP": path(60*ms, 100, 25),
+		"2 BDP": path(100*ms, 50, 100), "30 Mbit, 150 ms": link(30, 150*ms, 1),
 	}
-	each(t, crossed([]string{"hystartpp", "search"}, widely([]string{"1 BDP", "2 BDP"}, keys(paths))), func(a *attempt, pair string) {
+	each(t, crossed([]string{"hystartpp", "search"}, widely([]string{"0.24 BDP", "1 BDP", "2 BDP"}, keys(paths))), func(a *attempt, pair string) {
 		name, kind := split(pair)
 		path := paths[kind]
 		b, holds := a.bed(name, path), float64(path.BDP()+path.Buffer)/packet

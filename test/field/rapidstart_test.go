@@ -22,8 +22,7 @@ func TestRapidStartKeepsTriplingWithAStockSendBuffer(t *testing.T) {
 
 func TestRapidStartsRecoveryLandsOnBetaTimesWhatThePathHolds(t *testing.T) {
 	kerneltest.RequireVirtualTime(t)
-	// Whether a buffer of under 25 packets survives the first window's bursts is a matter of chance.
-	sizes := map[string]struct{ bdp, buffer int64 }{"0.25 BDP": {100, 25}, "1 BDP": {60, 60}, "4 BDP": {60, 240}}
+	sizes := map[string]struct{ bdp, buffer int64 }{"0.25 BDP": {60, 15}, "1 BDP": {60, 60}, "4 BDP": {60, 240}}
 	each(t, keys(sizes), func(a *attempt, name string) {
 		bdp, buffer := sizes[name].bdp, sizes[name].buffer
 		b := a.bed("rapidstart", path(60*ms, bdp, buffer))

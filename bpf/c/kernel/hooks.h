@@ -246,8 +246,9 @@ static __always_inline void handle_send(struct sock *sk)
 		hot->handles_sends = SENDS_NONE;
 	}
 	/* The first retransmission is never held back. */
-	if ((hot->phase == PHASE_RECOVERY || hot->phase == PHASE_RETREAT) && tp->prr_out)
-		tp->snd_cwnd = hot->rate ? tp->snd_ssthresh : min(tp->snd_cwnd, tp->snd_ssthresh);
+	if (reducing(hot->phase) && tp->prr_out &&
+	    (tp->snd_cwnd > tp->snd_ssthresh || (hot->phase == PHASE_RETREAT && hot->rate)))
+		tp->snd_cwnd = tp->snd_ssthresh;
 }
 
 static inline bool pause_to_note(struct sock *sk)
@@ -299,7 +300,8 @@ HOOK(ssctl_state)
 	/* Unless ours has found the exit, the kernel's HyStart is still looking. */
 	if (have_cubic && ALGORITHM.hystart && state >= CA_CWR && in_slow_start(hot->phase))
 		cubic_of(sk)->found = 0;
-	if (state >= CA_CWR || hot->first_recovery == FIRST_RECOVERY_NOW)
+	if (state >= CA_CWR || hot->first_recovery == FIRST_RECOVERY_NOW ||
+	    hot->phase == PHASE_RECOVERY)
 		RUN(startup_on_state, sk, conn.ca_state = state);
 	return 0;
 }

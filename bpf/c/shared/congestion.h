@@ -52,7 +52,7 @@ static void on_congestion(struct conn *conn, struct flow *flow)
 
 	if (conn->ca_state == CA_LOSS) {
 		if (conn->hot.phase == PHASE_RECOVERY)
-			recovery_on_timeout(&flow->recovery, &decision);
+			recovery_on_timeout(&flow->recovery, &flow->signal, &decision);
 		else if (conn->hot.phase == PHASE_RETREAT)
 			decision.ssthresh = max(conn->ssthresh, retreat_landing(&flow->recovery));
 	} else if (resume_on_probation(flow)) {
@@ -101,10 +101,14 @@ __noinline int startup_on_state(struct conn *conn, struct flow *flow)
 		end_first_recovery(conn, flow);
 	else if (conn->ca_state > CA_CWR && conn->hot.first_recovery == FIRST_RECOVERY_AHEAD)
 		conn->hot.first_recovery = FIRST_RECOVERY_NOW;
+	/* No further ACK may come before the next response, which is not to be paced. */
+	if (flow && conn->ca_state < CA_CWR && conn->hot.phase == PHASE_RECOVERY) {
+		flow->phase = PHASE_AVOIDANCE;
+		set_phase(conn, flow, PHASE_AVOIDANCE);
+	}
 
 	/* A timeout within a recovery asks for no new ssthresh, yet ends our part in it. */
-	if (reduced || (conn->ca_state == CA_LOSS &&
-			(conn->hot.phase == PHASE_RECOVERY || conn->hot.phase == PHASE_RETREAT)))
+	if (reduced || (conn->ca_state == CA_LOSS && reducing(conn->hot.phase)))
 		on_congestion(conn, flow);
 	return 0;
 }

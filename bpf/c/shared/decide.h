@@ -38,7 +38,7 @@ static void schedule_avoidance(struct conn *conn, const struct flow *flow)
 
 static inline bool phase_handles_sends(u32 phase)
 {
-	return phase == PHASE_WAITING || phase == PHASE_RECOVERY || phase == PHASE_RETREAT;
+	return phase == PHASE_WAITING || reducing(phase);
 }
 
 /* An application that writes in pieces may not have sent all of a kept window when the first ACK comes.
@@ -79,7 +79,7 @@ __noinline int set_phase(struct conn *conn, struct flow *flow, u32 phase)
 		hot->steer = STEER_AVOIDANCE;
 	}
 	if (phase == PHASE_WAITING || hot->paused ||
-	    (!in_slow_start(phase) && phase != PHASE_RETREAT && !pacing_kept_window(flow, phase)))
+	    (!in_slow_start(phase) && !reducing(phase) && !pacing_kept_window(flow, phase)))
 		hot->rate = 0;
 	hot->handles_sends = hot->rate || hot->started_pacing || hot->restarted || hot->paused ||
 			     phase_handles_sends(phase);

@@ -137,10 +137,12 @@ struct recovery {
 	u32 delivered;	    /* of that flight */
 	u32 unsent;	    /* of the window, and counted as if delivered */
 	u32 least;	    /* that ssthresh may come down to */
+	u32 bdp;	    /* as the trains had it, if the window was beyond that */
 	u32 began_us;	    /* wraps */
 	u32 span_us;	    /* until the flight's latest ACK */
 	u32 gap_us;	    /* the longest between two of them */
 	u32 high_rtt_us;
+	bool paced;
 };
 
 /* One round's ACKs. The first only starts the clock. */
@@ -228,6 +230,12 @@ struct flow {
 static inline void announce(struct conn *conn, enum event event)
 {
 	conn->event = max(conn->event, event);
+}
+
+/* The phases in which we steer the kernel's reduction. */
+static inline bool reducing(u32 phase)
+{
+	return phase == PHASE_RECOVERY || phase == PHASE_RETREAT;
 }
 
 static inline bool nothing_queued(const struct conn *conn)

@@ -9,6 +9,7 @@
 #include "flow.h"
 
 #define RECOVERY_LEAST_TRAIN 8 /* fewer segments do not show a rate */
+#define RECOVERY_SMALL_BURST 2 /* fits any buffer, and is not worth pacing */
 
 /* Takes an ACK's news off what is left of a flight, and returns how much of that it delivered. */
 static inline u32 resolve_flight(u32 *unresolved, const struct signal *ack)
@@ -37,9 +38,10 @@ static u32 recovery_slowed_bdp(const struct recovery *recovery, const struct sig
  * a = (1 - 1 / GROWTH) * (1 - beta) and s = beta + a. That sum is s * unresolved + beta * delivered.
  * On a path that has slowed, only its new BDP is a floor.
  */
-static void recovery_steer(const struct recovery *recovery, u32 slowed_bdp,
+static void recovery_steer(struct recovery *recovery, const struct signal *ack,
 			   struct decision *decision)
 {
+	u32 slowed_bdp = recovery_slowed_bdp(recovery, ack);
 	u64 delivered = recovery->delivered + (slowed_bdp ? 0 : recovery->unsent);
 	u32 least = min(recovery->least, slowed_bdp ?: UNBOUNDED);
 	u64 cwnd = recovery->first_cwnd, ssthresh = recovery->first_ssthresh;
@@ -50,6 +52,25 @@ static void recovery_steer(const struct recovery *recovery, u32 slowed_bdp,
 	decision->ssthresh = max(window, max(least, 2));
 	decision->plateau = decision->ssthresh * cwnd / ssthresh;
 	decision->phase = recovery->unresolved ? PHASE_RECOVERY : PHASE_AVOIDANCE;
+	recovery->paced |= recovery->bdp && window + RECOVERY_SMALL_BURST < least;
+}
+
+/* Once the window rests on its floor, each lost segment makes room for another, as each delivered one
+ * does. That repeats the overshoot, and a shallow buffer overflows again. So the rest of TCP's recovery
+ * is paced, a little above the path's rate.
+ */
+static void recovery_pace(const struct recovery *recovery, const struct signal *ack,
+			  struct decision *decision)
+{
+	u32 window = max(decision->ssthresh ?: ack->ssthresh, recovery->bdp);
+
+	if (!recovery->paced) {
+		decision->pace = PACE_NONE;
+		return;
+	}
+	decision->phase = PHASE_RECOVERY;
+	decision->pace = PACE_WISHED;
+	decision->rate = rate_of(window, ack->mss, ack->min_rtt_us - ack->min_rtt_us / 8);
 }
 
 /* Notes the flight that has met congestion. The signal's ssthresh is CUBIC's or Reno's answer to it. */
@@ -70,6 +91,8 @@ static void recovery_begin(struct recovery *recovery, const struct signal *conge
 	u64 bdp = congestion->path.bdp;
 
 	recovery_note_flight(recovery, congestion);
+	if (bdp < congestion->cwnd)
+		recovery->bdp = bdp;
 	/* A burst can overflow a small or a shared buffer before the path is full, and then too little
 	 * gets through. The trains know better. But if they foretold a far larger path, they may have
 	 * passed a token bucket, and a window that tripled is too large for CUBIC's reduction.
@@ -80,7 +103,8 @@ static void recovery_begin(struct recovery *recovery, const struct signal *conge
 	/* The end of a response is a short flight, which says nothing against the rest of the window. */
 	if (congestion->held_back)
 		recovery->unsent = (u64)(congestion->cwnd - recovery->unresolved) * 2 / GROWTH;
-	recovery_steer(recovery, 0, decision);
+	recovery_steer(recovery, congestion, decision);
+	recovery_pace(recovery, congestion, decision);
 }
 
 /* TCP's recovery outlasts the flight that overshot; what it delivers later is not counted. */
@@ -89,16 +113,22 @@ static void recovery_on_ack(struct recovery *recovery, const struct signal *ack,
 {
 	u32 span_us = (u32)ack->now_us - recovery->began_us;
 
-	recovery->delivered += resolve_flight(&recovery->unresolved, ack);
-	recovery->gap_us = max(recovery->gap_us, span_us - recovery->span_us);
-	recovery->span_us = span_us;
-	recovery->high_rtt_us = max(recovery->high_rtt_us, ack->rtt_us);
-	recovery_steer(recovery, recovery_slowed_bdp(recovery, ack), decision);
+	if (recovery->unresolved) {
+		recovery->delivered += resolve_flight(&recovery->unresolved, ack);
+		recovery->gap_us = max(recovery->gap_us, span_us - recovery->span_us);
+		recovery->span_us = span_us;
+		recovery->high_rtt_us = max(recovery->high_rtt_us, ack->rtt_us);
+		recovery_steer(recovery, ack, decision);
+	}
+	recovery_pace(recovery, ack, decision);
 }
 
 /* The rest of the flight is lost. The kernel keeps ssthresh, which had only begun to come down. */
-static void recovery_on_timeout(struct recovery *recovery, struct decision *decision)
+static void recovery_on_timeout(struct recovery *recovery, const struct signal *timeout,
+				struct decision *decision)
 {
+	if (!recovery->unresolved)
+		return;
 	recovery->unresolved = 0;
-	recovery_steer(recovery, 0, decision);
+	recovery_steer(recovery, timeout, decision);
 }

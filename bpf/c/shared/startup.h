@@ -220,8 +220,7 @@ __noinline int startup_on_undo(struct conn *conn, struct flow *flow)
 {
 	if (!conn)
 		return 0;
-	if (flow && (conn->hot.phase == PHASE_RETREAT ||
-		     (conn->hot.phase == PHASE_RECOVERY && !conn->hot.undoable))) {
+	if (flow && conn->hot.phase == PHASE_RETREAT) {
 		flow->phase = PHASE_AVOIDANCE;
 		set_phase(conn, flow, PHASE_AVOIDANCE);
 	}
