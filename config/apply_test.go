@@ -46,7 +46,7 @@ func (s *site) edit(text string, want ...string) {
 func (s *site) describeState() string {
 	lines := []string{"default " + s.theDefault()}
 	for _, name := range must.Get(s.host.Names()) {
-		l := must.Get(observeName(s.host, name))
+		l := must.Get(observeLoaded(s.host, name))
 		lines = append(lines, fmt.Sprint(name, " ", l.Algorithm, " ", l.Owner, " ", l.values, " ", l.broken))
 		for _, rule := range l.rules {
 			lines = append(lines, rule.String())

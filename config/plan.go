@@ -17,7 +17,7 @@ type Action string
 // The actions.
 const (
 	Load    Action = "load"
-	Replace Action = "replace" // a name passes to another algorithm
+	Replace Action = "replace" // a congestion control gets another algorithm
 	Upgrade Action = "upgrade"
 	Repair  Action = "repair"
 	Adopt   Action = "adopt" // what was loaded or set by hand follows the file from now on
@@ -53,7 +53,7 @@ type plan struct {
 }
 
 func (f *File) plan(host loader.Host) (*plan, error) {
-	s, err := f.observe(host)
+	s, err := observe(host, f.names()...)
 	if err != nil {
 		return nil, err
 	}

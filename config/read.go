@@ -32,15 +32,8 @@ func ReadAll(paths []string, stdin io.Reader) (*File, error) {
 	var r reader
 	files, err := r.expand(paths)
 	for i := 0; i < len(files) && err == nil; i++ {
-		var text string
-		name := files[i]
-		if name == "-" && stdin != nil {
-			name = "standard input"
-			text, err = textfile.ReadFrom(stdin, name, MaxBytes)
-		} else {
-			text, err = textfile.Read(name, MaxBytes)
-		}
-		if err == nil {
+		var name, text string
+		if name, text, err = textfile.ReadArgument(files[i], stdin, MaxBytes); err == nil {
 			err = r.readText(name, text)
 		}
 	}

@@ -1,8 +1,6 @@
 package config
 
 import (
-	"errors"
-	"fmt"
 	"math"
 	"net/netip"
 	"strconv"
@@ -10,13 +8,14 @@ import (
 	"time"
 
 	"ssctl/bpf"
+	"ssctl/internal/text/invalid"
 	"ssctl/internal/text/units"
 )
 
 func parseWeight(text string) (uint32, error) {
 	weight, err := strconv.ParseUint(text, 10, 32)
 	if err != nil || weight > bpf.MaxWeight {
-		return 0, fmt.Errorf("%q cannot be a weight; use a whole number from 0 to %d, such as 5 against 95, or 1 against 999", text, bpf.MaxWeight)
+		return 0, invalid.Errorf("%q cannot be a weight; use a whole number from 0 to %d, such as 5 against 95, or 1 against 999", text, bpf.MaxWeight)
 	}
 	return uint32(weight), nil
 }
@@ -29,7 +28,7 @@ func parseDestination(text string) (netip.Prefix, error) {
 		prefix, err = address.Prefix(address.BitLen())
 	}
 	if err != nil {
-		return prefix, fmt.Errorf("%q is no address or prefix; write it like 192.0.2.0/24 or 2001:db8::/32", text)
+		return prefix, invalid.Errorf("%q is no address or prefix; write it like 192.0.2.0/24 or 2001:db8::/32", text)
 	}
 	if prefix.Addr().Is4In6() && prefix.Bits() >= mappedBits {
 		prefix = netip.PrefixFrom(prefix.Addr().Unmap(), prefix.Bits()-mappedBits)
@@ -45,7 +44,7 @@ func parsePorts(text string) (bpf.PortRange, error) {
 	first, firstErr := strconv.ParseUint(strings.TrimSpace(firstText), 10, 16)
 	last, lastErr := strconv.ParseUint(strings.TrimSpace(lastText), 10, 16)
 	if firstErr != nil || lastErr != nil || last == 0 {
-		return bpf.PortRange{}, fmt.Errorf("%q is no port; use a number from 1 to 65535, a range such as 8000-8099, or a list such as [80, 443]", text)
+		return bpf.PortRange{}, invalid.Errorf("%q is no port; use a number from 1 to 65535, a range such as 8000-8099, or a list such as [80, 443]", text)
 	}
 	return bpf.PortRange{First: uint16(first), Last: uint16(last)}, nil
 }
@@ -60,7 +59,7 @@ func parseMark(text string) (mark, error) {
 		mask, err = parseWord(maskText)
 	}
 	if err != nil || mask == 0 {
-		return mark{}, fmt.Errorf("%q is no mark; use a 32-bit number such as 16 or 0x10, or one with a mask such as 0x10/0xf0", text)
+		return mark{}, invalid.Errorf("%q is no mark; use a 32-bit number such as 16 or 0x10, or one with a mask such as 0x10/0xf0", text)
 	}
 	return mark{bits, mask}, nil
 }
@@ -81,7 +80,7 @@ func parseWord(text string) (uint32, error) {
 func parseMaxRTT(text string) (time.Duration, error) {
 	rtt, err := units.ParseDuration(text)
 	if err == nil && rtt == 0 {
-		err = errors.New("no RTT is below 0, so nothing could match; raise max_rtt, or leave it out")
+		err = invalid.Errorf("no RTT is below 0, so nothing could match; raise max_rtt, or leave it out")
 	}
 	return rtt, err
 }
@@ -89,7 +88,7 @@ func parseMaxRTT(text string) (time.Duration, error) {
 func parseDirection(text string) (bpf.Direction, error) {
 	direction := bpf.Direction(strings.ToLower(text))
 	if direction != bpf.Accepted && direction != bpf.Outgoing {
-		return "", fmt.Errorf("%q is no direction; use %s or %s", text, bpf.Accepted, bpf.Outgoing)
+		return "", invalid.Errorf("%q is no direction; use %s or %s", text, bpf.Accepted, bpf.Outgoing)
 	}
 	return direction, nil
 }
@@ -97,7 +96,7 @@ func parseDirection(text string) (bpf.Direction, error) {
 func parseSwitch(text string) (bool, error) {
 	on, err := bpf.Parameter{Kind: bpf.Switch}.Parse(text)
 	if err != nil {
-		return false, fmt.Errorf("%q is no switch; use on or off", text)
+		return false, invalid.Errorf("%q is no switch; use on or off", text)
 	}
 	return on != 0, nil
 }

@@ -31,18 +31,19 @@ type loaded struct {
 	broken   bool
 }
 
-func (f *File) observe(host loader.Host) (*state, error) {
+// observe passes over what it cannot read, unless that is needed.
+func observe(host loader.Host, needed ...string) (*state, error) {
 	names, err := host.Names()
 	if err != nil {
 		return nil, err
 	}
 	s := &state{loaded: map[string]loaded{}}
 	for _, name := range names {
-		switch l, err := observeName(host, name); {
+		switch l, err := observeLoaded(host, name); {
 		case err == nil:
 			s.loaded[name] = l
 		case errors.Is(err, loader.ErrNotLoaded):
-		case slices.Contains(f.names(), name), errors.Is(err, fs.ErrPermission):
+		case slices.Contains(needed, name), errors.Is(err, fs.ErrPermission):
 			return nil, err
 		case host.Notify != nil:
 			host.Notify("Leaving " + name + " alone: " + err.Error())
@@ -52,7 +53,7 @@ func (f *File) observe(host loader.Host) (*state, error) {
 	return s, err
 }
 
-func observeName(host loader.Host, name string) (loaded, error) {
+func observeLoaded(host loader.Host, name string) (loaded, error) {
 	r, err := host.Open(name)
 	if err != nil {
 		return loaded{}, err
@@ -74,16 +75,14 @@ func observeName(host loader.Host, name string) (loaded, error) {
 	return l, err
 }
 
-// targets returns what the rules hand connections to, each once.
+// targets returns what the rules hand connections to.
 func (f *File) targets() (names []string) {
 	if f.policy == nil {
 		return nil
 	}
 	for _, rule := range f.policy.rules {
 		for _, target := range rule.Targets {
-			if !slices.Contains(names, target.Name) {
-				names = append(names, target.Name)
-			}
+			names = append(names, target.Name)
 		}
 	}
 	return names
@@ -153,25 +152,19 @@ func (c *checker) checkFree(m mention, algorithm string) {
 }
 
 func (c *checker) checkExists(m mention) {
-	if slices.Contains(c.file.names(), m.name) {
-		return
-	}
-	if c.state.loaded[m.name].Owner == c.file.owner() {
+	_, notAnAlgorithm := bpf.Find(m.name)
+	switch {
+	case slices.Contains(c.file.names(), m.name):
+	case c.state.loaded[m.name].Owner == c.file.owner():
 		c.failf(m.place, "%s is no longer in the file, and would be unloaded; add it to congestion_controls again, or name another", m.name)
-		return
-	}
-	if c.registered(m.name) {
-		return
-	}
-	if _, err := bpf.Find(m.name); err == nil {
+	case c.registered(m.name):
+	case notAnAlgorithm == nil:
 		c.failf(m.place, "%s is not loaded; add {algorithm: %[1]s} to congestion_controls", m.name)
-		return
-	}
-	if slices.Contains(bpf.StockNames(), m.name) {
+	case slices.Contains(bpf.StockNames(), m.name):
 		c.failf(m.place, "this kernel has no %s now; run 'modprobe tcp_%[1]s', or name another", m.name)
-		return
+	default:
+		// Reading the kernel's own list is not safe once that is long.
+		known := slices.Concat(c.file.names(), slices.DeleteFunc(bpf.StockNames(), func(name string) bool { return !c.registered(name) }))
+		c.failf(m.place, "%q is neither in congestion_controls nor in the kernel; %s", m.name, suggest.Hint(m.name, known))
 	}
-	// Reading the kernel's own list is not safe once that is long.
-	known := slices.Concat(c.file.names(), slices.DeleteFunc(bpf.StockNames(), func(name string) bool { return !c.registered(name) }))
-	c.failf(m.place, "%q is neither in congestion_controls nor in the kernel; %s", m.name, suggest.Hint(m.name, known))
 }

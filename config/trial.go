@@ -12,6 +12,7 @@ import (
 	"ssctl/bpf"
 	"ssctl/internal/linux/tcpcc"
 	"ssctl/internal/text/invalid"
+	"ssctl/internal/text/units"
 	"ssctl/loader"
 )
 
@@ -56,7 +57,7 @@ func (e *OwnedError) Error() string {
 
 // RunningTrial returns the trial that [Trial.Start] has begun, or nil.
 func RunningTrial(host loader.Host) (*Trial, error) {
-	s, err := new(File).observe(host)
+	s, err := observe(host)
 	if err != nil {
 		return nil, err
 	}
@@ -91,7 +92,7 @@ func (s *state) triedPolicy() (loaded, bool) {
 
 // YAML returns the file that does what [Trial.Start] would, and needs nothing else loaded.
 func (t Trial) YAML(host loader.Host) (string, error) {
-	s, err := new(File).observe(host)
+	s, err := observe(host)
 	if err != nil {
 		return "", err
 	}
@@ -139,7 +140,7 @@ func (t Trial) Start(ctx context.Context, host loader.Host) (result Result, err 
 		return Result{}, err
 	}
 	var f *File
-	now, err := new(File).observe(host)
+	now, err := observe(host)
 	if err == nil {
 		f, err = t.file(now)
 	}
@@ -160,7 +161,7 @@ func (t Trial) Start(ctx context.Context, host loader.Host) (result Result, err 
 func StopTrial(ctx context.Context, host loader.Host) (outcomes []loader.Outcome, err error) {
 	err = host.Update(ctx, func(session *loader.Session) error {
 		f := &File{fromTry: true}
-		s, err := f.observe(host)
+		s, err := observe(host)
 		if err != nil {
 			return err
 		}
@@ -252,25 +253,12 @@ func (t Trial) rule() (rule bpf.Rule, err error) {
 		Name: trialRule, Match: bpf.Match{Direction: t.Direction, Loopback: new(false)}, Baseline: t.Against, Guard: t.Guard,
 		Targets: []bpf.Target{{Name: t.Name(), Weight: weight}, {Name: t.Against, Weight: whole - weight}},
 	}
-	ports, portsErr := parseEach(t.Ports, parsePorts)
+	ports, portsErr := units.ParseEach(t.Ports, parsePorts)
 	if rule.Match.LocalPorts = ports; t.Direction == bpf.Outgoing {
 		rule.Match.LocalPorts, rule.Match.RemotePorts = nil, ports
 	}
-	rule.Match.Destinations, err = parseEach(t.Destinations, parseDestination)
+	rule.Match.Destinations, err = units.ParseEach(t.Destinations, parseDestination)
 	return rule, cmp.Or(portsErr, err, rule.Match.Check(), bpf.CheckTargets(rule.Targets), rule.CheckTrial())
-}
-
-func parseEach[T comparable](texts []string, parse func(string) (T, error)) (all []T, err error) {
-	for _, text := range texts {
-		one, err := parse(strings.TrimSpace(text))
-		if err != nil {
-			return nil, invalid.Errorf("%w", err)
-		}
-		if !slices.Contains(all, one) {
-			all = append(all, one)
-		}
-	}
-	return all, nil
 }
 
 // controls returns what has to be loaded: nothing, if CC is there already and belongs to someone else.

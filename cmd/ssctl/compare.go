@@ -68,7 +68,11 @@ func (e *env) findTrials(args []string, options trial.Options) ([]trial.Report, 
 			words = append(words, arg)
 			continue
 		}
-		more, err := e.readSaved(arg)
+		name, text, err := textfile.ReadArgument(arg, e.stdin, maxSavedBytes)
+		if err != nil {
+			return nil, err
+		}
+		more, err := trial.Parse(name, text)
 		if err != nil {
 			return nil, err
 		}
@@ -85,20 +89,6 @@ func (e *env) findTrials(args []string, options trial.Options) ([]trial.Report, 
 		e.noteUnselected(policy.Name)
 	}
 	return trial.Find(policies, words, options)
-}
-
-func (e *env) readSaved(name string) (_ []trial.Saved, err error) {
-	var text string
-	if name == "-" {
-		name = "standard input"
-		text, err = textfile.ReadFrom(e.stdin, name, maxSavedBytes)
-	} else {
-		text, err = textfile.Read(name, maxSavedBytes)
-	}
-	if err != nil {
-		return nil, err
-	}
-	return trial.Parse(name, text)
 }
 
 func parseConfidence(text string) (float64, error) {

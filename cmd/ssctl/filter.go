@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 	"strconv"
@@ -12,6 +13,7 @@ import (
 	"ssctl/flows"
 	"ssctl/internal/text/invalid"
 	"ssctl/internal/text/suggest"
+	"ssctl/internal/text/units"
 )
 
 const filterHelp = `A filter takes a list, of which a flow must match one item. Addresses and ports match either end.`
@@ -44,28 +46,12 @@ func checkTerms(what string, chosen []string, terms []bpf.Term) error {
 	return nil
 }
 
-func (f *filterFlags) parse(names []string) (filter flows.Filter, err error) {
-	filter = flows.Filter{Names: names, Phases: f.phases}
-	if filter.Addresses, err = parseEach(f.addresses, parsePrefix); err != nil {
-		return filter, err
-	}
-	if filter.Ports, err = parseEach(f.ports, parsePort); err != nil {
-		return filter, err
-	}
-	if filter.Namespaces, err = parseEach(f.namespaces, flows.FindNamespace); err != nil {
-		return filter, err
-	}
-	return filter, checkTerms("phase", f.phases, bpf.Phases())
-}
-
-func parseEach[T any](texts []string, parse func(string) (T, error)) (values []T, err error) {
-	values = make([]T, len(texts))
-	for i, text := range texts {
-		if values[i], err = parse(strings.TrimSpace(text)); err != nil {
-			return nil, err
-		}
-	}
-	return values, nil
+func (f *filterFlags) parse(names []string) (flows.Filter, error) {
+	addresses, addressErr := units.ParseEach(f.addresses, parsePrefix)
+	ports, portErr := units.ParseEach(f.ports, parsePort)
+	namespaces, namespaceErr := units.ParseEach(f.namespaces, flows.FindNamespace)
+	filter := flows.Filter{Names: names, Addresses: addresses, Ports: ports, Namespaces: namespaces, Phases: f.phases}
+	return filter, cmp.Or(addressErr, portErr, namespaceErr, checkTerms("phase", f.phases, bpf.Phases()))
 }
 
 // parsePrefix also reads addresses as ss prints them: in brackets, with a zone, or mapped into IPv6.

@@ -27,6 +27,18 @@ func Read(name string, limit int64) (string, error) {
 	return ReadFrom(file, name, limit)
 }
 
+// ReadArgument is [Read] for a command's argument, where "-" stands for stdin unless that is nil.
+// It also returns what messages should call the text.
+func ReadArgument(argument string, stdin io.Reader, limit int64) (name, text string, err error) {
+	if argument != "-" || stdin == nil {
+		text, err = Read(argument, limit)
+		return argument, text, err
+	}
+	name = "standard input"
+	text, err = ReadFrom(stdin, name, limit)
+	return name, text, err
+}
+
 // Unreadable is the error for a file or directory that the user has named in vain.
 func Unreadable(name string, err error) error {
 	if pathError, ok := errors.AsType[*fs.PathError](err); ok {

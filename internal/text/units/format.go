@@ -27,6 +27,17 @@ func Duration(d time.Duration) string {
 	return scaled(float64(d), "ns", "µs", "ms", "s")
 }
 
+// FormatExactDuration writes a duration so that [ParseDuration] reads it back unchanged.
+func FormatExactDuration(d time.Duration) string {
+	unit, symbol := time.Microsecond, "us"
+	if d >= time.Second {
+		unit, symbol = time.Second, "s"
+	} else if d >= time.Millisecond || d == 0 {
+		unit, symbol = time.Millisecond, "ms"
+	}
+	return strconv.FormatFloat(float64(d)/float64(unit), 'f', -1, 64) + symbol
+}
+
 // Rate writes bits per second for reading, rounded like [Number].
 func Rate(bitsPerSecond int64) string {
 	return scaled(float64(bitsPerSecond), "bit/s", "kbit/s", "Mbit/s", "Gbit/s")

@@ -4,6 +4,7 @@ package units
 import (
 	"math"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -154,4 +155,18 @@ func ParseCount(text, want string) (float64, error) {
 		return 0, unitError(text, unit, want)
 	}
 	return number, nil
+}
+
+// ParseEach reads the values of a flag that may be repeated, and keeps each once.
+func ParseEach[T comparable](texts []string, parse func(string) (T, error)) (values []T, err error) {
+	for _, text := range texts {
+		value, err := parse(strings.TrimSpace(text))
+		if err != nil {
+			return nil, err
+		}
+		if !slices.Contains(values, value) {
+			values = append(values, value)
+		}
+	}
+	return values, nil
 }

@@ -22,21 +22,13 @@ const (
 	maxWordBytes = 1000
 )
 
-var errTooDeep = fmt.Errorf("the nesting is deeper than the limit of %d levels", maxDepth)
-
 // The library refuses version 1.2, though what that changed is only the types of values.
 var versionDirective = regexp.MustCompile(`\A((?:[ \t]*(?:#.*)?\n|%TAG.*\n)*%YAML[ \t]+)1\.2\b`)
 
 // Parse reads the one document in text. The errors call it file.
 func Parse(file, text string) (*Node, error) {
-	limits := loaderlimits.New(loaderlimits.DepthFunc(func(depth int, _ *yaml.DepthContext) error {
-		if depth > maxDepth {
-			return errTooDeep
-		}
-		return nil
-	}))
 	text = versionDirective.ReplaceAllString(text, "${1}1.1")
-	documents, err := yaml.NewLoader(strings.NewReader(text), yaml.WithPlugin(limits))
+	documents, err := yaml.NewLoader(strings.NewReader(text), yaml.WithPlugin(loaderlimits.New(loaderlimits.DepthValue(maxDepth))))
 	if err != nil {
 		return nil, err
 	}
@@ -67,8 +59,8 @@ func syntaxError(file, text string, err error) error {
 		return invalid.Errorf("%s is not valid YAML: %w", file, err)
 	}
 	place, lines := Place{file, fault.Mark.Line, fault.Mark.Column}, strings.Split(text, "\n")
-	if strings.Contains(fault.Message, errTooDeep.Error()) {
-		return place.Errorf("%w", errTooDeep)
+	if strings.Contains(fault.Message, "exceeded max depth") {
+		return place.Errorf("the nesting is deeper than the limit of %d levels", maxDepth)
 	}
 	message := "this is not valid YAML: " + fault.Message
 	if begun := fault.ContextMark; fault.ContextMsg != "" && begun.Line != 0 && begun.Line != place.Line {
