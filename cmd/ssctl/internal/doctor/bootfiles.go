@@ -55,17 +55,11 @@ func (n names) judgeFiles(root fs.FS) finding {
 		}
 	})
 	var found finding
-	if early.count > 0 {
-		found.join(finding{Warning, "sysctl files run before ssctl at boot, and name what the kernel lacks then: " + early.String(),
-			"remove the line and write 'default: NAME' in /etc/ssctl/config.yaml"})
-	}
-	if rival.count > 0 {
-		found.join(finding{Warning, "the next 'sysctl --system' will replace the default " + n.current + ": " + rival.String(), "remove the line"})
-	}
-	if missing.count > 0 {
-		found.join(finding{Warning, "configured routes name a congestion control that is not loaded: " + missing.String(),
-			"add it to /etc/ssctl/config.yaml, or take it off the route"})
-	}
+	found.list(Warning, early, "sysctl files run before ssctl at boot, and name what the kernel lacks then: %s",
+		"remove the line and write 'default: NAME' in /etc/ssctl/config.yaml")
+	found.list(Warning, rival, "the next 'sysctl --system' will replace the default "+n.current+": %s", "remove the line")
+	found.list(Warning, missing, "configured routes name a congestion control that is not loaded: %s",
+		"add it to /etc/ssctl/config.yaml, or take it off the route")
 	return found.or(fine("no sysctl or network file is at odds with what is loaded"))
 }
 

@@ -9,7 +9,8 @@ import (
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/link"
-	"golang.org/x/sys/unix"
+
+	"ssctl/internal/linux/cgroup"
 )
 
 // The hooks from which a program can choose a socket's congestion control.
@@ -26,12 +27,13 @@ var overridingHooks = []struct {
 }
 
 func cgroupPrograms() (finding, error) {
-	root, err := cgroupRoot()
+	root, err := cgroup.Open("/sys/fs/cgroup")
 	if err != nil {
 		return finding{}, err
 	}
+	defer root.Close()
 	var programs sample
-	err = filepath.WalkDir(root, func(path string, entry fs.DirEntry, err error) error {
+	err = filepath.WalkDir(root.Name(), func(path string, entry fs.DirEntry, err error) error {
 		if err == nil && entry.IsDir() {
 			err = attachedPrograms(path, &programs)
 		}
@@ -49,18 +51,8 @@ func cgroupPrograms() (finding, error) {
 	}, nil
 }
 
-func cgroupRoot() (string, error) {
-	for _, dir := range []string{"/sys/fs/cgroup", "/sys/fs/cgroup/unified"} {
-		var system unix.Statfs_t
-		if unix.Statfs(dir, &system) == nil && system.Type == unix.CGROUP2_SUPER_MAGIC {
-			return dir, nil
-		}
-	}
-	return "", errors.New("cgroup2 is not mounted under /sys/fs/cgroup")
-}
-
-func attachedPrograms(cgroup string, programs *sample) error {
-	dir, err := os.Open(cgroup)
+func attachedPrograms(path string, programs *sample) error {
+	dir, err := os.Open(path)
 	if err != nil {
 		return err
 	}
@@ -71,7 +63,7 @@ func attachedPrograms(cgroup string, programs *sample) error {
 			return err
 		}
 		for _, program := range attached.Programs {
-			programs.add(fmt.Sprintf("%s (%s on %q)", programName(program.ID), hook.name, cgroup))
+			programs.add(fmt.Sprintf("%s (%s on %q)", programName(program.ID), hook.name, path))
 		}
 	}
 	return nil

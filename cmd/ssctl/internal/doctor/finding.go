@@ -41,6 +41,13 @@ func (f *finding) join(next finding) {
 	f.Remedy = strings.Trim(f.Remedy+"; "+next.Remedy, "; ")
 }
 
+// list joins a finding whose detail has the sample in place of %s, unless the sample is empty.
+func (f *finding) list(status Status, things sample, detail, remedy string) {
+	if things.count > 0 {
+		f.join(finding{status, fmt.Sprintf(detail, &things), remedy})
+	}
+}
+
 func (f *finding) or(otherwise finding) finding {
 	if f.Status == "" {
 		return otherwise

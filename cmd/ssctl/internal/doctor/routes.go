@@ -35,20 +35,10 @@ func routes() (finding, error) {
 		}
 	})
 	var found finding
-	if missing.count > 0 {
-		found.join(finding{Warning, "routes name a congestion control that is not loaded: " + missing.String(),
-			"load it again, or 'ip route replace' them without congctl"})
-	}
-	if capped.count > 0 {
-		found.join(finding{Warning, "routes end slow start early: " + capped.String(), "'ip route replace' them without ssthresh"})
-	}
-	if chosen.count > 0 {
-		found.join(finding{Status: Note, Detail: "routes override the default: " + chosen.String()})
-	}
-	if windows.count > 0 {
-		found.join(finding{Status: Note, Detail: "routes set the initial window: " + windows.String() +
-			" (it leaves as it does under CUBIC, and glide adds nothing to one that is already large)"})
-	}
+	found.list(Warning, missing, "routes name a congestion control that is not loaded: %s", "load it again, or 'ip route replace' them without congctl")
+	found.list(Warning, capped, "routes end slow start early: %s", "'ip route replace' them without ssthresh")
+	found.list(Note, chosen, "routes override the default: %s", "")
+	found.list(Note, windows, "routes set the initial window: %s (it leaves as it does under CUBIC, and glide adds nothing to one that is already large)", "")
 	return found.or(fine("no route shows a congctl, an ssthresh or an initcwnd")), err
 }
 

@@ -3,7 +3,6 @@ package doctor
 import (
 	"fmt"
 	"os"
-	"strconv"
 	"strings"
 	"time"
 
@@ -47,20 +46,11 @@ func bufferLimit(setting, verb string) (finding, error) {
 		fmt.Sprintf("sysctl -w net.ipv4.%s='%d %d %d'", setting, least, initial, ampleBuffer)}, nil
 }
 
-func switchedOn(setting string) (bool, error) {
-	value, err := sysctl(setting)
-	if err != nil {
-		return false, err
-	}
-	number, err := strconv.Atoi(value)
-	return number != 0, err
-}
-
 // The kernel consults only this switch when it reads the cache, so tcp_no_metrics_save,
 // which stops new entries, does not stop old ones from being used.
 func cachedSsthresh() (finding, error) {
-	ignored, err := switchedOn("tcp_no_ssthresh_metrics_save")
-	if err != nil || ignored {
+	ignored, err := sysctl("tcp_no_ssthresh_metrics_save")
+	if err != nil || ignored != "0" {
 		return fine("flows do not inherit ssthresh from earlier flows"), err
 	}
 	return finding{
@@ -70,8 +60,8 @@ func cachedSsthresh() (finding, error) {
 }
 
 func restartAfterIdle() (finding, error) {
-	restarts, err := switchedOn("tcp_slow_start_after_idle")
-	if err != nil || !restarts {
+	restarts, err := sysctl("tcp_slow_start_after_idle")
+	if err != nil || restarts == "0" {
 		return fine("idle connections keep their window"), err
 	}
 	return finding{
