@@ -104,6 +104,7 @@ func describeChanges(changes []config.Change, dryRun bool) applyDocument {
 func (e *env) writeChanges(changes []config.Change) error {
 	if len(changes) == 0 {
 		e.printf("Nothing to change.")
+		return nil
 	}
 	var rows table
 	for _, c := range changes {

@@ -72,7 +72,7 @@ func benchCommand(e *env) *cobra.Command {
 			flags.Var(&settingValue{example: setting.Example}, name, setting.Help)
 		}
 	}
-	completeFlag(cmd, "cc", completeList(lab.CCNames, cobra.ShellCompDirectiveNoFileComp))
+	completeFlag(cmd, "cc", completeList(lab.CCNames, noFiles))
 	completeFlag(cmd, "path", completeList(lab.PathNames, cobra.ShellCompDirectiveDefault))
 	return cmd
 }

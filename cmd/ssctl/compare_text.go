@@ -32,9 +32,7 @@ func (e *env) writeTrials(reports []trial.Report) error {
 func (e *env) writeTrial(r trial.Report) error {
 	var sections []string
 	section := func(heading string, t *table) {
-		var text strings.Builder
-		_ = t.write(&text) // A builder takes everything.
-		sections = append(sections, strings.TrimSuffix(strings.TrimPrefix(heading+"\n"+text.String(), "\n"), "\n"))
+		sections = append(sections, strings.Trim(heading+"\n"+t.String(), "\n"))
 	}
 	for _, c := range r.Comparisons {
 		if c.Headline != "" {
@@ -140,24 +138,17 @@ func occurs(m trial.Measure, arms []trial.Arm) bool {
 
 // armsTable has a column for each arm.
 func armsTable(arms []trial.Arm) *table {
-	var rows table
-	row := func(label string, cell func(trial.Arm) string) {
-		cells := []string{label}
-		for _, arm := range arms {
-			cells = append(cells, cell(arm))
-		}
-		rows.add(cells...)
-	}
-	row("", func(a trial.Arm) string { return a.CC })
-	row("algorithm", func(a trial.Arm) string { return cmp.Or(a.Algorithm, "-") })
-	row("weight", func(a trial.Arm) string { return strconv.Itoa(int(a.Weight)) })
-	row("flows", func(a trial.Arm) string { return strconv.FormatUint(a.Flows, 10) })
+	rows := sideBySide[trial.Arm]{items: arms}
+	rows.row("", func(a trial.Arm) string { return a.CC })
+	rows.row("algorithm", func(a trial.Arm) string { return cmp.Or(a.Algorithm, "-") })
+	rows.row("weight", func(a trial.Arm) string { return strconv.Itoa(int(a.Weight)) })
+	rows.row("flows", func(a trial.Arm) string { return strconv.FormatUint(a.Flows, 10) })
 	for _, m := range trial.Measures() {
 		if occurs(m, arms) {
-			row(m.Title, func(a trial.Arm) string { return formatValue(m.Unit, a.Values[m.Name]) })
+			rows.row(m.Title, func(a trial.Arm) string { return formatValue(m.Unit, a.Values[m.Name]) })
 		}
 	}
-	return &rows
+	return &rows.table
 }
 
 func formatValue(unit trial.Unit, v trial.Value) string {

@@ -34,7 +34,7 @@ func addFilterFlags(cmd *cobra.Command) *filterFlags {
 
 func termsFlag(cmd *cobra.Command, chosen *[]string, flag, help string, terms []bpf.Term) {
 	cmd.Flags().StringSliceVar(chosen, flag, nil, help+": "+strings.Join(termNames(terms), ", "))
-	completeFlag(cmd, flag, completeList(func() []string { return termNames(terms) }, cobra.ShellCompDirectiveNoFileComp))
+	completeFlag(cmd, flag, completeList(func() []string { return termNames(terms) }, noFiles))
 }
 
 func checkTerms(what string, chosen []string, terms []bpf.Term) error {

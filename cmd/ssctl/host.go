@@ -16,7 +16,7 @@ func (e *env) host() loader.Host {
 // reportOutcomes writes what happened to each congestion control, and notes whatever still runs its old code.
 func (e *env) reportOutcomes(outcomes ...loader.Outcome) {
 	for _, o := range outcomes {
-		e.printf("%s", outcomeSentence(o))
+		e.printf("%s", outcomeSentence(doneVerbs[o.Action], o))
 		for _, d := range o.Defaults {
 			if d.Name == o.Name {
 				e.printf("New sockets in %s run the new code.", d.Namespace)
@@ -54,18 +54,8 @@ func dryRunFlag(cmd *cobra.Command) *bool {
 
 // reportPlan is [env.reportOutcomes] for a dry run.
 func (e *env) reportPlan(outcomes ...loader.Outcome) {
-	verbs := map[loader.Action]string{
-		loader.Loaded: "load", loader.Changed: "change", loader.Upgraded: "upgrade", loader.Repaired: "repair", loader.Unloaded: "unload",
-	}
 	for _, o := range outcomes {
-		switch {
-		case o.Action == loader.Unchanged:
-			e.printf("%s", outcomeSentence(o))
-		case o.Action == loader.Loaded && o.Name != o.Algorithm:
-			e.printf("Would load %s as %s.", o.Algorithm, o.Name)
-		default:
-			e.printf("Would %s %s.", verbs[o.Action], o.Name)
-		}
+		e.printf("%s", outcomeSentence("Would "+plannedVerbs[o.Action], o))
 		for _, d := range o.Defaults {
 			e.printf("The default in %s would be %s again.", d.Namespace, d.Name)
 		}
@@ -78,24 +68,25 @@ func (e *env) reportPlan(outcomes ...loader.Outcome) {
 	}
 }
 
-func outcomeSentence(o loader.Outcome) string {
+var (
+	plannedVerbs = map[loader.Action]string{
+		loader.Loaded: "load", loader.Changed: "change", loader.Upgraded: "upgrade", loader.Repaired: "repair", loader.Unloaded: "unload",
+	}
+	doneVerbs = map[loader.Action]string{
+		loader.Loaded: "Loaded", loader.Changed: "Changed", loader.Upgraded: "Upgraded", loader.Repaired: "Repaired", loader.Unloaded: "Unloaded",
+	}
+)
+
+func outcomeSentence(verb string, o loader.Outcome) string {
 	switch {
 	case o.Action == loader.Unchanged && o.Algorithm == "":
 		return o.Name + " is not loaded."
 	case o.Action == loader.Unchanged:
 		return o.Name + " is up to date."
-	case o.Action == loader.Changed:
-		return "Changed " + o.Name + "."
-	case o.Action == loader.Upgraded:
-		return "Upgraded " + o.Name + "."
-	case o.Action == loader.Repaired:
-		return "Repaired " + o.Name + "."
-	case o.Action == loader.Unloaded:
-		return "Unloaded " + o.Name + "."
-	case o.Name != o.Algorithm:
-		return fmt.Sprintf("Loaded %s as %s.", o.Algorithm, o.Name)
+	case o.Action == loader.Loaded && o.Name != o.Algorithm:
+		return fmt.Sprintf("%s %s as %s.", verb, o.Algorithm, o.Name)
 	default:
-		return "Loaded " + o.Name + "."
+		return fmt.Sprintf("%s %s.", verb, o.Name)
 	}
 }
 

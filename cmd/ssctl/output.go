@@ -3,6 +3,7 @@ package main
 import (
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"os"
 	"strings"
@@ -35,8 +36,7 @@ func (f *format) Set(value string) error {
 func outputFlag(cmd *cobra.Command) *format {
 	chosen := formatText
 	cmd.Flags().VarP(&chosen, "output", "o", "write results as text or json")
-	completeFlag(cmd, "output", cobra.FixedCompletions(
-		[]string{string(formatText), string(formatJSON)}, cobra.ShellCompDirectiveNoFileComp))
+	completeFlag(cmd, "output", cobra.FixedCompletions([]string{string(formatText), string(formatJSON)}, noFiles))
 	return &chosen
 }
 
@@ -64,21 +64,34 @@ type table [][]string
 
 func (t *table) add(cells ...string) { *t = append(*t, cells) }
 
-func (t *table) write(w io.Writer) error {
-	var aligned strings.Builder
+func (t *table) String() string {
+	var aligned, trimmed strings.Builder
 	columns := tabwriter.NewWriter(&aligned, 0, 0, 2, ' ', 0)
 	for _, row := range *t {
-		if _, err := io.WriteString(columns, strings.Join(row, "\t")+"\n"); err != nil {
-			return err
-		}
+		fmt.Fprintln(columns, strings.Join(row, "\t"))
 	}
-	if err := columns.Flush(); err != nil {
-		return err
-	}
+	_ = columns.Flush() // A builder takes everything.
 	for line := range strings.Lines(aligned.String()) {
-		if _, err := io.WriteString(w, strings.TrimRight(line, " \n")+"\n"); err != nil {
-			return err
-		}
+		fmt.Fprintln(&trimmed, strings.TrimRight(line, " \n"))
 	}
-	return nil
+	return trimmed.String()
+}
+
+func (t *table) write(w io.Writer) error {
+	_, err := io.WriteString(w, t.String())
+	return err
+}
+
+// sideBySide is a table with a column for each item.
+type sideBySide[T any] struct {
+	table
+	items []T
+}
+
+func (t *sideBySide[T]) row(label string, cell func(T) string) {
+	cells := []string{label}
+	for _, item := range t.items {
+		cells = append(cells, cell(item))
+	}
+	t.add(cells...)
 }

@@ -36,19 +36,8 @@ func listPrefixes(host loader.Host, names []string) (documents []prefixDocument,
 	saved, err := host.SavedPrefixes(names...)
 	for _, p := range saved {
 		documents = append(documents, prefixDocument{p.Name, p.Prefix.Prefix, savedDocument{
-			p.Namespace, p.NamespaceCookie, p.Bytes, p.MinRTT.Seconds(), (maps.Now() - p.Seen).Seconds(), prefixState(p),
+			p.Namespace, p.NamespaceCookie, p.Bytes, p.MinRTT.Seconds(), (maps.Now() - p.Seen).Seconds(), savedState(p.Expired, p.Withheld, "withheld"),
 		}})
 	}
 	return documents, err
-}
-
-func prefixState(p loader.SavedPrefix) string {
-	switch {
-	case p.Expired:
-		return "expired"
-	case p.Withheld:
-		return "withheld"
-	default:
-		return "ready"
-	}
 }

@@ -31,19 +31,8 @@ func listSavedPaths(host loader.Host, names []string) (documents []savedPathDocu
 	saved, err := host.SavedPaths(names...)
 	for _, p := range saved {
 		documents = append(documents, savedPathDocument{p.Name, p.Destination, savedDocument{
-			p.Namespace, p.NamespaceCookie, p.Bytes, p.MinRTT.Seconds(), (maps.Now() - p.Seen).Seconds(), savedPathState(p),
+			p.Namespace, p.NamespaceCookie, p.Bytes, p.MinRTT.Seconds(), (maps.Now() - p.Seen).Seconds(), savedState(p.Expired, p.InUse, "in-use"),
 		}})
 	}
 	return documents, err
-}
-
-func savedPathState(p loader.SavedPath) string {
-	switch {
-	case p.Expired:
-		return "expired"
-	case p.InUse:
-		return "in-use"
-	default:
-		return "ready"
-	}
 }

@@ -20,6 +20,18 @@ type savedDocument struct {
 	State           string  `json:"state"`
 }
 
+// savedState calls a record ready unless it has expired, or is unavailable for the given reason.
+func savedState(expired, unavailable bool, reason string) string {
+	switch {
+	case expired:
+		return "expired"
+	case unavailable:
+		return reason
+	default:
+		return "ready"
+	}
+}
+
 func (d savedDocument) row(cc, key string) []string {
 	rounded := func(seconds float64, to time.Duration) string {
 		return time.Duration(seconds * float64(time.Second)).Round(to).String()

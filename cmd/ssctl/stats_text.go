@@ -13,13 +13,10 @@ import (
 )
 
 // statsSheet has a column for each congestion control.
-type statsSheet struct {
-	table
-	summaries []summary.Summary
-}
+type statsSheet struct{ sideBySide[summary.Summary] }
 
 func statsTable(summaries []summary.Summary) *table {
-	sheet := statsSheet{summaries: summaries}
+	sheet := statsSheet{sideBySide[summary.Summary]{items: summaries}}
 	sheet.row("", func(s summary.Summary) string {
 		if s.CC == s.Algorithm {
 			return s.CC
@@ -33,14 +30,6 @@ func statsTable(summaries []summary.Summary) *table {
 	sheet.group("Actions", nil, false, func(s summary.Summary) map[string]uint64 { return s.Actions })
 	sheet.group("Failures", bpf.Failures(), false, func(s summary.Summary) map[string]uint64 { return s.Failures })
 	return &sheet.table
-}
-
-func (sheet *statsSheet) row(label string, cell func(summary.Summary) string) {
-	cells := []string{label}
-	for _, s := range sheet.summaries {
-		cells = append(cells, cell(s))
-	}
-	sheet.add(cells...)
 }
 
 // heading has empty cells, so that the columns stay aligned across it.
@@ -68,7 +57,7 @@ func (sheet *statsSheet) flows() {
 	fate("  left slow start", func(s summary.Summary) uint64 { return summary.Sum(s.Exits) })
 	fate("  closed in slow start", func(s summary.Summary) uint64 { return s.Totals["closed_in_slow_start"] })
 	fate("  still in slow start", func(s summary.Summary) uint64 { return s.InSlowStart })
-	if slices.ContainsFunc(sheet.summaries, handsOver) {
+	if slices.ContainsFunc(sheet.items, handsOver) {
 		sheet.row("  handed over to BBR", func(s summary.Summary) string { return withShare(s.Totals["handed_over"], s.Totals["flows_started"]) })
 		sheet.row("    on a full path", func(s summary.Summary) string {
 			return withShare(s.Totals["handed_over_full"], s.Totals["handed_over"])
@@ -89,7 +78,7 @@ func handsOver(s summary.Summary) bool { return s.Totals["handed_over"] > 0 }
 // group shows the counts that are above 0 for some name: first those in order, then any others.
 func (sheet *statsSheet) group(title string, order []bpf.Term, shares bool, of func(summary.Summary) map[string]uint64) {
 	counted := map[string]bool{}
-	for _, s := range sheet.summaries {
+	for _, s := range sheet.items {
 		for name, count := range of(s) {
 			if count > 0 {
 				counted[name] = true
@@ -127,7 +116,7 @@ func termNames(terms []bpf.Term) (names []string) {
 
 func (sheet *statsSheet) distributions() {
 	observed := slices.DeleteFunc(bpf.Histograms(), func(h bpf.Histogram) bool {
-		return !slices.ContainsFunc(sheet.summaries, func(s summary.Summary) bool { return s.Distributions[h.Name].Count > 0 })
+		return !slices.ContainsFunc(sheet.items, func(s summary.Summary) bool { return s.Distributions[h.Name].Count > 0 })
 	})
 	if len(observed) > 0 {
 		sheet.heading("Percentiles 50 / 90 / 99")
