@@ -12,7 +12,6 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"ssctl/bpf"
 	"ssctl/internal/testing/must"
 	"ssctl/loader"
 )
@@ -46,21 +45,13 @@ func (s *site) edit(text string, want ...string) {
 func (s *site) describeState() string {
 	lines := []string{"default " + s.theDefault()}
 	for _, name := range must.Get(s.host.Names()) {
-		l := must.Get(observeLoaded(s.host, name))
+		l := must.Get(observeLoaded(s.host.Host, name))
 		lines = append(lines, fmt.Sprint(name, " ", l.Algorithm, " ", l.Owner, " ", l.values, " ", l.broken))
 		for _, rule := range l.rules {
 			lines = append(lines, rule.String())
 		}
 	}
 	return s.contract(strings.Join(lines, "\n"))
-}
-
-func (s *site) loadByHand(algorithm, name string) {
-	s.Helper()
-	s.byHand(func(session *loader.Session) error {
-		_, err := session.Load(must.Get(bpf.Find(algorithm)), loader.Options{Name: s.expand(name)})
-		return err
-	})
 }
 
 func (s *site) wantDefault(want string) {
@@ -90,7 +81,7 @@ func TestAHostFollowsItsFile(t *testing.T) {
 		"set $a: pacing: off -> on", "set $a: max_jump: 1 -> unlimited",
 		"rule $p: - 1: local_port=443: split $a=1 $b=0", "rule $p: ~ 1: any: use reno (was rule 2)",
 		"default $a: in place of $p", "unload $b: no longer in the file")
-	if flows, arms := s.count("$a", started), s.arms(); flows != 1 || len(arms) != 0 {
+	if flows, arms := s.host.Counts(s.expand("$a"))[started], s.arms(); flows != 1 || len(arms) != 0 {
 		t.Errorf("$a has %d flows and the arms %v", flows, arms)
 	}
 	s.edit("",
@@ -116,8 +107,8 @@ func TestANameCanPassBetweenAlgorithmsAndThePolicy(t *testing.T) {
 
 func TestWhatWasDoneByHandIsLeftAloneUnlessTheFileNamesIt(t *testing.T) {
 	s := newSite(t)
-	s.loadByHand("classic", "$h")
-	s.ns.SetSysctl(t, defaultKey, s.expand("$h"))
+	s.host.LoadAs(s.expand("$h"), "classic")
+	s.host.NS.SetSysctl(t, defaultKey, s.expand("$h"))
 	s.edit(rules("{use: $h}"), "load $p: policy", "rule $p: + 1: any: use $h")
 	s.edit("", "unload $p: no longer in the file")
 	s.wantDefault("$h")
@@ -134,7 +125,7 @@ func TestTheDefaultGoesBackOnlyIfTheFileSetIt(t *testing.T) {
 	s, owner := newSite(t), newSite(t)
 	owner.apply(rules("{use: reno}"))
 	foreign := owner.expand("$p")
-	s.ns.SetSysctl(t, defaultKey, foreign)
+	s.host.NS.SetSysctl(t, defaultKey, foreign)
 
 	s.apply("default: reno")
 	s.apply("default: $p\n" + rules("{use: reno}"))
@@ -142,22 +133,19 @@ func TestTheDefaultGoesBackOnlyIfTheFileSetIt(t *testing.T) {
 	s.wantDefault(foreign)
 
 	s.apply("default: $p\n" + rules("{use: reno}"))
-	s.ns.SetSysctl(t, defaultKey, "reno")
+	s.host.NS.SetSysctl(t, defaultKey, "reno")
 	s.edit(rules("{use: reno}"))
 	s.wantDefault("reno")
 
 	s.apply("default: " + foreign)
-	s.ns.Do(t, func() { must.Get(s.host.Unload(t.Context())) })
+	s.host.UnloadAll()
 	s.wantNothingLeft()
 }
 
 func TestAFileThatDoesNotFitTheHostChangesNothing(t *testing.T) {
 	s := newSite(t)
-	s.loadByHand("classic", "$h")
-	s.byHand(func(session *loader.Session) error {
-		_, err := session.LoadPolicy(nil, loader.PolicyOptions{Name: s.expand("$q")})
-		return err
-	})
+	s.host.LoadAs(s.expand("$h"), "classic")
+	s.host.LoadPolicy(s.expand("$q"))
 	s.apply("congestion_controls: [{name: $a, algorithm: classic}]")
 	before := s.describeState()
 	const edge = "congestion_controls: [{name: $edge, algorithm: classic}]\n"
@@ -199,7 +187,7 @@ func TestATrialKeepsItsCountsUntilItChanges(t *testing.T) {
 
 	s.apply(trial)
 	expect("with the first weight again", 1)
-	s.byHand(func(session *loader.Session) error {
+	s.host.Change(func(session *loader.Session) error {
 		_, err := session.Set(s.expand("$b"), "pacing=on")
 		return err
 	})
@@ -209,10 +197,7 @@ func TestATrialKeepsItsCountsUntilItChanges(t *testing.T) {
 	s.edit(trial, "set $b: pacing: on -> off", "restart $p: the trial in rule 1 counts from zero, because $b has changed")
 	expect("after the other arm was tuned", 1)
 
-	s.byHand(func(session *loader.Session) error {
-		_, err := session.Unload(s.expand("$p"))
-		return err
-	})
+	s.host.Unload(s.expand("$p"))
 	if arms := s.arms(); len(arms) != 0 {
 		t.Errorf("the unloaded policy has left the arms %v", arms)
 	}

@@ -26,7 +26,7 @@ func BenchmarkHandOver(b *testing.B) {
 			s.apply(rules(append(misses, "{use: cubic}")...))
 			listener := s.listen("tcp4", "127.0.0.1:4000", onReno)
 			times := map[string][]time.Duration{}
-			s.ns.Do(b, func() {
+			s.host.NS.Do(b, func() {
 				for b.Loop() {
 					for _, cc := range []string{"cubic", "$p"} {
 						times[cc] = append(times[cc], timeConnect(b, s.expand(cc), &unix.SockaddrInet4{Addr: [4]byte{127, 0, 0, 1}, Port: 4000}))

@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"ssctl/internal/testing/hosttest"
 	"ssctl/internal/testing/kerneltest"
 	"ssctl/internal/testing/must"
 	"ssctl/loader"
@@ -24,20 +25,14 @@ const (
 // site is a file system, a network and names of the test's own. In its texts, $a is such a name.
 type site struct {
 	testing.TB
-	host   loader.Host
-	ns     *kerneltest.NetNS
+	host   *hosttest.Host
 	prefix string
 }
 
 func newSite(tb testing.TB) *site {
 	tb.Helper()
-	s := &site{TB: tb, host: loader.Host{BPFFS: kerneltest.BPFFS(tb)}, ns: kerneltest.NewNetNS(tb), prefix: kerneltest.Name(tb)}
-	s.ns.SetSysctl(tb, defaultKey, "reno")
-	tb.Cleanup(func() {
-		if _, err := s.host.Unload(context.WithoutCancel(tb.Context())); err != nil {
-			tb.Errorf("clean up: %v", err)
-		}
-	})
+	s := &site{tb, hosttest.New(tb), kerneltest.Name(tb)}
+	s.host.NS.SetSysctl(tb, defaultKey, "reno")
 	return s
 }
 
@@ -55,7 +50,7 @@ func (s *site) parse(text string) *File {
 
 func (s *site) tryApply(ctx context.Context, text string) (result Result, err error) {
 	s.Helper()
-	s.ns.Do(s, func() { result, err = s.parse(text).Apply(ctx, s.host) })
+	s.host.NS.Do(s, func() { result, err = s.parse(text).Apply(ctx, s.host.Host) })
 	return result, err
 }
 
@@ -77,30 +72,14 @@ func (s *site) apply(text string) []string {
 
 func (s *site) plan(text string) (lines []string) {
 	s.Helper()
-	s.ns.Do(s, func() { lines = s.describe(must.Get(s.parse(text).Plan(s.host))) })
+	s.host.NS.Do(s, func() { lines = s.describe(must.Get(s.parse(text).Plan(s.host.Host))) })
 	return lines
 }
 
-// byHand changes the host as the other commands do.
-func (s *site) byHand(change func(*loader.Session) error) {
-	s.Helper()
-	s.ns.Do(s, func() {
-		if err := s.host.Update(s.Context(), change); err != nil {
-			s.Fatal(err)
-		}
-	})
-}
-
-func (s *site) theDefault() string { return s.contract(s.ns.Sysctl(s, defaultKey)) }
+func (s *site) theDefault() string { return s.contract(s.host.NS.Sysctl(s, defaultKey)) }
 func (s *site) names() string      { return s.contract(strings.Join(must.Get(s.host.Names()), " ")) }
 
 func (s *site) policy() loader.Policy { return must.Get(s.host.Policy(s.expand("$p"))) }
-
-func (s *site) count(name, slot string) uint64 {
-	r := must.Get(s.host.Open(s.expand(name)))
-	defer r.Close()
-	return must.Get(r.Counts())[slot]
-}
 
 // arms returns those that $a counts.
 func (s *site) arms() []uint32 {
@@ -132,7 +111,7 @@ func (s *site) control(options socket) func(string, string, syscall.RawConn) err
 }
 
 func (s *site) listen(network, address string, options socket) (listener net.Listener) {
-	s.ns.Do(s, func() {
+	s.host.NS.Do(s, func() {
 		config := net.ListenConfig{Control: s.control(options)}
 		config.SetMultipathTCP(false)
 		listener = must.Get(config.Listen(s.Context(), network, address))
@@ -146,7 +125,7 @@ func (s *site) listen(network, address string, options socket) (listener net.Lis
 func (s *site) connect(listener net.Listener, host string, options socket) (client, server string) {
 	_, port, _ := net.SplitHostPort(listener.Addr().String())
 	var near net.Conn
-	s.ns.Do(s, func() {
+	s.host.NS.Do(s, func() {
 		near = must.Get((&net.Dialer{Control: s.control(options)}).DialContext(s.Context(), "tcp", net.JoinHostPort(host, port)))
 	})
 	must.Get(near.Write([]byte("x"))) // With Fast Open, this sends the SYN.
@@ -157,14 +136,11 @@ func (s *site) connect(listener net.Listener, host string, options socket) (clie
 	return s.running(near), s.running(far)
 }
 
+func (s *site) running(conn net.Conn) string {
+	return s.contract(kerneltest.Running(conn.(*net.TCPConn)))
+}
+
 func pass(from, to net.Conn, bytes int) {
 	go func() { _, _ = from.Write(make([]byte, bytes)) }()
 	must.Get(io.CopyN(io.Discard, to, int64(bytes)))
-}
-
-func (s *site) running(conn net.Conn) (name string) {
-	_ = must.Get(conn.(*net.TCPConn).SyscallConn()).Control(func(fd uintptr) {
-		name = must.Get(unix.GetsockoptString(int(fd), unix.IPPROTO_TCP, unix.TCP_CONGESTION))
-	})
-	return s.contract(name)
 }

@@ -88,7 +88,7 @@ func (s *site) applyAndDie(text string, step int) (killed bool) {
 	victim.Env = append(os.Environ(), victimVariable+"="+s.host.BPFFS+"\n"+strconv.Itoa(step)+"\n"+s.expand(text))
 	var output []byte
 	var err error
-	s.ns.Do(s, func() { output, err = victim.CombinedOutput() })
+	s.host.NS.Do(s, func() { output, err = victim.CombinedOutput() })
 	if err != nil && err.Error() != "signal: killed" {
 		s.Fatalf("step %d: %v\n%s", step, err, output)
 	}

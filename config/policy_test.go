@@ -96,7 +96,7 @@ func TestTheLargestPolicyReachesItsLastEntry(t *testing.T) {
 	for i := range bpf.MaxTargets - 1 {
 		last.Targets = append([]bpf.Target{{Name: s.expand(fmt.Sprint("$", i))}}, last.Targets...)
 	}
-	s.ns.Do(t, func() { must.Get(file.Apply(t.Context(), s.host)) })
+	s.host.NS.Do(t, func() { must.Get(file.Apply(t.Context(), s.host.Host)) })
 
 	client, _ := s.connect(s.listen("tcp", "127.0.0.1:0", onReno), "127.0.0.1", onPolicy)
 	if got := s.policy().Rules[bpf.MaxRules-1]; client != "reno" || got.Arms[bpf.MaxTargets-1].Handed != 1 || got.String() != last.String() {
@@ -128,7 +128,7 @@ func TestASplitDrawsByWeightAndCountsItsFlowsApart(t *testing.T) {
 	if arms[0].Handed != drawn["$a"] || arms[1].Handed != 0 || arms[2].Handed != drawn["reno"] || arms[2].Counts != nil {
 		t.Errorf("the sockets show %v, and the policy %+v", drawn, arms)
 	}
-	if inArm, all := arms[0].Counts[started], s.count("$a", started); inArm != drawn["$a"] || all != inArm+connections {
+	if inArm, all := arms[0].Counts[started], s.host.Counts(s.expand("$a"))[started]; inArm != drawn["$a"] || all != inArm+connections {
 		t.Errorf("%d flows in the arm and %d in all, after %v", inArm, all, drawn)
 	}
 }
@@ -145,7 +145,7 @@ func TestAConnectionWithoutATargetFallsBackAndIsCounted(t *testing.T) {
 		}
 	}
 	expect("without a matching rule", "127.0.0.1", onPolicy, "cubic")
-	s.byHand(func(session *loader.Session) error {
+	s.host.Change(func(session *loader.Session) error {
 		_, err := session.Unload(s.expand("$a"))
 		return err
 	})
@@ -168,7 +168,7 @@ func TestARouteCanChooseThePolicyAndALockedOneKeepsItsFlows(t *testing.T) {
 	listener := s.listen("tcp", "0.0.0.0:0", onReno)
 	for host, want := range map[string]string{"127.0.0.1": "reno", "127.1.0.1": "cubic", "127.2.0.1": "$p"} {
 		var client net.Conn
-		s.ns.Do(t, func() {
+		s.host.NS.Do(t, func() {
 			client = must.Get(net.DialTCP("tcp", nil, &net.TCPAddr{IP: net.ParseIP(host), Port: listener.Addr().(*net.TCPAddr).Port}))
 		})
 		server := must.Get(listener.Accept())
@@ -196,7 +196,7 @@ func (s *site) addRoute(host string, locks uint32) {
 	request.AddData(nl.NewRtAttr(unix.RTA_DST, net.ParseIP(host).To4()))
 	request.AddData(nl.NewRtAttr(unix.RTA_OIF, nl.Uint32Attr(loopback)))
 	request.AddData(metrics)
-	s.ns.Do(s, func() { must.Get(request.Execute(unix.NETLINK_ROUTE, 0)) })
+	s.host.NS.Do(s, func() { must.Get(request.Execute(unix.NETLINK_ROUTE, 0)) })
 }
 
 //vm:also
@@ -211,20 +211,20 @@ func TestUnusualHandshakesEndInOneHandOverToo(t *testing.T) {
 	}
 
 	var multipath net.Listener // Go's listeners are, where the kernel has it.
-	s.ns.Do(t, func() { multipath = must.Get(net.Listen("tcp", "127.0.0.1:0")) })
+	s.host.NS.Do(t, func() { multipath = must.Get(net.Listen("tcp", "127.0.0.1:0")) })
 	defer multipath.Close()
 	expect("a multipath listener", multipath, socket{})
 
 	const withoutCookieForAllListeners = "0x607"
-	s.ns.SetSysctl(t, "net.ipv4.tcp_fastopen", withoutCookieForAllListeners)
+	s.host.NS.SetSysctl(t, "net.ipv4.tcp_fastopen", withoutCookieForAllListeners)
 	expect("Fast Open, where a server knows no RTT", s.listen("tcp", "127.0.0.1:0", socket{mark: 1}), socket{fastOpen: true})
 	if got := s.policy().Outcomes["handed"]; got != 4 {
 		t.Errorf("two connections took %d hand-overs", got)
 	}
 
 	// Not counted: a late ACK with a valid cookie makes the kernel open the connection again.
-	s.ns.SetSysctl(t, "net.ipv4.tcp_fastopen", "0")
-	s.ns.SetSysctl(t, "net.ipv4.tcp_syncookies", "2")
+	s.host.NS.SetSysctl(t, "net.ipv4.tcp_fastopen", "0")
+	s.host.NS.SetSysctl(t, "net.ipv4.tcp_syncookies", "2")
 	expect("a SYN cookie", s.listen("tcp", "127.0.0.1:0", socket{}), socket{})
 }
 
@@ -233,7 +233,7 @@ func TestAnOpenConnectionCanSelectThePolicy(t *testing.T) {
 	s.apply("congestion_controls: [{name: $a, algorithm: classic}]\n" + rules("{split: {$a: 1, reno: 0}}"))
 	listener := s.listen("tcp", "127.0.0.1:0", onReno)
 	var client net.Conn
-	s.ns.Do(t, func() { client = must.Get(net.Dial("tcp", listener.Addr().String())) })
+	s.host.NS.Do(t, func() { client = must.Get(net.Dial("tcp", listener.Addr().String())) })
 	server := must.Get(listener.Accept())
 	defer kerneltest.HangUp(client, server)
 	pass(client, server, 1<<18)

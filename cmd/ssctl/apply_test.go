@@ -1,7 +1,6 @@
 package main
 
 import (
-	"encoding/json"
 	"os"
 	"path/filepath"
 	"slices"
@@ -45,10 +44,9 @@ func (c *configured) expect(stdin, line string, parts ...string) string {
 	return got.stdout
 }
 
-func decodeOutput[T any](c *configured, stdin, line string) (document T) {
+func decodeOutput[T any](c *configured, stdin, line string) T {
 	c.t.Helper()
-	must.OK(c.t, json.Unmarshal([]byte(c.expect(stdin, line+" -o json")), &document))
-	return document
+	return decoded[T](c.t, c.expect(stdin, line+" -o json"))
 }
 
 func TestApplyShowsItsChangesAndThePolicyItsConnections(t *testing.T) {

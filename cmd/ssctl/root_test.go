@@ -1,7 +1,6 @@
 package main
 
 import (
-	"encoding/json"
 	"strings"
 	"testing"
 
@@ -57,10 +56,7 @@ func TestTheUsualWaysToAskForHelpAndTheVersionWork(t *testing.T) {
 }
 
 func TestVersionIsAvailableAsJSON(t *testing.T) {
-	var document versionDocument
-	if err := json.Unmarshal([]byte(ssctl(t, "version", "-o", "json").stdout), &document); err != nil {
-		t.Fatal(err)
-	}
+	document := decoded[versionDocument](t, ssctl(t, "version", "-o", "json").stdout)
 	if document.Version == "" || !strings.HasPrefix(document.Platform, "linux/") {
 		t.Errorf("got %+v", document)
 	}

@@ -33,7 +33,7 @@ func TestScripts(t *testing.T) {
 		Setup: func(env *testscript.Env) error {
 			tb := env.T().(testing.TB)
 			host := hosttest.New(tb)
-			host.NS.SetSysctl(tb, defaultSysctl, "reno")
+			host.NS.SetSysctl(tb, defaultKey, "reno")
 			env.Values[scriptHost{}] = scriptHost{host, tb}
 			env.Setenv("CC", kerneltest.Name(tb))
 			return nil
@@ -48,8 +48,8 @@ func TestScripts(t *testing.T) {
 				}
 			},
 			"default": func(ts *testscript.TestScript, _ bool, args []string) {
-				if h := hostOf(ts); h.NS.Sysctl(h.tb, defaultSysctl) != args[0] {
-					ts.Fatalf("the default is %s", h.NS.Sysctl(h.tb, defaultSysctl))
+				if h := hostOf(ts); h.NS.Sysctl(h.tb, defaultKey) != args[0] {
+					ts.Fatalf("the default is %s", h.NS.Sysctl(h.tb, defaultKey))
 				}
 			},
 			"save-path": func(ts *testscript.TestScript, _ bool, args []string) {
@@ -58,8 +58,6 @@ func TestScripts(t *testing.T) {
 		},
 	})
 }
-
-const defaultSysctl = "net.ipv4.tcp_congestion_control"
 
 type scriptHost struct {
 	*hosttest.Host
