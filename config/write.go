@@ -21,27 +21,35 @@ func (f *File) yaml() string {
 	}
 	add("policy:")
 	if f.policy.name != "" {
-		add("  name: %s", f.policy.name)
+		add("  name: %s", formatName(f.policy.name))
 	}
 	add("  rules:")
 	for _, rule := range f.policy.rules {
 		if !rule.Split() {
-			add("    - use: %s", rule.Targets[0].Name)
+			add("    - use: %s", formatName(rule.Targets[0].Name))
 			continue
 		}
 		var arms []string
 		for _, target := range rule.Targets {
-			arms = append(arms, fmt.Sprintf("%s: %d", target.Name, target.Weight))
+			arms = append(arms, fmt.Sprintf("%s: %d", formatName(target.Name), target.Weight))
 		}
-		add("    - name: %s\n      match: %s\n      split: %s\n      baseline: %s", rule.Name, formatMatch(rule.Match), braces(arms), rule.Baseline)
+		add("    - name: %s\n      match: %s\n      split: %s\n      baseline: %s", rule.Name, formatMatch(rule.Match), braces(arms), formatName(rule.Baseline))
 		if rule.Guard != nil {
 			add("      guard: %s", formatGuard(*rule.Guard))
 		}
 	}
 	if f.theDefault.name != "" {
-		add("default: %s", f.theDefault.name)
+		add("default: %s", formatName(f.theDefault.name))
 	}
 	return strings.Join(lines, "\n") + "\n"
+}
+
+// formatName quotes the one legal name that YAML would read as no value.
+func formatName(name string) string {
+	if strings.EqualFold(name, "null") {
+		return strconv.Quote(name)
+	}
+	return name
 }
 
 func braces(entries []string) string { return "{" + strings.Join(entries, ", ") + "}" }
@@ -49,7 +57,7 @@ func braces(entries []string) string { return "{" + strings.Join(entries, ", ") 
 func formatControl(c control) string {
 	entries := []string{"algorithm: " + c.algorithm.Name}
 	if c.name != c.algorithm.Name {
-		entries = append(entries, "name: "+c.name)
+		entries = append(entries, "name: "+formatName(c.name))
 	}
 	if settings := strings.Fields(c.settings()); len(settings) > 0 {
 		entries = append(entries, "parameters: "+strings.ReplaceAll(braces(settings), "=", ": "))
