@@ -15,7 +15,6 @@ import (
 	"ssctl/bpf"
 	"ssctl/internal/testing/kerneltest"
 	"ssctl/internal/testing/must"
-	"ssctl/loader"
 )
 
 func rules(lines ...string) string {
@@ -145,10 +144,7 @@ func TestAConnectionWithoutATargetFallsBackAndIsCounted(t *testing.T) {
 		}
 	}
 	expect("without a matching rule", "127.0.0.1", onPolicy, "cubic")
-	s.host.Change(func(session *loader.Session) error {
-		_, err := session.Unload(s.expand("$a"))
-		return err
-	})
+	s.host.Unload(s.expand("$a"))
 	expect("without the target", "127.0.0.1", marked, "cubic")
 	s.apply(text)
 	expect("with the target back", "127.0.0.1", marked, "$a")
