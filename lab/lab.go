@@ -7,6 +7,7 @@ package lab
 import (
 	"context"
 	"io"
+	"os"
 
 	"ssctl/lab/internal/outcome"
 	"ssctl/lab/internal/runner"
@@ -55,12 +56,12 @@ const Early, OnTime, AfterLoss = outcome.Early, outcome.OnTime, outcome.AfterLos
 // With no selector, the overrides change the clean path, under the name "custom";
 // with neither, it is the quick set. A list of values, such as "25ms,50ms", makes a scenario of each.
 func Scenarios(selectors []string, overrides map[string]string, seed uint64) ([]Scenario, error) {
-	return scenario.Select(selectors, overrides, seed)
+	return ScenariosFrom(os.Stdin, selectors, overrides, seed)
 }
 
 // ScenariosFrom is [Scenarios] with stdin in place of standard input, for which "-" stands as a selector or as traffic.
 func ScenariosFrom(stdin io.Reader, selectors []string, overrides map[string]string, seed uint64) ([]Scenario, error) {
-	return scenario.SelectFrom(stdin, selectors, overrides, seed)
+	return scenario.Select(stdin, selectors, overrides, seed)
 }
 
 // Measure makes one run on a fresh link, with the seed in the scenario's path. cc is one of ssctl's

@@ -25,7 +25,7 @@ const ms = time.Millisecond
 type flags = map[string]string
 
 func choose(overrides flags, selectors ...string) []scenario.Scenario {
-	return must.Get(scenario.Select(selectors, overrides, 1))
+	return must.Get(scenario.Select(nil, selectors, overrides, 1))
 }
 
 func TestFairnessIsJainsIndex(t *testing.T) {

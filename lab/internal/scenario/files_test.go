@@ -13,6 +13,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"golang.org/x/text/encoding/unicode"
 
+	"ssctl/internal/testing/must"
 	"ssctl/lab/emulator"
 )
 
@@ -23,14 +24,9 @@ const (
 )
 
 // asSaved returns the text as different editors and people would save it.
-func asSaved(t *testing.T, text string) map[string]string {
-	t.Helper()
+func asSaved(text string) map[string]string {
 	utf16 := func(order unicode.Endianness, mark unicode.BOMPolicy) string {
-		encoded, err := unicode.UTF16(order, mark).NewEncoder().String(strings.ReplaceAll(text, "\n", "\r\n"))
-		if err != nil {
-			t.Fatal(err)
-		}
-		return encoded
+		return must.Get(unicode.UTF16(order, mark).NewEncoder().String(strings.ReplaceAll(text, "\n", "\r\n")))
 	}
 	return map[string]string{
 		"clean":           text,
@@ -52,8 +48,8 @@ func TestAPathFileReadsTheSameHoweverItWasSaved(t *testing.T) {
 		Path: emulator.Path{Rate: 50e6, RTT: 20 * ms, Buffer: 125e3, Drop: []int{3, 4}}}
 	busy := office
 	busy.Name, busy.Rivals = "busy", 2
-	for how, text := range asSaved(t, officeFile) {
-		got, err := Select([]string{save(t, "paths.yaml", text)}, nil, 1)
+	for how, text := range asSaved(officeFile) {
+		got, err := Select(nil, []string{save(t, "paths.yaml", text)}, nil, 1)
 		if diff := cmp.Diff([]Scenario{office, busy}, got); diff != "" {
 			t.Errorf("%s: %v\n%s", how, err, diff)
 		}
@@ -65,8 +61,8 @@ func TestTracesReadTheSameHoweverTheyWereSaved(t *testing.T) {
 		Rate: 12e6, RTT: 21 * ms, Buffer: 31500,
 		RateTrace: []time.Duration{0, 2 * ms, 2 * ms, 4 * ms}, DelayTrace: []time.Duration{1500 * time.Microsecond, 0, 19500 * time.Microsecond},
 	}
-	delays := asSaved(t, delayFile)
-	for how, rates := range asSaved(t, rateFile) {
+	delays := asSaved(delayFile)
+	for how, rates := range asSaved(rateFile) {
 		got := choose(t, flags{"rate_trace": save(t, "rate", rates), "delay_trace": save(t, "delay", delays[how])})
 		if diff := cmp.Diff(want, got[0].Path); diff != "" {
 			t.Errorf("%s:\n%s", how, diff)
@@ -75,7 +71,7 @@ func TestTracesReadTheSameHoweverTheyWereSaved(t *testing.T) {
 }
 
 func TestATraceMayComeFromASpreadsheet(t *testing.T) {
-	got, err := parseDelayTrace("\"12\"\n13,\n\"14\";\n")
+	got, err := parseMilliseconds("\"12\"\n13,\n\"14\";\n", longestDelay, false)
 	if want := []time.Duration{12 * ms, 13 * ms, 14 * ms}; err != nil || !slices.Equal(got, want) {
 		t.Errorf("got %v, %v", got, err)
 	}
@@ -83,9 +79,7 @@ func TestATraceMayComeFromASpreadsheet(t *testing.T) {
 
 func TestATraceIsFoundBesideItsPathFile(t *testing.T) {
 	file := save(t, "paths.yaml", "train: {rate_trace: train.mahi, rtt: 60ms}")
-	if err := os.WriteFile(filepath.Join(filepath.Dir(file), "train.mahi"), []byte(rateFile), 0o600); err != nil {
-		t.Fatal(err)
-	}
+	must.OK(t, os.WriteFile(filepath.Join(filepath.Dir(file), "train.mahi"), []byte(rateFile), 0o600))
 	if got := choose(t, nil, file)[0].Path.Rate; got != 12e6 {
 		t.Errorf("the rate is %d", got)
 	}
@@ -110,8 +104,7 @@ var badPathFiles = map[string]string{
 
 func TestABadPathFileIsRefusedWithItsLine(t *testing.T) {
 	for text, want := range badPathFiles {
-		_, err := Select([]string{save(t, "paths.yaml", text)}, nil, 1)
-		wantRefusal(t, err, want)
+		wantRefusal(t, refusal(nil, save(t, "paths.yaml", text)), want)
 	}
 }
 
@@ -131,8 +124,7 @@ var badRateTraces = map[string]string{
 
 func TestABadTraceIsRefusedWithItsLine(t *testing.T) {
 	for text, want := range badRateTraces {
-		_, err := Select(nil, flags{"rate_trace": save(t, "trace", text)}, 1)
-		wantRefusal(t, err, want)
+		wantRefusal(t, refusal(flags{"rate_trace": save(t, "trace", text)}), want)
 	}
 }
 
@@ -146,7 +138,7 @@ func FuzzPathFile(f *testing.F) {
 		if strings.Contains(text, "trace") || strings.Contains(text, "traffic") {
 			return // it would name a file of the fuzzer's choosing
 		}
-		scenarios, err := Select([]string{save(t, "paths.yaml", text)}, nil, 1)
+		scenarios, err := Select(nil, []string{save(t, "paths.yaml", text)}, nil, 1)
 		if err != nil && !errors.Is(err, fs.ErrInvalid) {
 			t.Fatalf("not a refusal: %v", err)
 		}

@@ -136,12 +136,12 @@ func (s *Scenario) checkLink(bytes int64) error {
 
 func (p *phrases) describeRate(path *emulator.Path) {
 	if hasRateTrace(path) {
-		p.addIf(true, "a trace averaging %s", units.Rate(path.Rate))
+		p.add("a trace averaging %s", units.Rate(path.Rate))
 		return
 	}
-	p.addIf(true, "%s", units.Rate(path.Rate))
+	p.add("%s", units.Rate(path.Rate))
 	for _, step := range path.Steps {
-		p.addIf(true, "%s from %s", units.Rate(step.Rate), units.Duration(step.At))
+		p.add("%s from %s", units.Rate(step.Rate), units.Duration(step.At))
 	}
 }
 
@@ -149,11 +149,11 @@ func (p *phrases) describeQueue(path *emulator.Path) {
 	span := units.Duration
 	switch {
 	case path.Policer > 0:
-		p.addIf(true, "policed with a %s bucket", units.Size(path.Policer))
+		p.add("policed with a %s bucket", units.Size(path.Policer))
 	case path.BufferPackets > 0:
-		p.addIf(true, "a %d-packet buffer", path.BufferPackets)
+		p.add("a %d-packet buffer", path.BufferPackets)
 	default:
-		p.addIf(true, "%s BDP of buffer", units.Number(float64(path.Buffer)/float64(max(path.BDP(), 1))))
+		p.add("%s BDP of buffer", units.Number(float64(path.Buffer)/float64(max(path.BDP(), 1))))
 	}
 	p.addIf(path.Shaper > 0, "shaped with a %s bucket", units.Size(path.Shaper))
 	p.addIf(path.CoDel.Target > 0 && path.CoDel.Interval == 0, "CoDel at %s", span(path.CoDel.Target))

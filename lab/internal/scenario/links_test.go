@@ -45,8 +45,7 @@ func TestALinkThatCannotWorkIsRefused(t *testing.T) {
 		`lacks the word "for"`:     {"cross": "5mbit at 1s"},
 		"not a whole number":       {"buffer": "1.5packets"},
 	} {
-		_, err := Select(nil, given, 1)
-		wantRefusal(t, err, want)
+		wantRefusal(t, refusal(given), want)
 	}
 }
 
@@ -67,7 +66,7 @@ func TestATraceOfTimesAndRatesReadsTheSameInEverySpelling(t *testing.T) {
 		"Rate [bps] Time [ms]\n25000000 0\n0 500\n50000000 1500\n",
 		`"time","Mbps"` + "\n" + `"0","25"` + "\n" + `"0,5","0"` + "\n" + `"1.5", "50"`,
 	} {
-		for how, saved := range asSaved(t, text) {
+		for how, saved := range asSaved(text) {
 			if diff := cmp.Diff(want, choose(t, flags{"rate_trace": save(t, "trace", saved)})[0].Path); diff != "" {
 				t.Errorf("%q, %s:\n%s", text, how, diff)
 			}
@@ -92,7 +91,6 @@ func TestABadTraceOfTimesAndRatesIsRefusedWithItsLine(t *testing.T) {
 		"0,0\n1,0\n":                    "the trace averages 0",
 		"time,bytes\n0,10\n1,20\n":      "line 1: the heading",
 	} {
-		_, err := Select(nil, flags{"rate_trace": save(t, "trace", text)}, 1)
-		wantRefusal(t, err, want)
+		wantRefusal(t, refusal(flags{"rate_trace": save(t, "trace", text)}), want)
 	}
 }

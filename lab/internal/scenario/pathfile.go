@@ -72,8 +72,8 @@ func (f *pathFile) shapeError(node *yamltree.Node) error {
 }
 
 func (f *pathFile) addPath(path yamltree.Entry) error {
-	name, named := scalar(path.Key)
-	if !named || path.Value.Kind != yamltree.Map {
+	name := strings.TrimSpace(path.Key.Text)
+	if path.Value.Kind != yamltree.Map {
 		return f.shapeError(path.Key)
 	}
 	if name == "" || strings.ContainsFunc(name, unicode.IsControl) {
@@ -98,7 +98,7 @@ func (f *pathFile) addPath(path yamltree.Entry) error {
 }
 
 func (f *pathFile) entry(entry yamltree.Entry) (string, value, error) {
-	key, _ := scalar(entry.Key)
+	key := strings.TrimSpace(entry.Key.Text)
 	setting, err := lookUp(key, likeKey)
 	if err != nil {
 		return "", value{}, fmt.Errorf("%s: %w", f.at(entry.Key), err)
@@ -110,10 +110,10 @@ func (f *pathFile) entry(entry yamltree.Entry) (string, value, error) {
 	}
 	texts := make([]string, len(items))
 	for i, item := range items {
-		var ok bool
-		if texts[i], ok = scalar(item); !ok {
+		if item.Kind != yamltree.Scalar {
 			return "", value{}, invalid.Errorf("%s: expected a plain value, such as %s", given.origin, setting.Example)
 		}
+		texts[i] = strings.TrimSpace(item.Text)
 	}
 	given.text = strings.Join(texts, ",")
 	isModel := setting.Key == "traffic" && slices.Contains(traffic.Models(), given.text)
@@ -121,11 +121,6 @@ func (f *pathFile) entry(entry yamltree.Entry) (string, value, error) {
 		given.text = filepath.Join(filepath.Dir(f.name), given.text)
 	}
 	return setting.Key, given, nil
-}
-
-// scalar returns a value as it was typed, whatever type YAML would give it.
-func scalar(node *yamltree.Node) (string, bool) {
-	return strings.TrimSpace(node.Text), node.Kind == yamltree.Scalar
 }
 
 // lookUp finds a setting, also by the spelling of its flag. Extra keys are accepted too.

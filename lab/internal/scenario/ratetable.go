@@ -18,9 +18,8 @@ var (
 	quantity  = regexp.MustCompile(`\S+(\s+[\pL/]+(\s|$))?`)
 	commaCell = regexp.MustCompile(`(\s*"[^"]*"|[^,]*)(,|$)`)
 	// heading is a column's title, with its unit if that stands in brackets.
-	heading = regexp.MustCompile(`[^\s(\[]+(\s*[(\[][^)\]]*[)\]])?`)
-	// unitWord finds the unit at the end of a title: "time_ms", "Rate (Mbit/s)", "kbps".
-	unitWord    = regexp.MustCompile(`(\pL+(?:/\pL+)?)[)\]]?$`)
+	heading     = regexp.MustCompile(`[^\s(\[]+(\s*[(\[][^)\]]*[)\]])?`)
+	unitWord    = regexp.MustCompile(`\pL+(/\pL+)?[)\]]?$`)
 	startsDigit = regexp.MustCompile(`^[+-]?\.?\d`)
 	// commaDecimal leaves out "1,500", which may as well be fifteen hundred.
 	commaDecimal = regexp.MustCompile(`^(0,\d+|\d+,(\d{1,2}|\d{4,}))(\D|$)`)
@@ -47,6 +46,9 @@ func columns(line string) (cells []string) {
 	}
 	return cells
 }
+
+// lastWord finds the unit at the end of a title: "time_ms", "Rate (Mbit/s)", "kbps".
+func lastWord(title string) string { return strings.TrimRight(unitWord.FindString(title), ")]") }
 
 // isRateTable reports whether a trace starts with a heading or with more than the one column of mahimahi's.
 func isRateTable(text string) bool {
@@ -91,12 +93,8 @@ type rateTable struct {
 // setRateTable makes the path repeat the table. Its last row lasts as long as the one before.
 func setRateTable(path *emulator.Path, text string) error {
 	table := rateTable{layout: plainLayout}
-	number := 0
-	for line := range strings.Lines(text) {
-		number++
-		if err := table.add(line); err != nil {
-			return invalid.Errorf("line %d: %w", number, err)
-		}
+	if err := eachLine(text, table.add); err != nil {
+		return err
 	}
 	steps := table.steps
 	if len(steps) < 2 {
@@ -190,10 +188,7 @@ func (t *rateTable) readHeading(line string) error {
 func parseHeading(titles []string) (layout, error) {
 	found, matches := layout{width: len(titles)}, 0
 	for i, title := range titles {
-		word := ""
-		if match := unitWord.FindStringSubmatch(title); match != nil {
-			word = match[1]
-		}
+		word := lastWord(title)
 		_, notTime := units.ParseDuration("1" + word)
 		_, notRate := units.ParseRate("1" + word)
 		switch {

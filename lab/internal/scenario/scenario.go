@@ -38,7 +38,7 @@ type Scenario struct {
 	Reuse        bool  // repeat on the same connection, after Pause
 
 	Rivals    int           // endless competing flows
-	RivalCC   string        // a name that the kernel has; cubic if empty
+	RivalCC   string        // one of the kernel's; cubic if empty
 	RivalLead time.Duration // how long they run alone first
 
 	IPv6         bool
@@ -117,9 +117,11 @@ func (s *Scenario) Check() error {
 // phrases collects the parts of a description.
 type phrases []string
 
+func (p *phrases) add(format string, args ...any) { *p = append(*p, fmt.Sprintf(format, args...)) }
+
 func (p *phrases) addIf(wanted bool, format string, args ...any) {
 	if wanted {
-		*p = append(*p, fmt.Sprintf(format, args...))
+		p.add(format, args...)
 	}
 }
 
@@ -128,7 +130,7 @@ func (s *Scenario) String() string {
 	path, span := &s.Path, units.Duration
 	var p phrases
 	p.describeRate(path)
-	p.addIf(true, "%s", span(path.RTT))
+	p.add("%s", span(path.RTT))
 	p.describeQueue(path)
 	p.addIf(!HasTraffic(s) && !HasPrograms(s), "%s", units.Size(s.Size))
 	p.addIf(HasPrograms(s), "a server and a client program")
@@ -156,7 +158,7 @@ func (p *phrases) describeTrouble(path *emulator.Path) {
 	p.addIf(path.Swing > 0, "swing %s at %s Hz", span(path.Swing), units.Number(path.SwingHz))
 	p.addIf(path.Noise > 0, "noise %s", span(path.Noise))
 	for _, spike := range path.Spikes {
-		p.addIf(true, "spike of %s for %s at %s", span(spike.Add), span(spike.For), span(spike.At))
+		p.add("spike of %s for %s at %s", span(spike.Add), span(spike.For), span(spike.At))
 	}
 	p.addIf(path.Batch > 0, "ACKs every %s", span(path.Batch))
 	p.addIf(path.Thin, "only the newest of them")
@@ -165,6 +167,6 @@ func (p *phrases) describeTrouble(path *emulator.Path) {
 	p.addIf(len(path.Drop) > 0, "segments %v lost", path.Drop)
 	p.addIf(len(path.Mark) > 0, "segments %v marked", path.Mark)
 	for _, late := range path.Reorder {
-		p.addIf(true, "segment %d late by %s", late.Segment, span(late.By))
+		p.add("segment %d late by %s", late.Segment, span(late.By))
 	}
 }

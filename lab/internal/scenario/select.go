@@ -60,12 +60,7 @@ func names(drafts []draft) (list []string) {
 }
 
 // Select returns the selected paths, each changed by overrides, whose keys are those of [Settings].
-func Select(selectors []string, overrides map[string]string, seed uint64) ([]Scenario, error) {
-	return SelectFrom(os.Stdin, selectors, overrides, seed)
-}
-
-// SelectFrom is [Select] with another standard input.
-func SelectFrom(stdin io.Reader, selectors []string, overrides map[string]string, seed uint64) ([]Scenario, error) {
+func Select(stdin io.Reader, selectors []string, overrides map[string]string, seed uint64) ([]Scenario, error) {
 	in := &inputs{seed: seed, stdin: stdin, recordings: map[string][]traffic.Request{}}
 	changes := map[string]value{}
 	for key, text := range overrides {

@@ -3,6 +3,7 @@ package scenario
 import (
 	"errors"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"ssctl/internal/testing/must"
 	"ssctl/lab/emulator"
 )
 
@@ -21,11 +23,14 @@ type flags = map[string]string
 
 func choose(t *testing.T, overrides flags, selectors ...string) []Scenario {
 	t.Helper()
-	scenarios, err := Select(selectors, overrides, 1)
-	if err != nil {
-		t.Fatal(err)
-	}
+	scenarios, err := Select(nil, selectors, overrides, 1)
+	must.OK(t, err)
 	return scenarios
+}
+
+func refusal(overrides flags, selectors ...string) error {
+	_, err := Select(nil, selectors, overrides, 1)
+	return err
 }
 
 func wantRefusal(t *testing.T, err error, want string) {
@@ -38,9 +43,7 @@ func wantRefusal(t *testing.T, err error, want string) {
 func save(t *testing.T, name, text string) string {
 	t.Helper()
 	name = filepath.Join(t.TempDir(), name)
-	if err := os.WriteFile(name, []byte(text), 0o600); err != nil {
-		t.Fatal(err)
-	}
+	must.OK(t, os.WriteFile(name, []byte(text), 0o600))
 	return name
 }
 
@@ -88,15 +91,11 @@ func TestEveryExampleChangesTheScenario(t *testing.T) {
 	base := flags{"rate": "7mbit", "rtt": "7ms", "buffer": "7bdp", "size": "7kB", "batch": "7ms", "flows": "7", "requests": "7", "rival_lead": "7s"}
 	before := choose(t, base)
 	for _, setting := range Settings() {
-		changed := flags{setting.Key: setting.Example}
 		if setting.isFile || setting.Key == "visits" {
 			continue
 		}
-		for key, text := range base {
-			if key != setting.Key {
-				changed[key] = text
-			}
-		}
+		changed := maps.Clone(base)
+		changed[setting.Key] = setting.Example
 		if cmp.Equal(before, choose(t, changed)) {
 			t.Errorf("%s: %s changed nothing", setting.Key, setting.Example)
 		}
@@ -104,10 +103,7 @@ func TestEveryExampleChangesTheScenario(t *testing.T) {
 }
 
 func TestTheManualHasEverySettingAndPath(t *testing.T) {
-	page, err := os.ReadFile("../../../docs/bench.md")
-	if err != nil {
-		t.Fatal(err)
-	}
+	page := must.Get(os.ReadFile("../../../docs/bench.md"))
 	lines := strings.Split(string(page), "\n")
 	for _, setting := range Settings() {
 		if !slices.ContainsFunc(lines, func(line string) bool {
@@ -158,20 +154,18 @@ func TestBadSettingsAreRefusedWithTheirCause(t *testing.T) {
 			key, text, _ := strings.Cut(word, "=")
 			overrides[key] = text
 		}
-		_, err := Select(nil, overrides, 1)
-		wantRefusal(t, err, want)
+		wantRefusal(t, refusal(overrides), want)
 	}
 	for selector, want := range map[string]string{
 		"leoo": `did you mean "leo"?`, "random": "like random:20", "random:0": "outside the limits", "gone.yaml": "cannot read gone.yaml",
 	} {
-		_, err := Select([]string{selector}, nil, 1)
-		wantRefusal(t, err, want)
+		wantRefusal(t, refusal(nil, selector), want)
 	}
 }
 
 func TestARandomPathDependsOnItsSeedAndNumberAlone(t *testing.T) {
 	draw := choose(t, nil, "random:1000")
-	other, err := Select([]string{"random-17"}, nil, 2)
+	other, err := Select(nil, []string{"random-17"}, nil, 2)
 	if alone := choose(t, nil, "random-17"); err != nil || !cmp.Equal(alone[0], draw[16]) || cmp.Equal(alone, other) {
 		t.Errorf("got %v alone, %v in the draw, and %v, %v with another seed", alone, draw[16], other, err)
 	}

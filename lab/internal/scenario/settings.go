@@ -3,6 +3,8 @@ package scenario
 import (
 	"slices"
 	"time"
+
+	"ssctl/lab/emulator"
 )
 
 // Setting is one key of a path file. The command line has a flag for each.
@@ -31,11 +33,11 @@ func into[T any](parse func(string) (T, error), field func(*Scenario) *T) func(*
 var settings = []Setting{
 	{Key: "rate", Example: "100mbit", Help: "the bottleneck's rate", sweeps: true,
 		apply: into(parseRate, func(s *Scenario) *int64 { return &s.Path.Rate })},
-	{Key: "rate_trace", Example: "FILE", Help: "replay a trace instead of a steady rate: times and rates, or mahimahi's", isFile: true, apply: setRateTrace},
+	{Key: "rate_trace", Example: "FILE", Help: "replay a trace instead of a steady rate: times and rates, or mahimahi's", isFile: true, apply: fromTrace(setRateTrace)},
 	{Key: "rate_step", Example: "50mbit at 1s", Help: "change the rate at these times", apply: setRateSteps},
 	{Key: "rtt", Example: "50ms", Help: "the round trip with nothing queued", sweeps: true,
 		apply: into(timeWithin(100*time.Microsecond, 5*time.Second), func(s *Scenario) *time.Duration { return &s.Path.RTT })},
-	{Key: "delay_trace", Example: "FILE", Help: "replay one-way delays, in ms, a line for every 10 ms", isFile: true, apply: setDelayTrace},
+	{Key: "delay_trace", Example: "FILE", Help: "replay one-way delays, in ms, a line for every 10 ms", isFile: true, apply: fromTrace(setDelayTrace)},
 	{Key: "mtu", Example: "1500", Help: "bytes in a full packet",
 		apply: into(countWithin(576, 9000), func(s *Scenario) *int { return &s.Path.MTU })},
 	{Key: "buffer", Example: "1bdp", Help: "the queue, in BDPs, bytes or packets", sweeps: true, apply: setBuffer},
@@ -64,12 +66,14 @@ var settings = []Setting{
 		apply: into(listOf(parseSegment), func(s *Scenario) *[]int { return &s.Path.Drop })},
 	{Key: "mark", Example: "60,61", Help: "mark the segments with these numbers",
 		apply: into(listOf(parseSegment), func(s *Scenario) *[]int { return &s.Path.Mark })},
-	{Key: "reorder", Example: "60 by 25ms", Help: "delay these segments, and let others overtake", apply: setReorder},
+	{Key: "reorder", Example: "60 by 25ms", Help: "delay these segments, and let others overtake",
+		apply: into(listOf(parseLate), func(s *Scenario) *[]emulator.Late { return &s.Path.Reorder })},
 
 	{Key: "noise", Example: "3ms", Help: "delay each ACK at random, by up to this", sweeps: true,
 		apply: into(parseJitter, func(s *Scenario) *time.Duration { return &s.Path.Noise })},
 	{Key: "swing", Example: "12ms at 10Hz", Help: "delay ACKs by a sine of this size, peak to peak", sweeps: true, apply: setSwing},
-	{Key: "spike", Example: "30ms for 160ms at 300ms", Help: "delay ACKs for a while, counted from the SYN", apply: setSpikes},
+	{Key: "spike", Example: "30ms for 160ms at 300ms", Help: "delay ACKs for a while, counted from the SYN",
+		apply: into(listOf(parseSpike), func(s *Scenario) *[]emulator.Spike { return &s.Path.Spikes })},
 	{Key: "batch", Example: "8ms", Help: "release ACKs only on multiples of this", sweeps: true,
 		apply: into(parseJitter, func(s *Scenario) *time.Duration { return &s.Path.Batch })},
 	{Key: "thin", Example: "on", Help: "keep only the newest ACK of each batch",

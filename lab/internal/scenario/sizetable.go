@@ -30,18 +30,14 @@ type sizeTable struct {
 	size, pause, connection column
 	width                   int
 
-	connections map[string]int
+	connections traffic.Numbering[string]
 	requests    []traffic.Request
 }
 
 func parseSizeTable(text string) ([]traffic.Request, error) {
-	table := sizeTable{size: column{0, "B"}, pause: column{index: 1}, connection: column{index: 2}, width: 3, connections: map[string]int{}}
-	number := 0
-	for line := range strings.Lines(text) {
-		number++
-		if err := table.add(line); err != nil {
-			return nil, fmt.Errorf("line %d: %w", number, err)
-		}
+	table := sizeTable{size: column{0, "B"}, pause: column{index: 1}, connection: column{index: 2}, width: 3, connections: traffic.Numbering[string]{}}
+	if err := eachLine(text, table.add); err != nil {
+		return nil, err
 	}
 	if len(table.requests) == 0 {
 		return nil, errors.New("it holds no requests; write a size and a pause on each line, such as 15kB,200ms")
@@ -69,11 +65,8 @@ func (t *sizeTable) add(line string) error {
 	}
 	bytes, sizeErr := t.parseSize(cell(t.size))
 	pause, pauseErr := t.parsePause(cell(t.pause))
-	name := cell(t.connection)
-	if _, known := t.connections[name]; !known {
-		t.connections[name] = len(t.connections)
-	}
-	t.requests = append(t.requests, traffic.Request{Connection: t.connections[name], After: len(t.requests) - 1, Pause: pause, Bytes: bytes})
+	connection := t.connections.Of(cell(t.connection))
+	t.requests = append(t.requests, traffic.Request{Connection: connection, After: len(t.requests) - 1, Pause: pause, Bytes: bytes})
 	return cmp.Or(sizeErr, pauseErr)
 }
 
@@ -104,10 +97,7 @@ func (t *sizeTable) parsePause(cell string) (time.Duration, error) {
 func (t *sizeTable) readHeading(titles []string, separated bool) error {
 	size, pause, connection := column{index: absent}, column{index: absent}, column{index: absent}
 	for i, title := range titles {
-		word := ""
-		if match := unitWord.FindStringSubmatch(title); match != nil {
-			word = match[1]
-		}
+		word := lastWord(title)
 		_, notTime := units.ParseDuration("1" + word)
 		_, notSize := units.ParseSize("1" + word)
 		found, unit := &connection, ""

@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"cmp"
 	"fmt"
 	"regexp"
 	"slices"
@@ -22,36 +23,33 @@ const (
 	slotBits = 1500 * 8
 )
 
-func readTrace(name string, parse func(text string) error) error {
-	text, err := textfile.Read(name, mostTraceBytes)
-	if err != nil {
-		return err
+// fromTrace makes a setting that names a file out of one that takes the file's text.
+func fromTrace(set func(s *Scenario, text string) error) func(*Scenario, string) error {
+	return func(s *Scenario, name string) error {
+		text, err := textfile.Read(name, mostTraceBytes)
+		if err != nil {
+			return err
+		}
+		if err := set(s, text); err != nil {
+			return fmt.Errorf("%s: %w", name, err)
+		}
+		return nil
 	}
-	if err := parse(text); err != nil {
-		return fmt.Errorf("%s: %w", name, err)
-	}
-	return nil
 }
 
-func setRateTrace(s *Scenario, name string) error {
-	return readTrace(name, func(text string) (err error) {
-		if isRateTable(text) {
-			return setRateTable(&s.Path, text)
-		}
-		if s.Path.RateTrace, err = parseRateTrace(text); err == nil {
-			s.Path.Rate = meanRate(s.Path.RateTrace)
-		}
-		return err
-	})
+func setRateTrace(s *Scenario, text string) (err error) {
+	if isRateTable(text) {
+		return setRateTable(&s.Path, text)
+	}
+	if s.Path.RateTrace, err = parseRateTrace(text); err == nil {
+		s.Path.Rate = meanRate(s.Path.RateTrace)
+	}
+	return err
 }
 
 // setDelayTrace lays the trace's variation over the path's RTT, which is the trace's own if none was given.
-func setDelayTrace(s *Scenario, name string) error {
-	var trace []time.Duration
-	err := readTrace(name, func(text string) (err error) {
-		trace, err = parseDelayTrace(text)
-		return err
-	})
+func setDelayTrace(s *Scenario, text string) error {
+	trace, err := parseMilliseconds(text, longestDelay, false)
 	if err != nil {
 		return err
 	}
@@ -59,10 +57,7 @@ func setDelayTrace(s *Scenario, name string) error {
 	for i := range trace {
 		trace[i] -= least
 	}
-	s.Path.DelayTrace = trace
-	if s.Path.RTT == 0 {
-		s.Path.RTT = 2 * least
-	}
+	s.Path.DelayTrace, s.Path.RTT = trace, cmp.Or(s.Path.RTT, 2*least)
 	return nil
 }
 
@@ -83,10 +78,6 @@ func parseRateTrace(text string) ([]time.Duration, error) {
 			units.Rate(rate), units.Rate(leastRate), units.Rate(mostRate))
 	}
 	return trace, nil
-}
-
-func parseDelayTrace(text string) ([]time.Duration, error) {
-	return parseMilliseconds(text, longestDelay, false)
 }
 
 var (
@@ -111,31 +102,42 @@ func cell(line string) string {
 	return line
 }
 
-// parseMilliseconds reads one number a line, and at least one. Blank lines and # comments are skipped.
-func parseMilliseconds(text string, most time.Duration, ascending bool) ([]time.Duration, error) {
-	var times []time.Duration
+// eachLine stops at the first line that read refuses, and adds its number to the error.
+func eachLine(text string, read func(line string) error) error {
 	number := 0
 	for line := range strings.Lines(text) {
 		number++
+		if err := read(line); err != nil {
+			return invalid.Errorf("line %d: %w", number, err)
+		}
+	}
+	return nil
+}
+
+// parseMilliseconds reads one number a line, and at least one. Blank lines and # comments are skipped.
+func parseMilliseconds(text string, most time.Duration, ascending bool) ([]time.Duration, error) {
+	var times []time.Duration
+	err := eachLine(text, func(line string) error {
 		if line = cell(line); line == "" {
-			continue
+			return nil
 		}
 		ms, err := strconv.ParseFloat(line, 64)
 		value := time.Duration(ms * float64(time.Millisecond))
 		switch {
 		case err != nil || !decimal.MatchString(line):
-			return nil, invalid.Errorf("line %d: %.40q is not a number of milliseconds; write one a line, such as 12 or 12.5, and start comments with #", number, line)
+			return fmt.Errorf("%.40q is not a number of milliseconds; write one a line, such as 12 or 12.5, and start comments with #", line)
 		case ms > float64(most.Milliseconds()):
-			return nil, invalid.Errorf("line %d: %.40s ms is above the limit of %s", number, line, units.Duration(most))
+			return fmt.Errorf("%.40s ms is above the limit of %s", line, units.Duration(most))
 		case ascending && len(times) > 0 && value < times[len(times)-1]:
-			return nil, invalid.Errorf("line %d: %.40s is earlier than the line before; the times of a rate trace ascend", number, line)
+			return fmt.Errorf("%.40s is earlier than the line before; the times of a rate trace ascend", line)
 		case len(times) == mostTraceLines:
-			return nil, invalid.Errorf("line %d: the trace is longer than the limit of %d entries; shorten it", number, mostTraceLines)
+			return fmt.Errorf("the trace is longer than the limit of %d entries; shorten it", mostTraceLines)
 		}
 		times = append(times, value)
+		return nil
+	})
+	if err == nil && len(times) == 0 {
+		err = invalid.Errorf("the trace is empty; write a number of milliseconds on each line")
 	}
-	if len(times) == 0 {
-		return nil, invalid.Errorf("the trace is empty; write a number of milliseconds on each line")
-	}
-	return times, nil
+	return times, err
 }

@@ -154,29 +154,23 @@ func setSwing(s *Scenario, text string) error {
 	return err
 }
 
-func setSpikes(s *Scenario, text string) (err error) {
-	s.Path.Spikes, err = listOf(func(item string) (emulator.Spike, error) {
-		parts, err := fields(item, "30ms for 160ms at 300ms", "for", "at")
-		if err != nil {
-			return emulator.Spike{}, err
-		}
-		add, addErr := parseJitter(parts[0])
-		length, lengthErr := parseWait(parts[1])
-		at, atErr := parseWait(parts[2])
-		return emulator.Spike{At: at, For: length, Add: add}, cmp.Or(addErr, lengthErr, atErr)
-	})(text)
-	return err
+func parseSpike(text string) (emulator.Spike, error) {
+	parts, err := fields(text, "30ms for 160ms at 300ms", "for", "at")
+	if err != nil {
+		return emulator.Spike{}, err
+	}
+	add, addErr := parseJitter(parts[0])
+	length, lengthErr := parseWait(parts[1])
+	at, atErr := parseWait(parts[2])
+	return emulator.Spike{At: at, For: length, Add: add}, cmp.Or(addErr, lengthErr, atErr)
 }
 
-func setReorder(s *Scenario, text string) (err error) {
-	s.Path.Reorder, err = listOf(func(item string) (emulator.Late, error) {
-		parts, err := fields(item, "60 by 25ms", "by")
-		if err != nil {
-			return emulator.Late{}, err
-		}
-		segment, segmentErr := parseSegment(parts[0])
-		by, byErr := parseJitter(parts[1])
-		return emulator.Late{Segment: segment, By: by}, cmp.Or(segmentErr, byErr)
-	})(text)
-	return err
+func parseLate(text string) (emulator.Late, error) {
+	parts, err := fields(text, "60 by 25ms", "by")
+	if err != nil {
+		return emulator.Late{}, err
+	}
+	segment, segmentErr := parseSegment(parts[0])
+	by, byErr := parseJitter(parts[1])
+	return emulator.Late{Segment: segment, By: by}, cmp.Or(segmentErr, byErr)
 }

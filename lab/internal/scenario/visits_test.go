@@ -58,12 +58,10 @@ func TestBadTrafficIsRefusedWithItsCause(t *testing.T) {
 		"no HTTP archive":       {"traffic": save(t, "packed.har", "\x1f\x8b\x08")},
 		"longer than the limit": {"traffic": save(t, "big.csv", "9GB,0")},
 	} {
-		_, err := Select(nil, given, 1)
-		wantRefusal(t, err, want)
+		wantRefusal(t, refusal(given), want)
 	}
 	for selector, want := range map[string]string{"measured": "like measured:20", "measured:5:XX": `the country "XX"`, "measured:BR": "not a whole number"} {
-		_, err := Select([]string{selector}, nil, 1)
-		wantRefusal(t, err, want)
+		wantRefusal(t, refusal(nil, selector), want)
 	}
 }
 
@@ -72,7 +70,7 @@ func TestRecordingsReadTheSameHoweverTheyWereSaved(t *testing.T) {
 		"requests.csv": {{After: -1, Bytes: 15000}, {Pause: 900 * ms, Bytes: 200000}, {Connection: 1, After: 1, Pause: 12500 * time.Microsecond, Bytes: 4500}},
 		"chrome.har":   {{After: -1, Pipelined: true, Bytes: 20000}, {Pause: 30 * ms, Pipelined: true, Bytes: 50000}, {Connection: 1, Pause: 40 * ms, Bytes: 300}},
 	} {
-		for how, text := range asSaved(t, string(must.Get(os.ReadFile("testdata/"+name)))) {
+		for how, text := range asSaved(string(must.Get(os.ReadFile("testdata/" + name)))) {
 			if how == "comments" && name == "chrome.har" {
 				continue
 			}
@@ -114,7 +112,7 @@ func TestABadTableOfSizesIsRefusedWithItsLineAndNoURL(t *testing.T) {
 		"request_bytes,response_bytes\n1,2\n": "columns 1 and 2",
 		"size_bytes,pause_ms\n15,000,20\n":    "line 2: it has more than 2 columns",
 	} {
-		_, err := Select(nil, flags{"traffic": save(t, "sizes.csv", text)}, 1)
+		err := refusal(flags{"traffic": save(t, "sizes.csv", text)})
 		if wantRefusal(t, err, want); strings.Contains(fmt.Sprint(err), "secret") {
 			t.Errorf("%v gives a URL away", err)
 		}
@@ -122,14 +120,14 @@ func TestABadTableOfSizesIsRefusedWithItsLineAndNoURL(t *testing.T) {
 }
 
 func TestStandardInputGivesPathsOrTrafficButNotBoth(t *testing.T) {
-	paths, err := SelectFrom(strings.NewReader(officeFile), []string{"-"}, nil, 1)
+	paths, err := Select(strings.NewReader(officeFile), []string{"-"}, nil, 1)
 	if err != nil || len(paths) != 2 {
 		t.Errorf("got %v, %v", paths, err)
 	}
-	paths, err = SelectFrom(strings.NewReader("7kB,0"), []string{"quick"}, flags{"traffic": "-"}, 1)
+	paths, err = Select(strings.NewReader("7kB,0"), []string{"quick"}, flags{"traffic": "-"}, 1)
 	if err != nil || paths[3].Traffic.Recorded[0].Bytes != 7000 {
 		t.Errorf("got %v, %v", paths, err)
 	}
-	_, err = SelectFrom(strings.NewReader(officeFile), []string{"-"}, flags{"traffic": "-"}, 1)
+	_, err = Select(strings.NewReader(officeFile), []string{"-"}, flags{"traffic": "-"}, 1)
 	wantRefusal(t, err, "only one file")
 }

@@ -144,7 +144,7 @@ func (a *archive) fetches() (fetches []measured.Fetch) {
 		lane int
 	}
 	slices.SortStableFunc(a.transfers, func(a, b transfer) int { return cmp.Compare(a.Start, b.Start) })
-	connections, busyUntil := numbering[key]{}, map[string][]time.Duration{}
+	connections, busyUntil := Numbering[key]{}, map[string][]time.Duration{}
 	for _, t := range a.transfers {
 		connection := key{name: cmp.Or(t.connectionID, t.origin)}
 		if t.connectionID == "" && !t.Multiplexed {
@@ -157,7 +157,7 @@ func (a *archive) fetches() (fetches []measured.Fetch) {
 			}
 			lanes[lane], busyUntil[t.origin], connection.lane = t.End, lanes, lane
 		}
-		t.Connection = connections.of(connection)
+		t.Connection = connections.Of(connection)
 		fetches = append(fetches, t.Fetch)
 	}
 	return fetches

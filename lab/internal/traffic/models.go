@@ -87,7 +87,7 @@ const longestWave = 200 * time.Millisecond
 // A wave begins when the last has gone on for long enough, or when no response is outstanding.
 func replay(fetches []measured.Fetch, longestPause time.Duration) []Request {
 	slices.SortStableFunc(fetches, func(a, b measured.Fetch) int { return cmp.Compare(a.Start, b.Start) })
-	requests, connections := make([]Request, len(fetches)), numbering[int]{}
+	requests, connections := make([]Request, len(fetches)), Numbering[int]{}
 	after, since := Arrival, fetches[0].Start
 	waveStart, busyUntil := since, since
 	for i, fetch := range fetches {
@@ -101,17 +101,18 @@ func replay(fetches []measured.Fetch, longestPause time.Duration) []Request {
 		}
 		busyUntil = max(busyUntil, fetch.End)
 		requests[i] = Request{
-			Connection: connections.of(fetch.Connection), After: after, Pause: min(waveStart-since, longestPause) + fetch.Start - waveStart,
+			Connection: connections.Of(fetch.Connection), After: after, Pause: min(waveStart-since, longestPause) + fetch.Start - waveStart,
 			Pipelined: fetch.Multiplexed, Bytes: fetch.Bytes,
 		}
 	}
 	return requests
 }
 
-// numbering counts keys from 0, in the order of their first use.
-type numbering[K comparable] map[K]int
+// Numbering counts keys from 0, in the order of their first use.
+type Numbering[K comparable] map[K]int
 
-func (n numbering[K]) of(key K) int {
+// Of returns the key's number.
+func (n Numbering[K]) Of(key K) int {
 	if _, ok := n[key]; !ok {
 		n[key] = len(n)
 	}
