@@ -179,6 +179,9 @@ func (c *Conn) read(size int64) error {
 // Close closes both ends. Closing them again does nothing.
 func (c *Conn) Close() (err error) {
 	for _, end := range []*net.TCPConn{c.Sender, c.Receiver} {
+		if end == nil {
+			continue
+		}
 		if failure := end.Close(); !errors.Is(failure, net.ErrClosed) {
 			err = errors.Join(err, failure)
 		}

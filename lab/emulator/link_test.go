@@ -21,11 +21,9 @@ func quickPath() Path { return Path{Rate: 50e6, RTT: 4 * time.Millisecond, Buffe
 func connect(tb testing.TB, path Path, flow Flow) (*Link, *Conn) {
 	tb.Helper()
 	kerneltest.Require(tb)
-	link, err := New(path)
-	must.OK(tb, err)
+	link := must.Get(New(path))
 	tb.Cleanup(func() { must.OK(tb, link.Close()) })
-	conn, err := link.Dial(tb.Context(), flow)
-	must.OK(tb, err)
+	conn := must.Get(link.Dial(tb.Context(), flow))
 	return link, conn
 }
 
@@ -35,10 +33,8 @@ func TestScriptedLossAndMarksReachRealTCP(t *testing.T) {
 		path.Drop, path.Mark = []int{40}, []int{5}
 		link, conn := connect(t, path, Flow{CC: "cubic", IPv6: ipv6})
 		must.OK(t, conn.Send(t.Context(), 200e3))
-		stats, err := link.Stats()
-		must.OK(t, err)
-		info, err := conn.Info()
-		must.OK(t, err)
+		stats := must.Get(link.Stats())
+		info := must.Get(conn.Info())
 		if stats.Dropped != 1 || stats.Marked != 1 || stats.Spilled != 0 || info.Total_retrans == 0 || info.Delivered_ce == 0 {
 			t.Errorf("IPv6 %t: %+v, with %d retransmitted and %d seen marked", ipv6, stats, info.Total_retrans, info.Delivered_ce)
 		}
@@ -49,8 +45,7 @@ func TestTheMTUDecidesTheSegmentSize(t *testing.T) {
 	path := quickPath()
 	path.MTU = 576
 	_, conn := connect(t, path, Flow{})
-	info, err := conn.Info()
-	must.OK(t, err)
+	info := must.Get(conn.Info())
 	if want := uint32(576 - 52); info.Snd_mss != want {
 		t.Errorf("segments of %d bytes; want %d", info.Snd_mss, want)
 	}
@@ -96,8 +91,7 @@ func TestFlowsDialledTogetherGetTheirOwnPeers(t *testing.T) {
 
 func TestALinkLeavesNoDescriptorBehindEvenAfterAFailedDial(t *testing.T) {
 	descriptors := func() int {
-		entries, err := os.ReadDir("/proc/self/fd")
-		must.OK(t, err)
+		entries := must.Get(os.ReadDir("/proc/self/fd"))
 		return len(entries)
 	}
 	before := descriptors()

@@ -50,7 +50,7 @@ func (b *browser) visit(ctx context.Context, client netip.Addr) (visit outcome.V
 	sessions := make([]session, len(shares))
 	defer func() {
 		for i := range sessions {
-			sessions[i].close()
+			_ = sessions[i].Close()
 		}
 	}()
 	group, groupCtx := errgroup.WithContext(ctx)

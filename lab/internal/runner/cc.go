@@ -2,15 +2,13 @@ package runner
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"os"
 	"slices"
 	"strings"
 
-	"golang.org/x/sys/unix"
-
 	"ssctl/bpf"
+	"ssctl/internal/linux/tcpcc"
 	"ssctl/internal/text/invalid"
 	"ssctl/internal/text/suggest"
 	"ssctl/lab/internal/scenario"
@@ -56,17 +54,13 @@ func CCNames() []string {
 	return slices.Compact(names)
 }
 
-// kernelHas asks by selecting the name, which also loads a module such as BBR's.
+// kernelHas also loads a module such as BBR's.
 func kernelHas(name string) bool {
 	if !scenario.LegalName.MatchString(name) {
 		return false
 	}
-	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
-	if err != nil {
-		return true // the run will fail too, and say why
-	}
-	defer unix.Close(fd)
-	return !errors.Is(unix.SetsockoptString(fd, unix.IPPROTO_TCP, unix.TCP_CONGESTION, name), unix.ENOENT)
+	exists, err := tcpcc.Exists(name)
+	return exists || err != nil // on an error the run will fail too, and say why
 }
 
 func (p *Plan) ccs() ([]*congestionControl, error) {

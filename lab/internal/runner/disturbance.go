@@ -25,8 +25,7 @@ func (l lag) disturbs(path *emulator.Path, took time.Duration) bool {
 	return l.inStartUp > strict || l.overall > max(strict, min(path.RTT/4, took/50)) || l.reader > max(2*strict, took/20)
 }
 
-func (m *measurement) noteDisturbance(flows []flow) error {
-	stats, err := m.link.Stats()
+func (m *measurement) noteDisturbance(flows []flow, stats emulator.Stats) {
 	first := &flows[0]
 	l := lag{inStartUp: stats.Lateness, overall: stats.Lateness, reader: first.history.longestGap - samplingInterval(m.Path.RTT)}
 	if len(flows) == 1 && first.history.exit != nil {
@@ -34,5 +33,4 @@ func (m *measurement) noteDisturbance(flows []flow) error {
 	}
 	m.run.LatenessSeconds = max(m.run.LatenessSeconds, l.overall.Seconds(), l.reader.Seconds())
 	m.run.Disturbed = m.run.Disturbed || l.disturbs(&m.Path, first.took) || stats.Spilled > 0
-	return err
 }

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"ssctl/bpf"
+	"ssctl/internal/poll"
 	"ssctl/lab/emulator"
 	"ssctl/lab/internal/outcome"
 	"ssctl/loader"
@@ -61,7 +62,6 @@ type eventLog struct {
 	namespace uint32
 	since     time.Duration
 	byPort    map[uint16][]bpf.Report
-	grew      chan struct{}
 }
 
 // mostEvents of a flow are kept, besides its last.
@@ -72,10 +72,7 @@ func (l *listener) start(ns *emulator.Namespace) (*eventLog, error) {
 	if err := unix.Fstat(ns.FD(), &stat); err != nil {
 		return nil, fmt.Errorf("identify the namespace: %w", err)
 	}
-	log := &eventLog{
-		listener: l, namespace: uint32(stat.Ino), since: monotonic(time.Now()),
-		byPort: map[uint16][]bpf.Report{}, grew: make(chan struct{}, 1),
-	}
+	log := &eventLog{listener: l, namespace: uint32(stat.Ino), since: maps.Now(), byPort: map[uint16][]bpf.Report{}}
 	l.mutex.Lock()
 	defer l.mutex.Unlock()
 	l.open[log.namespace] = log
@@ -94,10 +91,6 @@ func (l *listener) add(report bpf.Report) {
 	if len(log.byPort[port]) < mostEvents || report.Event == "close" {
 		log.byPort[port] = append(log.byPort[port], report)
 	}
-	select {
-	case log.grew <- struct{}{}:
-	default:
-	}
 }
 
 func (log *eventLog) stop() {
@@ -107,31 +100,20 @@ func (log *eventLog) stop() {
 }
 
 // of returns a closed flow's events, once the last has come through.
-func (log *eventLog) of(ctx context.Context, port uint16) ([]bpf.Report, error) {
-	giveUp := time.After(10 * time.Second)
-	for {
+func (log *eventLog) of(ctx context.Context, port uint16) (reports []bpf.Report, err error) {
+	end := -1
+	err = poll.Until(ctx, 10*time.Second, func() (bool, error) {
 		log.listener.mutex.Lock()
-		reports := log.byPort[port]
-		log.listener.mutex.Unlock()
+		defer log.listener.mutex.Unlock()
+		reports = log.byPort[port]
 		// A later flow may have got the same port.
-		if end := slices.IndexFunc(reports, func(r bpf.Report) bool { return r.Event == "close" }); end >= 0 {
-			return reports[:end+1], nil
-		}
-		select {
-		case <-log.grew:
-		case <-ctx.Done():
-			return nil, ctx.Err()
-		case <-giveUp:
-			return nil, fmt.Errorf("the flow's last event was lost after %d others; try fewer flows", len(reports))
-		}
+		end = slices.IndexFunc(reports, func(r bpf.Report) bool { return r.Event == "close" })
+		return end >= 0, nil
+	})
+	if errors.Is(err, poll.ErrTimeout) {
+		err = fmt.Errorf("the flow's last event was lost after %d others; try fewer flows", len(reports))
 	}
-}
-
-// monotonic returns a time on the clock that events carry.
-func monotonic(t time.Time) time.Duration {
-	var now unix.Timespec
-	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now) // every kernel has this clock
-	return time.Duration(now.Nano()) - time.Since(t)
+	return reports[:end+1], err
 }
 
 // phasesAndExit finds a flow's phases and first exit in its events. What came before start counts as at start.

@@ -11,6 +11,7 @@ import (
 	"ssctl/lab/emulator"
 	"ssctl/lab/internal/outcome"
 	"ssctl/lab/internal/scenario"
+	"ssctl/maps"
 )
 
 // Measure makes one run.
@@ -127,6 +128,7 @@ func (m *measurement) noteOthers() (err error) {
 		return err
 	}
 	m.counters = counters.since(m.counters)
+	m.run.Timeouts, m.run.Recoveries = m.counters.timeouts, m.counters.recoveries
 	return nil
 }
 
@@ -163,7 +165,7 @@ func (m *measurement) firstTransfer(ctx context.Context) error {
 		return err
 	}
 	m.run.FirstTransferSeconds = m.seconds(flows)
-	if err := m.noteDisturbance(flows); err != nil {
+	if err := m.noteLink(flows); err != nil {
 		return err
 	}
 	// Let the first transfer's last packets leave the path.
@@ -196,8 +198,6 @@ func (m *measurement) noteFlows(flows []flow) {
 	// The namespace's counters miss nothing, but include the rivals.
 	if m.Rivals > 0 {
 		run.Timeouts, run.Recoveries = first.history.timeouts, first.history.recoveries
-	} else {
-		run.Timeouts, run.Recoveries = m.counters.timeouts, m.counters.recoveries
 	}
 }
 
@@ -210,7 +210,7 @@ func (m *measurement) noteExit(ctx context.Context, f *flow) error {
 		return nil
 	}
 	reports, err := m.events.of(ctx, f.port)
-	m.run.Phases, m.run.Exit = phasesAndExit(reports, monotonic(f.start))
+	m.run.Phases, m.run.Exit = phasesAndExit(reports, maps.Now()-time.Since(f.start))
 	return err
 }
 
@@ -224,5 +224,6 @@ func (m *measurement) noteLink(flows []flow) error {
 		path := outcome.Describe(m.Scenario)
 		outcome.Judge(m.run.Exit, path.BDPSegments/float64(path.Sharers), stats.FirstOverflow.Sub(flows[0].start))
 	}
-	return m.noteDisturbance(flows)
+	m.noteDisturbance(flows, stats)
+	return nil
 }

@@ -108,7 +108,6 @@ func (m *measurement) notePrograms(took time.Duration, sent wireTotals) error {
 	run.LimitRatio = run.Seconds / scenario.ExchangeLimit(m.Scenario, sent.firstSYN, sent.bytes).Seconds()
 	run.RetransmittedBytes, run.RetransmittedSegments = sent.resentBytes, sent.resentSegments
 	run.PeakQueueSeconds, run.KernelHyStarts = stats.PeakQueueDelay.Seconds(), m.counters.trainExits+m.counters.delayExits
-	run.Timeouts, run.Recoveries = m.counters.timeouts, m.counters.recoveries
 	run.Exchange = &outcome.Exchange{Connections: sent.connections, Bytes: sent.bytes}
 	if !stats.LastData.IsZero() {
 		run.Exchange.Seconds = (stats.LastData.Sub(m.link.Started()) - sent.firstSYN).Seconds()

@@ -107,24 +107,20 @@ func (w workload) sample(f *flow) (stop func() *history) {
 		}
 	}
 	look()
-	quit, done := make(chan struct{}), make(chan struct{})
+	quit := make(chan struct{})
 	go func() {
-		defer close(done)
-		ticker := time.NewTicker(samplingInterval(w.Path.RTT))
-		defer ticker.Stop()
-		for {
+		for ticks := time.Tick(samplingInterval(w.Path.RTT)); ; {
 			select {
-			case <-ticker.C:
+			case <-ticks:
 				look()
 			case <-quit:
-				look()
 				return
 			}
 		}
 	}()
 	return func() *history {
-		close(quit)
-		<-done
+		quit <- struct{}{} // it is taken only between looks
+		look()
 		return &h
 	}
 }

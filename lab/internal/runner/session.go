@@ -140,12 +140,3 @@ func (s *session) finish(ctx context.Context) (*unix.TCPInfo, error) {
 	}
 	return s.Info()
 }
-
-// close resets whichever ends exist, so that nothing lingers in the kernel.
-func (s *session) close() {
-	for _, end := range []*net.TCPConn{s.Sender, s.Receiver} {
-		if end != nil {
-			_ = end.Close()
-		}
-	}
-}

@@ -38,7 +38,6 @@ func (m *measurement) performVisits(ctx context.Context) error {
 	if err := m.noteOthers(); err != nil {
 		return err
 	}
-	m.run.Timeouts, m.run.Recoveries = m.counters.timeouts, m.counters.recoveries
 	stats, err := m.link.Stats()
 	lag = max(lag, stats.Lateness)
 	m.run.PeakQueueSeconds, m.run.LatenessSeconds = stats.PeakQueueDelay.Seconds(), lag.Seconds()

@@ -3,7 +3,6 @@ package runner
 import (
 	"context"
 	"io"
-	"math"
 	"net"
 	"time"
 
@@ -149,7 +148,7 @@ func (w workload) seconds(flows []flow) (seconds float64) {
 		if w.Stagger > 0 {
 			seconds += f.took.Seconds() / float64(len(flows))
 		} else {
-			seconds = math.Max(seconds, f.took.Seconds())
+			seconds = max(seconds, f.took.Seconds())
 		}
 	}
 	return seconds
