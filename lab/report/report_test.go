@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"ssctl/internal/testing/must"
 	"ssctl/lab"
 	"ssctl/lab/internal/plot"
 )
@@ -47,9 +48,7 @@ func TestDoubtfulRunsAreMarkedAndNamed(t *testing.T) {
 func render(t *testing.T, c *lab.Comparison) string {
 	t.Helper()
 	var page strings.Builder
-	if err := WriteHTML(&page, c); err != nil {
-		t.Fatal(err)
-	}
+	must.OK(t, WriteHTML(&page, c))
 	return page.String()
 }
 

@@ -41,10 +41,10 @@ func (p panel) at(x, y float64) point { return point{p.x.at(x), p.y.at(y)} }
 
 func (p panel) level(class string, y float64) { p.line(class, p.at(0, y), p.at(p.x.most, y)) }
 
-func (p panel) grid(count int) {
+func (p panel) grid(count int, suffix string) {
 	for _, y := range p.y.ticks(count) {
 		p.level("grid", y)
-		p.text("faint end", point{p.x.from - 6, p.y.at(y) + 4}, units.Number(y))
+		p.text("faint end", point{p.x.from - 6, p.y.at(y) + 4}, units.Number(y)+suffix)
 	}
 }
 

@@ -30,10 +30,7 @@ func CDF(title, xLabel string, series []Series, least, most float64) *Figure {
 	f := &Figure{width: flowWidth, height: cdfLegendTop + cdfLegendPitch*float64(len(series)), title: title}
 	f.text("name", point{left, 18}, title)
 	p := panel{f, axis{math.Log(most / least), left, right}, axis{100, cdfBottom, cdfTop}}
-	for _, share := range p.y.ticks(5) {
-		p.level("grid", share)
-		p.text("faint end", point{left - 6, p.y.at(share) + 4}, units.Number(share)+" %")
-	}
+	p.grid(5, " %")
 	for _, ratio := range ratioTicks(least, most) {
 		x := p.x.at(math.Log(ratio / least))
 		p.line("grid", point{x, cdfTop}, point{x, cdfBottom + 4})

@@ -49,13 +49,13 @@ func drawFlow(path outcome.PathInfo, cc string, run *outcome.Run, most extent) *
 	}
 	seconds := axis{most.seconds, left, right}
 	window := panel{f, seconds, axis{most.segments * headroom, windowBottom, windowTop}}
-	window.grid(4)
+	window.grid(4, "")
 	window.drawPhases(run)
 	window.drawWindow(path, run)
 	window.labelUnit("segments")
 
 	rtt := panel{f, seconds, axis{most.rttMS * headroom, rttBottom, rttTop}}
-	rtt.grid(2)
+	rtt.grid(2, "")
 	rtt.level("bdp", path.RTTSeconds*1e3)
 	rtt.line("rtt", rtt.series(run, func(s outcome.Sample) float64 { return s.RTTSeconds * 1e3 })...)
 	rtt.labelUnit("RTT, ms")

@@ -51,16 +51,10 @@ func (s *sheet) hystartAsCubic(where string, o outcome, paths []string) {
 
 // judgeExits checks what ssctl's algorithms said of themselves against what the lab knows.
 func (s *sheet) judgeExits(o outcome) {
-	var runs, fired, judged, right int
-	for _, r := range o.Results {
-		if slices.Contains(peers, r.CC) {
-			continue
-		}
-		runs += len(r.Runs)
-		fired += count(&r, func(run *lab.Run) bool { return run.KernelHyStarts > 0 })
-		judged += count(&r, func(run *lab.Run) bool { return run.Exit != nil && run.Exit.KernelVerdict != "unknown" })
-		right += count(&r, func(run *lab.Run) bool { return run.Exit != nil && run.Exit.KernelVerdict == run.Exit.TrueVerdict })
-	}
+	ours := slices.DeleteFunc(slices.Clone(o.Results), func(r lab.Result) bool { return slices.Contains(peers, r.CC) })
+	fired, runs := count(func(run *lab.Run) bool { return run.KernelHyStarts > 0 }, ours...)
+	judged, _ := count(func(run *lab.Run) bool { return run.Exit != nil && run.Exit.KernelVerdict != "unknown" }, ours...)
+	right, _ := count(func(run *lab.Run) bool { return run.Exit != nil && run.Exit.KernelVerdict == run.Exit.TrueVerdict }, ours...)
 	s.goal(fired == 0, "the kernel's own HyStart never fires under one of ssctl's algorithms", "in %d of %d runs", fired, runs)
 	s.goal(judged > 0 && 10*right >= 9*judged, "an exit's verdict agrees with the true BDP in at least 90 % of the runs that get one",
 		"%d of %d", right, judged)
@@ -78,9 +72,8 @@ func (s *sheet) headline(o outcome) error {
 		t.add(cc, fmt.Sprintf("%.2f", sum.LimitRatio), fmt.Sprintf("%.2f", sum.LimitRatio/o.overall("cubic").LimitRatio),
 			fmt.Sprintf("%.0f", sum.RetransmittedSegments))
 	}
-	return editBlock(s.path(readme), headlineBlock, func(string) string {
-		return fmt.Sprintf("One cold transfer of megabytes over each of %d emulated paths, with large socket buffers:\n\n%s\n"+
-			"Times are the geometric mean over [the paths](%s#core-set), and segments are their sum.\n\n"+
-			"![The windows of cubic, bbr and %s over an emulated satellite link](%s/headline.svg)", len(o.Paths), t.String(), resultsPage, s.candidate, pictures)
-	})
+	text := fmt.Sprintf("One cold transfer of megabytes over each of %d emulated paths, with large socket buffers:\n\n%s\n"+
+		"Times are the geometric mean over [the paths](%s#core-set), and segments are their sum.\n\n"+
+		"![The windows of cubic, bbr and %s over an emulated satellite link](%s/headline.svg)", len(o.Paths), t.String(), resultsPage, s.candidate, pictures)
+	return writeBlock(s.path(readme), headlineBlock, text)
 }

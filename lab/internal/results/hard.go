@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 
 	"ssctl/lab"
@@ -16,7 +17,7 @@ func measureHard(s *sheet) error {
 		return err
 	}
 	rivalResent := func(r *lab.Result) float64 {
-		return r.Stat(ofRivals(func(h *lab.Harm) float64 { return float64(h.RetransmittedSegments) })).Median
+		return medianHarm(r, func(h *lab.Harm) float64 { return float64(h.RetransmittedSegments) })
 	}
 	fairness := func(r *lab.Result) float64 { return r.Stat(func(run *lab.Run) float64 { return run.Fairness }).Median }
 
@@ -38,12 +39,7 @@ func measureHard(s *sheet) error {
 	return nil
 }
 
-// ofRivals reads zero for a run that was given up.
-func ofRivals(figure func(*lab.Harm) float64) func(*lab.Run) float64 {
-	return func(run *lab.Run) float64 {
-		if run.Rivals == nil {
-			return 0
-		}
-		return figure(run.Rivals)
-	}
+// medianHarm reads zero for a run that was given up.
+func medianHarm(r *lab.Result, figure func(*lab.Harm) float64) float64 {
+	return r.Stat(func(run *lab.Run) float64 { return figure(cmp.Or(run.Rivals, &lab.Harm{})) }).Median
 }

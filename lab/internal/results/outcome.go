@@ -46,14 +46,16 @@ func (o outcome) pathsFrom(start string) []string {
 	return slices.DeleteFunc(o.paths(), func(name string) bool { return !strings.HasPrefix(name, start) })
 }
 
-// count returns how many runs of one result pass a test.
-func count(r *lab.Result, test func(*lab.Run) bool) (passed int) {
-	for i := range r.Runs {
-		if test(&r.Runs[i]) {
-			passed++
+// count returns how many of the results' runs pass a test, and of how many.
+func count(test func(*lab.Run) bool, results ...lab.Result) (passed, runs int) {
+	for _, r := range results {
+		for _, run := range r.Runs {
+			if runs++; test(&run) {
+				passed++
+			}
 		}
 	}
-	return passed
+	return passed, runs
 }
 
 // swept returns the value in a name such as "custom rtt=25ms".

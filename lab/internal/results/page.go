@@ -20,8 +20,8 @@ const (
 
 func (o *options) path(name string) string { return filepath.Join(o.root, name) }
 
-// block is the generated part of a page, with what surrounds it.
-type block struct{ before, text, after string }
+// block is what surrounds a generated part of a page.
+type block struct{ before, after string }
 
 func readBlock(file, name string) (block, error) {
 	page, err := os.ReadFile(file)
@@ -30,26 +30,26 @@ func readBlock(file, name string) (block, error) {
 	}
 	start, end := "<!-- "+name+":start -->", "<!-- "+name+":end -->"
 	before, rest, _ := strings.Cut(string(page), start)
-	text, after, found := strings.Cut(rest, end)
+	_, after, found := strings.Cut(rest, end)
 	if !found {
 		return block{}, fmt.Errorf("%s lacks the markers %s and %s", file, start, end)
 	}
-	return block{before + start, text, end + after}, nil
+	return block{before + start, end + after}, nil
 }
 
-func editBlock(file, name string, edit func(old string) string) error {
+func writeBlock(file, name, text string) error {
 	b, err := readBlock(file, name)
 	if err != nil {
 		return err
 	}
-	return os.WriteFile(file, []byte(b.before+"\n"+strings.TrimSpace(edit(b.text))+"\n"+b.after), 0o644)
+	return os.WriteFile(file, []byte(b.before+"\n"+strings.TrimSpace(text)+"\n"+b.after), 0o644)
 }
 
 func (s *sheet) publish() error {
 	if s.title == "" {
 		return nil
 	}
-	return editBlock(s.path(resultsPage), s.name, func(string) string { return s.text.String() + s.method() })
+	return writeBlock(s.path(resultsPage), s.name, s.text.String()+s.method())
 }
 
 func (s *sheet) savePicture(name string, figure *plot.Figure) error {
@@ -64,13 +64,13 @@ type table [][]string
 
 func (t *table) add(cells ...string) { *t = append(*t, cells) }
 
-func row(cells ...string) string { return "| " + strings.Join(cells, " | ") + " |\n" }
-
 func (t *table) String() string {
-	text := row((*t)[0]...) + strings.Repeat("|---", len((*t)[0])) + "|\n"
-	var rows strings.Builder
-	for _, cells := range (*t)[1:] {
-		rows.WriteString(row(cells...))
+	var text strings.Builder
+	for i, cells := range *t {
+		fmt.Fprintf(&text, "| %s |\n", strings.Join(cells, " | "))
+		if i == 0 {
+			fmt.Fprintf(&text, "%s|\n", strings.Repeat("|---", len(cells)))
+		}
 	}
-	return text + rows.String()
+	return text.String()
 }

@@ -32,19 +32,18 @@ func (s *sheet) rapidStartsRecovery() error {
 		return err
 	}
 	t := table{{"Buffer", "β × (BDP + buffer)", "Window after the first recovery", "Most recoveries", "Most timeouts"}}
-	off, troubled, runs := map[string]float64{}, 0, 0
+	off := map[string]float64{}
 	for _, path := range o.Paths {
 		r, aim := o.of(path.Name, "rapidstart"), beta*(path.BDPSegments+path.BufferSegments)
 		window := r.Stat(func(run *lab.Run) float64 { return float64(run.WindowAfterRecovery) }).Median
 		t.add(swept(path.Name), fmt.Sprintf("%.0f", aim), fmt.Sprintf("%.0f", window),
 			fmt.Sprint(r.Stat(func(run *lab.Run) float64 { return float64(run.Recoveries) }).Worst), fmt.Sprint(r.Timeouts.Worst))
 		off[path.Name] = math.Abs(window/aim - 1)
-		troubled += count(r, func(run *lab.Run) bool { return run.Recoveries != 1 || run.Timeouts > 0 })
-		runs += len(r.Runs)
 	}
 	s.show(t)
 	s.everywhere("after its first recovery, rapidstart's window is off β × (BDP + buffer) by a share of at most 0.15", o.paths(), 0.15,
 		func(path string) float64 { return off[path] })
+	troubled, runs := count(func(run *lab.Run) bool { return run.Recoveries != 1 || run.Timeouts > 0 }, o.Results...)
 	s.goal(troubled == 0, "no timeout and no second recovery follows in that transfer", "in %d of %d runs", troubled, runs)
 	return nil
 }

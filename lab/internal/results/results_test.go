@@ -30,25 +30,21 @@ func TestMeasuringOneSectionKeepsTheOthersAndPutsNoGoalOnThePage(t *testing.T) {
 	o := &options{root: t.TempDir()}
 	page := o.path(resultsPage)
 	const blank = "intro\n<!-- core:start --><!-- core:end -->\n<!-- hard:start --><!-- hard:end -->\nend\n"
-	if err := os.Mkdir(filepath.Dir(page), 0o700); err != nil || os.WriteFile(page, []byte(blank), 0o600) != nil {
-		t.Fatal("cannot write the page")
-	}
+	must.OK(t, os.Mkdir(filepath.Dir(page), 0o700))
+	must.OK(t, os.WriteFile(page, []byte(blank), 0o600))
 	var sheets []*sheet
 	publish := func(name, text string, ratio float64) {
 		s := &sheet{options: o, section: section{name: name, title: name}}
 		sheets = append(sheets, s)
 		s.say("%s", text)
 		s.atMost("goal "+text, ratio, 1)
-		if err := s.publish(); err != nil {
-			t.Fatal(err)
-		}
+		must.OK(t, s.publish())
 	}
 	publish("core", "stale", 1)
 	publish("hard", "kept", 1.5)
 	publish("core", "fresh", 1)
 
-	written, _ := os.ReadFile(page)
-	text := string(written)
+	text := string(must.Get(os.ReadFile(page)))
 	const goals = "MISSED  hard: goal kept: 1.500\nmet     core: goal fresh: 1.000\n1 of 2 goals are met.\n"
 	if got := goalsText(sheets[1:]); got != goals {
 		t.Errorf("the goals read:\n%s", got)

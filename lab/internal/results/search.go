@@ -26,8 +26,8 @@ func measureSearch(s *sheet) error {
 		}
 		cells, onTime := []string{path.name}, false
 		for _, r := range o.Results {
-			passed := count(&r, timed(lab.OnTime))
-			cells, onTime = append(cells, fmt.Sprintf("%d of %d", passed, len(r.Runs))), passed == len(r.Runs)
+			passed, runs := count(timed(lab.OnTime), r)
+			cells, onTime = append(cells, fmt.Sprintf("%d of %d", passed, runs)), passed == runs
 		}
 		s.goal(onTime, "search leaves after capacity and before loss in every run on "+path.name+", with 10 BDP of buffer", "%s", cells[len(cells)-1])
 		t.add(cells...)
@@ -44,10 +44,7 @@ func (s *sheet) searchOnCleanPaths() error {
 	if err != nil {
 		return err
 	}
-	var early, runs int
-	for _, r := range o.Results {
-		early, runs = early+count(&r, timed(lab.Early)), runs+len(r.Runs)
-	}
+	early, runs := count(timed(lab.Early), o.Results...)
 	s.goal(early == 0, "search never leaves early on a clean path, up to a BDP of 3,000 segments", "early in %d of %d runs", early, runs)
 	return nil
 }

@@ -88,12 +88,11 @@ func (s *sheet) trafficHeadline(o outcome) error {
 	for _, sum := range o.Summary {
 		t.add(sum.CC, figure(sum.Traffic.Responses.Mean), resentShare(sum.Traffic), fmt.Sprintf("%.1f %%", 100*sum.Traffic.SlowerVisits))
 	}
-	return editBlock(s.path(readme), trafficBlock, func(string) string {
-		return fmt.Sprintf("Web responses of measured sizes, over %d emulated paths with measured rates and round trips:\n\n%s\n"+
-			"Time is the geometric mean over the responses that do not fit in one initial window, and 1.00 is the best possible.\n"+
-			"`initcwnd` and `slow_start_after_idle` are the settings with which operators tune a server today.\n"+
-			"[Results](%s#web-traffic) has the method, other traffic, and where each algorithm loses.", len(o.Paths), t.String(), resultsPage)
-	})
+	text := fmt.Sprintf("Web responses of measured sizes, over %d emulated paths with measured rates and round trips:\n\n%s\n"+
+		"Time is the geometric mean over the responses that do not fit in one initial window, and 1.00 is the best possible.\n"+
+		"`initcwnd` and `slow_start_after_idle` are the settings with which operators tune a server today.\n"+
+		"[Results](%s#web-traffic) has the method, other traffic, and where each algorithm loses.", len(o.Paths), t.String(), resultsPage)
+	return writeBlock(s.path(readme), trafficBlock, text)
 }
 
 func resentShare(t *lab.Traffic) string {

@@ -28,7 +28,7 @@ func measureWeak(s *sheet) error {
 }
 
 func rateKept(r *lab.Result) float64 {
-	return r.Stat(ofRivals(func(h *lab.Harm) float64 { return h.RateShare })).Median
+	return medianHarm(r, func(h *lab.Harm) float64 { return h.RateShare })
 }
 
 func measureRivals(s *sheet) error {
