@@ -129,6 +129,7 @@ func (m *measurement) noteOthers() (err error) {
 	}
 	m.counters = counters.since(m.counters)
 	m.run.Timeouts, m.run.Recoveries = m.counters.timeouts, m.counters.recoveries
+	m.run.KernelHyStarts = m.counters.trainExits + m.counters.delayExits
 	return nil
 }
 
@@ -193,7 +194,6 @@ func (m *measurement) noteFlows(flows []flow) {
 	if len(flows) > 1 {
 		run.Fairness = fairness(flows)
 	}
-	run.KernelHyStarts = m.counters.trainExits + m.counters.delayExits
 	run.Samples, run.WindowAfterRecovery = first.history.samples, first.history.windowAfterRecovery
 	// The namespace's counters miss nothing, but include the rivals.
 	if m.Rivals > 0 {

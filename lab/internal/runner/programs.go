@@ -107,7 +107,7 @@ func (m *measurement) notePrograms(took time.Duration, sent wireTotals) error {
 	run.Seconds = took.Seconds()
 	run.LimitRatio = run.Seconds / scenario.ExchangeLimit(m.Scenario, sent.firstSYN, sent.bytes).Seconds()
 	run.RetransmittedBytes, run.RetransmittedSegments = sent.resentBytes, sent.resentSegments
-	run.PeakQueueSeconds, run.KernelHyStarts = stats.PeakQueueDelay.Seconds(), m.counters.trainExits+m.counters.delayExits
+	run.PeakQueueSeconds = stats.PeakQueueDelay.Seconds()
 	run.Exchange = &outcome.Exchange{Connections: sent.connections, Bytes: sent.bytes}
 	if !stats.LastData.IsZero() {
 		run.Exchange.Seconds = (stats.LastData.Sub(m.link.Started()) - sent.firstSYN).Seconds()

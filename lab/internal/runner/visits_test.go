@@ -8,6 +8,7 @@ import (
 
 	"ssctl/internal/testing/kerneltest"
 	"ssctl/internal/testing/must"
+	"ssctl/lab/internal/traffic"
 )
 
 func TestEveryCongestionControlMeetsTheSameVisits(t *testing.T) {
@@ -27,6 +28,16 @@ func TestEveryCongestionControlMeetsTheSameVisits(t *testing.T) {
 	}
 	if len(asked[0]) < 2 || !slices.Equal(asked[0], asked[1]) {
 		t.Errorf("they were asked for %q", asked)
+	}
+}
+
+func TestTheKernelsHyStartIsCountedInVisits(t *testing.T) {
+	kerneltest.Require(t)
+	// The queue grows far beyond HyStart's threshold, and never overflows.
+	s := choose(flags{"traffic": "web", "visits": "1", "rate": "10mbit", "rtt": "10ms", "buffer": "1MB"})[0]
+	s.Traffic.Name, s.Traffic.Recorded = "recording", []traffic.Request{{After: traffic.Arrival, Bytes: 500e3}}
+	if run := must.Get(Measure(t.Context(), s, "cubic")); run.KernelHyStarts == 0 {
+		t.Errorf("none was counted, with a queue of %v s", run.PeakQueueSeconds)
 	}
 }
 
