@@ -29,10 +29,16 @@ func (v *Verified) Close() {
 
 // Verify loads the code, with the shared maps in place of new ones.
 func (k *Kernel) Verify(c Code, name string, shared map[string]*ebpf.Map) (*Verified, error) {
-	spec, opsSpec, collection, err := k.loadCollection(c, name, shared)
+	spec, err := c.Spec(name, k.Kernel)
+	if err != nil {
+		return nil, err
+	}
+	opsSpec := spec.Maps["ops"]
+	delete(spec.Maps, "ops")
+	collection, err := k.Load(c.Name, spec, shared)
 	if k.Cubic && refusesCubic(err) {
 		k.Cubic, k.NoCubic = false, "the kernel does not let BPF call its CUBIC; on arm64, boot Linux 6.10 or later"
-		spec, opsSpec, collection, err = k.loadCollection(c, name, shared)
+		return k.Verify(c, name, shared)
 	}
 	if err != nil {
 		return nil, err
@@ -45,35 +51,20 @@ func (k *Kernel) Verify(c Code, name string, shared map[string]*ebpf.Map) (*Veri
 	return v, nil
 }
 
-func (k *Kernel) loadCollection(c Code, name string, shared map[string]*ebpf.Map) (*ebpf.CollectionSpec, *ebpf.MapSpec, *ebpf.Collection, error) {
-	spec, err := c.Spec(name, k.Kernel)
-	if err != nil {
-		return nil, nil, nil, err
-	}
-	ops := spec.Maps["ops"]
-	delete(spec.Maps, "ops")
+// Load loads programs and maps, and explains a refusal.
+func (k *Kernel) Load(what string, spec *ebpf.CollectionSpec, shared map[string]*ebpf.Map) (*ebpf.Collection, error) {
 	collection, err := ebpf.NewCollectionWithOptions(spec, ebpf.CollectionOptions{Cache: k.types, MapReplacements: shared})
-	return spec, ops, collection, explainRefusal(c.Name, err)
-}
-
-// LoadBeside loads programs that are no congestion control, and share maps with one.
-func (k *Kernel) LoadBeside(what string, spec *ebpf.CollectionSpec, shared map[string]*ebpf.Map) (*ebpf.Collection, error) {
-	collection, err := ebpf.NewCollectionWithOptions(spec, ebpf.CollectionOptions{Cache: k.types, MapReplacements: shared})
-	return collection, explainRefusal(what, err)
-}
-
-func explainRefusal(algorithm string, err error) error {
 	rejection, rejected := errors.AsType[*ebpf.VerifierError](err)
 	switch {
 	case err == nil:
-		return nil
+		return collection, nil
 	case rejected && len(rejection.Log) > 0:
-		return rejectedError{algorithm, rejection}
+		return nil, rejectedError{what, rejection}
 	case errors.Is(err, fs.ErrPermission):
 		// The library blames RLIMIT_MEMLOCK, which has not limited BPF since Linux 5.11.
-		return fmt.Errorf("load %s: %w, although this process has the capabilities; a user namespace, a seccomp filter or a security module forbids BPF here, so run the command outside it", algorithm, fs.ErrPermission)
+		return nil, fmt.Errorf("load %s: %w, although this process has the capabilities; a user namespace, a seccomp filter or a security module forbids BPF here, so run the command outside it", what, fs.ErrPermission)
 	default:
-		return fmt.Errorf("load %s: %w", algorithm, err)
+		return nil, fmt.Errorf("load %s: %w", what, err)
 	}
 }
 
@@ -93,12 +84,12 @@ func (v *Verified) complete(k *Kernel, spec *ebpf.CollectionSpec, opsSpec *ebpf.
 
 // rejectedError keeps the verifier's log out of the message.
 type rejectedError struct {
-	algorithm string
+	what      string
 	rejection *ebpf.VerifierError
 }
 
 func (e rejectedError) Error() string {
-	return fmt.Sprintf("the kernel refused %s (%v); run 'ssctl doctor' to check this machine", e.algorithm, e.rejection.Cause)
+	return fmt.Sprintf("the kernel refused %s (%v); run 'ssctl doctor' to check this machine", e.what, e.rejection.Cause)
 }
 
 func (e rejectedError) Unwrap() error { return e.rejection }

@@ -51,7 +51,7 @@ func loadTiming(h *store.Handle, k *code.Kernel) (*ebpf.Program, error) {
 			return nil, err
 		}
 	}
-	collection, err := k.LoadBeside("the timing of responses", spec, shared)
+	collection, err := k.Load("the timing of responses", spec, shared)
 	if err != nil {
 		return nil, fmt.Errorf("%w; timing needs a kernel with CONFIG_CGROUP_BPF", err)
 	}
