@@ -54,17 +54,10 @@ func (p *Params) Set(values bpf.Values) error {
 	if err != nil {
 		return err
 	}
-	inner, err := ebpf.NewMap(&ebpf.MapSpec{
+	err = p.swapped.replaceFrozen(&ebpf.MapSpec{
 		Name: "ssctl_params", Type: ebpf.Array, KeySize: 4, ValueSize: uint32(len(encoded)), MaxEntries: 1,
 		Contents: []ebpf.MapKV{{Key: uint32(0), Value: encoded}},
 	})
-	if err != nil {
-		return fmt.Errorf("write the parameters: %w", err)
-	}
-	defer inner.Close()
-	if err = inner.Freeze(); err == nil {
-		err = p.swapped.Replace(inner)
-	}
 	if err != nil {
 		return fmt.Errorf("write the parameters: %w", err)
 	}

@@ -109,24 +109,7 @@ func (p *Policy) swapIn(values [][]byte) error {
 	for i, value := range values {
 		spec.Contents = append(spec.Contents, ebpf.MapKV{Key: uint32(i), Value: value})
 	}
-	inner, err := ebpf.NewMap(spec)
-	if err != nil {
-		return err
-	}
-	defer inner.Close()
-	if err := inner.Freeze(); err != nil {
-		return err
-	}
-	return p.rules.Replace(inner)
-}
-
-func bindingIDs(rules []bpf.BoundRule) (ids []uint32) {
-	for _, rule := range rules {
-		for _, binding := range rule.Bindings {
-			ids = append(ids, binding.ID)
-		}
-	}
-	return ids
+	return p.rules.replaceFrozen(spec)
 }
 
 // Prune forgets the counts of earlier rules, and returns the IDs of the bindings that remain.
@@ -135,7 +118,12 @@ func (p *Policy) Prune() ([]uint32, error) {
 	if err != nil {
 		return nil, err
 	}
-	ids := bindingIDs(rules)
+	var ids []uint32
+	for _, rule := range rules {
+		for _, binding := range rule.Bindings {
+			ids = append(ids, binding.ID)
+		}
+	}
 	return ids, errors.Join(keepOnly(p.picks, ids), keepOnly(p.timings, ids))
 }
 

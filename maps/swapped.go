@@ -8,6 +8,8 @@ import (
 	"io/fs"
 
 	"github.com/cilium/ebpf"
+
+	"ssctl/internal/linux/structops"
 )
 
 // InnerMaps keeps inner maps within reach. The kernel names an inner map only by its id, and opening
@@ -57,13 +59,25 @@ func (s Swapped) Current() (*ebpf.Map, error) {
 	return nil, err
 }
 
-// Replace swaps in another inner map, which the caller still closes. Writers must take turns.
-func (s Swapped) Replace(inner *ebpf.Map) error {
-	info, err := inner.Info()
+// replaceFrozen swaps in a new map that nobody can change afterwards.
+func (s Swapped) replaceFrozen(spec *ebpf.MapSpec) error {
+	inner, err := ebpf.NewMap(spec)
 	if err != nil {
 		return err
 	}
-	id, _ := info.ID()
+	defer inner.Close()
+	if err := inner.Freeze(); err != nil {
+		return err
+	}
+	return s.Replace(inner)
+}
+
+// Replace swaps in another inner map, which the caller still closes. Writers must take turns.
+func (s Swapped) Replace(inner *ebpf.Map) error {
+	id, err := structops.ID(inner)
+	if err != nil {
+		return err
+	}
 	old, err := s.ID()
 	if err != nil && !errors.Is(err, ebpf.ErrKeyNotExist) {
 		return err
