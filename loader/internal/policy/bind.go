@@ -169,17 +169,7 @@ func Prune(s store.Store) error {
 		used = append(used, ids...)
 	}
 	for _, counters := range counted {
-		err = errors.Join(err, keepArms(counters, used))
-	}
-	return err
-}
-
-func keepArms(counters *maps.Counters, used []uint32) error {
-	arms, err := counters.Arms()
-	for _, arm := range arms {
-		if !slices.Contains(used, arm) {
-			err = errors.Join(err, counters.RemoveArm(arm))
-		}
+		err = errors.Join(err, store.KeepArms(counters, used))
 	}
 	return err
 }

@@ -113,11 +113,11 @@ func open(h *store.Handle) (*maps.Policy, error) {
 
 // openRules also takes an earlier layout, which can be read but not written.
 func openRules(h *store.Handle) (maps.Swapped, error) {
-	rules, err := h.Swapped(rulesMap)
+	outer, err := h.Map(rulesMap)
 	if err != nil && (bpf.Policy{}).Reads(rulesMap, h.Record.Maps[rulesMap].Fingerprint) {
-		rules.Outer, err = h.AnyLayout(rulesMap)
+		outer, err = h.AnyLayout(rulesMap)
 	}
-	return rules, err
+	return h.Swapped(outer), err
 }
 
 func readRules(live *maps.Policy, targets *targets) ([]Rule, error) {

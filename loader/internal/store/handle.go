@@ -119,10 +119,9 @@ func (h *Handle) AnyLayout(name string) (*ebpf.Map, error) {
 	return h.maps[p], h.lost[p]
 }
 
-// Swapped returns an array of one map, as Map does.
-func (h *Handle) Swapped(name string) (maps.Swapped, error) {
-	outer, err := h.Map(name)
-	return maps.Swapped{Outer: outer, Shelf: h.inner}, err
+// Swapped joins an array of one map with the place where its inner map is kept.
+func (h *Handle) Swapped(outer *ebpf.Map) maps.Swapped {
+	return maps.Swapped{Outer: outer, Shelf: h.inner}
 }
 
 // Params returns the parameters, whichever build was loaded.
@@ -135,7 +134,7 @@ func (h *Handle) Params() (*maps.Params, error) {
 		return nil, err
 	}
 	algorithm, _ := h.Record.Definitions()
-	return maps.NewParams(maps.Swapped{Outer: outer, Shelf: h.inner}, algorithm), nil
+	return maps.NewParams(h.Swapped(outer), algorithm), nil
 }
 
 // Values is short for getting the values of [Handle.Params].
@@ -162,6 +161,17 @@ func (h *Handle) Counters() (*maps.Counters, error) {
 		retired = append(retired, tally(t))
 	}
 	return maps.NewCounters(tally(h.Record.tally()), retired...).From(h.Record.Baseline), nil
+}
+
+// KeepArms forgets every arm but these.
+func KeepArms(counters *maps.Counters, used []uint32) error {
+	arms, err := counters.Arms()
+	for _, arm := range arms {
+		if !slices.Contains(used, arm) {
+			err = errors.Join(err, counters.RemoveArm(arm))
+		}
+	}
+	return err
 }
 
 func (r *Record) tally() retiredTally {

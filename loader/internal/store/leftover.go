@@ -89,10 +89,7 @@ func (h *Handle) restartCounts() (err error) {
 	}
 	h.Record.Baseline = nil
 	counters, _ := h.Counters() // No pin is lost.
-	arms, armsErr := counters.Arms()
-	for _, arm := range arms {
-		err = errors.Join(err, counters.RemoveArm(arm))
-	}
+	armsErr := KeepArms(counters, nil)
 	counts, readErr := counters.Read()
 	stdmaps.DeleteFunc(counts, func(slot string, count uint64) bool { return count == 0 || strings.HasPrefix(slot, "live.") })
 	h.Record.Baseline = counts

@@ -111,7 +111,7 @@ func recordParameters(algorithm *bpf.Algorithm) []parameter {
 	}
 	var parameters []parameter
 	for _, p := range algorithm.Parameters {
-		parameters = append(parameters, parameter{p.Key, p.Help, p.Kind, p.Default, p.Min, p.Max, p.Choices, p.Zero})
+		parameters = append(parameters, parameter(p))
 	}
 	return parameters
 }
@@ -131,9 +131,7 @@ func (r *Record) Definitions() (algorithm *bpf.Algorithm, current bool) {
 	}
 	algorithm = &bpf.Algorithm{Name: r.Algorithm}
 	for _, p := range r.Parameters {
-		algorithm.Parameters = append(algorithm.Parameters, bpf.Parameter{
-			Key: p.Key, Help: p.Help, Kind: p.Kind, Default: p.Default, Min: p.Min, Max: p.Max, Choices: p.Choices, Zero: p.Zero,
-		})
+		algorithm.Parameters = append(algorithm.Parameters, bpf.Parameter(p))
 	}
 	return algorithm, false
 }
