@@ -68,14 +68,11 @@ type PolicyOptions struct {
 // another algorithm or other parameters by now is a new trial, and counts from zero. An arm that
 // has been withdrawn stays so.
 func (s *Session) LoadPolicy(rules []bpf.Rule, options PolicyOptions) (Outcome, error) {
-	if options.Name == "" {
-		options.Name = bpf.PolicyKind
-	}
+	options.Name = cmp.Or(options.Name, bpf.PolicyKind)
 	if err := bpf.CheckRules(rules); err != nil {
 		return Outcome{}, err
 	}
 	if !s.unusedArms { // Those of a killed process take up room.
-		s.unusedArms = true
 		s.pruneArms()
 	}
 	s.unusedArms = true
@@ -96,11 +93,13 @@ func (s *Session) LoadPolicy(rules []bpf.Rule, options PolicyOptions) (Outcome, 
 	})
 	outcome, err := s.load(code.Policy, Options{
 		Name: options.Name, Owner: options.Owner, Replace: options.Replace,
-		Prepare: func(r *Registration) (err error) {
-			if before != nil {
-				return policy.SetFirstRules(r.handle, bound)
+		Prepare: func(r *Registration) error {
+			rules := bound
+			// Rules that the running code shares must stay for now. Any others are those of an unloaded policy.
+			if shared, _ := policy.Rules(r.handle); before != nil && shared != nil {
+				rules = shared
 			}
-			_, err = policy.SetRules(r.handle, bound) // Any that it holds are those of an unloaded policy.
+			_, err := policy.SetRules(r.handle, rules)
 			return err
 		},
 	})
@@ -156,13 +155,8 @@ func (s *Session) policyRestorer(r *store.Handle) func() error {
 	}
 }
 
-// pruneArms frees the counters that no rule uses. That waits for the end of the session, since
-// a rollback wants them back.
+// pruneArms frees the counters that no rule uses.
 func (s *Session) pruneArms() {
-	if !s.unusedArms {
-		return
-	}
-	s.unusedArms = false
 	if err := policy.Prune(s.store); err != nil {
 		s.host.notef("Could not free the counters of earlier rules: %v", err)
 	}

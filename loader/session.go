@@ -61,7 +61,10 @@ func (h Host) Update(ctx context.Context, change func(*Session) error) error {
 
 // Close releases the lock and keeps the changes. If nothing is loaded, it leaves no file behind.
 func (s *Session) Close() error {
-	s.pruneArms()
+	if s.unusedArms { // No sooner, since a rollback wants them back.
+		s.unusedArms = false
+		s.pruneArms()
+	}
 	s.noteOrphanedRules()
 	release := s.release
 	if s.release, s.undo = nil, nil; release == nil {

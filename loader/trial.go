@@ -107,14 +107,8 @@ func (s *Session) record(w policy.Withdrawn) error {
 // empty, in all. Its trials count from zero. It reports whether there was any withdrawal.
 func (s *Session) Reinstate(policyName, cc string) (found bool, err error) {
 	concerned := func(w policy.Withdrawn) bool { return w.CC == cc && (policyName == "" || w.Policy == policyName) }
-	recorded, err := s.host.ledger().Read()
-	if err != nil {
+	if found, err = s.host.ledger().Remove(concerned); err != nil {
 		return false, err
-	}
-	if found = slices.ContainsFunc(recorded, concerned); found {
-		if err := s.host.ledger().Write(slices.DeleteFunc(recorded, concerned)); err != nil {
-			return false, err
-		}
 	}
 	names, err := s.Names()
 	for _, name := range names {
@@ -127,11 +121,7 @@ func (s *Session) Reinstate(policyName, cc string) (found bool, err error) {
 
 // ForgetWithdrawals ends the withdrawals from rules of this name, except those that a loaded policy upholds.
 func (s *Session) ForgetWithdrawals(rule string) error {
-	recorded, err := s.host.ledger().Read()
-	if err != nil {
-		return err
-	}
-	kept := slices.DeleteFunc(slices.Clone(recorded), func(w policy.Withdrawn) bool {
+	_, err := s.host.ledger().Remove(func(w policy.Withdrawn) bool {
 		rules, err := s.boundRules(w.Policy)
 		upheld := slices.ContainsFunc(policy.WithdrawnIn(w.Policy, rules), func(held policy.Withdrawn) bool { return held.CC == w.CC })
 		if w.Rule != rule || upheld || err != nil && !errors.Is(err, ErrNotLoaded) {
@@ -140,10 +130,7 @@ func (s *Session) ForgetWithdrawals(rule string) error {
 		s.host.notef("%s is no longer withdrawn from rule %s.", w.CC, rule)
 		return true
 	})
-	if len(kept) == len(recorded) {
-		return nil
-	}
-	return s.host.ledger().Write(kept)
+	return err
 }
 
 // noteTrialsOf warns the trials in which a congestion control is an arm that its parameters have changed.

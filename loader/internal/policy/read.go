@@ -127,7 +127,7 @@ func readRules(live *maps.Policy, targets *targets) ([]Rule, error) {
 	}
 	rules := make([]Rule, len(bound))
 	for i, rule := range bound {
-		rules[i] = Rule{Rule: rule.Rule, Label: ruleLabel(rule.Rule, i), LastingLabel: ruleLabel(rule.Rule, rule.Number-1), Since: rule.Since, BaselineArm: rule.Refuge()}
+		rules[i] = Rule{Rule: rule.Rule, Label: ruleLabel(rule.Rule, i+1), LastingLabel: ruleLabel(rule.Rule, rule.Number), Since: rule.Since, BaselineArm: rule.Refuge()}
 		for j, binding := range rule.Bindings {
 			arm := Arm{Target: rule.Targets[j], ID: binding.ID, Withdrawal: binding.Withdrawal}
 			if rule.Split() {

@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"cmp"
 	"fmt"
 	"strconv"
 
@@ -27,15 +28,6 @@ func SetRules(h *store.Handle, rules []bpf.BoundRule) (changed bool, err error) 
 	return live.SetRules(rules)
 }
 
-// SetFirstRules leaves alone the rules that new code shares with the running one.
-func SetFirstRules(h *store.Handle, rules []bpf.BoundRule) error {
-	if shared, err := Rules(h); err == nil && shared != nil {
-		rules = shared
-	}
-	_, err := SetRules(h, rules)
-	return err
-}
-
 // CarryRules gives a policy's new code the rules of the old.
 func CarryRules(from, to *store.Handle) error {
 	outer, err := openRules(from)
@@ -50,12 +42,7 @@ func CarryRules(from, to *store.Handle) error {
 	return err
 }
 
-func ruleLabel(rule bpf.Rule, index int) string {
-	if rule.Name == "" {
-		return strconv.Itoa(index + 1)
-	}
-	return rule.Name
-}
+func ruleLabel(rule bpf.Rule, number int) string { return cmp.Or(rule.Name, strconv.Itoa(number)) }
 
 // MissingTargets has a sentence, without its first word "rule", for each target that is missing.
 func MissingTargets(policy string, rules []bpf.BoundRule, missing func(name string) bool) (sentences []string) {
@@ -63,7 +50,7 @@ func MissingTargets(policy string, rules []bpf.BoundRule, missing func(name stri
 		for _, target := range rule.Targets {
 			if missing(target.Name) {
 				sentences = append(sentences, fmt.Sprintf("%s of %s names %s, which is not registered, so those connections fall back to cubic; run 'ssctl apply' with its file",
-					ruleLabel(rule.Rule, i), policy, target.Name))
+					ruleLabel(rule.Rule, i+1), policy, target.Name))
 			}
 		}
 	}

@@ -80,6 +80,16 @@ func (l Ledger) Read() (all []Withdrawn, err error) {
 	return all, nil
 }
 
+// Remove drops the withdrawals that have ended, and reports whether there were any.
+func (l Ledger) Remove(ended func(Withdrawn) bool) (found bool, err error) {
+	all, err := l.Read()
+	kept := slices.DeleteFunc(all, ended)
+	if len(kept) == len(all) {
+		return false, err
+	}
+	return true, l.Write(kept)
+}
+
 // Write replaces the file in one step, or removes it if there is nothing to keep.
 func (l Ledger) Write(all []Withdrawn) error {
 	if len(all) == 0 {
