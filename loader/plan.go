@@ -133,7 +133,7 @@ func planUnload(pins store.Store, name string, evict bool) (Outcome, error) {
 		return outcome, err
 	}
 	byName, _ := store.InKernel()
-	if !slices.ContainsFunc(byName[name], func(ops structops.Found) bool { return evict || ops.Registered && !ops.Anchored }) {
+	if !slices.ContainsFunc(byName[name], func(ops structops.Found) bool { return evict || ops.Orphaned }) {
 		return outcome, notOurs(name)
 	}
 	return outcome, nil

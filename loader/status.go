@@ -149,7 +149,7 @@ func (s *Status) findUnpinned(pins store.Store, known []string) {
 			continue
 		}
 		// Only a kernel without links keeps such a one registered.
-		if slices.ContainsFunc(byName[name], func(ops structops.Found) bool { return ops.Registered && !ops.Anchored }) {
+		if slices.ContainsFunc(byName[name], func(ops structops.Found) bool { return ops.Orphaned }) {
 			s.problem(name, "unload", name+" is registered, but its pins or its process are gone")
 		} else if strings.HasPrefix(name, store.PrivatePrefix) {
 			continue

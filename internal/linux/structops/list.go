@@ -30,8 +30,8 @@ func anchorName(ops ebpf.MapID) string { return fmt.Sprintf("ssctl_a%08x", uint3
 type Found struct {
 	State
 	ID ebpf.MapID
-	// Anchored is set while a pin or a process owns it.
-	Anchored bool
+	// Orphaned is set if it is registered without a link, and no pin or process owns it any longer.
+	Orphaned bool
 }
 
 // List goes through all maps of the machine, which takes CAP_SYS_ADMIN.
@@ -42,7 +42,7 @@ func List() ([]Found, error) {
 	// ops that were seen filled is still ahead.
 	err := eachMap(func(id ebpf.MapID, m *ebpf.Map, name string) error {
 		if i, ok := awaited[name]; ok {
-			found[i].Anchored = true
+			found[i].Orphaned = false
 		}
 		if name != mapName || m.Type() != ebpf.StructOpsMap {
 			return nil
@@ -50,7 +50,7 @@ func List() ([]Found, error) {
 		state, err := Inspect(m)
 		if state.Filled {
 			awaited[anchorName(id)] = len(found)
-			found = append(found, Found{State: state, ID: id})
+			found = append(found, Found{State: state, ID: id, Orphaned: state.Registered})
 		}
 		return err
 	})
@@ -172,7 +172,7 @@ func (f Found) Evict() error {
 func Sweep() error {
 	found, err := List()
 	for _, f := range found {
-		if err == nil && f.Registered && !f.Anchored {
+		if err == nil && f.Orphaned {
 			err = withMap(f.ID, Unregister)
 		}
 	}

@@ -43,18 +43,14 @@ func kernelLayout(types *btf.Cache) (layout, error) {
 	for _, outer := range value.Members {
 		if ops, ok := btf.As[*btf.Struct](outer.Type); ok && ops.Name == "tcp_congestion_ops" {
 			offsets := map[string]uint32{}
-			collectOffsets(offsets, ops.Members, outer.Offset.Bytes())
+			for _, member := range ops.Members {
+				offsets[member.Name] = outer.Offset.Bytes() + member.Offset.Bytes()
+			}
 			id, err := kernel.TypeID(value)
 			return layout{id, value.Size, offsets}, err
 		}
 	}
 	return layout{}, errors.New("the kernel's struct_ops value holds no tcp_congestion_ops")
-}
-
-func collectOffsets(offsets map[string]uint32, members []btf.Member, base uint32) {
-	for _, member := range members {
-		offsets[member.Name] = base + member.Offset.Bytes()
-	}
 }
 
 // NewValue translates the ops that spec declares, with the programs loaded from it.
