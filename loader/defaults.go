@@ -25,11 +25,3 @@ func (s *Session) RevertDefault() error { return s.defaults.Revert() }
 // Default returns the default of the caller's network namespace, and whether it is from
 // [Session.ApplyDefault].
 func (h Host) Default() (name string, applied bool, err error) { return defaults.Applied(h.store()) }
-
-func (s *Session) revertAllDefaults() error {
-	reverted, err := s.defaults.RevertAll()
-	for _, d := range reverted {
-		s.host.notef("The default in %s is %s again.", d.Namespace, d.Name)
-	}
-	return err
-}

@@ -63,7 +63,11 @@ func (s *Session) Unload(name string) (Outcome, error) {
 func (s *Session) unloadAll() ([]Outcome, error) {
 	names, err := s.store.FolderNames()
 	outcomes, unloadErr := forEach(names, s.Unload)
-	return outcomes, errors.Join(err, unloadErr, s.revertAllDefaults(), store.Sweep())
+	reverted, revertErr := s.defaults.RevertAll()
+	for _, d := range reverted {
+		s.host.notef("The default in %s is %s again.", d.Namespace, d.Name)
+	}
+	return outcomes, errors.Join(err, unloadErr, revertErr, store.Sweep())
 }
 
 func (s *Session) finishUnload(f store.Folder, rec *store.Record) (Outcome, error) {

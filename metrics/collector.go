@@ -47,8 +47,6 @@ func newCollector(host loader.Host) *collector {
 	return c
 }
 
-func (c *collector) Describe(descs chan<- *prometheus.Desc) { c.describe(descs) }
-
 func (c *collector) Collect(out chan<- prometheus.Metric) {
 	s := sink{out: out}
 	s.with(version.String(), runtime.Version()).send(c.build, 1)

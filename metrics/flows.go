@@ -62,8 +62,6 @@ func newFlowCollector(host loader.Host, filter flows.Filter, limit uint) *flowCo
 	return c
 }
 
-func (c *flowCollector) Describe(descs chan<- *prometheus.Desc) { c.describe(descs) }
-
 func (c *flowCollector) Collect(out chan<- prometheus.Metric) {
 	listing, err := flows.List(context.Background(), c.host, c.filter, max(c.limit, 1))
 	if err != nil {

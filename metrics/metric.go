@@ -37,7 +37,8 @@ func (c *catalogue) add(kind kind, name, help string, labels ...string) *metric 
 	return m
 }
 
-func (c *catalogue) describe(descs chan<- *prometheus.Desc) {
+// Describe is half of a [prometheus.Collector].
+func (c *catalogue) Describe(descs chan<- *prometheus.Desc) {
 	for _, m := range *c {
 		descs <- m.desc
 	}

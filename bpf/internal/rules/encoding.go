@@ -1,7 +1,6 @@
 package rules
 
 import (
-	"bytes"
 	"cmp"
 	"encoding/binary"
 	"fmt"
@@ -11,6 +10,8 @@ import (
 	"net/netip"
 	"slices"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"ssctl/bpf/internal/object"
 )
@@ -98,7 +99,7 @@ func (r *BoundRule) decodeTrial(raw *object.RawPolicyRule) {
 	}
 	for i, slot := range raw.Withdrawals[:raw.TargetCount] {
 		if slot.SinceUnix != 0 {
-			r.Bindings[i].Withdrawal = &Withdrawal{time.Unix(int64(slot.SinceUnix), 0).UTC(), untilZero(slot.Cause[:]), untilZero(slot.Reason[:])}
+			r.Bindings[i].Withdrawal = &Withdrawal{time.Unix(int64(slot.SinceUnix), 0).UTC(), unix.ByteSliceToString(slot.Cause[:]), unix.ByteSliceToString(slot.Reason[:])}
 		}
 	}
 }
@@ -144,9 +145,9 @@ func (r *BoundRule) UnmarshalBinary(value []byte) error {
 		raw.TargetCount > MaxTargets || raw.PrefixCount > MaxPrefixes || max(raw.Local.Count, raw.Remote.Count) > MaxPortRanges {
 		return cmp.Or(err, fmt.Errorf("a rule of %d bytes holds more than fits", len(value)))
 	}
-	*r = BoundRule{Rule: Rule{Name: untilZero(raw.Name[:]), Match: decodeMatch(&raw)}, Since: time.Unix(int64(raw.SinceUnix), 0)}
+	*r = BoundRule{Rule: Rule{Name: unix.ByteSliceToString(raw.Name[:]), Match: decodeMatch(&raw)}, Since: time.Unix(int64(raw.SinceUnix), 0)}
 	for _, slot := range raw.Targets[:raw.TargetCount] {
-		r.Targets = append(r.Targets, Target{untilZero(slot.Name[:]), slot.Weight})
+		r.Targets = append(r.Targets, Target{unix.ByteSliceToString(slot.Name[:]), slot.Weight})
 		r.Bindings = append(r.Bindings, Binding{ID: slot.Id, Fingerprint: slot.Fingerprint})
 	}
 	r.decodeTrial(&raw)
@@ -182,9 +183,4 @@ func decodeMatch(raw *object.RawPolicyRule) Match {
 		m.Destinations = append(m.Destinations, netip.PrefixFrom(address, length))
 	}
 	return m
-}
-
-func untilZero(field []byte) string {
-	text, _, _ := bytes.Cut(field, []byte{0})
-	return string(text)
 }
