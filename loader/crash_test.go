@@ -162,7 +162,7 @@ func crashAtEveryStep(t *testing.T, which []string, run func(f *fixture, change 
 
 // crashAt panics after so many of the steps that count. That closes the descriptors and undoes
 // nothing else, which is all that a kill does. The soak tests use the signal itself.
-func (f *fixture) crashAt(last int, change string, counts func() bool) (died bool) {
+func (f *fixture) crashAt(last int, counts func() bool, change func(s *Session, name string)) (died bool) {
 	type crash struct{}
 	return do(f, func(s *Session) (died bool, _ error) {
 		defer onEachStep(func() {
@@ -179,14 +179,14 @@ func (f *fixture) crashAt(last int, change string, counts func() bool) (died boo
 				panic(cause)
 			}
 		}()
-		changes[change].make(s, f.name)
+		change(s, f.name)
 		return false, nil
 	})
 }
 
 func TestACrashAtAnyStepLeavesTheOldStateOrTheNew(t *testing.T) {
 	crashAtEveryStep(t, allChanges, func(f *fixture, change string, step int) bool {
-		return f.crashAt(step, change, func() bool { return true })
+		return f.crashAt(step, func() bool { return true }, changes[change].make)
 	})
 }
 
@@ -195,9 +195,9 @@ func TestACrashAtAnyStepLeavesTheOldStateOrTheNew(t *testing.T) {
 //vm:also
 func TestACrashWhileTheNameChangesHandsIsCompleted(t *testing.T) {
 	crashAtEveryStep(t, []string{"upgrade", "unload"}, func(f *fixture, change string, step int) bool {
-		return f.crashAt(step, change, func() bool {
+		return f.crashAt(step, func() bool {
 			rec, err := f.store().Folder(f.name).Read()
 			return err == nil && (rec.Pending != nil || rec.Unloading)
-		})
+		}, changes[change].make)
 	})
 }

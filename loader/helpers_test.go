@@ -2,7 +2,6 @@ package loader
 
 import (
 	"context"
-	"io"
 	"net"
 	"os"
 	"os/exec"
@@ -149,20 +148,9 @@ func (f *fixture) values() bpf.Values {
 	return must.Get(r.Values())
 }
 
-// connect opens a connection over loopback, and sends a little. The client runs name, or the
-// default if that is empty; the server always runs Reno.
-func connect(tb testing.TB, ns *kerneltest.NetNS, name string) (client, server net.Conn) {
+func connect(tb testing.TB, ns *kerneltest.NetNS, name string) (client, server *net.TCPConn) {
 	tb.Helper()
-	ns.Do(tb, func() {
-		listener := must.Get((&net.ListenConfig{Control: kerneltest.Choose("reno")}).Listen(tb.Context(), "tcp4", "127.0.0.1:0"))
-		defer listener.Close()
-		client = must.Get((&net.Dialer{Control: kerneltest.Choose(name)}).DialContext(tb.Context(), "tcp4", listener.Addr().String()))
-		server = must.Get(listener.Accept())
-	})
-	tb.Cleanup(func() { kerneltest.HangUp(client, server) })
-	must.Get(client.Write([]byte("x")))
-	must.Get(io.ReadFull(server, make([]byte, 1)))
-	return client, server
+	return ns.Connect(tb, name, "127.0.0.1")
 }
 
 // meanwhile repeats look in the background, at least once, until stop is called.

@@ -5,13 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"net"
 	"slices"
 	"strings"
 	"testing"
 
 	"github.com/cilium/ebpf"
-	"golang.org/x/sys/unix"
 
 	"ssctl/bpf"
 	"ssctl/internal/linux/tcpcc"
@@ -146,10 +144,7 @@ func TestWithoutItsTargetAndCubicAConnectionRunsReno(t *testing.T) {
 	f.load(code.Code{Compiled: withoutCubic{}, Name: bpf.PolicyKind})
 	f.loadPolicy(use(f.name + "t"))
 	client, _ := connect(t, f.ns, f.name)
-	var running string
-	must.OK(t, must.Get(client.(*net.TCPConn).SyscallConn()).Control(func(fd uintptr) {
-		running = must.Get(unix.GetsockoptString(int(fd), unix.IPPROTO_TCP, unix.TCP_CONGESTION))
-	}))
+	running := kerneltest.Running(client)
 	if outcomes := must.Get(f.Policy(f.name)).Outcomes; running != "reno" || outcomes["missing_target"] != 1 {
 		t.Errorf("the client runs %s, and the policy counted %v", running, outcomes)
 	}
@@ -178,21 +173,8 @@ func TestACrashWhileRulesChangeLeavesTheOldOnesOrTheNew(t *testing.T) {
 	var seen []string
 	for last, died := 1, true; died; last++ {
 		f.loadPolicy(use("reno"))
-		died = do(f, func(s *Session) (died bool, err error) {
-			left := last
-			defer onEachStep(func() {
-				if left--; left == 0 {
-					died = true
-					panic("crash")
-				}
-			})()
-			defer func() {
-				if died {
-					_ = recover()
-				}
-			}()
-			_, err = s.LoadPolicy(use("cubic"), PolicyOptions{Name: f.name})
-			return false, err
+		died = f.crashAt(last, func() bool { return true }, func(s *Session, name string) {
+			must.Get(s.LoadPolicy(use("cubic"), PolicyOptions{Name: name}))
 		})
 		seen = append(seen, must.Get(f.Policy(f.name)).Rules[0].Arms[0].Name)
 	}

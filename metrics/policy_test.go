@@ -4,8 +4,6 @@ import (
 	"testing"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"ssctl/bpf"
 	"ssctl/flows"
 	"ssctl/internal/testing/hosttest"
@@ -75,9 +73,7 @@ func TestAWithdrawnArmsConnectionsGoToTheBaselineAndToNoOtherArm(t *testing.T) {
 		"ssctl_rule_target_withdrawn cause=loss cc=" + a: 1, "ssctl_rule_target_withdrawn": 1,
 		"ssctl_rule_diverted_flows_total cc=" + a: 10, "ssctl_rule_flows_total": 0, "ssctl_flows_started_total": 0,
 	})
-	_ = must.Get(h.Connect(policy, "::1").SyscallConn()).Control(func(fd uintptr) {
-		if got := must.Get(unix.GetsockoptString(int(fd), unix.IPPROTO_TCP, unix.TCP_CONGESTION)); got != "reno" {
-			t.Errorf("a diverted connection runs %s", got)
-		}
-	})
+	if got := kerneltest.Running(h.Connect(policy, "::1")); got != "reno" {
+		t.Errorf("a diverted connection runs %s", got)
+	}
 }

@@ -2,7 +2,6 @@ package hosttest
 
 import (
 	"errors"
-	"io"
 	"net"
 	"net/netip"
 	"os"
@@ -10,32 +9,14 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"ssctl/internal/testing/kerneltest"
 	"ssctl/internal/testing/must"
 )
 
-func chooseFor(fd int, name string) error {
-	return unix.SetsockoptString(fd, unix.IPPROTO_TCP, unix.TCP_CONGESTION, name)
-}
-
-// Connect opens a connection to a loopback address, and sends a byte. The client runs name and the
-// server Reno. It is reset when the test ends.
-func (h *Host) Connect(name, address string) (client *net.TCPConn) {
+// Connect returns the client of a new loopback connection, which runs name and resets when it is closed.
+func (h *Host) Connect(name, address string) *net.TCPConn {
 	h.tb.Helper()
-	ctx := h.tb.Context()
-	var server net.Conn
-	h.NS.Do(h.tb, func() {
-		config := net.ListenConfig{Control: kerneltest.Choose("reno")}
-		config.SetMultipathTCP(false)
-		listener := must.Get(config.Listen(ctx, "tcp", net.JoinHostPort(address, "0")))
-		defer listener.Close()
-		client = must.Get((&net.Dialer{Control: kerneltest.Choose(name)}).DialContext(ctx, "tcp", listener.Addr().String())).(*net.TCPConn)
-		server = must.Get(listener.Accept())
-	})
+	client, _ := h.NS.Connect(h.tb, name, address)
 	must.OK(h.tb, client.SetLinger(0))
-	h.tb.Cleanup(func() { _, _ = client.Close(), server.Close() })
-	must.Get(client.Write([]byte("x")))
-	must.Get(io.ReadFull(server, make([]byte, 1)))
 	return client
 }
 
@@ -70,7 +51,8 @@ func (p *Pairs) socket() (int, error) {
 	if err != nil {
 		return -1, err
 	}
-	return fd, errors.Join(chooseFor(fd, p.name), unix.SetsockoptLinger(fd, unix.SOL_SOCKET, unix.SO_LINGER, &unix.Linger{Onoff: 1}))
+	return fd, errors.Join(unix.SetsockoptString(fd, unix.IPPROTO_TCP, unix.TCP_CONGESTION, p.name),
+		unix.SetsockoptLinger(fd, unix.SOL_SOCKET, unix.SO_LINGER, &unix.Linger{Onoff: 1}))
 }
 
 // Open returns the descriptors of both ends of a new connection.

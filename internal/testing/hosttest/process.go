@@ -78,13 +78,3 @@ func (h *Host) AwaitListener(address string) {
 		return err == nil && conn.Close() == nil
 	})
 }
-
-// Stdout returns what a function prints.
-func (h *Host) Stdout(fn func()) string {
-	file := must.Get(os.Create(filepath.Join(h.tb.TempDir(), "stdout")))
-	defer file.Close()
-	defer func(usual *os.File) { os.Stdout = usual }(os.Stdout)
-	os.Stdout = file
-	fn()
-	return string(must.Get(os.ReadFile(file.Name())))
-}

@@ -2,8 +2,10 @@ package kerneltest
 
 import (
 	"errors"
+	"io"
 	"net"
 	"syscall"
+	"testing"
 
 	"golang.org/x/sys/unix"
 
@@ -21,6 +23,24 @@ func Choose(name string) func(_, _ string, raw syscall.RawConn) error {
 		})
 		return errors.Join(closed, err)
 	}
+}
+
+// Connect opens a connection to a loopback address, and sends a byte. The client runs name, or the
+// default if that is empty, and the server Reno. It is reset when the test ends.
+func (ns *NetNS) Connect(tb testing.TB, name, address string) (client, server *net.TCPConn) {
+	tb.Helper()
+	ns.Do(tb, func() {
+		config := net.ListenConfig{Control: Choose("reno")}
+		config.SetMultipathTCP(false)
+		listener := must.Get(config.Listen(tb.Context(), "tcp", net.JoinHostPort(address, "0")))
+		defer listener.Close()
+		client = must.Get((&net.Dialer{Control: Choose(name)}).DialContext(tb.Context(), "tcp", listener.Addr().String())).(*net.TCPConn)
+		server = must.Get(listener.Accept()).(*net.TCPConn)
+	})
+	tb.Cleanup(func() { HangUp(client, server) })
+	must.Get(client.Write([]byte("x")))
+	must.Get(io.ReadFull(server, make([]byte, 1)))
+	return client, server
 }
 
 // HangUp resets TCP connections, so that their sockets are gone on return.
