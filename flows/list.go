@@ -78,7 +78,7 @@ func (l *lister) open(host loader.Host) (err error) {
 		}
 	}
 	for _, name := range names {
-		err := l.openName(host, name, asked)
+		err := l.openCC(host, name, asked)
 		if err != nil && asked {
 			return err
 		}
@@ -89,7 +89,7 @@ func (l *lister) open(host loader.Host) (err error) {
 	return nil
 }
 
-func (l *lister) openName(host loader.Host, name string, asked bool) error {
+func (l *lister) openCC(host loader.Host, name string, asked bool) error {
 	r, err := host.Open(name)
 	if err != nil {
 		return err

@@ -76,7 +76,7 @@ func TestThePhaseOfAFlowWithoutStorageAgreesWithTheCounters(t *testing.T) {
 	}
 }
 
-func TestAFlowThatChangesItsNameShowsNothingOfItsPast(t *testing.T) {
+func TestAFlowThatChangesItsCongestionControlShowsNothingOfItsPast(t *testing.T) {
 	h := hosttest.New(t)
 	first, second := h.Load("classic"), h.Load("search")
 	conn := h.Lose(first)

@@ -144,7 +144,7 @@ func (f *fixture) watchCounters() (stop func()) {
 		for _, counts := range last {
 			flows += counts[started]
 		}
-		if f.Logf("%d flows were counted in %d lives of a name", flows, len(last)); flows == 0 {
+		if f.Logf("%d flows were counted in %d lives of a congestion control", flows, len(last)); flows == 0 {
 			f.Error("the traffic never ran our code")
 		}
 	}

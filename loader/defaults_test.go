@@ -41,7 +41,7 @@ func TestUnloadPutsBackEachDefaultAndReportsWhatIsLeft(t *testing.T) {
 	must.Get(server.Read(make([]byte, 1)))
 }
 
-func TestTheFirstDefaultReturnsInWhateverOrderNamesGo(t *testing.T) {
+func TestTheFirstDefaultReturnsInWhateverOrderCongestionControlsGo(t *testing.T) {
 	for _, order := range [][]string{{"a", "b"}, {"b", "a"}} {
 		f := newFixture(t)
 		f.ns.SetSysctl(t, defaultKey, "reno")

@@ -109,7 +109,7 @@ func (f *fixture) wantRemark(part string) {
 	}
 }
 
-// wantCounted opens a connection with the namespace's default, and expects the name to count it.
+// wantCounted opens a connection with the namespace's default, and expects it to be counted.
 func (f *fixture) wantCounted(ns *kerneltest.NetNS) {
 	f.Helper()
 	before := f.count(started)

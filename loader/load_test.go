@@ -18,7 +18,7 @@ import (
 	"ssctl/loader/internal/code"
 )
 
-func TestANameLivesFromLoadToUnload(t *testing.T) {
+func TestACongestionControlLivesFromLoadToUnload(t *testing.T) {
 	f := newFixture(t)
 	hystartpp := code.Of(algorithm("hystartpp"))
 	if got := f.load(hystartpp, "css_rounds=7").Action; got != Loaded {

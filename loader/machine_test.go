@@ -41,7 +41,7 @@ func TestStatusTellsNamespacesFromBeforeAndAfterASwitchApart(t *testing.T) {
 	}
 }
 
-func TestAnyoneCanSelectANameAndTheAllowedListReturns(t *testing.T) {
+func TestAnyoneCanSelectACongestionControlAndTheAllowedListReturns(t *testing.T) {
 	const allowed = "/proc/sys/net/ipv4/tcp_allowed_congestion_control"
 	f := newFixture(t)
 	f.ns = kerneltest.FirstNetNS(t)

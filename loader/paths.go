@@ -92,7 +92,7 @@ func (s *Session) flushSaved(names []string, flush func(*maps.Paths) (int, error
 	return flushed, err
 }
 
-// eachPaths opens every name before it visits one, so that a wrong name changes nothing.
+// eachPaths opens every congestion control before it visits one, so that a wrong name changes nothing.
 func (h Host) eachPaths(names []string, writable bool, visit func(*Registration, *maps.Paths) error) (err error) {
 	all := len(names) == 0
 	if all {

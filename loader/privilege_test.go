@@ -62,7 +62,7 @@ func TestAMissingCapabilityIsNamed(t *testing.T) {
 }
 
 //vm:also
-func TestANameLivesWithoutSysAdmin(t *testing.T) {
+func TestACongestionControlLivesWithoutSysAdmin(t *testing.T) {
 	f := newFixture(t)
 	f.load(recompiled().code())
 	const least = "+bpf,+perfmon,+net_admin"

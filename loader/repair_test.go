@@ -74,7 +74,7 @@ func TestARegistrationRemovedByAnotherToolIsReportedAndRepaired(t *testing.T) {
 	f.wantHealthy()
 }
 
-func TestANameWithoutItsRecordStaysUntilItIsLoadedAgain(t *testing.T) {
+func TestACongestionControlWithoutItsRecordStaysUntilItIsLoadedAgain(t *testing.T) {
 	f := newFixture(t)
 	f.load(today().code())
 	f.makeDefault()
@@ -108,7 +108,7 @@ func TestADefaultThatOutlivedAllPinsIsReportedAndRepaired(t *testing.T) {
 }
 
 //vm:also
-func TestANameUnderALaterMountIsReportedAndCanBeEvicted(t *testing.T) {
+func TestACongestionControlUnderALaterMountIsReportedAndCanBeEvicted(t *testing.T) {
 	f := newFixture(t)
 	f.load(today().code())
 	f.makeDefault()

@@ -63,7 +63,7 @@ func (c *collector) Collect(out chan<- prometheus.Metric) {
 		errs = append(errs, fmt.Errorf("cannot tell which congestion control is the default: %w", err))
 	}
 	for _, name := range names {
-		err := c.collectName(s, name, defaultName)
+		err := c.collectCC(s, name, defaultName)
 		if errors.Is(err, loader.ErrNotLoaded) {
 			continue
 		}
@@ -75,7 +75,7 @@ func (c *collector) Collect(out chan<- prometheus.Metric) {
 	c.complaints.update(errs)
 }
 
-func (c *collector) collectName(root sink, name, defaultName string) error {
+func (c *collector) collectCC(root sink, name, defaultName string) error {
 	r, err := c.host.Open(name)
 	if err != nil {
 		return err

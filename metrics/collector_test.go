@@ -101,7 +101,7 @@ func TestTenThousandFlowsAddNoSeriesAndNoWork(t *testing.T) {
 	}
 }
 
-func TestSeriesAndDescriptorsEndWithTheirNames(t *testing.T) { loadAndUnload(t, 1, 5) }
+func TestSeriesAndDescriptorsEndWithTheirCongestionControls(t *testing.T) { loadAndUnload(t, 1, 5) }
 
 // loadAndUnload works in rounds because the kernel warns when its list of names outgrows 2 kB.
 func loadAndUnload(t *testing.T, rounds, namesInEach int) {
@@ -127,7 +127,7 @@ func loadAndUnload(t *testing.T, rounds, namesInEach int) {
 	}
 }
 
-func TestANameReloadedUnderItsOldFlowsHasOneSetOfSeries(t *testing.T) {
+func TestACongestionControlReloadedUnderItsOldFlowsHasOneSetOfSeries(t *testing.T) {
 	h := hosttest.New(t)
 	name := h.Load("classic")
 	collector, perFlow := NewCollector(h.Host), NewFlowCollector(h.Host, flows.Filter{}, 10)
@@ -145,7 +145,7 @@ func TestANameReloadedUnderItsOldFlowsHasOneSetOfSeries(t *testing.T) {
 	gather(t, collector).want(t, map[string]float64{"ssctl_cc_info": 1, "ssctl_flows_started_total algorithm=hystart": 1, "ssctl_flows": 1})
 }
 
-func TestADamagedNameIsReportedOnceAndHidesNoOther(t *testing.T) {
+func TestADamagedCongestionControlIsReportedOnceAndHidesNoOther(t *testing.T) {
 	h := hosttest.New(t)
 	sound, damaged := h.Load("classic"), h.Load("classic")
 	for _, pattern := range []string{"counters-*", "flows-*"} {
@@ -168,7 +168,7 @@ func TestADamagedNameIsReportedOnceAndHidesNoOther(t *testing.T) {
 	gather(t, NewFlowCollector(host, flows.Filter{}, 1)).want(t, map[string]float64{"ssctl_flow_info": 1, "ssctl_listing_unreadable_names": 1})
 }
 
-func TestScrapesSucceedWhileANameComesAndGoes(t *testing.T) {
+func TestScrapesSucceedWhileACongestionControlComesAndGoes(t *testing.T) {
 	h := hosttest.New(t)
 	name := kerneltest.Name(t)
 	host := h.Host

@@ -76,7 +76,7 @@ func newCountMetrics(c *catalogue, prefix string, labels ...string) countMetrics
 		"first_recovery": {bounds: powers(1<<12, 1<<26, 4),
 			metric: add(histogram, "first_recovery_retransmitted_bytes", "Bytes retransmitted by the end of a flow's first recovery.")},
 	}
-	// Names are compared by these, so the range of paths across the Internet gets every bound.
+	// Congestion controls are compared by these, so the range of paths across the Internet gets every bound.
 	delivery := add(histogram, "delivery_duration_seconds", "Time to deliver so many bytes, in a flow's first response that has them.", "size")
 	m.histograms["deliver_100kb"] = histogramMetric{delivery, slices.Concat(powers(1<<8, 1<<12, 4), everyBound(1<<14, 1<<22)), "100kB"}
 	m.histograms["deliver_1mb"] = histogramMetric{delivery, slices.Concat(powers(1<<9, 1<<13, 4), everyBound(1<<15, 1<<23)), "1MB"}

@@ -4,4 +4,4 @@ package metrics
 
 import "testing"
 
-func TestSoakSeriesAndDescriptorsEndWithTwoHundredNames(t *testing.T) { loadAndUnload(t, 10, 20) }
+func TestSoakSeriesAndDescriptorsEndWithTwoHundredCongestionControls(t *testing.T) { loadAndUnload(t, 10, 20) }

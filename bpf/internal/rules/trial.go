@@ -36,7 +36,7 @@ func (r Rule) indexOf(name string) int {
 
 func isStock(t Target) bool { return slices.Contains(StockNames, t.Name) }
 
-// compareAsBaseline is positive if a has the better claim to be the baseline.
+// compareAsBaseline is positive if a makes the better baseline.
 func (r Rule) compareAsBaseline(a, b Target) int {
 	rank := func(holds bool) int {
 		if holds {

@@ -50,7 +50,7 @@ func MkdirTrusted(path string) error {
 			return fmt.Errorf("%s belongs to user %d (%w); remove it, or choose another place with --bpffs", path, found.Uid, err)
 		}
 	}
-	return evictStrangers(path)
+	return removeUntrusted(path)
 }
 
 func trusted(file unix.Stat_t) bool { return file.Uid == 0 || int(file.Uid) == os.Geteuid() }
@@ -81,8 +81,8 @@ func takeOver(path string) error {
 	return err
 }
 
-// evictStrangers removes what the owner before [takeOver] left, such as a lock that they still hold.
-func evictStrangers(dir string) error {
+// removeUntrusted removes what the owner before [takeOver] left, such as a lock that they still hold.
+func removeUntrusted(dir string) error {
 	entries, err := os.ReadDir(dir)
 	for _, entry := range entries {
 		var file unix.Stat_t

@@ -20,7 +20,7 @@ func (h *Host) Connect(name, address string) *net.TCPConn {
 	return client
 }
 
-// Pairs makes many loopback connections cheaply. Both ends run the same name, so each is two flows.
+// Pairs makes many loopback connections cheaply. Both ends run the same congestion control, so each is two flows.
 // One goroutine at a time may use it, inside the namespace.
 type Pairs struct {
 	name     string
