@@ -44,9 +44,12 @@ func TestWithoutCubicFlowsGoOnAsRenoUntilItIsThere(t *testing.T) {
 func TestWithoutTheSendHookALoadWorksAndSaysWhatIsLost(t *testing.T) {
 	f := newFixture(t)
 	do(f, func(s *Session) (Outcome, error) {
-		s.probed.Hooks = slices.DeleteFunc(s.probed.Hooks, func(hook string) bool { return hook == "min_tso_segs" })
+		s.probed.Hooks = slices.DeleteFunc(slices.Clone(s.probed.Hooks), func(hook string) bool { return hook == "min_tso_segs" })
 		return s.load(today().code(), Options{Name: f.name})
 	})
+	if slices.Contains(probedOnce().Hooks, "") {
+		t.Error("later tests would load without the hook too")
+	}
 	f.wantRemark("because the kernel has no min_tso_segs hook")
 	connect(t, f.ns, f.name)
 	if f.count(started) != 1 {
