@@ -4,4 +4,6 @@ package metrics
 
 import "testing"
 
-func TestSoakSeriesAndDescriptorsEndWithTwoHundredCongestionControls(t *testing.T) { loadAndUnload(t, 10, 20) }
+func TestSoakSeriesAndDescriptorsEndWithTwoHundredCongestionControls(t *testing.T) {
+	loadAndUnload(t, 10, 20)
+}
