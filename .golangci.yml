@@ -85,6 +85,7 @@ linters:
         emulator:
           list-mode: lax
           files: ["!$test", "${base-path}/lab/emulator/**"]
+          allow: [ssctl/internal/linux/namespaces]
           deny: *ours
         command:
           list-mode: lax

@@ -99,11 +99,9 @@ func tether(t *testing.T, namespaces []string) (remaining func() int) {
 	ours := kerneltest.NewNetNS(t)
 	for i, path := range namespaces {
 		theirs := must.Get(os.Open(path))
-		ours.Do(t, func() {
-			must.OK(t, netlink.LinkAdd(&netlink.Veth{
-				LinkAttrs: netlink.LinkAttrs{Name: fmt.Sprint("tether", i)}, PeerName: "tether", PeerNamespace: netlink.NsFd(theirs.Fd()),
-			}))
-		})
+		must.OK(t, kerneltest.Veth(
+			kerneltest.End{Namespace: ours.FD(), Device: fmt.Sprint("tether", i)},
+			kerneltest.End{Namespace: int(theirs.Fd()), Device: "tether"}))
 		must.OK(t, theirs.Close())
 	}
 	return func() (count int) {

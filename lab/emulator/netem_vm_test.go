@@ -9,14 +9,10 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"net"
 	"net/netip"
 	"os/exec"
-	"strings"
 	"testing"
 	"time"
-
-	"github.com/vishvananda/netlink"
 
 	"ssctl/internal/testing/kerneltest"
 	"ssctl/internal/testing/must"
@@ -70,26 +66,18 @@ func netemLink(t *testing.T, path Path) *Link {
 		*ns = made
 	}
 	must.OK(t, router.Sysctl("net.ipv4.ip_forward", "1"))
-	delay := []string{fmt.Sprintf("root netem delay %dus limit 100000", path.RTT.Microseconds()/2)}
-
-	for _, side := range []struct {
-		ns          *Namespace
-		peer        string
-		own, remote netip.Prefix
-		qdiscs      []string
-	}{
-		{l.Sender, "near", netip.MustParsePrefix("198.51.100.1/24"), netip.MustParsePrefix("198.51.100.9/24"), nil},
-		{l.Receiver, "far", receiverV4, netip.MustParsePrefix("192.0.2.9/24"), kernelBottleneck(path)},
-	} {
-		must.OK(t, side.ns.Do(func() error {
-			return netlink.LinkAdd(&netlink.Veth{
-				LinkAttrs: netlink.LinkAttrs{Name: Device, GSOMaxSegs: 1}, PeerName: side.peer, PeerNamespace: netlink.NsFd(router.FD()),
-			})
-		}))
-		must.OK(t, router.Do(func() error { return raiseVeth(side.peer, side.remote, side.qdiscs) }))
-		must.OK(t, side.ns.Do(func() error {
-			return errors.Join(raiseVeth(Device, side.own, delay), netlink.RouteAdd(&netlink.Route{Gw: net.IP(side.remote.Addr().AsSlice())}))
-		}))
+	must.OK(t, kerneltest.Veth(
+		kerneltest.End{Namespace: l.Sender.FD(), Device: Device, Address: "198.51.100.1/24", Gateway: "198.51.100.9"},
+		kerneltest.End{Namespace: router.FD(), Device: "near", Address: "198.51.100.9/24"}))
+	must.OK(t, kerneltest.Veth(
+		kerneltest.End{Namespace: router.FD(), Device: "far", Address: "192.0.2.9/24"},
+		kerneltest.End{Namespace: l.Receiver.FD(), Device: Device, Address: receiverV4.String(), Gateway: "192.0.2.9"}))
+	for _, qdisc := range kernelBottleneck(path) {
+		runIn(t, router, "tc qdisc add dev far "+qdisc)
+	}
+	for _, ns := range []*Namespace{l.Sender, l.Receiver} {
+		runIn(t, ns, "ip link set "+Device+" gso_max_segs 1")
+		runIn(t, ns, fmt.Sprintf("tc qdisc add dev %s root netem delay %dus limit 100000", Device, path.RTT.Microseconds()/2))
 	}
 	// A first connection waits for ARP, and would take that for its RTT.
 	conn, err := l.Dial(t.Context(), Flow{CC: "reno"})
@@ -116,15 +104,12 @@ func kernelBottleneck(path Path) []string {
 	return []string{fmt.Sprintf("root netem rate %d limit %d", rate, path.Buffer/1500+1)}
 }
 
-func raiseVeth(name string, address netip.Prefix, qdiscs []string) error {
-	device, err := netlink.LinkByName(name)
-	if err != nil {
-		return err
-	}
-	for _, qdisc := range qdiscs {
-		if output, err := exec.Command("tc", strings.Fields("qdisc add dev "+name+" "+qdisc)...).CombinedOutput(); err != nil {
-			return fmt.Errorf("tc %s: %w: %s", qdisc, err, output)
+func runIn(t *testing.T, ns *Namespace, command string) {
+	t.Helper()
+	must.OK(t, ns.Do(func() error {
+		if output, err := exec.Command("sh", "-c", command).CombinedOutput(); err != nil {
+			return fmt.Errorf("%s: %w: %s", command, err, output)
 		}
-	}
-	return errors.Join(addAddress(device, address), netlink.LinkSetUp(device))
+		return nil
+	}))
 }

@@ -1,9 +1,7 @@
 package field_test
 
 import (
-	"errors"
 	"fmt"
-	"net"
 	"net/netip"
 	"slices"
 	"testing"
@@ -11,6 +9,7 @@ import (
 
 	"github.com/vishvananda/netlink"
 
+	"ssctl/internal/testing/kerneltest"
 	"ssctl/lab/emulator"
 )
 
@@ -29,30 +28,12 @@ func (a *attempt) namespace() *emulator.Namespace {
 
 func (a *attempt) wire() *wire {
 	w := &wire{a, a.namespace(), a.namespace(), a.namespace()}
-	for _, pair := range [][2]*emulator.Namespace{{w.sender, w.router}, {w.router, w.receiver}} {
-		check(pair[0].Do(func() error {
-			attributes := netlink.NewLinkAttrs()
-			attributes.Name = "right"
-			veth := netlink.NewVeth(attributes)
-			veth.PeerName, veth.PeerNamespace = "left", netlink.NsFd(pair[1].FD())
-			return netlink.LinkAdd(veth)
-		}))
-	}
-	for _, end := range []struct {
-		ns                       *emulator.Namespace
-		device, address, gateway string
-	}{
-		{w.router, "left", "192.0.2.2", ""}, {w.router, "right", "198.51.100.2", ""},
-		{w.sender, "right", "192.0.2.1", "192.0.2.2"}, {w.receiver, "left", "198.51.100.1", "198.51.100.2"},
-	} {
-		onDevice(end.ns, end.device, func(device netlink.Link) error {
-			err := errors.Join(netlink.AddrAdd(device, get(netlink.ParseAddr(end.address+"/24"))), netlink.LinkSetUp(device))
-			if end.gateway != "" {
-				err = errors.Join(err, netlink.RouteAdd(&netlink.Route{Gw: net.ParseIP(end.gateway)}))
-			}
-			return err
-		})
-	}
+	check(kerneltest.Veth(
+		kerneltest.End{Namespace: w.sender.FD(), Device: "right", Address: "192.0.2.1/24", Gateway: "192.0.2.2"},
+		kerneltest.End{Namespace: w.router.FD(), Device: "left", Address: "192.0.2.2/24"}))
+	check(kerneltest.Veth(
+		kerneltest.End{Namespace: w.router.FD(), Device: "right", Address: "198.51.100.2/24"},
+		kerneltest.End{Namespace: w.receiver.FD(), Device: "left", Address: "198.51.100.1/24", Gateway: "198.51.100.2"}))
 	check(w.router.Sysctl("net.ipv4.ip_forward", "1"))
 	return w
 }

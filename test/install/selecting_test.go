@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"ssctl/internal/testing/kerneltest"
+	"ssctl/internal/testing/must"
 	"ssctl/test/internal/traffic"
 )
 
@@ -59,14 +60,16 @@ func TestTheManualsProgramsSelectALoadedName(t *testing.T) {
 	}
 }
 
-func TestTheManualsRouteSelectsALoadedName(t *testing.T) {
+func TestTheManualsRouteSelectsALoadedCongestionControl(t *testing.T) {
 	cc := load(t, kerneltest.Binary(t), "hystartpp")
 	host, gateway := kerneltest.NewNetNS(t), kerneltest.NewNetNS(t)
 	shell := func(ns *kerneltest.NetNS, script string) {
 		ns.Do(t, func() { run(t, "/", "sh", "-ec", script) })
 	}
-	shell(host, "ip link add eth0 up type veth peer name eth0 netns "+gateway.Path()+"; ip address add 192.0.2.2/24 dev eth0")
-	shell(gateway, "ip link set eth0 up; ip address add 192.0.2.1/24 dev eth0; ip address add 198.51.100.1/32 dev lo")
+	must.OK(t, kerneltest.Veth(
+		kerneltest.End{Namespace: host.FD(), Device: "eth0", Address: "192.0.2.2/24"},
+		kerneltest.End{Namespace: gateway.FD(), Device: "eth0", Address: "192.0.2.1/24"}))
+	shell(gateway, "ip address add 198.51.100.1/32 dev lo")
 	shell(host, snippet(t, "sh", cc.name))
 	listen(t, gateway, ":8080")
 

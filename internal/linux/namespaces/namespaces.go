@@ -58,35 +58,7 @@ func (ns Namespace) Do(fn func() error) error {
 		return err
 	}
 	defer func() { _ = target.Close() }()
-
-	done := make(chan error)
-	go func() { // If its thread cannot return home, the runtime discards both.
-		done <- Visit(func() error { return netns.Set(netns.NsHandle(target.Fd())) }, fn)
-	}()
-	return <-done
-}
-
-// Visit runs fn on the calling thread, once enter has moved that to another namespace. It brings the
-// thread home however fn ends, and otherwise fails and leaves it locked to the goroutine.
-func Visit(enter, fn func() error) (err error) {
-	runtime.LockOSThread()
-	home, err := netns.GetFromPath(ownPath)
-	if err == nil {
-		defer home.Close()
-		err = enter()
-	}
-	if err != nil {
-		runtime.UnlockOSThread()
-		return fmt.Errorf("%w: %w", ErrUnreachable, err)
-	}
-	defer func() {
-		if homeErr := netns.Set(home); homeErr != nil {
-			err = errors.Join(err, fmt.Errorf("leave the network namespace: %w", homeErr))
-		} else {
-			runtime.UnlockOSThread()
-		}
-	}()
-	return fn()
+	return Handle{netns.NsHandle(target.Fd())}.Do(fn)
 }
 
 // OnThrowawayThread calls fn on a thread that then ends, and takes along the namespaces that fn has entered.
