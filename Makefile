@@ -43,7 +43,7 @@ soak:
 	$(WITH_GO) scripts/check soak $(ONLY)
 
 steady:
-	$(WITH_GO) scripts/beside-busy-loops go run ./test/vm -only-virtual -timeout 6h -arg -test.count=25 -run '$(RUN)'
+	$(WITH_GO) scripts/beside-busy-loops go run ./test/vm -only-virtual -timeout 6h -repeat 25 $(VM)
 
 clean:
 	rm -rf bin dist

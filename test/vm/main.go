@@ -11,6 +11,7 @@ import (
 	"os"
 	"os/signal"
 	"regexp"
+	"runtime"
 	"slices"
 	"strings"
 	"syscall"
@@ -34,6 +35,8 @@ type options struct {
 	virtualTime bool
 	onlyVirtual bool
 	verbose     bool
+	repeat      int
+	parallel    int
 	timeout     time.Duration
 }
 
@@ -77,6 +80,8 @@ func parseOptions(args []string) (options, error) {
 	flags.BoolVar(&o.virtualTime, "virtual-time", false, "run everything on one CPU whose clock counts instructions")
 	flags.BoolVar(&o.onlyVirtual, "only-virtual", false, "leave out the tests that run in real time")
 	flags.BoolVar(&o.verbose, "v", false, "stream the output of passing tests too")
+	flags.IntVar(&o.repeat, "repeat", 1, "boot each VM this many times")
+	flags.IntVar(&o.parallel, "parallel", runtime.NumCPU(), "run this many VMs at once; each takes up to 2 GB")
 	flags.DurationVar(&o.timeout, "timeout", 10*time.Minute, "limit for each VM, by the host's clock")
 	if err := flags.Parse(args); err != nil {
 		return o, err
@@ -94,6 +99,9 @@ var assignment = regexp.MustCompile(`^[A-Za-z_]\w*=`)
 
 func (o options) validate() error {
 	var problems []error
+	if o.repeat < 1 || o.parallel < 1 {
+		problems = append(problems, invalid.Errorf("-repeat and -parallel must be at least 1"))
+	}
 	for _, pattern := range []string{o.run, o.bench} {
 		if _, err := topLevel(pattern); err != nil {
 			problems = append(problems, invalid.Errorf("pattern %q: %v", pattern, err))

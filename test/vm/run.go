@@ -7,7 +7,6 @@ import (
 	"io"
 	"log"
 	"os"
-	"runtime"
 	"slices"
 	"time"
 
@@ -41,7 +40,7 @@ func run(ctx context.Context, o options, out io.Writer) error {
 	lines := log.New(out, "", 0)
 	failures := make([]error, len(guests))
 	var group errgroup.Group
-	group.SetLimit(runtime.NumCPU())
+	group.SetLimit(o.parallel)
 	for i, g := range guests {
 		group.Go(func() error {
 			if err := im.boot(ctx, g, i, lines); err != nil {
@@ -76,7 +75,7 @@ func findGuests(ctx context.Context, o options) ([]guest, error) {
 	if len(guests) == 0 {
 		return nil, invalid.Errorf("no test that is marked for the VM matches: check -run, mark one //vm:also, or pass -all")
 	}
-	return guests, nil
+	return slices.Repeat(guests, o.repeat), nil
 }
 
 func (im image) boot(ctx context.Context, g guest, index int, lines *log.Logger) error {
@@ -84,6 +83,7 @@ func (im image) boot(ctx context.Context, g guest, index int, lines *log.Logger)
 	if err != nil {
 		return err
 	}
+	defer os.Remove(initramfs)
 	ctx, cancel := context.WithTimeoutCause(ctx, im.timeout, fmt.Errorf("still running after %v; -timeout allows more", im.timeout))
 	defer cancel()
 	r := report{

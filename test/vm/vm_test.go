@@ -68,7 +68,7 @@ func TestAMisspeltMarkIsRefused(t *testing.T) {
 }
 
 func TestBadFlagsAreRefused(t *testing.T) {
-	for _, args := range [][]string{{"-run", "("}, {"-env", "NOVALUE"}, {"./lab", "-v"}, {"-no-virtual", "5.4"}} {
+	for _, args := range [][]string{{"-run", "("}, {"-env", "NOVALUE"}, {"./lab", "-v"}, {"-no-virtual", "5.4"}, {"-repeat", "0"}, {"-parallel", "0"}} {
 		if _, err := parseOptions(args); !errors.Is(err, fs.ErrInvalid) {
 			t.Errorf("%q: got %v", args, err)
 		}
