@@ -106,7 +106,7 @@ func (t Trial) YAML(host loader.Host) (string, error) {
 	return f.yaml(), nil
 }
 
-// include adds those of the names that are loaded, as they are, since a reboot loses them.
+// include adds those of the congestion controls that are loaded, as they are, since a reboot loses them.
 func (f *File) include(s *state, names []string) error {
 	for _, name := range names {
 		l, isLoaded := s.loaded[name]

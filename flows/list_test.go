@@ -130,7 +130,7 @@ func TestFiltersChooseByNameAddressPortAndNamespace(t *testing.T) {
 		}
 	}
 	if _, err := List(t.Context(), h.Host, Filter{Names: []string{a + "x"}}, 0); !errors.Is(err, loader.ErrNotLoaded) {
-		t.Errorf("a name that is not loaded: %v", err)
+		t.Errorf("a congestion control that is not loaded: %v", err)
 	}
 }
 

@@ -11,7 +11,7 @@ import (
 	"ssctl/bpf"
 )
 
-const loadedName = "a congestion control, from 'ssctl status'"
+const loadedCC = "a congestion control, from 'ssctl status'"
 
 // needs names the first argument that is missing, where cobra would only count them.
 func needs(arguments ...string) cobra.PositionalArgs {

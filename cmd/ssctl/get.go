@@ -33,7 +33,7 @@ func getCommand(e *env) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "get NAME [KEY...]", Short: "Show parameters with their value, default, range and meaning",
 		Example: "  sudo ssctl get hystartpp\n  sudo ssctl get hystartpp css_rounds -o json",
-		Args:    needs(loadedName), ValidArgsFunction: e.completeNameThen(completeKey),
+		Args:    needs(loadedCC), ValidArgsFunction: e.completeNameThen(completeKey),
 	}
 	output := outputFlag(cmd)
 	cmd.RunE = func(_ *cobra.Command, args []string) error {

@@ -57,7 +57,7 @@ func decoded[T any](t *testing.T, text string) (document T) {
 	return document
 }
 
-func TestStatsShowsNamesSideBySide(t *testing.T) {
+func TestStatsShowsCongestionControlsSideBySide(t *testing.T) {
 	h := hosttest.New(t)
 	a, b, policy := h.Load("classic"), h.Load("search"), kerneltest.Name(t)
 	h.LoadPolicy(policy, bpf.Rule{Targets: []bpf.Target{{Name: a, Weight: 1}}})

@@ -10,7 +10,7 @@ func resetCommand(e *env) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "reset NAME [KEY...]", Short: "Return some or all parameters to their defaults",
 		Example: "  sudo ssctl reset hystartpp css_rounds\n  sudo ssctl reset hystartpp",
-		Args:    needs(loadedName), ValidArgsFunction: e.completeNameThen(completeKey),
+		Args:    needs(loadedCC), ValidArgsFunction: e.completeNameThen(completeKey),
 	}
 	dryRun := dryRunFlag(cmd)
 	cmd.RunE = func(_ *cobra.Command, args []string) error {

@@ -17,7 +17,7 @@ func setCommand(e *env) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "set NAME KEY=VALUE...", Short: "Change parameters", Long: setHelp,
 		Example: "  sudo ssctl set hystartpp css_rounds=3 min_rtt_thresh=2ms",
-		Args:    needs(loadedName, "KEY=VALUE, from 'ssctl get NAME'"), ValidArgsFunction: e.completeNameThen(completeAssignment),
+		Args:    needs(loadedCC, "KEY=VALUE, from 'ssctl get NAME'"), ValidArgsFunction: e.completeNameThen(completeAssignment),
 	}
 	dryRun := dryRunFlag(cmd)
 	cmd.RunE = func(_ *cobra.Command, args []string) error {

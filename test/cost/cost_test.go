@@ -30,7 +30,7 @@ var (
 		{name: "5MB", title: "5 MB", size: 5e6, samples: 1},
 		{name: "application", title: "Held back by the application", size: 30e3, unmeasured: 10, samples: 19},
 		{name: "buffer", title: "Held back by a buffer", size: 600e3, unmeasured: 1, receiveBuffer: 32 << 10, samples: 5},
-		{name: "settled", title: "After start-up", size: 600e3, unmeasured: 4, receiveBuffer: 32 << 10, loseSegment: 100, samples: 5},
+		{name: "avoidance", title: "After start-up", size: 600e3, unmeasured: 4, receiveBuffer: 32 << 10, loseSegment: 100, samples: 5},
 	}
 )
 

@@ -71,7 +71,7 @@ func TestAllOfAFirstWindowLeavesHoweverItIsWritten(t *testing.T) {
 		if qdisc == "fq" {
 			fq(b.Sender, emulator.Device)
 		}
-		// A listener that defers has acknowledged the request before there is a socket for fq to claim.
+		// A listener that defers has acknowledged the request before there is a socket for fq to pace.
 		for _, deferred := range []int{0, 1} {
 			b.forgetPrefixes()
 			f, sent := b.accept(handshake{prepareListener: setOption(unix.IPPROTO_TCP, unix.TCP_DEFER_ACCEPT, deferred), prepareClient: quiet}), b.record()

@@ -29,7 +29,7 @@ func snippet(t *testing.T, language, name string) string {
 	return strings.ReplaceAll(string(match[1]), "hystartpp", name)
 }
 
-func TestTheManualsProgramsSelectALoadedName(t *testing.T) {
+func TestTheManualsProgramsSelectALoadedCongestionControl(t *testing.T) {
 	binary := kerneltest.Binary(t)
 	for language, c := range map[string]struct{ file, build, run string }{
 		"go":     {"main.go", "go build -o main main.go", "./main"},

@@ -51,7 +51,7 @@ func (pn panel) lines(p prometheus, variables *strings.Replacer, at time.Time) m
 func TestEveryPanelShowsTheKnownValuesOfLabTraffic(t *testing.T) {
 	kerneltest.JoinTimedCgroup(t)
 	h := hosttest.New(t)
-	traffic := loadNames(t, h)
+	traffic := loadCCs(t, h)
 	h.Start(exec.Command(kerneltest.Binary(t), "serve", "--bpffs", h.BPFFS))
 	p := startPrometheus(t, h)
 	p.awaitScrape("one")

@@ -21,13 +21,13 @@ func exactly(value float64) span { return near(value, 1+1e-9) }
 
 func near(value, factor float64) span { return span{value / factor, value * factor} }
 
-// traffic is a script of flows. Panels are shown a and b, or glide; the policy splits between two other names.
+// traffic is a script of flows. Panels are shown a and b, or glide; the policy splits between two others.
 type traffic struct {
 	*hosttest.Host
 	a, b, glide, policy string
 }
 
-func loadNames(t *testing.T, h *hosttest.Host) traffic {
+func loadCCs(t *testing.T, h *hosttest.Host) traffic {
 	tr := traffic{h, h.Load("classic"), h.Load("rapidstart", "rtt_margin=10s", "rtt_factor=4"), h.Load("glide", "avoidance=bbr", "flat_rounds=100"), kerneltest.Name(t)}
 	h.LoadPolicy(tr.policy, bpf.Rule{Name: "trial", Targets: []bpf.Target{{Name: h.Load("classic"), Weight: 1}, {Name: h.Load("classic"), Weight: 1}}})
 	h.NS.SetSysctl(t, "net.ipv4.tcp_congestion_control", "reno")

@@ -105,7 +105,7 @@ func TestThePodLoadsRestartsUnderTrafficAndRollsBack(t *testing.T) {
 	connections.Go(func() error { return traffic.Run(ctx, func(cc string) { names = append(names, cc) }) })
 	must.OK(t, p.apply(t, asDefault))
 	if metrics := p.scrapeOnce(t); !strings.Contains(metrics, `ssctl_readable{cc="hystartpp"} 1`) {
-		t.Errorf("the exporter cannot read the loaded name:\n%s", metrics)
+		t.Errorf("the exporter cannot read the congestion control:\n%s", metrics)
 	}
 	stopTraffic()
 	must.OK(t, connections.Wait())

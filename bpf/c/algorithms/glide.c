@@ -29,8 +29,8 @@
 #define GLIDE_FLAT	   8 /* delivery that grows by less than one part in this has stopped */
 #define GLIDE_LEAST_TRAIN  4 /* fewer segments cannot show a bottleneck */
 #define GLIDE_EMPTY_ROUNDS 2 /* the first round at the ceiling has had no time to build its queue */
-#define GLIDE_VAGUE_ROUNDS 3 /* on a full path the ceiling has settled by then */
-#define GLIDE_CREEP	   32 /* a window that grows by more than one part in this has not settled */
+#define GLIDE_VAGUE_ROUNDS 3 /* on a full path the ceiling is steady by then */
+#define GLIDE_CREEP	   32 /* a window that grows by more than one part in this is not steady */
 #define GLIDE_CROWD_WINDOW 32 /* a flow below this is not what fills a crowd's queue */
 
 /* BBR follows a rise in rate slowly, once it has skipped its start-up. So it gets the flow only after

@@ -42,7 +42,7 @@ func TestTheExporterFollowsLoadsAndEndsCleanly(t *testing.T) {
 	}
 	f.Unload(name)
 	if strings.Contains(f.want("/metrics", http.StatusOK), name) {
-		t.Error("an unloaded name is still exported")
+		t.Error("an unloaded congestion control is still exported")
 	}
 	must.OK(t, errors.Join(exporter.Process.Signal(syscall.SIGTERM), exporter.Wait()))
 }
