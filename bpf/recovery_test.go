@@ -148,6 +148,20 @@ func TestARecoveryThatRestsOnTheBDPIsPacedToItsEndAndNoLonger(t *testing.T) {
 	}
 }
 
+// Linux stays in CWR until the next response is acknowledged.
+func TestAMarkAtTheEndOfAResponseLeavesTheNextOneUnpaced(t *testing.T) {
+	tr := load(t, "rapidstart").download(bottleneck{rtt: 60 * ms, bdp: 100, stretch: 2})
+	tr.untilExit(150)
+	tr.unsent = 0
+	for tr.InFlight > 10 {
+		tr.next()
+	}
+	tr.Cwnd = 150 // as if the last ACKs had not grown it
+	tr.mark()
+	tr.receive(tr.InFlight, tr.InFlight, 75*ms)
+	tr.wantPhase("avoidance")
+}
+
 func TestUndoingARecoveryThatFollowedAnExitGivesTheExitsWindowBack(t *testing.T) {
 	tr := load(t, "search").download(bottleneck{rtt: 100 * ms, bdp: 100, stretch: 2})
 	tr.untilExit(2000)

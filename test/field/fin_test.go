@@ -36,6 +36,21 @@ func TestAFINThatTimesOutIsACloseInSlowStart(t *testing.T) {
 }
 
 //vm:virtualtime
+func TestAPacedRecoveryEndsThoughOnlyTheFINIsLeft(t *testing.T) {
+	try(t, func(a *attempt) {
+		b := a.bed("hystartpp", path(60*ms, 90, 22))
+		check(b.EnlargeBuffers())
+		f := b.dial()
+		get(f.Sender.Write(make([]byte, 310*mss)))
+		check(f.Sender.CloseWrite())
+		get(io.Copy(io.Discard, f.Receiver))
+		a.await("the FIN's ACK", func() bool { return f.info().State == unix.BPF_TCP_FIN_WAIT2 })
+		b.wantExit("loss")
+		b.wantCount("live.avoidance", 1)
+	})
+}
+
+//vm:virtualtime
 func TestDataThatTimesOutBeforeAFINIsAnExit(t *testing.T) {
 	try(t, func(a *attempt) {
 		b := a.bed("glide", emptyPath())

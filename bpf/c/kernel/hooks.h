@@ -295,7 +295,7 @@ HOOK(ssctl_state)
 		if (!ALGORITHM.hystart || !hot->phase || connecting(sk))
 			silence_hystart(sk); /* a timeout has reset it */
 	}
-	if (!hot->phase || connecting(sk) || only_fin_left(sk))
+	if (!hot->phase || connecting(sk) || (state >= CA_CWR && only_fin_left(sk)))
 		return 0;
 	/* Unless ours has found the exit, the kernel's HyStart is still looking. */
 	if (have_cubic && ALGORITHM.hystart && state >= CA_CWR && in_slow_start(hot->phase))

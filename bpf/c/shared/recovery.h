@@ -52,7 +52,7 @@ static void recovery_steer(struct recovery *recovery, const struct signal *ack,
 	decision->ssthresh = max(window, max(least, 2));
 	decision->plateau = decision->ssthresh * cwnd / ssthresh;
 	decision->phase = recovery->unresolved ? PHASE_RECOVERY : PHASE_AVOIDANCE;
-	recovery->paced |= recovery->bdp && window + RECOVERY_SMALL_BURST < least;
+	recovery->paced |= ack->lost && recovery->bdp && window + RECOVERY_SMALL_BURST < least;
 }
 
 /* Once the window rests on its floor, each lost segment makes room for another, as each delivered one
