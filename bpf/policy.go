@@ -9,11 +9,16 @@ import (
 	"ssctl/bpf/internal/object"
 )
 
-// PolicyKind stands where a registration names its algorithm, if it is a [Policy].
+// PolicyKind stands where a registration names its algorithm, if it is a [PolicyCode].
 const PolicyKind = "policy"
 
-// Policy is the congestion control that hands each new connection to another, by a list of [Rule].
-type Policy struct{}
+// PolicyCode is the congestion control that hands each new connection to another, by a list of [Rule].
+type PolicyCode struct{}
+
+// Policy is an earlier name.
+//
+// Deprecated: Use [PolicyCode].
+type Policy = PolicyCode
 
 // PolicyOutcomes returns what a policy can do with a connection. Each connection has one.
 func PolicyOutcomes() []Term {
@@ -27,7 +32,7 @@ func PolicyOutcomes() []Term {
 
 // Spec returns the programs and maps that register a policy as name. Until the rules map is
 // filled, no connection matches.
-func (Policy) Spec(name string, kernel Kernel) (*ebpf.CollectionSpec, error) {
+func (PolicyCode) Spec(name string, kernel Kernel) (*ebpf.CollectionSpec, error) {
 	spec, err := object.LoadRawPolicy()
 	if err != nil {
 		return nil, err
@@ -37,7 +42,7 @@ func (Policy) Spec(name string, kernel Kernel) (*ebpf.CollectionSpec, error) {
 
 // TimingSpec returns the one cgroup program that times the responses of the policy called name.
 // It must be given the policy's own maps in place of those of the same names.
-func (Policy) TimingSpec(name string) (*ebpf.CollectionSpec, error) {
+func (PolicyCode) TimingSpec(name string) (*ebpf.CollectionSpec, error) {
 	spec, err := object.LoadRawTiming()
 	if err != nil {
 		return nil, err
@@ -48,20 +53,20 @@ func (Policy) TimingSpec(name string) (*ebpf.CollectionSpec, error) {
 }
 
 // Build identifies the compiled code.
-func (Policy) Build() string {
+func (PolicyCode) Build() string {
 	return shortHash(slices.Concat(object.ELF(PolicyKind), object.ELF("timing")))
 }
 
 // firstRulesLayout is from before rules had directions and guards.
 const firstRulesLayout = "62b422fba5eabf90"
 
-// Reads reports whether a map with an earlier fingerprint than that of [Policy.Layouts] can be read.
-func (Policy) Reads(name, fingerprint string) bool {
+// Reads reports whether a map with an earlier fingerprint than that of [PolicyCode.Layouts] can be read.
+func (PolicyCode) Reads(name, fingerprint string) bool {
 	return name == "rules" && fingerprint == firstRulesLayout
 }
 
 // Layouts is as [Algorithm.Layouts].
-func (Policy) Layouts() (map[string]string, error) {
+func (PolicyCode) Layouts() (map[string]string, error) {
 	spec, err := object.LoadRawPolicy()
 	if err != nil {
 		return nil, fmt.Errorf("read the object of the policy: %w", err)
@@ -74,4 +79,4 @@ func (Policy) Layouts() (map[string]string, error) {
 }
 
 // Slots is empty: a policy's flows count with their targets.
-func (Policy) Slots() []string { return nil }
+func (PolicyCode) Slots() []string { return nil }

@@ -36,30 +36,30 @@ func (f *File) Apply(ctx context.Context, host loader.Host) (Result, error) {
 }
 
 // withoutLock gives the answers that need no privilege: the file is wrong, or wants nothing and has it.
-func (f *File) withoutLock(host loader.Host, cause error) (Result, error) {
-	switch p, err := f.plan(host); {
+func (g *goal) withoutLock(host loader.Host, cause error) (Result, error) {
+	switch p, err := g.plan(host); {
 	case errors.Is(cause, fs.ErrInvalid), errors.Is(cause, context.Canceled):
 	case errors.Is(err, fs.ErrInvalid):
 		return Result{}, err
-	case err == nil && len(p.changes) == 0 && len(f.names()) == 0:
+	case err == nil && len(p.changes) == 0 && len(g.names()) == 0:
 		return Result{Default: p.theDefault}, nil
 	}
 	return Result{}, cause
 }
 
-func (f *File) applyLocked(ctx context.Context, host loader.Host, s *loader.Session) (Result, error) {
-	p, err := f.plan(host)
+func (g *goal) applyLocked(ctx context.Context, host loader.Host, s *loader.Session) (Result, error) {
+	p, err := g.plan(host)
 	if err != nil {
 		return Result{}, err
 	}
 	result := Result{Changes: p.changes}
-	for _, step := range f.steps(p, s) {
+	for _, step := range g.steps(p, s) {
 		var outcome loader.Outcome
 		if err = ctx.Err(); err == nil {
 			outcome, err = step()
 		}
 		if err != nil {
-			return Result{}, f.rollBack(s, err)
+			return Result{}, g.rollBack(s, err)
 		}
 		result.record(outcome)
 	}
@@ -67,25 +67,22 @@ func (f *File) applyLocked(ctx context.Context, host loader.Host, s *loader.Sess
 	return result, err
 }
 
-func (f *File) rollBack(s *loader.Session, cause error) error {
+func (g *goal) rollBack(s *loader.Session, cause error) error {
 	if err := s.Rollback(); err != nil {
 		return fmt.Errorf("%s, and could not %w; see 'ssctl status'", cause.Error(), err) // Not as a mere interruption.
 	}
-	if f.fromTry {
-		return fmt.Errorf("%w; nothing was changed", cause)
-	}
-	return fmt.Errorf("%w; the file was not applied", cause)
+	return fmt.Errorf("%w; the change was rolled back", cause)
 }
 
 type step func() (loader.Outcome, error)
 
 // steps are in the order that never leaves a rule or the default without its target. New loads
 // come first, since they are the likeliest to fail and no connection uses them yet.
-func (f *File) steps(p *plan, s *loader.Session) []step {
+func (g *goal) steps(p *plan, s *loader.Session) []step {
 	var fresh, steps []step
-	for _, c := range f.controls {
+	for _, c := range g.controls {
 		load := func() (loader.Outcome, error) {
-			return s.Load(c.algorithm, loader.Options{Name: c.name, Values: c.values, Owner: f.owner(), Replace: true})
+			return s.Load(c.algorithm, loader.Options{Name: c.name, Values: c.values, Owner: g.owner(), Replace: true})
 		}
 		if _, isLoaded := p.loaded[c.name]; isLoaded {
 			steps = append(steps, load)
@@ -93,29 +90,29 @@ func (f *File) steps(p *plan, s *loader.Session) []step {
 			fresh = append(fresh, load)
 		}
 	}
-	if f.policy != nil {
+	if g.policy != nil {
 		steps = append(steps, func() (loader.Outcome, error) {
-			return s.LoadPolicy(f.policy.rules, loader.PolicyOptions{
-				Name: f.policy.name, Owner: f.owner(), Replace: true, Restart: p.retuned, NeedsTiming: f.fromTry,
+			return s.LoadPolicy(g.policy.rules, loader.PolicyOptions{
+				Name: g.policy.name, Owner: g.owner(), Replace: true, Restart: p.retuned, NeedsTiming: g.policy.needsTiming,
 			})
 		})
 	}
-	steps = append(steps, func() (loader.Outcome, error) { return loader.Outcome{}, f.setDefault(s) })
-	for _, name := range f.unwanted(p.state) {
+	steps = append(steps, func() (loader.Outcome, error) { return loader.Outcome{}, g.setDefault(s) })
+	for _, name := range g.unwanted(p.state) {
 		steps = append(steps, func() (loader.Outcome, error) { return s.Unload(name) })
 	}
 	return append(fresh, steps...)
 }
 
-func (f *File) setDefault(s *loader.Session) error {
+func (g *goal) setDefault(s *loader.Session) error {
 	switch {
-	case f.fromTry: // The next apply must not take it back, unless its file sets a default.
-		_, err := s.SetDefault(f.theDefault.name)
+	case g.owner() != loader.ByApply: // The next apply must not take it back, unless its file sets a default.
+		_, err := s.SetDefault(g.theDefault.name)
 		return err
-	case f.theDefault.name == "":
+	case g.theDefault.name == "":
 		return s.RevertDefault()
 	default:
-		return s.ApplyDefault(f.theDefault.name)
+		return s.ApplyDefault(g.theDefault.name)
 	}
 }
 

@@ -6,6 +6,7 @@
 package config
 
 import (
+	"cmp"
 	"slices"
 
 	"ssctl/bpf"
@@ -23,22 +24,22 @@ const (
 
 // File is a configuration that is right in itself. The zero value wants nothing.
 type File struct {
-	controls []control
-	policy   *policy
-	// theDefault has no name if the file sets none.
-	theDefault mention
-	warnings   []string
-	// fromTry is set if the file stands for a [Trial].
-	fromTry bool
+	goal
+	warnings []string
 }
 
-// owner is who looks after what the file loads.
-func (f *File) owner() loader.Owner {
-	if f.fromTry {
-		return loader.ByTry
-	}
-	return loader.ByApply
+// goal is the state that a file or a trial wants of a host.
+type goal struct {
+	controls []control
+	policy   *policy
+	// theDefault has no name if none is wanted.
+	theDefault mention
+	// by is empty for a file.
+	by loader.Owner
 }
+
+// owner is who looks after what the goal loads.
+func (g *goal) owner() loader.Owner { return cmp.Or(g.by, loader.ByApply) }
 
 // mention is a congestion control's name, and where it stands.
 type mention struct {
@@ -60,18 +61,20 @@ type policy struct {
 	// start is where the policy begins, and places are where its rules do.
 	start  yamltree.Place
 	places []yamltree.Place
+	// needsTiming is as in [loader.PolicyOptions].
+	needsTiming bool
 }
 
 // Warnings tells of what is legal but probably not meant.
 func (f *File) Warnings() []string { return slices.Clone(f.warnings) }
 
-// names returns what the file loads.
-func (f *File) names() (names []string) {
-	for _, c := range f.controls {
+// names returns what the goal loads.
+func (g *goal) names() (names []string) {
+	for _, c := range g.controls {
 		names = append(names, c.name)
 	}
-	if f.policy != nil {
-		names = append(names, f.policy.name)
+	if g.policy != nil {
+		names = append(names, g.policy.name)
 	}
 	return names
 }

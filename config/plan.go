@@ -52,23 +52,23 @@ type plan struct {
 	retuned []string
 }
 
-func (f *File) plan(host loader.Host) (*plan, error) {
-	s, err := observe(host, f.names()...)
+func (g *goal) plan(host loader.Host) (*plan, error) {
+	s, err := observe(host, g.names()...)
 	if err != nil {
 		return nil, err
 	}
-	if err := f.check(s); err != nil {
+	if err := g.check(s); err != nil {
 		return nil, err
 	}
-	p := &plan{state: s, owner: f.owner()}
-	for _, c := range f.controls {
+	p := &plan{state: s, owner: g.owner()}
+	for _, c := range g.controls {
 		p.addControl(c)
 	}
-	if f.policy != nil {
-		p.addPolicy(f.policy)
+	if g.policy != nil {
+		p.addPolicy(g.policy)
 	}
-	p.addDefault(f.theDefault.name)
-	for _, name := range f.unwanted(s) {
+	p.addDefault(g.theDefault.name)
+	for _, name := range g.unwanted(s) {
 		p.add(Unload, name, "no longer in the file")
 	}
 	return p, nil
@@ -164,7 +164,7 @@ func (p *plan) addPolicy(wanted *policy) {
 func describeWatch(rule bpf.Rule) string {
 	guard := "no guard"
 	if rule.Guard != nil {
-		guard = "guard " + formatGuard(*rule.Guard)
+		guard = "guard " + rule.Guard.String()
 	}
 	return fmt.Sprintf("baseline %s, %s", cmp.Or(rule.Baseline, "not named"), guard)
 }

@@ -76,11 +76,11 @@ func observeLoaded(host loader.Host, name string) (loaded, error) {
 }
 
 // targets returns what the rules hand connections to.
-func (f *File) targets() (names []string) {
-	if f.policy == nil {
+func (g *goal) targets() (names []string) {
+	if g.policy == nil {
 		return nil
 	}
-	for _, rule := range f.policy.rules {
+	for _, rule := range g.policy.rules {
 		for _, target := range rule.Targets {
 			names = append(names, target.Name)
 		}
@@ -89,11 +89,11 @@ func (f *File) targets() (names []string) {
 }
 
 // unwanted returns what an earlier apply made and the file no longer names, a policy before its targets.
-func (f *File) unwanted(s *state) []string {
+func (g *goal) unwanted(s *state) []string {
 	var policies, others []string
 	for _, name := range slices.Sorted(maps.Keys(s.loaded)) {
 		switch l := s.loaded[name]; {
-		case l.Owner != f.owner() || slices.Contains(f.names(), name) || slices.Contains(f.targets(), name):
+		case l.Owner != g.owner() || slices.Contains(g.names(), name) || slices.Contains(g.targets(), name):
 		case l.Algorithm == bpf.PolicyKind:
 			policies = append(policies, name)
 		default:
@@ -106,31 +106,31 @@ func (f *File) unwanted(s *state) []string {
 // checker finds the faults of a file that only show against a host.
 type checker struct {
 	problems
-	file  *File
+	goal  *goal
 	state *state
 	// failure is the host's fault, not the file's.
 	failure error
 }
 
-func (f *File) check(s *state) error {
-	c := checker{file: f, state: s}
-	for _, control := range f.controls {
+func (g *goal) check(s *state) error {
+	c := checker{goal: g, state: s}
+	for _, control := range g.controls {
 		c.checkFree(control.mention, control.algorithm.Name)
 		if err := loader.CheckBBR(control.algorithm, s.loaded[control.name].values, control.values); err != nil {
 			c.failure = cmp.Or(c.failure, fmt.Errorf("%s: %w", control.name, err))
 		}
 	}
-	if f.policy != nil {
-		c.checkFree(f.policy.mention, bpf.PolicyKind)
-		for _, target := range f.policy.targets {
+	if g.policy != nil {
+		c.checkFree(g.policy.mention, bpf.PolicyKind)
+		for _, target := range g.policy.targets {
 			c.checkExists(target)
-			if s.loaded[target.name].Algorithm == bpf.PolicyKind && !slices.Contains(f.names(), target.name) {
+			if s.loaded[target.name].Algorithm == bpf.PolicyKind && !slices.Contains(g.names(), target.name) {
 				c.failf(target.place, "%s is a policy, and the kernel hands a connection over only once; name an algorithm", target.name)
 			}
 		}
 	}
-	if f.theDefault.name != "" {
-		c.checkExists(f.theDefault)
+	if g.theDefault.name != "" {
+		c.checkExists(g.theDefault)
 	}
 	return cmp.Or(c.failure, c.err())
 }
@@ -144,7 +144,7 @@ func (c *checker) registered(name string) bool {
 func (c *checker) checkFree(m mention, algorithm string) {
 	l, isLoaded := c.state.loaded[m.name]
 	switch {
-	case isLoaded && l.Owner != c.file.owner() && l.Algorithm != algorithm:
+	case isLoaded && l.Owner != c.goal.owner() && l.Algorithm != algorithm:
 		c.failf(m.place, "%s was loaded by hand and runs %s; choose another name, or run 'ssctl unload %[1]s' first", m.name, l.Algorithm)
 	case !isLoaded && c.registered(m.name):
 		c.failf(m.place, "the name %s is taken, by the kernel, another program or an ssctl with another --bpffs; choose another", m.name)
@@ -154,8 +154,8 @@ func (c *checker) checkFree(m mention, algorithm string) {
 func (c *checker) checkExists(m mention) {
 	_, notAnAlgorithm := bpf.Find(m.name)
 	switch {
-	case slices.Contains(c.file.names(), m.name):
-	case c.state.loaded[m.name].Owner == c.file.owner():
+	case slices.Contains(c.goal.names(), m.name):
+	case c.state.loaded[m.name].Owner == c.goal.owner():
 		c.failf(m.place, "%s is no longer in the file, and would be unloaded; add it to congestion_controls again, or name another", m.name)
 	case c.registered(m.name):
 	case notAnAlgorithm == nil:
@@ -164,7 +164,7 @@ func (c *checker) checkExists(m mention) {
 		c.failf(m.place, "this kernel has no %s now; run 'modprobe tcp_%[1]s', or name another", m.name)
 	default:
 		// Reading the kernel's own list is not safe once that is long.
-		known := slices.Concat(c.file.names(), slices.DeleteFunc(bpf.StockNames(), func(name string) bool { return !c.registered(name) }))
+		known := slices.Concat(c.goal.names(), slices.DeleteFunc(bpf.StockNames(), func(name string) bool { return !c.registered(name) }))
 		c.failf(m.place, "%q is neither in congestion_controls nor in the kernel; %s", m.name, suggest.Hint(m.name, known))
 	}
 }

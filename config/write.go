@@ -3,98 +3,113 @@ package config
 import (
 	"fmt"
 	"strconv"
-	"strings"
+
+	"go.yaml.in/yaml/v4"
 
 	"ssctl/bpf"
 	"ssctl/internal/text/units"
 )
 
-// yaml writes the file of a [Trial], and so only the keys that one can have.
-func (f *File) yaml() string {
-	var lines []string
-	add := func(format string, args ...any) { lines = append(lines, fmt.Sprintf(format, args...)) }
-	if len(f.controls) > 0 {
-		add("congestion_controls:")
+// These have only the keys that a trial's file can have.
+type (
+	writtenFile struct {
+		Controls []writtenControl `yaml:"congestion_controls,omitempty"`
+		Policy   writtenPolicy    `yaml:"policy"`
+		Default  string           `yaml:"default,omitempty"`
 	}
-	for _, c := range f.controls {
-		add("  - %s", formatControl(c))
+	writtenControl struct {
+		Algorithm  string          `yaml:"algorithm"`
+		Name       string          `yaml:"name,omitempty"`
+		Parameters map[string]word `yaml:"parameters,omitempty,flow"`
 	}
-	add("policy:")
-	if f.policy.name != "" {
-		add("  name: %s", formatName(f.policy.name))
+	writtenPolicy struct {
+		Name  string        `yaml:"name,omitempty"`
+		Rules []writtenRule `yaml:"rules"`
 	}
-	add("  rules:")
-	for _, rule := range f.policy.rules {
-		if !rule.Split() {
-			add("    - use: %s", formatName(rule.Targets[0].Name))
-			continue
-		}
-		var arms []string
-		for _, target := range rule.Targets {
-			arms = append(arms, fmt.Sprintf("%s: %d", formatName(target.Name), target.Weight))
-		}
-		add("    - name: %s\n      match: %s\n      split: %s\n      baseline: %s", rule.Name, formatMatch(rule.Match), braces(arms), formatName(rule.Baseline))
-		if rule.Guard != nil {
-			add("      guard: %s", formatGuard(*rule.Guard))
-		}
+	writtenRule struct {
+		Name     string        `yaml:"name,omitempty"`
+		Match    writtenMatch  `yaml:"match,omitempty,flow"`
+		Use      string        `yaml:"use,omitempty"`
+		Split    writtenSplit  `yaml:"split,omitempty"`
+		Baseline string        `yaml:"baseline,omitempty"`
+		Guard    *writtenGuard `yaml:"guard,omitempty,flow"`
 	}
-	if f.theDefault.name != "" {
-		add("default: %s", formatName(f.theDefault.name))
+	writtenMatch struct {
+		Direction    bpf.Direction `yaml:"direction,omitempty"`
+		Loopback     *bool         `yaml:"loopback,omitempty"`
+		LocalPorts   []word        `yaml:"local_port,omitempty"`
+		RemotePorts  []word        `yaml:"remote_port,omitempty"`
+		Destinations []string      `yaml:"destination,omitempty"`
 	}
-	return strings.Join(lines, "\n") + "\n"
+	writtenGuard struct {
+		Time string `yaml:"time"`
+		Loss string `yaml:"loss"`
+	}
+)
+
+// word is a value that needs no quotes to stay text, since its key decides how it is read.
+type word string
+
+func (w word) MarshalYAML() (any, error) {
+	return &yaml.Node{Kind: yaml.ScalarNode, Value: string(w)}, nil
 }
 
-// formatName quotes the one legal name that YAML would read as no value.
-func formatName(name string) string {
-	if strings.EqualFold(name, "null") {
-		return strconv.Quote(name)
+// writtenSplit keeps the arms in their order, which a map would not.
+type writtenSplit []bpf.Target
+
+func (s writtenSplit) MarshalYAML() (any, error) {
+	split := &yaml.Node{Kind: yaml.MappingNode, Style: yaml.FlowStyle}
+	for _, arm := range s {
+		split.Content = append(split.Content,
+			&yaml.Node{Kind: yaml.ScalarNode, Tag: "!!str", Value: arm.Name}, &yaml.Node{Kind: yaml.ScalarNode, Value: strconv.Itoa(int(arm.Weight))})
 	}
-	return name
+	return split, nil
 }
 
-func braces(entries []string) string { return "{" + strings.Join(entries, ", ") + "}" }
+// yaml returns the file that has this goal.
+func (g *goal) yaml() (string, error) {
+	file := writtenFile{Policy: writtenPolicy{Name: g.policy.name}, Default: g.theDefault.name}
+	for _, c := range g.controls {
+		file.Controls = append(file.Controls, writeControl(c))
+	}
+	for _, rule := range g.policy.rules {
+		file.Policy.Rules = append(file.Policy.Rules, writeRule(rule))
+	}
+	text, err := yaml.Dump(file, yaml.WithLineWidth(-1), yaml.WithCompactSeqIndent(false))
+	return string(text), err
+}
 
-func formatControl(c control) string {
-	entries := []string{"algorithm: " + c.algorithm.Name}
+func writeControl(c control) writtenControl {
+	written := writtenControl{Algorithm: c.algorithm.Name, Parameters: map[string]word{}}
 	if c.name != c.algorithm.Name {
-		entries = append(entries, "name: "+formatName(c.name))
+		written.Name = c.name
 	}
-	if settings := strings.Fields(c.settings()); len(settings) > 0 {
-		entries = append(entries, "parameters: "+strings.ReplaceAll(braces(settings), "=", ": "))
-	}
-	return braces(entries)
-}
-
-func formatMatch(m bpf.Match) string {
-	var entries []string
-	list := func(key string, items []string) {
-		if len(items) > 0 {
-			entries = append(entries, fmt.Sprintf("%s: [%s]", key, strings.Join(items, ", ")))
+	for _, p := range c.algorithm.Parameters {
+		if value := c.values[p.Key]; value != p.Default {
+			written.Parameters[p.Key] = word(p.Format(value))
 		}
 	}
-	if m.Direction != "" {
-		entries = append(entries, "direction: "+string(m.Direction))
-	}
-	if m.Loopback != nil {
-		entries = append(entries, fmt.Sprint("loopback: ", *m.Loopback))
-	}
-	list("local_port", texts(m.LocalPorts))
-	list("remote_port", texts(m.RemotePorts))
-	destinations := texts(m.Destinations)
-	for i, text := range destinations {
-		destinations[i] = strconv.Quote(text) // An IPv6 prefix can begin with a colon.
-	}
-	list("destination", destinations)
-	return braces(entries)
+	return written
 }
 
-func formatGuard(g bpf.Guard) string {
-	return fmt.Sprintf("{time: %s, loss: %s}", units.Share(g.Time), units.Share(g.Loss))
+func writeRule(rule bpf.Rule) writtenRule {
+	m := rule.Match
+	written := writtenRule{
+		Name: rule.Name, Baseline: rule.Baseline, Split: rule.Targets,
+		Match: writtenMatch{m.Direction, m.Loopback, texts[word](m.LocalPorts), texts[word](m.RemotePorts), texts[string](m.Destinations)},
+	}
+	if !rule.Split() {
+		written.Use, written.Split = rule.Targets[0].Name, nil
+	}
+	if g := rule.Guard; g != nil {
+		written.Guard = &writtenGuard{units.Share(g.Time), units.Share(g.Loss)}
+	}
+	return written
 }
 
-func texts[T fmt.Stringer](items []T) (all []string) {
+func texts[Text ~string, T fmt.Stringer](items []T) (all []Text) {
 	for _, item := range items {
-		all = append(all, item.String())
+		all = append(all, Text(item.String()))
 	}
 	return all
 }

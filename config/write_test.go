@@ -8,11 +8,12 @@ import (
 
 func TestAWrittenFileKeepsNamesThatYAMLWouldTakeForNothing(t *testing.T) {
 	want := must.Get(Parse("f", []byte(`
-congestion_controls: [{algorithm: classic, name: "null"}]
-policy: {name: "NULL", rules: [{name: try, split: {"null": 5, "Null": 95}, baseline: "Null"}, {use: "Null"}]}
+congestion_controls: [{algorithm: classic, name: "null", parameters: {pacing: on, max_jump: 50}}]
+policy: {name: "NULL", rules: [{name: try, match: {destination: ['::/0', '::1'], local_port: [1, 2-3]}, split: {"null": 5, "Null": 95}, baseline: "Null"}, {use: "Null"}]}
 default: "NULL"
 `)))
-	if got := meaningOf(want.yaml()); got != want.meaning() {
-		t.Errorf("%s\nreads as\n%s", want.yaml(), got)
+	text := must.Get(want.yaml())
+	if got := meaningOf(text); got != want.meaning() {
+		t.Errorf("%s\nreads as\n%s", text, got)
 	}
 }

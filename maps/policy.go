@@ -13,8 +13,13 @@ import (
 	"ssctl/bpf"
 )
 
-// Policy is the rules and counters of one [bpf.Policy].
-type Policy struct {
+// Policy is an earlier name.
+//
+// Deprecated: Use [PolicyMaps].
+type Policy = PolicyMaps
+
+// PolicyMaps holds the rules and counters of one [bpf.PolicyCode].
+type PolicyMaps struct {
 	rules           Swapped
 	picks, outcomes *ebpf.Map
 	timings         *ebpf.Map
@@ -23,17 +28,17 @@ type Policy struct {
 // NewPolicy takes the policy's maps of these names.
 //
 // Deprecated: This is the loader's means of making what a [ssctl/loader.Registration] hands out.
-func NewPolicy(rules Swapped, picks, outcomes *ebpf.Map) *Policy {
-	return &Policy{rules: rules, picks: picks, outcomes: outcomes}
+func NewPolicy(rules Swapped, picks, outcomes *ebpf.Map) *PolicyMaps {
+	return &PolicyMaps{rules: rules, picks: picks, outcomes: outcomes}
 }
 
 // WithTimings adds the map "arm_timings", which an older policy lacks.
-func (p *Policy) WithTimings(timings *ebpf.Map) *Policy {
-	return &Policy{p.rules, p.picks, p.outcomes, timings}
+func (p *PolicyMaps) WithTimings(timings *ebpf.Map) *PolicyMaps {
+	return &PolicyMaps{p.rules, p.picks, p.outcomes, timings}
 }
 
 // Rules returns the rules that a connection would meet now.
-func (p *Policy) Rules() (rules []bpf.BoundRule, err error) {
+func (p *PolicyMaps) Rules() (rules []bpf.BoundRule, err error) {
 	inner, err := p.rules.Current()
 	if errors.Is(err, ebpf.ErrKeyNotExist) {
 		return nil, nil
@@ -56,7 +61,7 @@ func (p *Policy) Rules() (rules []bpf.BoundRule, err error) {
 }
 
 // SetRules replaces all rules in one step. A binding that has been counted before keeps its counts.
-func (p *Policy) SetRules(rules []bpf.BoundRule) (changed bool, err error) {
+func (p *PolicyMaps) SetRules(rules []bpf.BoundRule) (changed bool, err error) {
 	values, err := encodeRules(rules)
 	if err != nil {
 		return false, err
@@ -77,7 +82,7 @@ func (p *Policy) SetRules(rules []bpf.BoundRule) (changed bool, err error) {
 	return true, nil
 }
 
-func (p *Policy) addCounters(rule bpf.BoundRule) (err error) {
+func (p *PolicyMaps) addCounters(rule bpf.BoundRule) (err error) {
 	for _, binding := range rule.Bindings {
 		if err = addZeroed(p.picks, binding.ID); err == nil && rule.Split() && p.timings != nil {
 			err = addZeroed(p.timings, binding.ID)
@@ -99,8 +104,8 @@ func encodeRules(rules []bpf.BoundRule) (values [][]byte, err error) {
 	return values, nil
 }
 
-func (p *Policy) swapIn(values [][]byte) error {
-	code, err := bpf.Policy{}.Spec(bpf.PolicyKind, bpf.Kernel{})
+func (p *PolicyMaps) swapIn(values [][]byte) error {
+	code, err := bpf.PolicyCode{}.Spec(bpf.PolicyKind, bpf.Kernel{})
 	if err != nil {
 		return err
 	}
@@ -113,7 +118,7 @@ func (p *Policy) swapIn(values [][]byte) error {
 }
 
 // Prune forgets the counts of earlier rules, and returns the IDs of the bindings that remain.
-func (p *Policy) Prune() ([]uint32, error) {
+func (p *PolicyMaps) Prune() ([]uint32, error) {
 	rules, err := p.Rules()
 	if err != nil {
 		return nil, err
@@ -141,7 +146,7 @@ func keepOnly(m *ebpf.Map, ids []uint32) error {
 }
 
 // Timings returns what has been measured of an arm's responses, or nil if nothing is kept for it.
-func (p *Policy) Timings(id uint32) (*bpf.Timings, error) {
+func (p *PolicyMaps) Timings(id uint32) (*bpf.Timings, error) {
 	var timings bpf.Timings
 	words, err := sumCPUs(p.timings, id, binary.Size(timings)/slotSize)
 	if words == nil {
@@ -156,7 +161,7 @@ func (p *Policy) Timings(id uint32) (*bpf.Timings, error) {
 
 // Picks returns how many connections a binding's target took, and how many it was drawn for but
 // did not get. It returns [ErrNoArm] for a binding that has been pruned.
-func (p *Policy) Picks(id uint32) (handed, missed uint64, err error) {
+func (p *PolicyMaps) Picks(id uint32) (handed, missed uint64, err error) {
 	words, err := sumCPUs(p.picks, id, 2)
 	if err != nil {
 		return 0, 0, fmt.Errorf("read a rule's counters: %w", err)
@@ -168,7 +173,7 @@ func (p *Policy) Picks(id uint32) (handed, missed uint64, err error) {
 }
 
 // Outcomes counts all connections, by the names of [bpf.PolicyOutcomes].
-func (p *Policy) Outcomes() (map[string]uint64, error) {
+func (p *PolicyMaps) Outcomes() (map[string]uint64, error) {
 	counts := map[string]uint64{}
 	for i, outcome := range bpf.PolicyOutcomes() {
 		words, err := sumCPUs(p.outcomes, uint32(i), 1)

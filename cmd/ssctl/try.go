@@ -13,6 +13,7 @@ import (
 	"ssctl/config"
 	"ssctl/internal/text/invalid"
 	"ssctl/internal/text/units"
+	"ssctl/loader"
 )
 
 const tryHelp = `Give a share of the connections that this host accepts to an algorithm, and the rest to the present
@@ -37,7 +38,7 @@ const tryExamples = `  sudo ssctl try glide
 const eitherDirection = "either"
 
 type tryOptions struct {
-	config.Trial
+	config.TrialEdit
 	flags                          *pflag.FlagSet
 	share, direction               string
 	timeMargin, lossMargin         string
@@ -51,7 +52,7 @@ func tryCommand(e *env) *cobra.Command {
 	}
 	f, usual := cmd.Flags(), bpf.DefaultGuard()
 	o := tryOptions{flags: f}
-	f.StringVar(&o.share, "share", "5%", "give it this `PERCENTAGE` of the connections")
+	f.StringVar(&o.share, "share", units.Share(config.DefaultShare), "give it this `PERCENTAGE` of the connections")
 	f.StringSliceVar(&o.Ports, "port", nil, "take only connections to this `PORT` or range; may be repeated")
 	f.StringSliceVar(&o.Destinations, "destination", nil, "take only peers in this `PREFIX`; may be repeated")
 	f.StringVar(&o.direction, "direction", string(bpf.Accepted), "take the connections of this `KIND`: accepted, outgoing or either")
@@ -91,49 +92,33 @@ func parseShareFlag(flag, text string) (float64, error) {
 	return share, nil
 }
 
-// trial returns the running trial with the flags on top, or else a new one.
-func (o tryOptions) trial(running *config.Trial) (t config.Trial, err error) {
-	t = o.Trial
-	if t.Share, err = parseShareFlag("share", o.share); err != nil {
-		return t, err
+// edit holds only what the command line names.
+func (o tryOptions) edit() (config.TrialEdit, error) {
+	edit := o.TrialEdit
+	edit.Guard = o.guard
+	if o.flags.Changed("direction") {
+		direction, err := parseDirection(o.direction)
+		if edit.Direction = &direction; err != nil {
+			return edit, err
+		}
 	}
-	if t.Direction = bpf.Direction(o.direction); o.direction == eitherDirection {
-		t.Direction = ""
-	} else if t.Direction != bpf.Accepted && t.Direction != bpf.Outgoing {
-		return t, invalid.Errorf("%q is no direction; use accepted, outgoing or either", o.direction)
+	if !o.flags.Changed("share") {
+		return edit, nil
 	}
-	switch {
-	case running == nil && t.CC == "":
-		return t, invalid.Errorf("no trial is running; name an algorithm, as in 'ssctl try glide'")
-	case running == nil:
-	case !slices.Contains([]string{"", running.CC, running.Name()}, t.CC), t.As != "" && t.As != running.Name(), t.Policy != "" && t.Policy != running.Policy:
-		return t, invalid.Errorf("%s is being tried, by the policy %s; run 'ssctl try --stop' first", running.Name(), running.Policy)
-	default:
-		t = o.onTopOf(*running, t)
-	}
-	t.Guard, err = o.guard(t.Guard)
-	return t, err
+	share, err := parseShareFlag("share", o.share)
+	edit.Share = &share
+	return edit, err
 }
 
-func (o tryOptions) onTopOf(t, given config.Trial) config.Trial {
-	if o.flags.Changed("share") {
-		t.Share = given.Share
+func parseDirection(text string) (bpf.Direction, error) {
+	switch direction := bpf.Direction(text); direction {
+	case bpf.Accepted, bpf.Outgoing:
+		return direction, nil
+	case eitherDirection:
+		return "", nil
+	default:
+		return "", invalid.Errorf("%q is no direction; use accepted, outgoing or either", text)
 	}
-	if o.flags.Changed("direction") {
-		t.Direction = given.Direction
-	}
-	if o.flags.Changed("port") {
-		t.Ports = given.Ports
-	}
-	if o.flags.Changed("destination") {
-		t.Destinations = given.Destinations
-	}
-	t.Against = cmp.Or(given.Against, t.Against)
-	t.Set = append(slices.DeleteFunc(t.Set, func(old string) bool {
-		key, _, _ := strings.Cut(old, "=")
-		return slices.ContainsFunc(given.Set, func(assignment string) bool { return strings.HasPrefix(assignment, key+"=") })
-	}), given.Set...)
-	return t
 }
 
 func (o tryOptions) guard(running *bpf.Guard) (_ *bpf.Guard, err error) {
@@ -155,11 +140,7 @@ func (o tryOptions) guard(running *bpf.Guard) (_ *bpf.Guard, err error) {
 }
 
 func (o tryOptions) run(e *env) error {
-	running, err := config.RunningTrial(e.host())
-	if err != nil {
-		return err
-	}
-	t, err := o.trial(running)
+	t, err := o.edit()
 	if err != nil {
 		return err
 	}
@@ -168,6 +149,7 @@ func (o tryOptions) run(e *env) error {
 		_, _ = fmt.Fprint(e.stdout, text)
 		return err
 	}
+	before, _ := e.host().Policies() // Starting tells of one that cannot be read.
 	result, err := t.Start(e.ctx, e.host())
 	if err != nil {
 		return err
@@ -175,13 +157,10 @@ func (o tryOptions) run(e *env) error {
 	for _, outcome := range result.Outcomes {
 		e.noteLeftovers(outcome)
 	}
-	restarted := running != nil && slices.ContainsFunc(result.Changes, func(c config.Change) bool {
-		return c.Action == config.Restart || c.Action == config.Rule && strings.HasPrefix(c.Detail, "-")
-	})
-	return e.reportTrial(result.Default, restarted)
+	return e.reportTrial(result.Default, before)
 }
 
-func (e *env) reportTrial(policyName string, restarted bool) error {
+func (e *env) reportTrial(policyName string, before []loader.Policy) error {
 	policy, err := e.host().Policy(policyName)
 	if err != nil {
 		return err
@@ -196,7 +175,7 @@ func (e *env) reportTrial(policyName string, restarted bool) error {
 	if rule.Guard != nil {
 		e.printf("The guard withdraws it if it takes over %s more time, or resends over %s more of its bytes.", units.Share(rule.Guard.Time), units.Share(rule.Guard.Loss))
 	}
-	if restarted {
+	if slices.ContainsFunc(before, func(p loader.Policy) bool { return p.Name == policy.Name && p.Rules[0].Arms[0].ID != arm.ID }) {
 		e.notef("The trial has changed, and counts from zero.")
 	}
 	e.notePolicy(policy)

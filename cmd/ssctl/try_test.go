@@ -247,7 +247,7 @@ func TestThePrintedFileLoadsAllThatItNamesAfterAReboot(t *testing.T) {
 	c.expect(file, "apply -f -", "load $a classic pacing=on", "load $b", "load $c")
 
 	c.expect("", "load classic --as $d")
-	if got := c.run("", "try $d --against $b").stderr; !strings.Contains(got, "name: $d}") || strings.Contains(got, "name: $b}") {
+	if got := c.run("", "try $d --against $b").stderr; !strings.Contains(got, "name: $d\n") || strings.Contains(got, "name: $b\n") {
 		t.Errorf("what to add to the file: %s", got)
 	}
 }

@@ -2,10 +2,12 @@ package rules
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"time"
 
 	"ssctl/internal/text/invalid"
+	"ssctl/internal/text/units"
 )
 
 // marginScale is the fixed point in which a rule holds its margins.
@@ -17,6 +19,10 @@ type Guard struct {
 	Time float64
 	// Loss is absolute: 0.01 allows one more byte in a hundred to be sent again.
 	Loss float64
+}
+
+func (g Guard) String() string {
+	return fmt.Sprintf("{time: %s, loss: %s}", units.Share(g.Time), units.Share(g.Loss))
 }
 
 // Withdrawal says when and why an arm was taken out of its trial.

@@ -29,7 +29,7 @@ type Code struct {
 }
 
 // Policy is the code of every policy.
-var Policy = Code{Compiled: bpf.Policy{}, Name: bpf.PolicyKind}
+var Policy = Code{Compiled: bpf.PolicyCode{}, Name: bpf.PolicyKind}
 
 // Of returns an algorithm's code.
 func Of(algorithm *bpf.Algorithm) Code { return Code{algorithm, algorithm.Name, algorithm} }

@@ -100,7 +100,7 @@ func Read(s store.Store, name string) (Policy, error) {
 	return policy, err
 }
 
-func open(h *store.Handle) (*maps.Policy, error) {
+func open(h *store.Handle) (*maps.PolicyMaps, error) {
 	if h.Record.Algorithm != bpf.PolicyKind {
 		return nil, invalid.Errorf("%s runs %s and is no policy; see 'ssctl status'", h.Folder.Name, h.Record.Algorithm)
 	}
@@ -114,13 +114,13 @@ func open(h *store.Handle) (*maps.Policy, error) {
 // openRules also takes an earlier layout, which can be read but not written.
 func openRules(h *store.Handle) (maps.Swapped, error) {
 	outer, err := h.Map(rulesMap)
-	if err != nil && (bpf.Policy{}).Reads(rulesMap, h.Record.Maps[rulesMap].Fingerprint) {
+	if err != nil && (bpf.PolicyCode{}).Reads(rulesMap, h.Record.Maps[rulesMap].Fingerprint) {
 		outer, err = h.AnyLayout(rulesMap)
 	}
 	return h.Swapped(outer), err
 }
 
-func readRules(live *maps.Policy, targets *targets) ([]Rule, error) {
+func readRules(live *maps.PolicyMaps, targets *targets) ([]Rule, error) {
 	bound, err := live.Rules()
 	if err != nil {
 		return nil, err

@@ -41,7 +41,7 @@ func SyncTiming(h *store.Handle, kernel func() (*code.Kernel, error), cgroup fun
 }
 
 func loadTiming(h *store.Handle, k *code.Kernel) (*ebpf.Program, error) {
-	spec, err := bpf.Policy{}.TimingSpec(h.Folder.Name)
+	spec, err := bpf.PolicyCode{}.TimingSpec(h.Folder.Name)
 	if err != nil {
 		return nil, err
 	}
