@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/sys/unix"
+
 	"ssctl/internal/text/textfile"
 	"ssctl/internal/text/yamltree"
 )
@@ -31,7 +33,7 @@ func Parse(name string, contents []byte) (*File, error) {
 func ReadAll(paths []string, stdin io.Reader) (*File, error) {
 	var r reader
 	files, err := r.expand(paths)
-	for i := 0; i < len(files) && err == nil; i++ {
+	for i := 0; i < len(files) && err == nil && len(r.problems) < mostProblemsSought; i++ {
 		var name, text string
 		if name, text, err = textfile.ReadArgument(files[i], stdin, MaxBytes); err == nil {
 			err = r.readText(name, text)
@@ -42,13 +44,20 @@ func ReadAll(paths []string, stdin io.Reader) (*File, error) {
 
 // expand replaces directories by their files, and keeps only the first mention of each file.
 func (r *reader) expand(paths []string) (files []string, err error) {
+	// A file that cannot be found goes by its name.
+	type identity struct {
+		device, inode uint64
+		name          string
+	}
+	seen := map[identity]bool{}
 	add := func(path string) {
-		found, _ := os.Stat(path)
-		if !slices.ContainsFunc(files, func(other string) bool {
-			earlier, _ := os.Stat(other)
-			return other == path || os.SameFile(found, earlier)
-		}) {
-			files = append(files, path)
+		var found unix.Stat_t
+		id := identity{name: path}
+		if unix.Stat(path, &found) == nil {
+			id = identity{device: found.Dev, inode: found.Ino}
+		}
+		if !seen[id] {
+			seen[id], files = true, append(files, path)
 		}
 	}
 	for _, path := range paths {

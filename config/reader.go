@@ -12,7 +12,11 @@ import (
 	"ssctl/internal/text/yamltree"
 )
 
-const mostProblemsShown = 10
+const (
+	mostProblemsShown = 10
+	// mostProblemsSought bounds the work that a wrong file or directory can cause.
+	mostProblemsSought = 1000
+)
 
 type node = yamltree.Node
 
@@ -25,10 +29,9 @@ type problem struct {
 }
 
 func (p *problems) failf(at yamltree.Place, format string, args ...any) {
-	err := at.Errorf(format, args...)
 	// An alias brings the same node again.
-	if !slices.ContainsFunc(*p, func(known problem) bool { return known.place == at }) {
-		*p = append(*p, problem{at, err})
+	if len(*p) < mostProblemsSought && !slices.ContainsFunc(*p, func(known problem) bool { return known.place == at }) {
+		*p = append(*p, problem{at, at.Errorf(format, args...)})
 	}
 }
 
@@ -48,7 +51,9 @@ func (p *problems) err() error {
 	for _, one := range (*p)[:min(len(*p), mostProblemsShown)] {
 		errs = append(errs, one.err)
 	}
-	if more := len(*p) - len(errs); more > 0 {
+	if more := len(*p) - len(errs); len(*p) == mostProblemsSought {
+		errs = append(errs, invalid.Errorf("and at least %d more", more))
+	} else if more > 0 {
 		errs = append(errs, invalid.Errorf("and %d more", more))
 	}
 	return errors.Join(errs...)

@@ -169,7 +169,7 @@ func (s *Status) addPolicy(r *store.Handle) int {
 		exists, err := tcpcc.Exists(name)
 		return err == nil && !exists
 	}) {
-		s.problem(r.Folder.Name, "", "rule "+sentence)
+		s.Problems = append(s.Problems, Problem{r.Folder.Name, "rule " + sentence, policy.Rewrite(r.Record)})
 	}
 	if policy.HasTrial(rules) && !r.Record.Outdated() && !r.Timed() {
 		s.problem(r.Folder.Name, "upgrade", "the trials of "+r.Folder.Name+" do not time responses")
@@ -194,7 +194,9 @@ func (s *Session) noteOrphanedRules() {
 	for _, name := range names {
 		rules, _ := s.boundRules(name)
 		for _, sentence := range policy.MissingTargets(name, rules, func(target string) bool { return slices.Contains(gone, target) }) {
-			s.host.notef("Rule %s.", sentence)
+			if _, rec, err := s.store.Find(name); err == nil {
+				s.host.notef("Rule %s; run '%s'.", sentence, policy.Rewrite(rec))
+			}
 		}
 	}
 }

@@ -47,25 +47,30 @@ func (s *Session) Withdraw(policyName string, arm uint32, why bpf.Withdrawal) er
 		case i == rule.Refuge():
 			return invalid.Errorf("%s is the baseline, and cannot be withdrawn", rule.Targets[i].Name)
 		case rule.Bindings[i].Withdrawal != nil:
-			return nil
+			return s.SaveWithdrawals()
 		}
 		rule.Bindings[i].Withdrawal = &why
-		recordErr := s.record(policy.Withdrawn{
-			Policy: policyName, Rule: rule.Name, Match: rule.Match.String(), CC: rule.Targets[i].Name, Withdrawal: why,
-		})
-		_, err = s.setRules(policyName, rules) // A full disk must not keep the arm in.
-		return cmp.Or(err, recordErr)
+		if _, err = s.setRules(policyName, rules); err != nil { // This comes first: a full disk must not keep the arm in.
+			return err
+		}
+		return s.SaveWithdrawals()
 	}
 	return fmt.Errorf("%s no longer has that trial", policyName)
 }
 
-func (s *Session) record(w policy.Withdrawn) error {
-	recorded, err := s.host.ledger().Read()
-	if err == nil {
-		err = s.host.ledger().Write(append(recorded, w))
+// SaveWithdrawals sees to it that every withdrawal of a loaded policy outlasts a reboot.
+func (s *Session) SaveWithdrawals() error {
+	names, err := s.Names()
+	var all []policy.Withdrawn
+	for _, name := range names {
+		rules, _ := s.boundRules(name) // Most are no policy.
+		all = append(all, policy.WithdrawnIn(name, rules)...)
 	}
-	if err != nil {
-		return fmt.Errorf("%s is withdrawn, but only until the next boot: %w", w.CC, err)
+	if len(all) == 0 {
+		return err
+	}
+	if err := s.host.ledger().Add(all); err != nil {
+		return fmt.Errorf("%s is withdrawn, but only until the next boot, unless 'ssctl guard' can save that before: %w", all[len(all)-1].CC, err)
 	}
 	return nil
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"os"
 	"slices"
 	"strings"
 
@@ -10,6 +11,7 @@ import (
 	"ssctl/internal/text/invalid"
 	"ssctl/internal/text/textfile"
 	"ssctl/internal/text/units"
+	"ssctl/loader"
 )
 
 const compareHelp = `Report on the trials, which are the policy's split rules. Each arm gets one sentence and a next step,
@@ -25,9 +27,6 @@ trials; connections that are in several of them count once.`
 const compareExamples = `  sudo ssctl compare
   sudo ssctl compare edge --baseline hystart --confidence 99% -o json
   ssctl compare web1.json web2.json`
-
-// maxSavedBytes has room for the merged readings of thousands of hosts.
-const maxSavedBytes = 500e6
 
 func compareCommand(e *env) *cobra.Command {
 	cmd := &cobra.Command{
@@ -68,11 +67,7 @@ func (e *env) findTrials(args []string, options trial.Options) ([]trial.Report, 
 			words = append(words, arg)
 			continue
 		}
-		name, text, err := textfile.ReadArgument(arg, e.stdin, maxSavedBytes)
-		if err != nil {
-			return nil, err
-		}
-		more, err := trial.Parse(name, text)
+		more, err := e.readSaved(arg)
 		if err != nil {
 			return nil, err
 		}
@@ -86,9 +81,21 @@ func (e *env) findTrials(args []string, options trial.Options) ([]trial.Report, 
 		return nil, err
 	}
 	for _, policy := range policies {
-		e.noteUnselected(policy.Name)
+		e.noteUnselected(policy.Name, loader.Owner(policy.Owner))
 	}
 	return trial.Find(policies, words, options)
+}
+
+func (e *env) readSaved(argument string) ([]trial.Saved, error) {
+	if argument == "-" {
+		return trial.Read("standard input", e.stdin)
+	}
+	file, err := os.Open(argument)
+	if err != nil {
+		return nil, textfile.Unreadable(argument, err)
+	}
+	defer file.Close()
+	return trial.Read(argument, file)
 }
 
 func parseConfidence(text string) (float64, error) {

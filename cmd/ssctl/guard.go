@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"os/exec"
 	"slices"
@@ -56,6 +57,7 @@ func guardCommand(e *env) *cobra.Command {
 		breaches := trial.Breaches(policies)
 		if !*dryRun {
 			breaches, err = e.withdraw(breaches)
+			err = cmp.Or(err, e.saveWithdrawals(policies))
 		}
 		return errors.Join(err, e.writeBreaches(breaches, *dryRun, *output))
 	}
@@ -74,6 +76,14 @@ func (e *env) withdraw(breaches []trial.Breach) (done []trial.Breach, err error)
 		}
 	}
 	return done, err
+}
+
+// saveWithdrawals makes up for an earlier run that could not.
+func (e *env) saveWithdrawals(policies []loader.Policy) error {
+	if len(policies) == 0 {
+		return nil
+	}
+	return e.host().Update(e.ctx, (*loader.Session).SaveWithdrawals)
 }
 
 func (e *env) writeBreaches(breaches []trial.Breach, dryRun bool, output format) error {

@@ -39,7 +39,7 @@ func (e *env) noteLeftovers(o loader.Outcome) {
 	if o.OldUsers == 0 {
 		return
 	}
-	e.notef("The old code of %s stays in use by %s. A listener among them hands it on until its server opens it anew.", o.Name, codeUsers(o.OldUsers))
+	e.notef("The old code of %s stays in use by %s. New connections get it only from a listener that selected it by name, until its server opens that anew.", o.Name, codeUsers(o.OldUsers))
 	if o.Unreachable > 0 {
 		e.notef("%s could not be entered; where %s is the default, repeat the command with CAP_SYS_ADMIN.",
 			counted(o.Unreachable, "namespace", "namespaces"), o.Name)

@@ -160,7 +160,7 @@ func diverted(arm loader.Arm) uint64 {
 
 // notePolicy tells why a policy or one of its arms gets fewer connections than its rules say.
 func (e *env) notePolicy(policy loader.Policy) {
-	e.noteUnselected(policy.Name)
+	e.noteUnselected(policy.Name, loader.Owner(policy.Owner))
 	for _, rule := range policy.Rules {
 		for _, arm := range rule.Arms {
 			if arm.Withdrawal != nil {
@@ -170,8 +170,12 @@ func (e *env) notePolicy(policy loader.Policy) {
 	}
 }
 
-func (e *env) noteUnselected(policy string) {
+func (e *env) noteUnselected(policy string, owner loader.Owner) {
+	remedy := "add 'default: " + policy + "' to its file"
+	if owner == loader.ByTry {
+		remedy = "run 'ssctl try' again"
+	}
 	if !e.host().Selected(policy) {
-		e.notef("The policy %s is not the default anywhere, and no route or open socket selects it; to give it connections, add 'default: %[1]s' to its file.", policy)
+		e.notef("The policy %s is not the default anywhere, and no route or open socket selects it; to give it connections, %s.", policy, remedy)
 	}
 }

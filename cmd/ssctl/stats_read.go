@@ -4,11 +4,13 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"time"
 
 	"ssctl/bpf"
 	"ssctl/internal/text/invalid"
+	"ssctl/internal/text/jsonstream"
 	"ssctl/internal/text/textfile"
 	"ssctl/loader"
 	"ssctl/maps/summary"
@@ -55,12 +57,36 @@ type mark struct {
 	Readings []summary.Reading `json:"readings"`
 }
 
-func readMark(path string) (m mark, err error) {
-	const limit = 64 << 20
-	text, err := textfile.Read(path, limit)
-	if err == nil && (json.Unmarshal([]byte(text), &m) != nil || m.Time.IsZero()) {
-		err = invalid.Errorf("%s holds no mark; make one with 'ssctl stats --mark FILE'", path)
+const maxMarkBytes = 64 << 20
+
+func readMark(path string) (mark, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return mark{}, textfile.Unreadable(path, err)
 	}
+	defer file.Close()
+	m, err := decodeMark(file)
+	if err != nil {
+		err = invalid.Errorf("%s holds no mark (%w); make one with 'ssctl stats --mark FILE'", path, err)
+	}
+	return m, err
+}
+
+func decodeMark(source io.Reader) (m mark, err error) {
+	r := jsonstream.NewReader(source, maxMarkBytes)
+	err = r.Each(func() error {
+		if !m.Time.IsZero() {
+			return errors.New("there is more behind it")
+		}
+		err := jsonstream.Object(r, &m, map[string]func() error{"readings": func() (err error) {
+			m.Readings, err = jsonstream.Items(r, func(reading summary.Reading) error { return bpf.CheckName(reading.Name) })
+			return err
+		}})
+		if err == nil && m.Time.IsZero() {
+			err = errors.New("it has no key marked")
+		}
+		return err
+	})
 	return m, err
 }
 

@@ -10,7 +10,6 @@ import (
 	"testing"
 	"time"
 
-	"ssctl/bpf"
 	"ssctl/cmd/ssctl/internal/trial"
 	"ssctl/internal/testing/hosttest"
 	"ssctl/internal/testing/kerneltest"
@@ -213,6 +212,20 @@ func TestThePrintedFileTakesTheTrialOverAsItIs(t *testing.T) {
 	c.expectNothingLeft()
 }
 
+func TestTryRepairsAnArmThatWasUnloaded(t *testing.T) {
+	c := newTrialHost(t)
+	c.expect("", "try classic --share 20%"+ownNames)
+	if !c.notes("", "unload $a", "run 'ssctl try'") {
+		t.Error("unload does not say how to mend the trial")
+	}
+	if status := c.expect("", "status", "$a, which is not registered", "ssctl try"); strings.Contains(status, "file") {
+		t.Errorf("the trial has no file:\n%s", status)
+	}
+	c.refuses("try", "name its algorithm")
+	c.expect("", "try classic", "Trying $a (avoidance=reno) on 20%")
+	c.expect("", "status", "$a classic ready try")
+}
+
 func TestTryLeavesWhatWasLoadedByHand(t *testing.T) {
 	c := newTrialHost(t)
 	c.expect("", "load classic --as $a --set pacing=on")
@@ -256,10 +269,8 @@ func TestStopForgetsAWithdrawalFromBeforeARebootUnlessAFileHasTheTrial(t *testin
 	const command, held = "try classic" + ownNames, "$a stays withdrawn"
 	c := newTrialHost(t)
 	c.expect("", command)
-	file, policy := c.expect("", "try --print-config"), must.Get(c.Policy(c.expand("$p")))
-	must.OK(t, c.Update(t.Context(), func(s *loader.Session) error {
-		return s.Withdraw(policy.Name, policy.Rules[0].Arms[0].ID, bpf.Withdrawal{Since: time.Now(), Cause: "time", Reason: "it was slow"})
-	}))
+	file := c.expect("", "try --print-config")
+	must.OK(t, c.withdraw())
 	c.expect(file, "apply -f -")
 	c.run("", "try --stop")
 	c.expect("", "unload --all")

@@ -14,14 +14,14 @@ import (
 const standIn = `#!/bin/sh
 call="${0##*/} $*"
 echo "$call;"
-case $call in $FAILING) exit 1 ;; esac
+case $call in $FAILING) exit 101 ;; esac
 `
 
 // The soak tests run the same scripts under dpkg, rpm and systemd.
 func TestThePackagesScriptsSurviveWhatFailsAndUndoAnAbortedChange(t *testing.T) {
 	kerneltest.Require(t)
 	bin := t.TempDir()
-	for _, program := range []string{"ssctl", "systemctl"} {
+	for _, program := range []string{"ssctl", "systemctl", "policy-rc.d"} {
 		must.OK(t, os.WriteFile(bin+"/"+program, []byte(standIn), 0o755))
 	}
 	const restart = "systemctl restart ssctl-exporter.service;"
@@ -30,11 +30,12 @@ func TestThePackagesScriptsSurviveWhatFailsAndUndoAnAbortedChange(t *testing.T) 
 		fails           bool
 		does, doesNot   string
 	}{
-		{script: "postinstall configure", failing: "* enable ssctl.service", does: "--quiet enable ssctl-exporter.service;", doesNot: "upgrade"},
+		{script: "postinstall configure", failing: "* preset ssctl.service", does: "--quiet preset ssctl-exporter.service;", doesNot: "upgrade"},
 		{script: "postinstall 1", failing: "*", does: "was not enabled", doesNot: restart},
-		{script: "postinstall configure 1.0", failing: "ssctl upgrade", does: restart, doesNot: " enable "},
-		{script: "postinstall 2", failing: "*", does: "then run: sudo ssctl upgrade", doesNot: " enable "},
-		{script: "postinstall abort-remove", does: "try-reload-or-restart ssctl.service;", doesNot: " enable "},
+		{script: "postinstall configure 1.0", failing: "ssctl upgrade", does: restart, doesNot: " preset "},
+		{script: "postinstall 2", failing: "*", does: "then run: sudo ssctl upgrade", doesNot: " preset "},
+		{script: "postinstall configure", failing: "policy-rc.d *", does: "preset ssctl.service;", doesNot: "start"},
+		{script: "postinstall abort-remove", does: "try-reload-or-restart ssctl.service;", doesNot: " preset "},
 		{script: "postinstall abort-upgrade 2.0", does: restart, doesNot: "ssctl.service"},
 		{script: "postinstall abort-deconfigure in-favour other 1.0", does: restart, doesNot: "ssctl upgrade"},
 		{script: "preremove remove", failing: "ssctl unload*", fails: true, does: "unload --all;", doesNot: "stop"},

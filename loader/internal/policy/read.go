@@ -26,6 +26,8 @@ const (
 // Policy is a loaded policy's rules, and what has come of them.
 type Policy struct {
 	Name string
+	// Owner is who looks after it, as in a registration.
+	Owner string
 	// Outcomes counts all connections, by the names of [bpf.PolicyOutcomes].
 	Outcomes map[string]uint64
 	Rules    []Rule
@@ -86,7 +88,7 @@ func Read(s store.Store, name string) (Policy, error) {
 	}
 	targets := newTargets(s, false)
 	defer targets.close()
-	policy := Policy{Name: name, Timed: h.Timed()}
+	policy := Policy{Name: name, Owner: h.Record.Owner, Timed: h.Timed()}
 	for range 3 {
 		// A writer that comes between the rules and their counters takes the counters away.
 		if policy.Rules, err = readRules(live, targets); !errors.Is(err, maps.ErrNoArm) {

@@ -36,10 +36,18 @@ func CarryRules(from, to *store.Handle) error {
 		rules, err = maps.NewPolicy(outer, nil, nil).Rules()
 	}
 	if err != nil {
-		return fmt.Errorf("the rules of %s cannot be carried over, so it stays as it is; run 'ssctl apply' with its file", from.Folder.Name)
+		return fmt.Errorf("the rules of %s cannot be carried over, so it stays as it is; run '%s'", from.Folder.Name, Rewrite(from.Record))
 	}
 	_, err = SetRules(to, rules)
 	return err
+}
+
+// Rewrite returns the command that gives a policy its rules again, and loads their targets.
+func Rewrite(rec *store.Record) string {
+	if rec.Owner == "try" {
+		return "ssctl try"
+	}
+	return "ssctl apply -f FILE"
 }
 
 func ruleLabel(rule bpf.Rule, number int) string { return cmp.Or(rule.Name, strconv.Itoa(number)) }
@@ -49,7 +57,7 @@ func MissingTargets(policy string, rules []bpf.BoundRule, missing func(name stri
 	for i, rule := range rules {
 		for _, target := range rule.Targets {
 			if missing(target.Name) {
-				sentences = append(sentences, fmt.Sprintf("%s of %s names %s, which is not registered, so those connections fall back to cubic; run 'ssctl apply' with its file",
+				sentences = append(sentences, fmt.Sprintf("%s of %s names %s, which is not registered, so those connections fall back to cubic",
 					ruleLabel(rule.Rule, i+1), policy, target.Name))
 			}
 		}

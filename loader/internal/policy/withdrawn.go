@@ -1,15 +1,19 @@
 package policy
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
 
 	"ssctl/bpf"
+	"ssctl/internal/linux/durable"
+	"ssctl/internal/text/jsonstream"
 )
 
 // Withdrawn is an arm that gets no connections, under names that outlast a reboot.
@@ -20,6 +24,10 @@ type Withdrawn struct {
 	Match string `json:"match"`
 	CC    string `json:"cc"`
 	bpf.Withdrawal
+}
+
+func (w Withdrawn) is(other Withdrawn) bool {
+	return w.Policy == other.Policy && w.Match == other.Match && w.CC == other.CC && w.Since.Unix() == other.Since.Unix()
 }
 
 // WithdrawnIn lists the arms that the rules hold back.
@@ -66,18 +74,47 @@ type Ledger struct{ Dir string }
 
 func (l Ledger) path() string { return filepath.Join(l.Dir, "withdrawn.json") }
 
+// maxLedgerBytes has room for every arm of many policies.
+const maxLedgerBytes = 16e6
+
 // Read returns nothing if there is no file.
 func (l Ledger) Read() (all []Withdrawn, err error) {
-	text, err := os.ReadFile(l.path())
+	file, err := os.Open(l.path())
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
 	} else if err == nil {
-		err = json.Unmarshal(text, &all)
+		defer file.Close()
+		all, err = readLedger(file)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("cannot tell which arms have been withdrawn, from %s: %w; repair that file, or remove it to let them all in again", l.path(), err)
 	}
 	return all, nil
+}
+
+func readLedger(source io.Reader) (all []Withdrawn, err error) {
+	r := jsonstream.NewReader(source, maxLedgerBytes)
+	err = r.Each(func() error {
+		more, err := jsonstream.Items(r, func(w Withdrawn) error { return cmp.Or(bpf.CheckName(w.Policy), bpf.CheckName(w.CC)) })
+		all = append(all, more...)
+		return err
+	})
+	return all, err
+}
+
+// Add records those that it does not hold yet.
+func (l Ledger) Add(withdrawn []Withdrawn) error {
+	all, err := l.Read()
+	held := len(all)
+	for _, w := range withdrawn {
+		if !slices.ContainsFunc(all, func(old Withdrawn) bool { return old.is(w) }) {
+			all = append(all, w)
+		}
+	}
+	if err != nil || len(all) == held {
+		return err
+	}
+	return l.Write(all)
 }
 
 // Remove drops the withdrawals that have ended, and reports whether there were any.
@@ -96,23 +133,8 @@ func (l Ledger) Write(all []Withdrawn) error {
 		return os.RemoveAll(l.path())
 	}
 	text, err := json.MarshalIndent(all, "", "  ")
-	if err := errors.Join(err, os.MkdirAll(l.Dir, 0o755)); err != nil {
-		return err
-	}
-	draft, err := os.OpenFile(l.path()+".new", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o644)
 	if err != nil {
 		return err
 	}
-	_, err = draft.Write(append(text, '\n'))
-	if err := errors.Join(err, draft.Sync(), draft.Close()); err != nil {
-		return err
-	}
-	if err := os.Rename(draft.Name(), l.path()); err != nil {
-		return err
-	}
-	dir, err := os.Open(l.Dir)
-	if err != nil {
-		return err
-	}
-	return errors.Join(dir.Sync(), dir.Close())
+	return durable.Write(l.path(), append(text, '\n'))
 }

@@ -52,3 +52,17 @@ func TestADamagedLedgerIsNotTakenAsEmpty(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func FuzzALedgerThatIsReadCanHoldArmsBack(f *testing.F) {
+	f.Add(`[{"policy": "auto", "match": "any", "cc": "a", "since": "2026-01-02T03:04:05Z", "cause": "time", "reason": "it was slow"}]`)
+	f.Fuzz(func(t *testing.T, text string) {
+		all, err := readLedger(strings.NewReader(text))
+		if err != nil {
+			return
+		}
+		rules := []bpf.BoundRule{split("", 0, "a", "b")}
+		if HoldBack("auto", rules, all); rules[0].Bindings[rules[0].Refuge()].Withdrawal != nil {
+			t.Errorf("%+v leaves no arm", all)
+		}
+	})
+}

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"syscall"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -77,6 +78,9 @@ func Serve(ctx context.Context, host loader.Host, o Options, log *slog.Logger) e
 	}()
 	select {
 	case err := <-ended:
+		if errors.Is(err, syscall.EADDRINUSE) {
+			return fmt.Errorf("cannot serve: %w; the package's ssctl-exporter.service may be serving there already, or else choose another port with --web.listen-address", err)
+		}
 		return fmt.Errorf("cannot serve: %w", err)
 	case <-ctx.Done():
 	}

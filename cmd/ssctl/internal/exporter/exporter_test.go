@@ -154,7 +154,7 @@ func TestAnExporterThatCannotStartSaysWhy(t *testing.T) {
 		flags, want string
 		status      int
 	}{
-		{"", "address already in use", 1},
+		{"", "address already in use; the package's ssctl-exporter.service", 1},
 		{"--web.listen-address 9406", "HOST:PORT", 2},
 		{"--web.config.file /dev/null/web.yml", "web.yml", 2},
 		{"--web.timeout 0s", "above 0", 2},

@@ -8,10 +8,10 @@ import (
 	"io"
 	"regexp"
 	"slices"
-	"strings"
 
 	"ssctl/bpf"
 	"ssctl/internal/text/invalid"
+	"ssctl/internal/text/jsonstream"
 )
 
 // Document is the output of "ssctl compare -o json".
@@ -26,59 +26,83 @@ type Saved struct {
 	Document
 }
 
-// Parse reads one document, or several that follow each other.
-func Parse(source, text string) (all []Saved, err error) {
-	decoder := json.NewDecoder(strings.NewReader(text))
-	for {
-		saved := Saved{Source: source}
-		err := decoder.Decode(&saved.Document)
-		if errors.Is(err, io.EOF) && len(all) > 0 {
-			return all, nil
-		} else if errors.Is(err, io.EOF) {
-			err = errors.New("it is empty")
+// MaxBytes, the size of the largest source, has room for the merged readings of thousands of hosts.
+const MaxBytes = 500e6
+
+// Read reads one document, or several that follow each other. The errors call them source.
+func Read(source string, from io.Reader) (all []Saved, err error) {
+	r := jsonstream.NewReader(from, MaxBytes)
+	err = r.Each(func() error {
+		saved, err := Saved{Source: source}, errors.New("it has no key trials")
+		if fault := r.Members(map[string]func() error{"trials": func() error {
+			saved.Trials, err = readReports(r)
+			return err
+		}}); fault != nil {
+			return fault
 		}
-		if err := cmp.Or(err, saved.check()); err != nil {
-			return nil, invalid.Errorf("%s is not from 'ssctl compare -o json': %w", source, err)
+		if len(saved.Trials) > 0 || len(all) == 0 {
+			all = append(all, saved)
 		}
-		all = append(all, saved)
+		return err
+	})
+	if err != nil {
+		return nil, invalid.Errorf("%s is not from 'ssctl compare -o json': %w", source, err)
 	}
+	return all, nil
+}
+
+func readReports(r *jsonstream.Reader) (reports []Report, err error) {
+	err = r.List(func() error {
+		var report Report
+		err := jsonstream.Object(r, &report, map[string]func() error{"readings": func() (err error) {
+			report.Readings, err = jsonstream.Items(r, Reading.check)
+			return err
+		}})
+		if len(report.Readings) > 0 {
+			report = report.source()
+		}
+		reports = append(reports, report)
+		return cmp.Or(err, report.check())
+	})
+	return reports, err
 }
 
 // escapedControl finds in JSON what would steer a terminal.
 var escapedControl = regexp.MustCompile(`\\(u00[01]|[bfnrt])|[\x7f-\x{9f}]`)
 
-func (d Document) check() error {
-	if text, _ := json.Marshal(d); d.Trials == nil {
-		return errors.New("it has no key trials")
-	} else if escapedControl.Match(text) {
+func checkText[T any](value T) error {
+	if text, _ := json.Marshal(value); escapedControl.Match(text) {
 		return errors.New("its text holds control characters")
-	}
-	for _, r := range d.Trials {
-		names := slices.Sorted(slices.Values(r.armNames()))
-		if len(names) < 2 || len(slices.Compact(slices.Clone(names))) < len(names) || !slices.Contains(names, r.Baseline) {
-			return fmt.Errorf("the trial in rule %q needs two arms or more, each once and its baseline among them", r.Rule)
-		}
-		for _, reading := range r.Readings {
-			if err := reading.check(names); err != nil {
-				return fmt.Errorf("the reading %q %w", reading.ID, err)
-			}
-		}
 	}
 	return nil
 }
 
-func (r Reading) check(arms []string) error {
-	if r.ID == "" || len(r.Arms) != len(arms) {
-		return errors.New("lacks its id, or has other arms than its trial")
+func (r Report) check() error {
+	names := slices.Sorted(slices.Values(r.armNames()))
+	if len(names) < 2 || len(names) > bpf.MaxTargets || len(slices.Compact(slices.Clone(names))) < len(names) || !slices.Contains(names, r.Baseline) {
+		return fmt.Errorf("the trial in rule %q needs 2 to %d arms, each once and its baseline among them", r.Rule, bpf.MaxTargets)
+	}
+	for _, reading := range r.Readings {
+		if len(reading.Arms) != len(names) || slices.ContainsFunc(names, func(name string) bool { return reading.arm(name).CC == "" }) {
+			return fmt.Errorf("the reading %q has other arms than its trial", reading.ID)
+		}
+	}
+	r.Readings = nil
+	return checkText(r)
+}
+
+func (r Reading) check() error {
+	if r.ID == "" || len(r.Arms) < 2 {
+		return errors.New("a reading lacks its id or its arms")
 	}
 	var limits bpf.Timings
-	for _, name := range arms {
-		arm := r.arm(name)
-		switch {
-		case arm.CC == "":
-			return fmt.Errorf("lacks the arm %s", name)
-		case len(arm.Responses) > len(limits.Responses), !cellsFit(arm.ByConnection, len(limits.ByConnection[0])), !cellsFit(arm.ByResponse, len(limits.ByResponse[0])):
-			return fmt.Errorf("has sums for %s that cannot be", name)
+	err := checkText(r.ID + r.Host)
+	for _, arm := range r.Arms {
+		if err = cmp.Or(err, bpf.CheckName(arm.CC), checkText(arm.Withdrawal)); err != nil {
+			return err
+		}
+		if len(arm.Responses) > len(limits.Responses) || !cellsFit(arm.ByConnection, len(limits.ByConnection[0])) || !cellsFit(arm.ByResponse, len(limits.ByResponse[0])) {
+			return fmt.Errorf("the reading %q has sums for %s that cannot be", r.ID, arm.CC)
 		}
 	}
 	return nil

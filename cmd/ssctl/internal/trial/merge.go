@@ -2,8 +2,8 @@ package trial
 
 import (
 	"cmp"
+	"encoding/json"
 	"fmt"
-	"reflect"
 	"slices"
 	"strings"
 
@@ -37,7 +37,7 @@ func Merge(all []Saved, words []string, options Options) ([]Report, error) {
 	if err := checkWords(every, words, options.Baseline); err != nil {
 		return nil, err
 	}
-	var m merger
+	m := merger{places: map[string]int{}, shown: map[string]bool{}}
 	for _, saved := range all {
 		if err := m.add(saved.Source, chosen(saved.Trials, words)); err != nil {
 			return nil, err
@@ -58,6 +58,10 @@ type merger struct {
 	// apart are the reports without readings.
 	apart []Report
 	notes []string
+	// places has each trial's place in merged by its kind, and each reading's in its trial by kind and ID.
+	places map[string]int
+	// shown has the text of each report in apart.
+	shown map[string]bool
 }
 
 const savedWithoutSums = "This was saved by an earlier ssctl, without the sums behind it. It is shown as it was, and merged with nothing."
@@ -75,8 +79,8 @@ func (m *merger) add(source string, reports []Report) error {
 		if !slices.Contains(r.Notes, savedWithoutSums) {
 			r.Notes = append(slices.Clone(r.Notes), savedWithoutSums)
 		}
-		if !slices.ContainsFunc(m.apart, func(other Report) bool { return reflect.DeepEqual(other, r) }) {
-			m.apart = append(m.apart, r)
+		if text, _ := json.Marshal(r); !m.shown[string(text)] { // It came from JSON.
+			m.apart, m.shown[string(text)] = append(m.apart, r), true
 		}
 	}
 	if len(mergeable) == 0 {
@@ -101,17 +105,16 @@ func kinds(reports []Report) (kinds []string) {
 }
 
 func (m *merger) addReadings(r Report) {
-	readings := r.Readings
-	i := slices.IndexFunc(m.merged, func(other Report) bool { return other.kind() == r.kind() })
-	if i < 0 {
+	readings, kind := r.Readings, r.kind()
+	if _, known := m.places[kind]; !known {
 		r.Readings = nil
-		i, m.merged = len(m.merged), append(m.merged, r)
+		m.places[kind], m.merged = len(m.merged), append(m.merged, r)
 	}
-	into := &m.merged[i]
+	into := &m.merged[m.places[kind]]
 	for _, reading := range readings {
 		// Counts only rise, which a clock need not.
-		if same := slices.IndexFunc(into.Readings, func(other Reading) bool { return other.ID == reading.ID }); same < 0 {
-			into.Readings = append(into.Readings, reading)
+		if same, known := m.places[kind+"\n"+reading.ID]; !known {
+			m.places[kind+"\n"+reading.ID], into.Readings = len(into.Readings), append(into.Readings, reading)
 		} else if held := into.Readings[same]; cmp.Or(cmp.Compare(reading.flows(), held.flows()), reading.ReadAt.Compare(held.ReadAt)) > 0 {
 			into.Readings[same] = reading
 		}

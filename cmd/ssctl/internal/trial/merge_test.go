@@ -18,7 +18,7 @@ func encode(reports ...Report) string { return string(must.Get(json.Marshal(Docu
 func merge(texts ...string) ([]Report, error) {
 	var all []Saved
 	for i, text := range texts {
-		saved, err := Parse(string(rune('a'+i))+".json", text)
+		saved, err := Read(string(rune('a'+i))+".json", strings.NewReader(text))
 		if err != nil {
 			return nil, err
 		}
@@ -95,4 +95,17 @@ func TestAReportOfTheFirstReleaseOpensWhole(t *testing.T) {
 	if !reflect.DeepEqual(got, want) {
 		t.Errorf("got  %s\nwant %s", encode(reports...), compact)
 	}
+}
+
+func FuzzWhatIsReadIsMergedAndOpensAgain(f *testing.F) {
+	f.Add(encode(simulate(1, webVisit, 0.5, alike, alike).run(3).source()))
+	f.Add(string(must.Get(os.ReadFile("testdata/first-release.json"))))
+	f.Fuzz(func(t *testing.T, text string) {
+		reports, err := merge(text)
+		if err != nil && !errors.Is(err, fs.ErrInvalid) {
+			t.Fatal(err)
+		} else if err == nil {
+			must.Get(merge(encode(reports...)))
+		}
+	})
 }

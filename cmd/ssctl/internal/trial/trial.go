@@ -141,6 +141,15 @@ func (r Report) Arm(cc string) Arm {
 	return Arm{}
 }
 
+// source leaves out all that [analyse] makes anew.
+func (r Report) source() Report {
+	source := Report{Policy: r.Policy, Rule: r.Rule, Match: r.Match, Baseline: r.Baseline, Readings: r.Readings}
+	for _, arm := range r.Arms {
+		source.Arms = append(source.Arms, Arm{CC: arm.CC, Algorithm: arm.Algorithm, Parameters: arm.Parameters})
+	}
+	return source
+}
+
 // analyse makes a report anew from what names the trial and its arms, and from its readings.
 func analyse(from Report, options Options) Report {
 	r := Report{
