@@ -22,6 +22,13 @@ type (
 	Scenario = scenario.Scenario
 	Setting  = scenario.Setting
 	Programs = scenario.Programs
+
+	ScriptedResponse = scenario.Response
+	Sender           = scenario.Sender
+	Receiver         = scenario.Receiver
+	Trickle          = scenario.Trickle
+	Narrow           = scenario.Narrow
+	Stall            = scenario.Stall
 )
 
 // What was measured.
@@ -80,7 +87,10 @@ func Settings() []Setting { return scenario.Settings() }
 // PathNames returns the built-in paths and sets of paths.
 func PathNames() []string { return scenario.PathNames() }
 
-// CCNames returns ssctl's algorithms and the congestion controls that the kernel has registered.
+// SetNames returns the built-in sets of paths.
+func SetNames() []string { return scenario.SetNames() }
+
+// CCNames returns ssctl's algorithms, the oracle and the congestion controls that the kernel has registered.
 func CCNames() []string { return runner.CCNames() }
 
 // DefaultCCs returns what a plan without congestion controls compares.

@@ -54,11 +54,11 @@ func benchCommand(e *env) *cobra.Command {
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
-	flags.StringSliceVar(&o.plan.CCs, "cc", nil, "compare these `NAMES`, the kernel's or ssctl's; NAME:KEY=A/B tries parameters (default cubic, bbr and ssctl's main ones)")
-	flags.StringSliceVar(&o.paths, "path", nil, "`PATHS`: a YAML file or - for standard input, measured:N, measured:N:COUNTRY, random:N, or "+strings.Join(lab.PathNames(), ", "))
+	flags.StringSliceVar(&o.plan.CCs, "cc", nil, "compare these `NAMES`, the kernel's, ssctl's or oracle; NAME:KEY=A/B tries parameters (default cubic, bbr and ssctl's main ones)")
+	flags.StringSliceVar(&o.paths, "path", nil, "`PATHS`: a YAML file or - for standard input, measured:N, measured:N:COUNTRY, random:N, a built-in path, or the set "+strings.Join(lab.SetNames(), ", "))
 	flags.IntVar(&o.plan.Runs, "runs", 3, "run each congestion control `N` times on each path")
 	flags.Uint64Var(&o.plan.Seed, "seed", 1, "the `NUMBER` that decides jitter, loss, drawn paths and visits")
-	flags.IntVar(&o.plan.Parallel, "parallel", 0, "make up to `N` runs at once, as far as their rates allow (default 1, or 16 with --traffic)")
+	flags.IntVar(&o.plan.Parallel, "parallel", 0, "make up to `N` runs at once, as far as their rates allow (default 1, or 16 of traffic or responses)")
 	flags.BoolVar(&o.plan.InPlace, "in-place", false, "run loaded congestion controls themselves, not private copies; their counters then include the runs")
 	o.output = outputFlag(cmd)
 	flags.StringVar(&o.report, "report", "", "also write a page with plots to `FILE.html`")

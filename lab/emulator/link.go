@@ -108,6 +108,9 @@ func (l *Link) Change(edit func(*Path)) error {
 	}
 	path := *l.path.Load()
 	edit(&path)
+	if len(path.Branches) != len(l.path.Load().Branches) {
+		return errors.New("the number of branches cannot change")
+	}
 	if err := path.check(); err != nil {
 		return err
 	}

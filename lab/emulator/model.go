@@ -12,17 +12,20 @@ const never = time.Duration(math.MaxInt64)
 // model decides each packet's fate and time of arrival. It has no clock and does no I/O.
 type model struct {
 	path  *Path
-	pool  pool
+	pool  *pool
 	stats *counters
 
 	// Loss and noise draw apart, so that the same segments are lost however the ACKs fall.
 	lossRandom, noiseRandom *rand.Rand
+	dataRadio, ackRadio     *rand.Rand
 	swingPhase              float64
 
 	firstSYN time.Duration
 	segments int
+	streams  map[[2]uint16]*stream // by ports
 
 	bottleneck
+	branches []*model
 
 	data, lateData, acks fifo // under way
 	lastData, lastACK    time.Duration
@@ -30,13 +33,19 @@ type model struct {
 
 func newModel(path *Path, stats *counters) *model {
 	m := &model{
-		path: path, stats: stats, firstSYN: never,
+		path: path, pool: &pool{}, stats: stats, firstSYN: never, streams: map[[2]uint16]*stream{},
+		dataRadio:   rand.New(rand.NewPCG(path.Seed, 5)),
+		ackRadio:    rand.New(rand.NewPCG(path.Seed, 6)),
 		lossRandom:  rand.New(rand.NewPCG(path.Seed, 1)),
 		noiseRandom: rand.New(rand.NewPCG(path.Seed, 2)),
 		swingPhase:  rand.New(rand.NewPCG(path.Seed, 3)).Float64() * 2 * math.Pi,
 	}
 	m.cross.random = rand.New(rand.NewPCG(path.Seed, 4))
 	m.cross.start(path, 0)
+	for i := range path.Branches {
+		m.branches = append(m.branches, newModel(&path.Branches[i], stats))
+		m.branches[i].pool = m.pool
+	}
 	return m
 }
 
@@ -44,16 +53,33 @@ func newModel(path *Path, stats *counters) *model {
 func (m *model) enter(now time.Duration, data []byte, fromSender bool) {
 	p := m.pool.copyOf(data, m.path.PacketSize())
 	p.At, p.FromSender = now, fromSender
+	if p.parse(); !fromSender && m.branchOf(p) != nil {
+		m.branchOf(p).take(p)
+	} else {
+		m.take(p)
+	}
+}
+
+func (m *model) branchOf(p *packet) *model {
+	if i := int(p.PeerPort) - firstBranchPort; i >= 0 && i < len(m.branches) {
+		return m.branches[i]
+	}
+	return nil
+}
+
+func (m *model) take(p *packet) {
 	var action Action
-	if p.parse() {
+	if p.Port != 0 {
 		action = m.actionFor(p)
 	}
 	p.late = action.Delay
 	switch {
-	case action.Drop || m.path.BlackHole:
+	case action.Drop || m.path.BlackHole || m.inOutage(p.At) || m.stretches(p):
 		m.drop(p)
-	case fromSender:
-		m.drain(now)
+	case m.proxies(p):
+		m.lateData.insert(p)
+	case p.FromSender:
+		m.drain(p.At)
 		m.enqueue(p, action.Mark)
 	default:
 		m.sendBack(p)
@@ -103,7 +129,12 @@ func (m *model) propagate(p *packet, sent time.Duration) {
 		m.pool.recycle(p)
 		return
 	}
-	m.lastData = max(m.lastData, roundUp(sent+m.path.oneWayDelay(sent), m.path.DataBatch))
+	if branch := m.branchOf(p); branch != nil {
+		p.At = sent
+		branch.take(p)
+		return
+	}
+	m.lastData = max(m.lastData, roundUp(sent+m.path.oneWayDelay(sent)+m.radioDelay(m.dataRadio, sent), m.path.DataBatch))
 	p.due = m.lastData + p.late
 	if p.Number > 0 && len(p.data) > smallPacket {
 		raise(&m.stats.lastData, p.due)
@@ -124,7 +155,7 @@ func roundUp(at, batch time.Duration) time.Duration {
 }
 
 func (m *model) sendBack(p *packet) {
-	due := p.At + m.path.oneWayDelay(p.At) + m.jitter(p.At) + p.late
+	due := p.At + m.path.oneWayDelay(p.At) + m.jitter(p.At) + m.radioDelay(m.ackRadio, p.At) + p.late
 	m.lastACK = max(m.lastACK, roundUp(due, m.path.Batch))
 	p.due = m.lastACK
 	for behind := m.path.DivideACKs - 1; behind > 0 && p.Port != 0 && p.Payload == 0 && !p.SYN; behind-- {
@@ -168,6 +199,9 @@ func (m *model) setPath(now time.Duration, path *Path) {
 		m.cross.start(path, now)
 	}
 	m.path = path
+	for i, branch := range m.branches {
+		branch.setPath(now, &path.Branches[i])
+	}
 }
 
 // earliest returns the list whose head arrives next, or nil.
@@ -184,6 +218,11 @@ func (m *model) earliest() (first *fifo) {
 // leave returns the next packet that is due by now, or nil. The caller recycles it.
 func (m *model) leave(now time.Duration) *packet {
 	m.drain(now)
+	for _, branch := range m.branches {
+		if p := branch.leave(now); p != nil {
+			return p
+		}
+	}
 	for {
 		list := m.earliest()
 		if list == nil || list.head.due > now {
@@ -222,6 +261,9 @@ func (m *model) nextDue() time.Duration {
 	}
 	if list := m.earliest(); list != nil {
 		due = min(due, list.head.due)
+	}
+	for _, branch := range m.branches {
+		due = min(due, branch.nextDue())
 	}
 	return due
 }

@@ -72,6 +72,32 @@ func (b *bench) ack(times ...time.Duration) {
 	}
 }
 
+func (b *bench) flagged(at time.Duration, fromSender bool, flags byte, ack uint32) {
+	b.sent++
+	packet := tcpPacket(40, b.sent, flowPort, testPort)
+	if fromSender {
+		packet = tcpPacket(40, b.sent, testPort, flowPort)
+	}
+	packet[ipv4Header+13] = flags
+	binary.BigEndian.PutUint32(packet[ipv4Header+8:], ack)
+	b.enter(at, packet, fromSender)
+}
+
+func TestWiFiHasItsMeanDelayFromItsTimeOn(t *testing.T) {
+	b := newBench(Path{Rate: 1e6, WiFi: []WiFi{{0, ms}, {time.Second, 7 * ms}}})
+	b.firstSYN = 0
+	// The suite's retries take 90 ms on average, where its formula counts 84.
+	for at, want := range map[time.Duration]time.Duration{0: ms, time.Second: ms + 6*ms*90/84} {
+		var sum time.Duration
+		for range 100_000 {
+			sum += b.radioDelay(b.dataRadio, at)
+		}
+		if mean := sum / 100_000; (mean - want).Abs() > want/30 {
+			t.Errorf("at %v the mean is %v, want %v", at, mean, want)
+		}
+	}
+}
+
 // finish wakes only when the model asks for it, as the pump does.
 func (b *bench) finish(t *testing.T) (arrivals []arrival) {
 	for now := b.nextDue(); now != never; now = b.nextDue() {
@@ -127,6 +153,32 @@ func TestPacketsArriveAsThePathSays(t *testing.T) {
 			[]arrival{{1, 11 * ms, false}}},
 		"a late segment is overtaken": {func(p *Path) { p.Reorder = []Late{{1, 5 * ms}} }, burst(2),
 			[]arrival{{2, 12 * ms, false}, {1, 16 * ms, false}}},
+		"an outage loses what enters it, either way": {func(p *Path) { p.Outages = []Outage{{2 * ms, 2 * ms}} },
+			func(b *bench) { b.firstSYN = 0; b.send(ms, 1); b.send(2*ms, 1); b.ack(3*ms, 4*ms) },
+			[]arrival{{1, 12 * ms, false}, {4, 14 * ms, false}}},
+		"branches share their uplink, and each has its own delay": {
+			func(p *Path) { p.Branches = []Path{slowPath(), {Rate: 6e6, RTT: 4 * ms}} },
+			func(b *bench) {
+				b.sendTo(BranchPort(0), 0, 1)
+				b.sendTo(BranchPort(1), 0, 1)
+				b.enter(0, tcpPacket(40, 3, BranchPort(1), testPort), false)
+			},
+			[]arrival{{3, 2 * ms, false}, {2, 6 * ms, false}, {1, 12 * ms, false}}},
+		"a SYN proxy hides the round trip from the sender alone": {func(p *Path) { p.SYNProxy = true },
+			func(b *bench) {
+				b.flagged(0, false, tcpSYN, 0)
+				b.flagged(20*ms, true, tcpSYN|tcpACK, 0)
+				b.ack(21*ms, 22*ms)
+			},
+			[]arrival{{1, 20 * ms, false}, {2, 20*ms + ms/10, false}, {3, 21*ms + ms/10, false}, {4, 32 * ms, false}}},
+		"a stretched ACK covers its share of the flight": {func(p *Path) { p.Stretch = 0.5 },
+			func(b *bench) {
+				b.send(0, 1) // 1460 bytes from 1 on
+				for _, ack := range []uint32{700, 800, 1100, 1461} {
+					b.flagged(20*ms, false, tcpACK, ack)
+				}
+			},
+			[]arrival{{1, 11 * ms, false}, {3, 30 * ms, false}, {5, 30 * ms, false}}},
 		"ACKs come in batches": {func(p *Path) { p.Batch = 8 * ms }, func(b *bench) { b.ack(0, 6*ms, 7*ms) },
 			[]arrival{{1, 16 * ms, false}, {2, 16 * ms, false}, {3, 24 * ms, false}}},
 		"thinning keeps a batch's newest": {func(p *Path) { p.Batch, p.Thin = 8*ms, true }, func(b *bench) { b.ack(0, 6*ms, 7*ms) },

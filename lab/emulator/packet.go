@@ -12,7 +12,10 @@ const (
 	ipv6Header = 40
 	tcpHeader  = 20
 	tcpSYN     = 0x02
+	tcpACK     = 0x10
 	ecnBits    = 0x03 // both set: congestion experienced
+
+	timestampOption = 12
 	// smallPacket holds any bare ACK, which would waste most of a full-sized buffer.
 	smallPacket = 128
 )
@@ -38,11 +41,11 @@ func (p *packet) tcp() (tcp []byte) {
 	return tcp
 }
 
-// parse fills in Segment from the headers, and reports whether the packet is TCP.
-func (p *packet) parse() bool {
+// parse fills in Segment from the headers. The ports stay zero unless the packet is TCP.
+func (p *packet) parse() {
 	tcp := p.tcp()
 	if len(tcp) < tcpHeader {
-		return false
+		return
 	}
 	senderPort, receiverPort := binary.BigEndian.Uint16(tcp), binary.BigEndian.Uint16(tcp[2:])
 	if !p.FromSender {
@@ -52,7 +55,12 @@ func (p *packet) parse() bool {
 	p.Seq, p.Ack = binary.BigEndian.Uint32(tcp[4:]), binary.BigEndian.Uint32(tcp[8:])
 	p.Payload = max(0, len(tcp)-int(tcp[12]>>4)*4)
 	p.SYN = tcp[13]&tcpSYN != 0
-	return true
+}
+
+// plainACK reports whether a TCP packet has no data, no flag but ACK and no room for a SACK block.
+func (p *packet) plainACK() bool {
+	tcp := p.tcp()
+	return len(tcp) <= tcpHeader+timestampOption && p.Payload == 0 && tcp[13] == tcpACK
 }
 
 // mark sets "congestion experienced", and reports whether the packet was capable of that.

@@ -52,7 +52,18 @@ type Path struct {
 	Batch   time.Duration // ACKs arrive only on multiples of this time
 	Thin    bool          // of a batch, only each connection's newest ACK arrives
 
-	DivideACKs int // if above 1, each bare ACK arrives as this many, a byte apart
+	DivideACKs int     // if above 1, each bare ACK arrives as this many, a byte apart
+	Stretch    float64 // a plain ACK is lost unless it covers this share of what is in flight
+
+	// These act in both directions.
+	WiFi    []WiFi // in ascending order
+	Outages []Outage
+	// SYNProxy completes the handshake of a receiver that dials, and then repeats it next to the sender.
+	SYNProxy bool
+
+	// Branches are the paths of several receivers, told apart by [BranchPort]. This path is then their shared
+	// uplink, of which only the bottleneck counts. Their number is fixed once the link is made.
+	Branches []Path
 
 	RateTrace  []time.Duration // ascending times at which 1500 bytes may leave; it loops after the last
 	DelayTrace []time.Duration // extra delay in each direction, one for every DelaySlot; it loops
@@ -62,7 +73,14 @@ type Path struct {
 
 	// Filter sees every TCP packet as it enters, either way, on the emulator's thread. It must not block.
 	Filter func(Segment) Action
+	// Tap sees every IP packet as it leaves or reaches the sender, on the emulator's thread. It must not keep it.
+	Tap func(at time.Time, packet []byte)
 }
+
+const firstBranchPort = 20000
+
+// BranchPort returns the port to which a receiver binds to be behind a branch.
+func BranchPort(branch int) uint16 { return uint16(firstBranchPort + branch) }
 
 // DelaySlot is how long each entry of a delay trace lasts.
 const DelaySlot = 10 * time.Millisecond
@@ -96,6 +114,12 @@ type Late struct {
 type Spike struct {
 	At, For, Add time.Duration
 }
+
+// WiFi sets the mean delay of a radio from a time on. It keeps the packets' order.
+type WiFi struct{ At, Mean time.Duration }
+
+// Outage loses every packet that enters for a while.
+type Outage struct{ At, For time.Duration }
 
 // Segment is what a filter learns of a packet.
 type Segment struct {
@@ -145,6 +169,11 @@ func (p *Path) check() error {
 		return errors.New("a policer has no queue for a shaper or CoDel")
 	case slices.ContainsFunc(p.Cross, func(c Cross) bool { return c.Rate <= 0 || c.At < 0 || c.For < 0 }):
 		return errors.New("cross traffic needs a rate, and its times cannot be negative")
+	}
+	for i := range p.Branches {
+		if err := p.Branches[i].check(); err != nil {
+			return err
+		}
 	}
 	return p.checkSteps()
 }

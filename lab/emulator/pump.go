@@ -106,6 +106,9 @@ func (p *pump) deliver() (data, acks bool) {
 			device = p.link.receiverTUN
 		}
 		data, acks = data || due.FromSender, acks || !due.FromSender
+		if !due.FromSender {
+			p.tap(now, due.data)
+		}
 		if _, err := unix.Write(device, due.data); err != nil {
 			p.link.stats.spilled.Add(1)
 		}
@@ -129,19 +132,26 @@ func (p *pump) collect(device int, fromSender bool) error {
 		now := p.link.now()
 		if fromSender {
 			p.noteStarvation(now)
+			p.tap(now, p.scratch[:n])
 		}
 		p.model.enter(now, p.scratch[:n], fromSender)
 	}
 	return nil
 }
 
+func (p *pump) tap(now time.Duration, packet []byte) {
+	if tap := p.model.path.Tap; tap != nil {
+		tap(p.link.made.Add(now), packet)
+	}
+}
+
 // noteStarvation counts it as lateness when the bottleneck idles while packets wait to be read.
 // A loop too slow for the rate would otherwise pass for a slower path that is on time.
-// A token bucket loses nothing by idling.
+// A token bucket loses nothing by idling, and an uplink need not be the bottleneck.
 func (p *pump) noteStarvation(now time.Duration) {
 	m := p.model
 	m.drain(now)
-	if p.backlog && m.queue.head == nil && m.path.Policer == 0 && m.path.Shaper == 0 {
+	if p.backlog && m.queue.head == nil && m.path.Policer == 0 && m.path.Shaper == 0 && m.branches == nil {
 		p.starved += now - max(m.headDone, p.lastIn)
 		raise(&p.link.stats.lateness, p.starved)
 	}

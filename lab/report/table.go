@@ -31,6 +31,12 @@ type pathColumn struct {
 var pathColumns = []pathColumn{
 	{Column{"cc", "the congestion control"}, func(r *lab.Result) string { return r.CC }},
 	{Column{"time", "the median, from the first byte written to the last one read, or how long a client program ran; ? marks a doubtful figure"}, timeCell},
+	{Column{"p90", "the 90th percentile, from ten runs on"}, func(r *lab.Result) string {
+		if len(r.Runs) < 10 {
+			return absent
+		}
+		return span(r.Seconds.P90)
+	}},
 	{Column{"worst", "the slowest run"}, ofSeveral(func(r *lab.Result) float64 { return r.Seconds.Worst })},
 	{Column{"spread", "the slowest run less the fastest"}, ofSeveral(func(r *lab.Result) float64 { return r.Seconds.Spread })},
 	{Column{"on wire", "from the client program's first SYN to the last data that it got"}, ofExchange(span, func(e *lab.Exchange) float64 { return e.Seconds })},
@@ -54,7 +60,12 @@ var pathColumns = []pathColumn{
 func PathTable(c *lab.Comparison, path string) Table {
 	results := c.On(path)
 	table := Table{Rows: make([][]string, len(results))}
-	for _, column := range pathColumns {
+	columns := pathColumns
+	if i := slices.IndexFunc(c.Paths, func(p lab.PathInfo) bool { return p.Name == path && p.TimeLimitSeconds > 0 }); i >= 0 {
+		columns = append(slices.Clone(columns), pathColumn{Column{"of time limit", "the handshake and the transfer, as a share of the path's time limit"},
+			median(units.Percent, func(r *lab.Run) float64 { return (r.HandshakeSeconds + r.Seconds) / c.Paths[i].TimeLimitSeconds })})
+	}
+	for _, column := range columns {
 		cells := make([]string, len(results))
 		for i := range results {
 			cells[i] = column.cell(&results[i])

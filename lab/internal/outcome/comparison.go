@@ -29,6 +29,8 @@ type PathInfo struct {
 	Sharers        int     `json:"sharers"`           // flows on the path while the first one starts
 	BDPSegments    float64 `json:"bdp_segments"`
 	BufferSegments float64 `json:"buffer_segments"`
+
+	TimeLimitSeconds float64 `json:"time_limit_seconds,omitzero"` // for the handshake and the transfer together
 }
 
 // Result is all runs of one congestion control on one path.
@@ -50,6 +52,7 @@ type Stat struct {
 	Median float64 `json:"median"`
 	Worst  float64 `json:"worst"`
 	Spread float64 `json:"spread"` // the worst less the best
+	P90    float64 `json:"p90"`
 }
 
 // Summary is one congestion control's medians over all paths.
@@ -85,7 +88,13 @@ func (r *Result) Stat(figure func(*Run) float64) Stat {
 	}
 	slices.Sort(values)
 	last := len(values) - 1
-	return Stat{Median: (values[last/2] + values[(last+1)/2]) / 2, Worst: values[last], Spread: values[last] - values[0]}
+	return Stat{Median: Quantile(values, 0.5), P90: Quantile(values, 0.9), Worst: values[last], Spread: values[last] - values[0]}
+}
+
+// Quantile interpolates between sorted values.
+func Quantile(sorted []float64, share float64) float64 {
+	below, between := math.Modf(share * float64(len(sorted)-1))
+	return sorted[int(below)]*(1-between) + sorted[min(int(below)+1, len(sorted)-1)]*between
 }
 
 // Typical returns the run with the median time; of two, the slower.
@@ -112,10 +121,13 @@ func Describe(s *scenario.Scenario) PathInfo {
 	path, packet := s.TimedPath(), float64(s.Path.PacketSize())
 	info := PathInfo{
 		Name: s.Name, Description: s.String(), RateBits: path.Rate, RTTSeconds: path.RTT.Seconds(), SizeBytes: s.Size,
-		Sharers: max(s.Flows, 1) + s.Rivals, BDPSegments: float64(path.BDP()) / packet, BufferSegments: float64(path.Buffer) / packet,
+		Sharers: scenario.Sharers(s), BDPSegments: float64(path.BDP()) / packet, BufferSegments: float64(path.Buffer) / packet,
 	}
-	if s.Stagger > 0 {
-		info.Sharers = 1 + s.Rivals
+	if info.TimeLimitSeconds = s.TimeLimit.Seconds(); len(s.Responses) > 0 {
+		info.SizeBytes = 0
+		for _, response := range s.Responses {
+			info.SizeBytes += response.Bytes
+		}
 	}
 	if scenario.HasPrograms(s) {
 		info.Programs, info.SizeBytes = true, 0

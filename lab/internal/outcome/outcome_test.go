@@ -39,7 +39,7 @@ func TestTheSummaryIsAGeometricMeanOfMedians(t *testing.T) {
 	if diff := cmp.Diff([]Summary{{CC: "a", LimitRatio: 4, RetransmittedSegments: 20}}, c.Summary, cmpopts.EquateApprox(1e-9, 0)); diff != "" {
 		t.Error(diff)
 	}
-	if got, want := c.Results[0].LimitRatio, (Stat{Median: 2, Worst: 9, Spread: 8}); got != want {
+	if got, want := c.Results[0].LimitRatio, (Stat{Median: 2, Worst: 9, Spread: 8, P90: 7.6}); got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 }

@@ -12,6 +12,8 @@ type Run struct {
 	Seconds    float64 `json:"seconds"`
 	LimitRatio float64 `json:"limit_ratio"` // to the time at line rate, headers included, plus one crossing
 
+	HandshakeSeconds float64 `json:"handshake_seconds,omitzero"` // before a transfer
+
 	RetransmittedBytes    int64   `json:"retransmitted_bytes"`
 	RetransmittedSegments int64   `json:"retransmitted_segments"`
 	Timeouts              int64   `json:"timeouts"`

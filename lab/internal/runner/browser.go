@@ -11,7 +11,6 @@ import (
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sys/unix"
 
-	"ssctl/lab/emulator"
 	"ssctl/lab/internal/outcome"
 	"ssctl/lab/internal/scenario"
 	"ssctl/lab/internal/traffic"
@@ -20,7 +19,6 @@ import (
 // browser makes the requests of one visit.
 type browser struct {
 	workload
-	path     *emulator.Path // as the visit finds it
 	requests []traffic.Request
 
 	arrived   time.Time
@@ -34,7 +32,7 @@ type exchange struct {
 	done             chan struct{}
 }
 
-func (b *browser) visit(ctx context.Context, client netip.Addr) (visit outcome.Visit, err error) {
+func (b *browser) visit(ctx context.Context, client netip.AddrPort) (visit outcome.Visit, err error) {
 	var shares [][]int // of the requests, by connection
 	for i, request := range b.requests {
 		if request.Connection == len(shares) {
@@ -43,7 +41,7 @@ func (b *browser) visit(ctx context.Context, client netip.Addr) (visit outcome.V
 		shares[request.Connection] = append(shares[request.Connection], i)
 		b.exchanges = append(b.exchanges, exchange{done: make(chan struct{})})
 	}
-	if err := b.addClient(client); err != nil {
+	if err := b.addClient(client.Addr()); err != nil {
 		return visit, err
 	}
 	// As in a browser, connections stay open until the visit is over.
@@ -88,7 +86,7 @@ func (b *browser) addClient(client netip.Addr) error {
 }
 
 // use opens one connection when its first request is due, and makes its requests in their order.
-func (b *browser) use(ctx context.Context, s *session, client netip.Addr, share []int) error {
+func (b *browser) use(ctx context.Context, s *session, client netip.AddrPort, share []int) error {
 	if err := b.awaitDue(ctx, share[0]); err != nil {
 		return err
 	}
@@ -109,7 +107,7 @@ func (b *browser) use(ctx context.Context, s *session, client netip.Addr, share 
 				}
 			}
 			b.exchanges[i].sent = time.Now()
-			if err := s.ask(b.requests[i].Bytes); err != nil {
+			if err := (message{Wanted: b.requests[i].Bytes}).send(s.Receiver); err != nil {
 				return err
 			}
 			sent <- i

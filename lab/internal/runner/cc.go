@@ -20,6 +20,7 @@ type congestionControl struct {
 	label  string // as the user wrote it
 	base   string // the same without parameters
 	tuning tuning
+	oracle bool
 
 	// These are set for ssctl's algorithms, the last only between open and close.
 	register registrar
@@ -27,6 +28,12 @@ type congestionControl struct {
 }
 
 type registrar func() (*loader.Registration, error)
+
+const (
+	// oracle is told the link's rate and paces at it. It is Reno, from a window that no path fills.
+	oracle       = "oracle"
+	oracleWindow = 100_000
+)
 
 // controls only serve to measure the others against.
 var controls = []string{"classic", "hystart"}
@@ -46,7 +53,7 @@ func DefaultCCs() []string {
 func CCNames() []string {
 	// Without the list, the names are only a poorer hint.
 	text, _ := os.ReadFile("/proc/sys/net/ipv4/tcp_available_congestion_control")
-	names := strings.Fields(string(text))
+	names := append(strings.Fields(string(text)), oracle)
 	for _, algorithm := range bpf.Algorithms() {
 		names = append(names, algorithm.Name)
 	}
@@ -75,6 +82,10 @@ func (p *Plan) ccs() ([]*congestionControl, error) {
 	ccs := make([]*congestionControl, len(variants))
 	for i, v := range variants {
 		ccs[i] = &congestionControl{label: v.String(), base: v.Name}
+		if v.String() == oracle && !kernelHas(oracle) {
+			ccs[i].base, ccs[i].oracle, ccs[i].tuning = "reno", true, tuning{initCwnd: oracleWindow, slowStartAfterIdle: "0"}
+			continue
+		}
 		if ccs[i].tuning, v.Assignments, err = cutTuning(v.Assignments); err != nil {
 			return nil, err
 		}
@@ -99,15 +110,17 @@ func (p *Plan) resolve(v scenario.Variant) (registrar, error) {
 			err = loader.CheckBBR(algorithm, nil, values)
 		}
 		return func() (*loader.Registration, error) { return loader.LoadPrivate(algorithm, values) }, err
+	case v.Name == oracle && !kernelHas(oracle):
+		return nil, invalid.Errorf("the oracle takes no parameters")
 	case !kernelHas(v.Name):
 		return nil, invalid.Errorf("unknown congestion control %q; %s", v.Name, suggest.Hint(v.Name, CCNames()))
 	case len(v.Assignments) > 0:
-		return nil, invalid.Errorf("%s takes no parameters here but initcwnd and slow_start_after_idle; 'ssctl list' shows the algorithms that take more", v.Name)
+		return nil, invalid.Errorf("%s takes no parameters here but initcwnd and slow_start_after_idle, since it is not this ssctl's code; 'ssctl list' shows the algorithms that take more", v.Name)
 	}
 	return nil, nil
 }
 
-// findAlgorithm returns the code behind a congestion control, or nil if it is not one of ssctl's algorithms, and
+// findAlgorithm returns the code behind a congestion control, or nil if it is not in this binary, and
 // its parameters if it is loaded. A loaded one comes first, since that is what a socket would get.
 func findAlgorithm(name, bpffs string) (algorithm *bpf.Algorithm, loaded bpf.Values, err error) {
 	host := loader.Host{BPFFS: bpffs}
@@ -117,11 +130,17 @@ func findAlgorithm(name, bpffs string) (algorithm *bpf.Algorithm, loaded bpf.Val
 		return algorithm, nil, nil
 	}
 	registration, err := host.Open(name)
-	if err != nil {
+	if err != nil && kernelHas(name) {
+		return nil, nil, nil //nolint:nilerr // Sockets can select what another release has pinned.
+	} else if err != nil {
 		return nil, nil, err
 	}
 	defer registration.Close()
-	if algorithm, _ = bpf.Find(registration.Algorithm); algorithm != nil {
+	// A copy of another build would pass this binary's code off as that build's.
+	if !registration.Outdated {
+		algorithm, _ = bpf.Find(registration.Algorithm)
+	}
+	if algorithm != nil {
 		loaded, err = registration.Values()
 	}
 	return algorithm, loaded, err

@@ -32,7 +32,7 @@ type Plan struct {
 
 	Runs     int    // of each congestion control on each path
 	Seed     uint64 // every congestion control meets the same luck in its nth run
-	Parallel int    // runs at once, while their rates add up to at most 200 Mbit/s a CPU; if zero, one, or 16 of traffic
+	Parallel int    // runs at once, while their rates add up to at most 200 Mbit/s a CPU; if zero, one, or 16 of traffic or responses
 
 	KeepSamples bool
 	Progress    func(done, total int) // if set, is called after each run; repeats add to the total
@@ -55,7 +55,7 @@ func Compare(ctx context.Context, plan Plan) (_ *outcome.Comparison, err error) 
 		return nil, err
 	}
 	onlyTraffic := !slices.ContainsFunc(plan.Scenarios, func(s scenario.Scenario) bool { return !scenario.HasTraffic(&s) })
-	if plan.Parallel == 0 && onlyTraffic {
+	if plan.Parallel == 0 && !slices.ContainsFunc(plan.Scenarios, func(s scenario.Scenario) bool { return !scenario.HasTraffic(&s) && !scenario.Serves(&s) }) {
 		plan.Parallel = usualVisitsAtOnce
 	}
 	// Each emulator holds on to a processor of Go's, though it mostly sleeps.
@@ -120,6 +120,9 @@ func (p *Plan) check() ([]*congestionControl, error) {
 		}
 	}
 	ccs, err := p.ccs()
+	if err == nil && slices.ContainsFunc(ccs, func(c *congestionControl) bool { return c.oracle }) && scenario.HasPrograms(&p.Scenarios[0]) {
+		return nil, invalid.Errorf("the oracle cannot pace another program's sockets; leave it out")
+	}
 	if total := len(p.Scenarios) * len(ccs) * p.Runs; total > mostInAll {
 		return nil, invalid.Errorf("that makes %d runs, above the limit of %d; choose fewer", total, mostInAll)
 	}

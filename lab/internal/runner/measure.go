@@ -1,6 +1,7 @@
 package runner
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -35,6 +36,7 @@ func Measure(ctx context.Context, s scenario.Scenario, cc string) (run outcome.R
 }
 
 func (c *congestionControl) measure(ctx context.Context, s *scenario.Scenario) (run outcome.Run, err error) {
+	s = new(*s) // the run moves its path's schedule
 	link, err := newLink(s.Path)
 	if err != nil {
 		return outcome.Run{}, err
@@ -43,7 +45,7 @@ func (c *congestionControl) measure(ctx context.Context, s *scenario.Scenario) (
 
 	bounded, cancel := context.WithTimeout(ctx, timeout(s))
 	defer cancel()
-	m := measurement{workload: workload{s, link, c}, run: outcome.Run{Seed: s.Path.Seed}}
+	m := measurement{workload: workload{s, link, c, &s.Path}, run: outcome.Run{Seed: s.Path.Seed}}
 	began := time.Now()
 	err = m.perform(bounded)
 	switch {
@@ -59,9 +61,7 @@ func (c *congestionControl) measure(ctx context.Context, s *scenario.Scenario) (
 
 // timeout is how long a run may take before it is given up.
 func timeout(s *scenario.Scenario) time.Duration {
-	waits := s.RivalLead + time.Duration(s.Flows)*s.Stagger + time.Duration(s.Requests+1)*(s.Pause+s.Path.RTT) +
-		time.Duration(s.Chatter)*2*s.Path.RTT
-	return time.Minute + waits + programsTimeout(s) + 30*s.Limit(0) + 100*s.Path.RTT
+	return time.Minute + s.RivalLead + 2*scenario.Waits(s) + programsTimeout(s) + time.Duration(30+scenario.Untimed(s))*s.Limit(0) + 100*s.Path.RTT
 }
 
 func newLink(path emulator.Path) (*emulator.Link, error) {
@@ -143,8 +143,21 @@ func (m *measurement) prepare(ctx context.Context) (err error) {
 			return err
 		}
 	}
+	if err := m.prepareEnds(); err != nil {
+		return err
+	}
+	if postpone(&m.Path, time.Since(m.link.Started())); len(m.Path.Steps)+len(m.Path.Cross) > 0 {
+		if err := m.link.Change(func(path *emulator.Path) { *path = m.Path }); err != nil {
+			return err
+		}
+	}
+	for range scenario.Untimed(m.Scenario) {
+		if err := m.untimedTransfer(ctx); err != nil {
+			return err
+		}
+	}
 	if m.Repeat && !scenario.HasTraffic(m.Scenario) {
-		if err := m.firstTransfer(ctx); err != nil {
+		if err := m.changePath(); err != nil {
 			return err
 		}
 	}
@@ -160,12 +173,12 @@ func (m *measurement) prepare(ctx context.Context) (err error) {
 	return nil
 }
 
-func (m *measurement) firstTransfer(ctx context.Context) error {
-	flows, err := m.workload.run(ctx, nil, m.Reuse)
+func (m *measurement) untimedTransfer(ctx context.Context) error {
+	flows, err := m.workload.run(ctx, m.kept, m.Reuse)
 	if err != nil {
 		return err
 	}
-	m.run.FirstTransferSeconds = m.seconds(flows)
+	m.run.FirstTransferSeconds = cmp.Or(m.run.FirstTransferSeconds, m.seconds(flows))
 	if err := m.noteLink(flows); err != nil {
 		return err
 	}
@@ -174,15 +187,17 @@ func (m *measurement) firstTransfer(ctx context.Context) error {
 	if m.Reuse {
 		m.kept, pause = flows, max(m.Pause, m.Path.RTT)
 	}
-	if err := sleep(ctx, pause); err != nil {
-		return err
-	}
-	return m.link.Change(func(path *emulator.Path) { *path = *m.TimedPath() })
+	return sleep(ctx, pause)
+}
+
+func (m *measurement) changePath() error {
+	m.path = m.TimedPath()
+	return m.link.Change(func(path *emulator.Path) { *path = *m.path })
 }
 
 func (m *measurement) noteFlows(flows []flow) {
 	run, first := &m.run, &flows[0]
-	run.Seconds = m.seconds(flows)
+	run.Seconds, run.HandshakeSeconds = m.seconds(flows), first.handshake.Seconds()
 	run.LimitRatio = run.Seconds / m.Limit(first.start.Sub(m.link.Started())).Seconds()
 	for _, f := range flows {
 		run.RetransmittedBytes += int64(f.after.Bytes_retrans - f.before.Bytes_retrans)
@@ -206,7 +221,7 @@ func (m *measurement) noteExit(ctx context.Context, f *flow) error {
 		return nil // the first slow start is over or paused
 	}
 	if m.events == nil {
-		m.run.Exit = kernelExit(m.cc.base, f.history, m.counters)
+		m.run.Exit = kernelExit(m.cc.name(), f.history, m.counters)
 		return nil
 	}
 	reports, err := m.events.of(ctx, f.port)

@@ -25,7 +25,7 @@ func TestASocketBufferThatHeldTheFlowBackIsNamed(t *testing.T) {
 		link := must.Get(newLink(s.Path))
 		must.OK(t, link.Sender.Sysctl(key, "4096 32768 32768"))
 		must.OK(t, link.Receiver.Sysctl(key, "4096 32768 32768"))
-		m := measurement{workload: workload{&s, link, &congestionControl{base: "reno"}}}
+		m := measurement{workload: workload{&s, link, &congestionControl{base: "reno"}, &s.Path}}
 		if err := m.perform(t.Context()); err != nil || m.run.BufferLimit != want {
 			t.Errorf("a small %s gave %q, %v", key, m.run.BufferLimit, err)
 		}

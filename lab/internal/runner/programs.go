@@ -117,7 +117,7 @@ func (m *measurement) notePrograms(took time.Duration, sent wireTotals) error {
 	return nil
 }
 
-// postpone keeps the time that the server took to start out of the path's schedule. Traces just loop on.
+// postpone keeps the time that it took to prepare the run, or to start the server, out of the path's schedule. Traces just loop on.
 func postpone(path *emulator.Path, by time.Duration) {
 	path.Steps, path.Cross = slices.Clone(path.Steps), slices.Clone(path.Cross)
 	for i := range path.Cross {

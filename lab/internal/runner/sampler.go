@@ -93,7 +93,7 @@ func sentOnce(info *unix.TCPInfo) uint64 { return info.Bytes_sent - info.Bytes_r
 
 // sample watches a flow until the function that it returns is called.
 func (w workload) sample(f *flow) (stop func() *history) {
-	var h history
+	h := history{lastAt: time.Since(f.start)}
 	look := func() {
 		if h.exit == nil {
 			h.latenessAtExit = w.link.Lateness()
@@ -101,7 +101,7 @@ func (w workload) sample(f *flow) (stop func() *history) {
 		// An error means that the connection is gone, which the transfer reports.
 		if info, err := f.conn.Info(); err == nil {
 			h.add(time.Since(f.start), info)
-			if info.Notsent_bytes == 0 && int64(sentOnce(info)-sentOnce(f.before))%w.Size != 0 {
+			if w.Size > 0 && info.Notsent_bytes == 0 && int64(sentOnce(info)-sentOnce(f.before))%w.Size != 0 {
 				h.starved++
 			}
 		}

@@ -5,7 +5,6 @@ import (
 	"net/netip"
 	"time"
 
-	"ssctl/lab/emulator"
 	"ssctl/lab/internal/outcome"
 	"ssctl/lab/internal/scenario"
 	"ssctl/lab/internal/traffic"
@@ -13,17 +12,16 @@ import (
 
 // performVisits makes a run of a scenario with traffic. One server, with all that it learns, meets every visit.
 func (m *measurement) performVisits(ctx context.Context) error {
-	visits, path := scenario.Visits(m.Scenario), &m.Path
+	visits := scenario.Visits(m.Scenario)
 	var lag time.Duration
 	for i, visit := range visits {
 		if i == 1 && m.Repeat {
-			path = m.TimedPath()
-			if err := m.link.Change(func(old *emulator.Path) { *old = *path }); err != nil {
+			if err := m.changePath(); err != nil {
 				return err
 			}
 		}
-		b := browser{workload: m.workload, path: path, requests: visit.Requests}
-		result, err := b.visit(ctx, clientAddress(visit, m.IPv6))
+		b := browser{workload: m.workload, requests: visit.Requests}
+		result, err := b.visit(ctx, netip.AddrPortFrom(clientAddress(visit, m.IPv6), 0))
 		if err != nil {
 			return err
 		}

@@ -1,9 +1,10 @@
 package runner
 
 import (
+	"cmp"
 	"context"
-	"io"
 	"net"
+	"net/netip"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -17,8 +18,9 @@ const chatterBytes = 3000
 
 // flow is one connection under test.
 type flow struct {
-	conn          *emulator.Conn
+	*application
 	port          uint16
+	handshake     time.Duration
 	start         time.Time
 	took          time.Duration
 	before, after *unix.TCPInfo
@@ -30,13 +32,14 @@ type workload struct {
 	*scenario.Scenario
 	link *emulator.Link
 	cc   *congestionControl
+	path *emulator.Path // as the transfer or the visit finds it
 }
 
 // run uses the connections of earlier flows, if there are any. It closes them unless they are to be kept.
 func (w workload) run(ctx context.Context, earlier []flow, keep bool) ([]flow, error) {
 	flows := make([]flow, max(w.Flows, 1))
 	for i := range earlier {
-		flows[i].conn = earlier[i].conn
+		flows[i].application = earlier[i].application
 	}
 	group, groupCtx := errgroup.WithContext(ctx)
 	for i := range flows {
@@ -51,10 +54,17 @@ func (w workload) run(ctx context.Context, earlier []flow, keep bool) ([]flow, e
 }
 
 func (w workload) runFlow(ctx context.Context, f *flow, watched, keep bool) (err error) {
-	if f.conn == nil {
-		if f.conn, err = w.link.Dial(ctx, emulator.Flow{CC: w.cc.name(), IPv6: w.IPv6}); err != nil {
+	if f.application == nil {
+		if err := w.connect(ctx, f); err != nil {
 			return err
 		}
+	}
+	if w.cc.oracle {
+		// The path may have changed since it connected.
+		if err := control(f.conn.Sender, w.paceOracle); err != nil {
+			return err
+		}
+		go w.tellOracle(ctx, f.conn)
 	}
 	if !keep {
 		defer f.conn.Close()
@@ -63,13 +73,13 @@ func (w workload) runFlow(ctx context.Context, f *flow, watched, keep bool) (err
 	if address, ok := f.conn.Sender.LocalAddr().(*net.TCPAddr); ok {
 		f.port = uint16(address.Port)
 	}
-	if err := w.chatter(ctx, f.conn); err != nil {
+	if err := w.chatter(ctx, f); err != nil {
 		return err
 	}
 	if f.before, err = f.conn.Info(); err != nil {
 		return err
 	}
-	f.start = time.Now()
+	f.start = cmp.Or(f.asked, time.Now())
 	stop := func() *history { return nil }
 	if watched {
 		stop = w.sample(f)
@@ -86,48 +96,58 @@ func (w workload) runFlow(ctx context.Context, f *flow, watched, keep bool) (err
 	return f.conn.SetCC("reno")
 }
 
-func (w workload) chatter(ctx context.Context, conn *emulator.Conn) error {
+func (w workload) connect(ctx context.Context, f *flow) (err error) {
+	began, conn := time.Now(), &emulator.Conn{}
+	var asked time.Time
+	if scenario.Serves(w.Scenario) {
+		asked, err = w.accept(ctx, conn, netip.AddrPortFrom(emulator.ReceiverAddr(w.IPv6), 0), 1)
+	} else {
+		conn, err = w.link.Dial(ctx, emulator.Flow{IPv6: w.IPv6, PrepareSender: w.prepareSender})
+	}
+	f.application, f.handshake = newApplication(w.Scenario, conn, asked), cmp.Or(asked, time.Now()).Sub(began)
+	return err
+}
+
+// tellOracle keeps a connection's pace at the path's rate through its steps, until the context or the connection ends.
+func (w workload) tellOracle(ctx context.Context, conn *emulator.Conn) {
+	path := *w.path
+	for _, step := range path.Steps {
+		path.Rate, w.path = cmp.Or(step.Rate, path.Rate), &path
+		if path.StepPeriod > 0 || sleep(ctx, time.Until(w.link.Started().Add(step.At))) != nil || control(conn.Sender, w.paceOracle) != nil {
+			return
+		}
+	}
+}
+
+func (w workload) chatter(ctx context.Context, f *flow) error {
 	for range w.Chatter {
 		next := time.Now().Add(w.Path.RTT)
-		if err := conn.Send(ctx, chatterBytes); err != nil {
+		if err := f.conn.Send(ctx, chatterBytes); err != nil {
 			return err
 		}
 		if err := sleep(ctx, time.Until(next)); err != nil {
 			return err
 		}
 	}
-	return nil
+	if w.Chatter == 0 || f.asked.IsZero() {
+		return nil
+	}
+	f.asked = time.Time{} // the chatter has answered it
+	return f.awaitRequest()
 }
 
 func (w workload) transfer(ctx context.Context, f *flow) error {
-	for i := range max(w.Requests, 1) {
-		if i > 0 {
-			if err := sleep(ctx, w.Pause); err != nil {
-				return err
-			}
+	responses := scenario.Responses(w.Scenario)
+	for i, response := range responses {
+		if err := sleep(ctx, response.Rest); err != nil {
+			return err
 		}
-		if w.Requests > 0 {
-			if err := request(f.conn); err != nil {
-				return err
-			}
-		}
-		start := time.Now()
-		err := f.conn.Send(ctx, w.Size)
-		f.took += time.Since(start)
-		if err != nil {
+		took, err := f.respond(ctx, response.Bytes, i == len(responses)-1)
+		if f.took += took; err != nil {
 			return err
 		}
 	}
 	return nil
-}
-
-func request(conn *emulator.Conn) error {
-	message := make([]byte, 100)
-	if _, err := conn.Receiver.Write(message); err != nil {
-		return err
-	}
-	_, err := io.ReadFull(conn.Sender, message)
-	return err
 }
 
 func sleep(ctx context.Context, d time.Duration) error {
@@ -169,6 +189,7 @@ func fairness(flows []flow) float64 {
 func (w workload) bufferLimit(f *flow) string {
 	tenth := (f.after.Busy_time - f.before.Busy_time) / 10
 	switch {
+	case scenario.Serves(w.Scenario): // its buffers are part of the case
 	case f.after.Rwnd_limited-f.before.Rwnd_limited > tenth:
 		return "receive"
 	case f.after.Sndbuf_limited-f.before.Sndbuf_limited > tenth,

@@ -130,7 +130,7 @@ func TestABadTraceIsRefusedWithItsLine(t *testing.T) {
 
 func FuzzPathFile(f *testing.F) {
 	f.Add(officeFile)
-	f.Add(builtInText)
+	f.Add(string(must.Get(builtInFiles.ReadFile("sets/senders.yaml"))))
 	for text := range badPathFiles {
 		f.Add(text[:min(len(text), 100)])
 	}

@@ -58,14 +58,9 @@ func setRateSteps(s *Scenario, text string) error {
 	if hasRateTrace(&s.Path) {
 		return invalid.Errorf("a trace sets the rate; leave out rate_step or rate_trace")
 	}
-	steps, err := listOf(func(item string) (emulator.Step, error) {
-		parts, err := fields(item, "50mbit at 1s", "at")
-		if err != nil {
-			return emulator.Step{}, err
-		}
-		rate, rateErr := parseStepRate(parts[0])
-		at, atErr := timeWithin(0, longestLimit)(parts[1])
-		return emulator.Step{At: at, Rate: rate}, cmp.Or(rateErr, atErr)
+	steps, err := listOf(func(item string) (step emulator.Step, err error) {
+		step.Rate, step.At, err = pair(item, "50mbit at 1s", "at", parseStepRate, timeWithin(0, longestLimit))
+		return step, err
 	})(text)
 	if err != nil {
 		return err

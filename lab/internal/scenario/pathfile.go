@@ -39,7 +39,7 @@ func (in *inputs) readPathFile(name string) ([]draft, error) {
 	if err != nil {
 		return nil, err
 	}
-	return (&pathFile{name: name, bases: builtIn()}).parse(text)
+	return (&pathFile{name: name, bases: builtInPaths()}).parse(text)
 }
 
 func (f *pathFile) parse(text string) ([]draft, error) {

@@ -13,11 +13,16 @@ import (
 	"ssctl/lab/internal/traffic"
 )
 
-// Scenario is a path and the traffic to send over it. Path is required, and one of Size, Traffic and Programs.
+// Scenario is a path and the traffic to send over it. Path is required, and one of Size, Responses, Traffic and Programs.
 type Scenario struct {
 	Name string
 	Path emulator.Path
 	Size int64 // bytes in each transfer
+
+	// With any of these three, or a SYN proxy, a client connects and each response is timed from its request.
+	Responses []Response // in place of Size and Requests
+	Sender    Sender
+	Receiver  Receiver
 
 	// Traffic, if it has a name such as "web", makes clients visit a server in place of the transfers.
 	// With Repeat, the visits after the first meet the changed path.
@@ -36,10 +41,13 @@ type Scenario struct {
 	RepeatRate   int64 // if set, the path's rate for the second
 	RepeatBuffer int64 // if set, its buffer for the second
 	Reuse        bool  // repeat on the same connection, after Pause
+	Pooled       int   // if set, this many transfers come before the timed one
 
 	Rivals    int           // endless competing flows
 	RivalCC   string        // one of the kernel's; cubic if empty
 	RivalLead time.Duration // how long they run alone first
+
+	TimeLimit time.Duration // if set, what someone expects of the handshake and the transfer together
 
 	IPv6         bool
 	StockBuffers bool // leave socket buffers as the kernel sizes them
@@ -76,16 +84,41 @@ func (s *Scenario) onWire(bytes int64) int64 {
 	return bytes + (bytes+payload-1)/payload*s.headerBytes()
 }
 
+// FairShare is the bytes of data a second that a path's rate leaves for each of the scenario's flows.
+func FairShare(s *Scenario, path *emulator.Path) float64 {
+	rate := path.Rate
+	for _, cross := range path.Cross {
+		if cross.For == 0 {
+			rate = max(rate-cross.Rate, rate/10)
+		}
+	}
+	return float64(rate) / 8 * (1 - float64(s.headerBytes())/float64(path.PacketSize())) / float64(Sharers(s))
+}
+
+// Sharers is the number of flows on the path while the first one starts.
+func Sharers(s *Scenario) int {
+	if s.Stagger > 0 {
+		return 1 + s.Rivals
+	}
+	return max(s.Flows, 1) + s.Rivals
+}
+
 // Limit is the least time that physics allows for the workload, begun at the given time on the link's clock.
-func (s *Scenario) Limit(at time.Duration) time.Duration {
+func (s *Scenario) Limit(at time.Duration) (total time.Duration) {
 	if HasTraffic(s) {
 		return s.visitsLimit()
 	}
-	bytes := s.onWire(s.Size)
-	if s.Stagger == 0 {
-		bytes *= int64(max(s.Flows, 1))
+	together, responses := int64(max(s.Flows, 1)), Responses(s)
+	if s.Stagger > 0 {
+		together = 1
 	}
-	return time.Duration(max(s.Requests, 1)) * (s.TimedPath().SendTime(at, bytes) + s.Path.RTT/2)
+	for i, response := range responses {
+		total += s.TimedPath().SendTime(at, together*s.onWire(response.Bytes)) + s.Path.RTT/2
+		if Serves(s) && (i < len(responses)-1 || s.Sender.Trickle.Writes == 0) {
+			total += s.Path.RTT / 2 // for its request
+		}
+	}
+	return total
 }
 
 // Check refuses what each setting allows, but not their combination.
@@ -111,7 +144,7 @@ func (s *Scenario) Check() error {
 	case s.IPv6 && path.PacketSize() < 1280:
 		return invalid.Errorf("path %q: IPv6 needs an mtu of at least 1280", s.Name)
 	}
-	return cmp.Or(s.checkPrograms(), s.checkTraffic(), s.checkLink(int64(total)))
+	return cmp.Or(s.checkPrograms(), s.checkTraffic(), s.checkEnds(), s.checkLink(int64(total)))
 }
 
 // phrases collects the parts of a description.
@@ -132,7 +165,8 @@ func (s *Scenario) String() string {
 	p.describeRate(path)
 	p.add("%s", span(path.RTT))
 	p.describeQueue(path)
-	p.addIf(!HasTraffic(s) && !HasPrograms(s), "%s", units.Size(s.Size))
+	p.addIf(!HasTraffic(s) && !HasPrograms(s) && len(s.Responses) == 0, "%s", units.Size(s.Size))
+	p.describeEnds(s)
 	p.addIf(HasPrograms(s), "a server and a client program")
 	p.addIf(HasTraffic(s), "%s", &s.Traffic)
 	p.describeTrouble(path)
@@ -140,7 +174,8 @@ func (s *Scenario) String() string {
 	p.addIf(s.Flows > 1 && s.Stagger > 0, "%d flows %s apart", s.Flows, span(s.Stagger))
 	p.addIf(s.Requests > 0, "%d requests with pauses of %s", s.Requests, span(s.Pause))
 	p.addIf(s.Chatter > 0, "after %d small writes", s.Chatter)
-	p.addIf(s.Repeat && !HasTraffic(s), "second transfer")
+	p.addIf(Untimed(s) == 1, "second transfer")
+	p.addIf(Untimed(s) > 1, "transfer %d", s.Pooled+1)
 	p.addIf(s.Repeat && HasTraffic(s), "changed after the first visit")
 	p.addIf(s.Reuse, "on the same connection after %s", span(s.Pause))
 	p.addIf(s.RepeatRate > 0, "by then at %s", units.Rate(s.RepeatRate))
@@ -148,6 +183,7 @@ func (s *Scenario) String() string {
 	p.addIf(s.Rivals > 0, "against %d × %s with a lead of %s", s.Rivals, cmp.Or(s.RivalCC, "cubic"), span(s.RivalLead))
 	p.addIf(s.IPv6, "IPv6")
 	p.addIf(s.StockBuffers, "stock socket buffers")
+	p.addIf(s.TimeLimit > 0, "a time limit of %s", span(s.TimeLimit))
 	return strings.Join(p, ", ")
 }
 
@@ -162,6 +198,14 @@ func (p *phrases) describeTrouble(path *emulator.Path) {
 	}
 	p.addIf(path.Batch > 0, "ACKs every %s", span(path.Batch))
 	p.addIf(path.Thin, "only the newest of them")
+	p.addIf(path.Stretch > 0, "an ACK for each %s of the flight", units.Percent(path.Stretch))
+	for _, step := range path.WiFi {
+		p.add("Wi-Fi with a mean delay of %s from %s", span(step.Mean), span(step.At))
+	}
+	for _, outage := range path.Outages {
+		p.add("an outage of %s at %s", span(outage.For), span(outage.At))
+	}
+	p.addIf(path.SYNProxy, "a SYN proxy")
 	p.addIf(path.Loss > 0, "%s %% loss", units.Number(path.Loss*100))
 	p.addIf(path.MarkAbove > 0, "ECN above %s", units.Size(path.MarkAbove))
 	p.addIf(len(path.Drop) > 0, "segments %v lost", path.Drop)

@@ -1,9 +1,11 @@
 package scenario
 
 import (
-	_ "embed"
+	"cmp"
+	"embed"
 	"fmt"
 	"io"
+	"io/fs"
 	"maps"
 	"os"
 	"regexp"
@@ -29,28 +31,48 @@ type draft struct {
 
 var blank = draft{values: map[string]value{"buffer": {text: "1bdp"}, "size": {text: "4MB"}, "rival_lead": {text: "2s"}}}
 
-//go:embed paths.yaml
-var builtInText string
+// Each file of sets/ is a set of paths, in the format of a user's own file. A path may be like one of basic.yaml.
+//
+//go:embed basic.yaml sets/*.yaml
+var builtInFiles embed.FS
 
-var builtIn = sync.OnceValue(func() []draft {
-	drafts, err := (&pathFile{name: "paths.yaml"}).parse(builtInText)
-	if err != nil {
-		panic(err)
+var builtIn = sync.OnceValues(func() (all []draft, sets map[string][]string) {
+	sets = map[string][]string{
+		"quick": {"clean", "shallow", "leo", "lte"},
+		"core":  {"clean", "shallow", "deep", "leo", "lte", "wifi", "spike", "geo"},
+		"hard":  {"rival", "policer", "ecn", "lossy", "reorder", "chatter", "thin-acks"},
 	}
-	for i := range drafts {
-		drafts[i].origin = "" // a line of a file that the user never sees would not help
+	files, _ := fs.Glob(builtInFiles, "sets/*") // the pattern is well formed
+	for _, name := range append([]string{"basic.yaml"}, files...) {
+		text, readErr := builtInFiles.ReadFile(name)
+		drafts, err := (&pathFile{name: name, bases: all}).parse(string(text))
+		if err := cmp.Or(readErr, err); err != nil {
+			panic(err)
+		}
+		if set, ok := strings.CutPrefix(strings.TrimSuffix(name, ".yaml"), "sets/"); ok {
+			sets[set] = names(drafts)
+		}
+		all = append(all, drafts...)
 	}
-	return drafts
+	for i := range all {
+		all[i].origin = "" // a line of a file that the user never sees would not help
+	}
+	return all, sets
 })
 
-var sets = map[string][]string{
-	"quick": {"clean", "shallow", "leo", "lte"},
-	"core":  {"clean", "shallow", "deep", "leo", "lte", "wifi", "spike", "geo"},
-	"hard":  {"rival", "policer", "ecn", "lossy", "reorder", "chatter", "thin-acks"},
+func builtInPaths() []draft {
+	all, _ := builtIn()
+	return all
+}
+
+// SetNames returns the built-in sets of paths.
+func SetNames() []string {
+	_, sets := builtIn()
+	return slices.Sorted(maps.Keys(sets))
 }
 
 // PathNames returns the built-in paths and sets of paths.
-func PathNames() []string { return append(names(builtIn()), slices.Sorted(maps.Keys(sets))...) }
+func PathNames() []string { return append(names(builtInPaths()), SetNames()...) }
 
 func names(drafts []draft) (list []string) {
 	for _, d := range drafts {
@@ -71,7 +93,7 @@ func Select(stdin io.Reader, selectors []string, overrides map[string]string, se
 		changes[setting.Key] = value{strings.TrimSpace(text), "--" + strings.ReplaceAll(key, "_", "-")}
 	}
 	if len(selectors) == 0 && len(changes) == 0 {
-		selectors = sets["quick"]
+		selectors = []string{"quick"}
 	}
 	drafts, err := in.selectAll(selectors)
 	if err != nil {
@@ -96,7 +118,7 @@ func Select(stdin io.Reader, selectors []string, overrides map[string]string, se
 
 func (in *inputs) selectAll(selectors []string) (drafts []draft, err error) {
 	if len(selectors) == 0 {
-		custom, err := find(builtIn(), "clean")
+		custom, err := find(builtInPaths(), "clean")
 		custom.name = "custom"
 		return []draft{custom}, err
 	}
@@ -118,10 +140,10 @@ func (in *inputs) selectAll(selectors []string) (drafts []draft, err error) {
 }
 
 func (in *inputs) selectOne(selector string) ([]draft, error) {
-	if members, ok := sets[selector]; ok {
-		return in.selectAll(members)
+	if _, sets := builtIn(); sets[selector] != nil {
+		return in.selectAll(sets[selector])
 	}
-	if d, err := find(builtIn(), selector); err == nil {
+	if d, err := find(builtInPaths(), selector); err == nil {
 		return []draft{d}, nil
 	}
 	if _, err := os.Stat(selector); err == nil || selector == stdinName || strings.ContainsAny(selector, "./") {
@@ -144,7 +166,7 @@ func find(drafts []draft, name string) (draft, error) {
 }
 
 // displaces lists settings that make an inherited one void.
-var displaces = map[string]string{"rate": "rate_trace", "rate_trace": "rate", "delay_trace": "rtt"}
+var displaces = map[string]string{"rate": "rate_trace", "rate_trace": "rate", "delay_trace": "rtt", "size": "responses", "traffic": "responses"}
 
 func (d draft) with(changes map[string]value) draft {
 	d.values = maps.Clone(d.values)
@@ -202,8 +224,8 @@ func (d draft) build(in *inputs) (Scenario, error) {
 	if err := in.loadTraffic(&scenario.Traffic); err != nil {
 		return Scenario{}, fmt.Errorf("%s: %w", d.values["traffic"].origin, err)
 	}
-	if size := d.values["size"]; HasTraffic(&scenario) && strings.HasPrefix(size.origin, "--") {
-		return Scenario{}, invalid.Errorf("--size: traffic brings its own sizes; leave out one of the two")
+	if size := d.values["size"]; (HasTraffic(&scenario) || len(scenario.Responses) > 0) && strings.HasPrefix(size.origin, "--") {
+		return Scenario{}, invalid.Errorf("--size: traffic or a list of responses brings its own sizes; leave out one of the two")
 	}
 	err := scenario.Check()
 	if err != nil && d.origin != "" {

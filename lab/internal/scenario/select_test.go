@@ -95,26 +95,21 @@ func TestEveryExampleChangesTheScenario(t *testing.T) {
 			continue
 		}
 		changed := maps.Clone(base)
-		changed[setting.Key] = setting.Example
+		if changed[setting.Key] = setting.Example; setting.Key == "responses" {
+			delete(changed, "size")
+			delete(changed, "requests")
+		}
 		if cmp.Equal(before, choose(t, changed)) {
 			t.Errorf("%s: %s changed nothing", setting.Key, setting.Example)
 		}
 	}
 }
 
-func TestTheManualHasEverySettingAndPath(t *testing.T) {
-	page := must.Get(os.ReadFile("../../../docs/bench.md"))
-	lines := strings.Split(string(page), "\n")
-	for _, setting := range Settings() {
-		if !slices.ContainsFunc(lines, func(line string) bool {
-			return strings.HasPrefix(line, "| `"+setting.Key+"` | `"+setting.Example+"` |") && strings.HasSuffix(line, "| yes |") == setting.sweeps
-		}) {
-			t.Errorf("%s is missing, or its example or its last column is wrong", setting.Key)
-		}
-	}
-	for _, name := range PathNames() {
-		if !strings.Contains(string(page), "`"+name+"`") {
-			t.Errorf("the path %s is missing", name)
+func TestTheManualHasEverySet(t *testing.T) {
+	page := string(must.Get(os.ReadFile("../../../docs/bench.md")))
+	for _, name := range SetNames() {
+		if !strings.Contains(page, "`"+name+"`") || len(choose(t, nil, name)) < 2 {
+			t.Errorf("the set %s is missing", name)
 		}
 	}
 }

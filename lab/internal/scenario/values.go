@@ -53,7 +53,7 @@ func unitWithin(unit string, least, most float64) func(string) (float64, error) 
 
 var (
 	parseRate    = within(units.ParseRate, units.Rate, leastRate, mostRate)
-	parseLoss    = within(units.ParseShare, func(share float64) string { return units.Number(share*100) + "%" }, 0, 0.5)
+	parseShare   = within(units.ParseShare, units.Share, 0, 0.5)
 	parseJitter  = timeWithin(0, 5*time.Second)
 	parseWait    = timeWithin(0, time.Minute)
 	parseSegment = countWithin(1, 1e9)
@@ -142,15 +142,40 @@ func fields(text, example string, words ...string) ([]string, error) {
 	return append(parts, rest), nil
 }
 
-func setSwing(s *Scenario, text string) error {
-	parts, err := fields(text, "12ms at 10Hz", "at")
+// pair reads two values with a word between them.
+func pair[A, B any](text, example, word string, first func(string) (A, error), second func(string) (B, error)) (a A, b B, err error) {
+	parts, err := fields(text, example, word)
 	if err != nil {
-		return err
+		return a, b, err
 	}
-	if s.Path.Swing, err = parseJitter(parts[0]); err != nil {
-		return err
+	a, firstErr := first(parts[0])
+	b, secondErr := second(parts[1])
+	return a, b, cmp.Or(firstErr, secondErr)
+}
+
+func setSwing(s *Scenario, text string) (err error) {
+	s.Path.Swing, s.Path.SwingHz, err = pair(text, "12ms at 10Hz", "at", parseJitter, unitWithin("Hz", 0.01, 1000))
+	return err
+}
+
+func parseOutage(text string) (o emulator.Outage, err error) {
+	o.For, o.At, err = pair(text, "300ms at 1s", "at", timeWithin(time.Millisecond, 10*time.Second), parseWait)
+	return o, err
+}
+
+func setWiFi(s *Scenario, text string) (err error) {
+	s.Path.WiFi, err = listOf(func(item string) (w emulator.WiFi, err error) {
+		if !strings.Contains(item, " at ") {
+			item += " at 0"
+		}
+		w.Mean, w.At, err = pair(item, "7ms at 1s", "at", timeWithin(time.Millisecond, 85*time.Millisecond), parseWait)
+		return w, err
+	})(text)
+	for i := 1; i < len(s.Path.WiFi); i++ {
+		if s.Path.WiFi[i].At <= s.Path.WiFi[i-1].At {
+			return invalid.Errorf(`%q is no list in order of time; write it like "1ms,12ms at 1s"`, text)
+		}
 	}
-	s.Path.SwingHz, err = unitWithin("Hz", 0.01, 1000)(parts[1])
 	return err
 }
 
@@ -165,12 +190,7 @@ func parseSpike(text string) (emulator.Spike, error) {
 	return emulator.Spike{At: at, For: length, Add: add}, cmp.Or(addErr, lengthErr, atErr)
 }
 
-func parseLate(text string) (emulator.Late, error) {
-	parts, err := fields(text, "60 by 25ms", "by")
-	if err != nil {
-		return emulator.Late{}, err
-	}
-	segment, segmentErr := parseSegment(parts[0])
-	by, byErr := parseJitter(parts[1])
-	return emulator.Late{Segment: segment, By: by}, cmp.Or(segmentErr, byErr)
+func parseLate(text string) (late emulator.Late, err error) {
+	late.Segment, late.By, err = pair(text, "60 by 25ms", "by", parseSegment, parseJitter)
+	return late, err
 }

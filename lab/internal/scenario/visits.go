@@ -59,7 +59,10 @@ func (s *Scenario) checkTraffic() error {
 // totalBytes is what one run sends.
 func (s *Scenario) totalBytes() (total float64) {
 	if !HasTraffic(s) {
-		return float64(s.Size) * float64(max(s.Flows, 1)*max(s.Requests, 1))
+		for _, response := range Responses(s) {
+			total += float64(response.Bytes)
+		}
+		return (total + float64(s.Sender.Trickle.Writes)*float64(s.Sender.Trickle.Bytes)) * float64(max(s.Flows, 1))
 	}
 	for _, visit := range Visits(s) {
 		for _, request := range visit.Requests {
@@ -69,11 +72,15 @@ func (s *Scenario) totalBytes() (total float64) {
 	return total
 }
 
-// Load is the rate that a run asks of the machine. Visits leave the line idle for much of the time, so they
-// count with twice their mean.
+// Load is the rate that a run asks of the machine. Visits and responses leave the line idle for much of the time,
+// so they count with twice their mean.
 func Load(s *Scenario) int64 {
-	if !HasTraffic(s) || s.Rivals > 0 {
+	if !HasTraffic(s) && !Serves(s) || s.Rivals > 0 {
 		return s.PeakRate()
 	}
-	return min(s.PeakRate(), int64(2*8*s.totalBytes()/s.visitsLimit().Seconds()))
+	transfers, lasts := float64(1+Untimed(s)), s.Limit(0)
+	if Serves(s) {
+		lasts = time.Duration(transfers)*lasts + Waits(s)
+	}
+	return min(s.PeakRate(), int64(2*8*transfers*s.totalBytes()/lasts.Seconds()))
 }

@@ -1,4 +1,4 @@
-# The built-in paths, in the format of a user's own file.
+# The paths of the sets quick, core and hard.
 
 clean: {rate: 100mbit, rtt: 50ms, buffer: 1bdp, size: 4MB}
 shallow: {like: clean, buffer: 0.25bdp}
