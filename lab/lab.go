@@ -1,7 +1,7 @@
 // Package lab compares congestion controls by real transfers over emulated paths.
 //
-// [Scenarios] reads descriptions of paths, [Measure] makes one run, and [Compare] makes many and
-// sums them up. All traffic stays in namespaces of the lab's own. It takes root.
+// [Scenarios] reads descriptions of paths, [Measure] makes one run, [Compare] makes many and sums
+// them up, and [Hunt] looks for harm. All traffic stays in namespaces of the lab's own. It takes root.
 package lab
 
 import (
@@ -9,6 +9,7 @@ import (
 	"io"
 	"os"
 
+	"ssctl/lab/internal/hunt"
 	"ssctl/lab/internal/outcome"
 	"ssctl/lab/internal/runner"
 	"ssctl/lab/internal/scenario"
@@ -18,10 +19,12 @@ import (
 
 // What to run.
 type (
-	Plan     = runner.Plan
-	Scenario = scenario.Scenario
-	Setting  = scenario.Setting
-	Programs = scenario.Programs
+	Plan       = runner.Plan
+	HuntPlan   = runner.HuntPlan
+	HarmLimits = hunt.Limits
+	Scenario   = scenario.Scenario
+	Setting    = scenario.Setting
+	Programs   = scenario.Programs
 
 	ScriptedResponse = scenario.Response
 	Sender           = scenario.Sender
@@ -45,6 +48,10 @@ type (
 	Phase      = outcome.Phase
 	Sample     = outcome.Sample
 	Exchange   = outcome.Exchange
+	Series     = outcome.Series
+	FlowSample = outcome.FlowSample
+	Findings   = outcome.Hunt
+	Finding    = outcome.Finding
 
 	Visit        = outcome.Visit
 	Response     = outcome.Response
@@ -80,6 +87,10 @@ func Measure(ctx context.Context, s Scenario, cc string) (Run, error) {
 // Compare carries out the plan. Runs are interleaved, so that a slow spell of the machine falls on all alike.
 // If ctx ends, it returns only the error.
 func Compare(ctx context.Context, plan Plan) (*Comparison, error) { return runner.Compare(ctx, plan) }
+
+// Hunt draws cases from the plan's seed, and finds those in which its second congestion control does worse
+// than the first by more than luck explains. If ctx ends, it returns only the error.
+func Hunt(ctx context.Context, plan HuntPlan) (*Findings, error) { return runner.Hunt(ctx, plan) }
 
 // Settings returns every key that describes a scenario.
 func Settings() []Setting { return scenario.Settings() }

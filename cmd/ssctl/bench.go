@@ -1,7 +1,6 @@
 package main
 
 import (
-	"bytes"
 	"errors"
 	"io"
 	"io/fs"
@@ -27,14 +26,18 @@ privately, so nothing else on the host is touched.
 
 --path chooses paths. The flags from --rate on change every chosen path, or without --path describe
 one, starting from 100mbit, 50ms, 1bdp and 4MB. A list of values, such as --rtt 25ms,50ms, tries each.
-The values shown with those flags are examples, not defaults.`
+The values shown with those flags are examples, not defaults.
+
+--hunt draws cases in place of the paths, and finds those in which the second of two congestion controls
+does worse than the first. A flag that describes a path then holds in every case.`
 
 const benchExamples = `  sudo ssctl bench
   sudo ssctl bench --cc cubic,cubic:initcwnd=32,glide --path measured:6 --traffic web --runs 1
   sudo ssctl bench --cc cubic,bbr,hystartpp --rate 100mbit --rtt 50ms --buffer 1bdp --size 4MB --runs 5
   sudo ssctl bench --path geo,leo,lte --buffer 10bdp --cc cubic,search --report report.html
   sudo ssctl bench --path spike --cc hystartpp:css_rounds=2/5/8:pacing=off
-  sudo ssctl bench --path random:20 --seed 7 --runs 1 --parallel 4 -o json`
+  sudo ssctl bench --path trickle-1MB --cc cubic,glide --samples-csv flows.csv --pcap captures
+  sudo ssctl bench --hunt 100 --cc cubic,glide --report harm.html`
 
 type benchOptions struct {
 	plan     lab.Plan
@@ -42,6 +45,8 @@ type benchOptions struct {
 	output   *format
 	report   string
 	samples  bool
+	csv      string
+	hunt     huntFlags
 	programs programFlags
 }
 
@@ -62,7 +67,10 @@ func benchCommand(e *env) *cobra.Command {
 	flags.BoolVar(&o.plan.InPlace, "in-place", false, "run loaded congestion controls themselves, not private copies; their counters then include the runs")
 	o.output = outputFlag(cmd)
 	flags.StringVar(&o.report, "report", "", "also write a page with plots to `FILE.html`")
-	flags.BoolVar(&o.samples, "samples", false, "put each run's window, in flight and RTT over time into the JSON")
+	flags.BoolVar(&o.samples, "samples", false, "put each flow's window, RTT, pace, phase and variables over time into the JSON")
+	flags.StringVar(&o.csv, "samples-csv", "", "also write those to `FILE.csv`, one sample a line")
+	flags.StringVar(&o.plan.Captures, "pcap", "", "write the headers of each run's packets, as the sender sees them, to a file in `DIR`")
+	o.hunt.register(flags)
 	o.programs.register(flags)
 	for _, setting := range lab.Settings() {
 		name := settingFlag(setting)
@@ -116,30 +124,43 @@ func (o *benchOptions) run(e *env, flags *pflag.FlagSet) (err error) {
 			overrides[setting.Key] = flag.Value.String()
 		}
 	}
+	for flag, name := range map[string]string{"report": o.report, "samples-csv": o.csv} {
+		if flags.Changed(flag) {
+			if err := checkWritable(flag, name); err != nil {
+				return err
+			}
+		}
+	}
+	o.plan.BPFFS, o.plan.KeepSamples, o.plan.KeepFlows = e.bpffs, o.samples || o.report != "", o.samples || o.csv != ""
+	if hunting, err := o.hunt.chosen(flags); err != nil {
+		return err
+	} else if hunting {
+		return o.runHunt(e, overrides)
+	}
 	if o.plan.Scenarios, err = o.programs.scenarios(e.stdin, flags, o.paths, overrides, o.plan.Seed); err != nil {
 		return err
 	}
-	if flags.Changed("report") {
-		if err := checkWritable(o.report); err != nil {
-			return err
-		}
+	if flags.Changed("pcap") && o.plan.Captures == "" {
+		return invalid.Errorf("--pcap: name a directory")
 	}
-	o.plan.BPFFS, o.plan.KeepSamples = e.bpffs, o.samples || o.report != ""
 	// Each garbage collection stops the emulators for a moment.
 	defer debug.SetGCPercent(debug.SetGCPercent(400))
 	progress, erase := progressBar(e.stderr)
-	o.plan.Progress = progress
+	o.plan.Progress = func(done, total int) { progress("runs", done, total) }
 	comparison, err := lab.Compare(e.ctx, o.plan)
 	erase()
 	if err != nil {
 		return err
 	}
-	// The figures are printed even if the page cannot be written.
-	return errors.Join(o.writeReport(e, comparison), o.print(e, comparison))
+	// The figures are printed even if a file cannot be written.
+	return errors.Join(
+		writeOutput(e, "report", o.report, func(w io.Writer) error { return report.WriteHTML(w, comparison) }),
+		writeOutput(e, "table of samples", o.csv, func(w io.Writer) error { return report.WriteSamples(w, comparison) }),
+		o.print(e, comparison))
 }
 
 // checkWritable refuses now what would fail after all the runs.
-func checkWritable(name string) error {
+func checkWritable(flag, name string) error {
 	var err error
 	switch info, statErr := os.Stat(name); {
 	case errors.Is(statErr, fs.ErrNotExist) && name != "":
@@ -152,20 +173,23 @@ func checkWritable(name string) error {
 		err = unix.Access(name, unix.W_OK)
 	}
 	if err != nil {
-		return invalid.Errorf("--report: cannot write %q: %w; choose another file", name, err)
+		return invalid.Errorf("--%s: cannot write %q: %w; choose another file", flag, name, err)
 	}
 	return nil
 }
 
-func (o *benchOptions) writeReport(e *env, c *lab.Comparison) error {
-	if o.report == "" {
+func writeOutput(e *env, what, name string, write func(io.Writer) error) error {
+	if name == "" {
 		return nil
 	}
-	var page bytes.Buffer
-	if err := errors.Join(report.WriteHTML(&page, c), os.WriteFile(o.report, page.Bytes(), 0o644)); err != nil {
+	file, err := os.Create(name)
+	if err != nil {
 		return err
 	}
-	e.notef("The report is in %s.", o.report)
+	if err := errors.Join(write(file), file.Close()); err != nil {
+		return err
+	}
+	e.notef("The %s is in %s.", what, name)
 	return nil
 }
 
@@ -181,12 +205,11 @@ func (o *benchOptions) print(e *env, c *lab.Comparison) error {
 }
 
 // progressBar draws only on a terminal.
-func progressBar(w io.Writer) (progress func(done, total int), erase func()) {
+func progressBar(w io.Writer) (progress func(what string, done, total int), erase func()) {
 	if !isTerminal(w) {
-		return nil, func() {}
+		return func(string, int, int) {}, func() {}
 	}
-	bar := progressbar.NewOptions(1, progressbar.OptionSetWriter(w), progressbar.OptionSetDescription("runs"),
-		progressbar.OptionShowCount(), progressbar.OptionClearOnFinish())
+	bar := progressbar.NewOptions(1, progressbar.OptionSetWriter(w), progressbar.OptionShowCount(), progressbar.OptionClearOnFinish())
 	// A bar that cannot be drawn is no reason to stop measuring.
-	return func(done, total int) { bar.ChangeMax(total); _ = bar.Set(done) }, func() { _ = bar.Finish() }
+	return func(what string, done, total int) { bar.Describe(what); bar.ChangeMax(total); _ = bar.Set(done) }, func() { _ = bar.Finish() }
 }

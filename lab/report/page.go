@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	_ "embed"
 	"fmt"
 	"html/template"
@@ -24,6 +25,7 @@ const mostOpen = 16
 
 type page struct {
 	*lab.Comparison
+	Hunt                 *lab.Findings
 	Style                template.CSS
 	Version              string
 	Runs                 int
@@ -53,14 +55,23 @@ type score struct {
 
 // WriteHTML writes one page that needs no other file and no script. Its plots need the runs' samples.
 func WriteHTML(w io.Writer, c *lab.Comparison) error {
+	return page{Comparison: c, Conclusion: Conclusion(c), Bars: summaryBars(c)}.write(w)
+}
+
+// WriteHuntHTML writes such a page of a hunt's findings.
+func WriteHuntHTML(w io.Writer, h *lab.Findings) error {
+	return page{Comparison: cmp.Or(h.Comparison(), &lab.Comparison{Kernel: h.Kernel, Seed: h.Seed}), Hunt: h, Conclusion: HuntConclusion(h)}.write(w)
+}
+
+func (p page) write(w io.Writer) error {
 	layout, err := template.New("page").Parse(pageText)
 	if err != nil {
 		return err
 	}
-	p := page{
-		Comparison: c, Style: template.CSS(plot.Style + pageStyle), Version: version.String(), Runs: len(c.Results[0].Runs),
-		Conclusion: Conclusion(c), Warnings: Warnings(c), Bars: summaryBars(c),
-		Open: len(c.Paths) <= mostOpen, Traffic: TrafficTables(c), CDFs: responseCDFs(c),
+	c := p.Comparison
+	p.Style, p.Version, p.Warnings, p.Open = template.CSS(plot.Style+pageStyle), version.String(), Warnings(c), len(c.Paths) <= mostOpen
+	if p.Hunt == nil {
+		p.Runs, p.Traffic, p.CDFs = len(c.Results[0].Runs), TrafficTables(c), responseCDFs(c)
 	}
 	for _, entry := range plot.Legend() {
 		p.Legend = append(p.Legend, inline(entry))
@@ -97,6 +108,9 @@ func newSection(c *lab.Comparison, path lab.PathInfo) section {
 	s := section{PathInfo: path, Conclusion: conclude(standings), Table: PathTable(c, path.Name)}
 	for _, own := range standings {
 		s.Scores = append(s.Scores, score{own.cc, ratio(own.ratio), fmt.Sprintf("%.0f", own.resent), own.keepsUpWith(fastest(standings))})
+	}
+	if path.Harm != "" {
+		s.Conclusion = []string{Harm(lab.Finding{PathInfo: path, Results: c.On(path.Name)})}
 	}
 	if path.Traffic != "" || path.Programs {
 		return s // no one flow stands for such a run

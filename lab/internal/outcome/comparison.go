@@ -31,6 +31,10 @@ type PathInfo struct {
 	BufferSegments float64 `json:"buffer_segments"`
 
 	TimeLimitSeconds float64 `json:"time_limit_seconds,omitzero"` // for the handshake and the transfer together
+
+	// These are set in a hunt's finding: the plainest of its harms, and the command that shows it.
+	Harm    string `json:"harm,omitzero"`
+	Command string `json:"command,omitzero"`
 }
 
 // Result is all runs of one congestion control on one path.
@@ -75,7 +79,7 @@ func (c *Comparison) On(path string) []Result {
 func (c *Comparison) DropSamples() {
 	for _, result := range c.Results {
 		for i := range result.Runs {
-			result.Runs[i].Samples = nil
+			result.Runs[i].Samples, result.Runs[i].Flows = nil, nil
 		}
 	}
 }
@@ -109,6 +113,7 @@ func (r *Result) summarise() {
 	r.RetransmittedSegments = r.Stat(func(run *Run) float64 { return float64(run.RetransmittedSegments) })
 	r.Timeouts = r.Stat(func(run *Run) float64 { return float64(run.Timeouts) })
 	r.PeakQueueSeconds = r.Stat(func(run *Run) float64 { return run.PeakQueueSeconds })
+	r.Disturbed = 0
 	for _, run := range r.Runs {
 		if run.Disturbed {
 			r.Disturbed++

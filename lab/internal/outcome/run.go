@@ -40,6 +40,26 @@ type Run struct {
 
 	Phases  []Phase  `json:"phases,omitzero"` // known for ssctl's algorithms
 	Samples []Sample `json:"samples,omitzero"`
+	Flows   []Series `json:"flows,omitzero"` // every connection that was timed, in the order of their starts
+	Capture string   `json:"pcap,omitzero"`  // the file that has the sender's packets
+}
+
+// Series is one connection's state over time. Its clock is that of the whole run.
+type Series struct {
+	Flow    int          `json:"flow"` // counted from 1
+	Port    uint16       `json:"port"` // the sender's, by which a capture knows it
+	Samples []FlowSample `json:"samples"`
+}
+
+// FlowSample is a [Sample] with all that explains it.
+type FlowSample struct {
+	Sample
+	Threshold  uint32 `json:"ssthresh,omitzero"`
+	PacingRate uint64 `json:"pacing_bytes_per_second"` // it binds only a flow that is paced
+	BytesAcked uint64 `json:"acked_bytes"`
+	// These are known for ssctl's algorithms, while the flow has state of theirs.
+	Phase     string            `json:"phase,omitzero"`
+	Variables map[string]uint64 `json:"variables,omitzero"`
 }
 
 // Exchange is what the user's server sent to their client.

@@ -1,6 +1,7 @@
 package plot
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -28,16 +29,30 @@ type extent struct{ seconds, segments, rttMS float64 }
 func Flows(path outcome.PathInfo, results []outcome.Result) []*Figure {
 	most := extent{path.RTTSeconds, max(path.BDPSegments, 10), path.RTTSeconds * 1e3}
 	for _, result := range results {
-		for _, s := range result.Typical().Samples {
+		for _, s := range shown(path, &result).Samples {
 			most = extent{max(most.seconds, s.Seconds), max(most.segments, float64(s.Window), float64(s.InFlight)), max(most.rttMS, s.RTTSeconds*1e3)}
 		}
 	}
 	figures := make([]*Figure, len(results))
 	for i, result := range results {
-		run := result.Typical()
+		run := shown(path, &result)
 		figures[i] = drawFlow(path, result.CC, &run, most)
 	}
 	return figures
+}
+
+// shown is the median run, or the worst where only the worst runs were harmed. A hunt keeps the samples of only some.
+func shown(path outcome.PathInfo, result *outcome.Result) outcome.Run {
+	sampled := outcome.Result{Runs: slices.DeleteFunc(slices.Clone(result.Runs), func(r outcome.Run) bool { return r.Samples == nil })}
+	switch {
+	case path.Harm == "" || len(sampled.Runs) == 0:
+		return result.Typical()
+	case path.Harm == outcome.SlowestRuns:
+		return slices.MaxFunc(sampled.Runs, func(a, b outcome.Run) int { return cmp.Compare(a.Seconds, b.Seconds) })
+	case path.Harm == outcome.LossiestRuns:
+		return slices.MaxFunc(sampled.Runs, func(a, b outcome.Run) int { return cmp.Compare(a.RetransmittedSegments, b.RetransmittedSegments) })
+	}
+	return sampled.Typical()
 }
 
 func drawFlow(path outcome.PathInfo, cc string, run *outcome.Run, most extent) *Figure {

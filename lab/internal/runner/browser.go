@@ -48,6 +48,9 @@ func (b *browser) visit(ctx context.Context, client netip.AddrPort) (visit outco
 	sessions := make([]session, len(shares))
 	defer func() {
 		for i := range sessions {
+			if stop := sessions[i].stopFollowing; stop != nil {
+				stop()
+			}
 			_ = sessions[i].Close()
 		}
 	}()

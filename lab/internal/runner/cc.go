@@ -2,15 +2,19 @@ package runner
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"os"
 	"slices"
 	"strings"
 
+	"github.com/cilium/ebpf"
+
 	"ssctl/bpf"
 	"ssctl/internal/linux/tcpcc"
 	"ssctl/internal/text/invalid"
 	"ssctl/internal/text/suggest"
+	"ssctl/lab/emulator"
 	"ssctl/lab/internal/scenario"
 	"ssctl/loader"
 )
@@ -22,9 +26,13 @@ type congestionControl struct {
 	tuning tuning
 	oracle bool
 
-	// These are set for ssctl's algorithms, the last only between open and close.
-	register registrar
-	listener *listener
+	// These are set for ssctl's algorithms, and all but the first only between open and close.
+	register     registrar
+	inPlace      bool
+	registration *loader.Registration
+	states       *ebpf.Map
+	decoder      *bpf.Decoder
+	listener     *listener // not in place, where the one listener that there can be is left to "ssctl trace"
 }
 
 type registrar func() (*loader.Registration, error)
@@ -89,7 +97,7 @@ func (p *Plan) ccs() ([]*congestionControl, error) {
 		if ccs[i].tuning, v.Assignments, err = cutTuning(v.Assignments); err != nil {
 			return nil, err
 		}
-		if ccs[i].register, err = p.resolve(v); err != nil {
+		if ccs[i].register, err = p.resolve(v, &ccs[i].inPlace); err != nil {
 			return nil, err
 		}
 	}
@@ -97,12 +105,13 @@ func (p *Plan) ccs() ([]*congestionControl, error) {
 }
 
 // resolve returns nil for a congestion control that sockets select as it is, and that has no events.
-func (p *Plan) resolve(v scenario.Variant) (registrar, error) {
+func (p *Plan) resolve(v scenario.Variant, inPlace *bool) (registrar, error) {
 	algorithm, loaded, err := findAlgorithm(v.Name, p.BPFFS)
 	switch {
 	case err != nil:
 		return nil, err
 	case loaded != nil && p.InPlace && len(v.Assignments) == 0:
+		*inPlace = true
 		return func() (*loader.Registration, error) { return loader.Host{BPFFS: p.BPFFS}.Open(v.Name) }, nil
 	case algorithm != nil:
 		values, err := algorithm.Assign(loaded, v.Assignments...)
@@ -153,31 +162,52 @@ func checkScenario(s *scenario.Scenario) error {
 	return s.Check()
 }
 
-func (c *congestionControl) open() error {
+func (c *congestionControl) open() (err error) {
 	if c.register == nil {
 		return nil
 	}
-	registration, err := c.register()
-	if err == nil {
-		c.listener, err = listenTo(registration)
+	if c.registration, err = c.register(); err == nil {
+		c.states, c.decoder, err = c.registration.Flows()
+	}
+	if err == nil && !c.inPlace {
+		c.listener, err = listenTo(c.registration)
 	}
 	if err != nil {
-		return fmt.Errorf("%s: %w", c.label, err)
+		return fmt.Errorf("%s: %w", c.label, errors.Join(err, c.close()))
 	}
 	return nil
 }
 
-func (c *congestionControl) close() error {
-	if c.listener == nil {
-		return nil
+func (c *congestionControl) close() (err error) {
+	if c.listener != nil {
+		err = c.listener.close()
 	}
-	return c.listener.close()
+	if c.registration != nil {
+		err = errors.Join(err, c.registration.Close())
+	}
+	c.listener, c.registration = nil, nil
+	return err
 }
 
 // name is what a socket selects.
 func (c *congestionControl) name() string {
-	if c.listener != nil {
-		return c.listener.registration.Name
+	if c.registration != nil {
+		return c.registration.Name
 	}
 	return c.base
+}
+
+// stateOf returns what the algorithm keeps of a connection. That is nothing until the flow uses its window.
+func (c *congestionControl) stateOf(conn *emulator.Conn) (state bpf.Report) {
+	if c.registration == nil {
+		return state
+	}
+	_ = control(conn.Sender, func(fd int) error {
+		value, err := c.states.LookupBytes(int32(fd))
+		if value != nil {
+			state, err = c.decoder.DecodeFlow(value)
+		}
+		return err
+	})
+	return state
 }

@@ -34,7 +34,9 @@ type Plan struct {
 	Seed     uint64 // every congestion control meets the same luck in its nth run
 	Parallel int    // runs at once, while their rates add up to at most 200 Mbit/s a CPU; if zero, one, or 16 of traffic or responses
 
-	KeepSamples bool
+	KeepSamples bool                  // of each run's first flow
+	KeepFlows   bool                  // the series of every flow, with the algorithm's own state
+	Captures    string                // if set, a directory that gets a pcap file for each run
 	Progress    func(done, total int) // if set, is called after each run; repeats add to the total
 }
 
@@ -58,35 +60,22 @@ func Compare(ctx context.Context, plan Plan) (_ *outcome.Comparison, err error) 
 	if plan.Parallel == 0 && !slices.ContainsFunc(plan.Scenarios, func(s scenario.Scenario) bool { return !scenario.HasTraffic(&s) && !scenario.Serves(&s) }) {
 		plan.Parallel = usualVisitsAtOnce
 	}
-	// Each emulator holds on to a processor of Go's, though it mostly sleeps.
-	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + 2*max(plan.Parallel, 1)))
-	if err := checkSpeed(ctx, plan.Scenarios); err != nil {
+	if err := checkCaptures(plan.Captures); err != nil {
 		return nil, err
 	}
-	for _, c := range ccs {
-		if err := c.open(); err != nil {
-			return nil, err
-		}
-		defer func() { err = errors.Join(err, c.close()) }()
+	b, err := plan.open(ctx, ccs)
+	if err != nil {
+		return nil, err
 	}
-	results := make([]outcome.Result, len(plan.Scenarios)*len(ccs))
-	for i := range results {
-		results[i] = outcome.Result{Path: plan.Scenarios[i/len(ccs)].Name, CC: ccs[i%len(ccs)].label, Runs: make([]outcome.Run, plan.Runs)}
-	}
-	var jobs []job
-	for round := range plan.Runs {
-		for i := range results {
-			jobs = append(jobs, plan.job(plan.Scenarios[i/len(ccs)], ccs[i%len(ccs)], round, &results[i].Runs[round]))
-		}
-	}
-	order := &schedule{parallel: plan.Parallel, progress: plan.Progress}
+	defer func() { err = errors.Join(err, b.close()) }()
+	results, jobs := plan.jobs(ccs, 0)
 	if onlyTraffic {
 		// Runs of one path would otherwise all reach their largest response at the same moment.
 		rand.New(rand.NewPCG(plan.Seed, 0)).Shuffle(len(jobs), func(i, j int) { jobs[i], jobs[j] = jobs[j], jobs[i] })
 		// Each pass lasts as long as its slowest run, and a disturbed run moves a mean of hundreds little.
-		order.spacing, order.attempts = linkSetUp, 2
+		b.order.spacing, b.order.attempts = linkSetUp, 2
 	}
-	if err := order.complete(ctx, jobs); err != nil {
+	if err := b.order.complete(ctx, jobs); err != nil {
 		return nil, err
 	}
 	var paths []outcome.PathInfo
@@ -94,10 +83,57 @@ func Compare(ctx context.Context, plan Plan) (_ *outcome.Comparison, err error) 
 		paths = append(paths, outcome.Describe(&s))
 	}
 	comparison := outcome.Summarise(paths, results)
+	comparison.Kernel, comparison.Seed = kernelRelease(), plan.Seed
+	return comparison, nil
+}
+
+func kernelRelease() string {
 	var kernel unix.Utsname
-	err = unix.Uname(&kernel)
-	comparison.Kernel, comparison.Seed = unix.ByteSliceToString(kernel.Release[:]), plan.Seed
-	return comparison, err
+	_ = unix.Uname(&kernel) // it fails only for a bad address
+	return unix.ByteSliceToString(kernel.Release[:])
+}
+
+// bench is a plan that is ready for runs.
+type bench struct {
+	ccs        []*congestionControl
+	order      *schedule
+	processors int // that Go had before
+}
+
+func (p *Plan) open(ctx context.Context, ccs []*congestionControl) (*bench, error) {
+	b := &bench{ccs: ccs, order: newSchedule(p.Parallel)}
+	// Each emulator holds on to a processor of Go's, though it mostly sleeps.
+	b.processors, b.order.progress = runtime.GOMAXPROCS(runtime.GOMAXPROCS(0)+2*b.order.parallel), p.Progress
+	err := checkSpeed(ctx, p.Scenarios)
+	for i := 0; i < len(ccs) && err == nil; i++ {
+		err = ccs[i].open()
+	}
+	if err != nil {
+		return nil, errors.Join(err, b.close())
+	}
+	return b, nil
+}
+
+func (b *bench) close() (err error) {
+	runtime.GOMAXPROCS(b.processors)
+	for _, c := range b.ccs {
+		err = errors.Join(err, c.close())
+	}
+	return err
+}
+
+// jobs returns empty results, and the runs that fill them.
+func (p *Plan) jobs(ccs []*congestionControl, firstRound int) (results []outcome.Result, jobs []job) {
+	results = make([]outcome.Result, len(p.Scenarios)*len(ccs))
+	for i := range results {
+		results[i] = outcome.Result{Path: p.Scenarios[i/len(ccs)].Name, CC: ccs[i%len(ccs)].label, Runs: make([]outcome.Run, p.Runs)}
+	}
+	for round := range p.Runs {
+		for i := range results {
+			jobs = append(jobs, p.job(p.Scenarios[i/len(ccs)], ccs[i%len(ccs)], firstRound+round, &results[i].Runs[round]))
+		}
+	}
+	return results, jobs
 }
 
 func (p *Plan) check() ([]*congestionControl, error) {
@@ -120,6 +156,9 @@ func (p *Plan) check() ([]*congestionControl, error) {
 		}
 	}
 	ccs, err := p.ccs()
+	if p.KeepFlows && !p.KeepSamples && scenario.HasPrograms(&p.Scenarios[0]) {
+		return nil, invalid.Errorf("the lab cannot sample another program's sockets; capture their packets instead")
+	}
 	if err == nil && slices.ContainsFunc(ccs, func(c *congestionControl) bool { return c.oracle }) && scenario.HasPrograms(&p.Scenarios[0]) {
 		return nil, invalid.Errorf("the oracle cannot pace another program's sockets; leave it out")
 	}
@@ -136,7 +175,11 @@ func (p *Plan) job(s scenario.Scenario, c *congestionControl, round int, result 
 		rate = math.MaxInt64 // they run alone, since two copies may need the same files
 	}
 	return job{rate: rate, result: result, measure: func(ctx context.Context) (outcome.Run, error) {
-		run, err := c.measure(ctx, &s)
+		wanted := records{flows: p.KeepFlows}
+		if p.Captures != "" {
+			wanted.capture = captureName(p.Captures, s.Name, c.label, round)
+		}
+		run, err := c.measure(ctx, &s, wanted)
 		if !p.KeepSamples {
 			run.Samples = nil
 		}

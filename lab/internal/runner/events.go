@@ -21,21 +21,19 @@ import (
 
 // listener hands a registration's events to the runs that are going on, by their senders' namespaces.
 type listener struct {
-	registration *loader.Registration
-	events       *maps.Events
-	ended        chan error
+	events *maps.Events
+	ended  chan error
 
 	mutex sync.Mutex
 	open  map[uint32]*eventLog
 }
 
-// listenTo takes over the registration, also if it fails.
 func listenTo(registration *loader.Registration) (*listener, error) {
 	events, err := registration.Listen()
 	if err != nil {
-		return nil, errors.Join(err, registration.Close())
+		return nil, err
 	}
-	l := &listener{registration: registration, events: events, ended: make(chan error, 1), open: map[uint32]*eventLog{}}
+	l := &listener{events: events, ended: make(chan error, 1), open: map[uint32]*eventLog{}}
 	go func() {
 		report, err := events.Read()
 		for ; err == nil; report, err = events.Read() {
@@ -53,7 +51,7 @@ func (l *listener) close() error {
 			err = nil
 		}
 	}
-	return errors.Join(err, l.events.Close(), l.registration.Close())
+	return errors.Join(err, l.events.Close())
 }
 
 // eventLog is the events of one run, by the sender's port.

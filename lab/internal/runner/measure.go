@@ -32,11 +32,24 @@ func Measure(ctx context.Context, s scenario.Scenario, cc string) (run outcome.R
 		return outcome.Run{}, err
 	}
 	defer func() { err = errors.Join(err, c.close()) }()
-	return c.measure(ctx, &s)
+	return c.measure(ctx, &s, records{})
 }
 
-func (c *congestionControl) measure(ctx context.Context, s *scenario.Scenario) (run outcome.Run, err error) {
+// records is what a run keeps besides its figures.
+type records struct {
+	flows   bool
+	capture string // a file's name, without its suffix
+}
+
+func (c *congestionControl) measure(ctx context.Context, s *scenario.Scenario, wanted records) (run outcome.Run, err error) {
 	s = new(*s) // the run moves its path's schedule
+	if wanted.capture != "" {
+		file, failure := startCapture(wanted.capture, &s.Path)
+		if failure != nil {
+			return run, failure
+		}
+		defer func() { run.Capture, err = file.name, errors.Join(err, file.close()) }()
+	}
 	link, err := newLink(s.Path)
 	if err != nil {
 		return outcome.Run{}, err
@@ -45,7 +58,7 @@ func (c *congestionControl) measure(ctx context.Context, s *scenario.Scenario) (
 
 	bounded, cancel := context.WithTimeout(ctx, timeout(s))
 	defer cancel()
-	m := measurement{workload: workload{s, link, c, &s.Path}, run: outcome.Run{Seed: s.Path.Seed}}
+	m := measurement{workload: workload{Scenario: s, link: link, cc: c, path: &s.Path}, keepFlows: wanted.flows, run: outcome.Run{Seed: s.Path.Seed}}
 	began := time.Now()
 	err = m.perform(bounded)
 	switch {
@@ -54,8 +67,9 @@ func (c *congestionControl) measure(ctx context.Context, s *scenario.Scenario) (
 		return outcome.Run{}, ctx.Err()
 	case bounded.Err() != nil:
 		seconds := time.Since(began).Seconds()
-		return outcome.Run{Seed: s.Path.Seed, Seconds: seconds, LimitRatio: seconds / s.Limit(0).Seconds(), Unfinished: true}, nil
+		return outcome.Run{Seed: s.Path.Seed, Seconds: seconds, LimitRatio: seconds / s.Limit(0).Seconds(), Unfinished: true, Flows: m.series.all()}, nil
 	}
+	m.run.Flows = m.series.all()
 	return m.run, err
 }
 
@@ -78,7 +92,8 @@ func newLink(path emulator.Path) (*emulator.Link, error) {
 // measurement is a run in progress.
 type measurement struct {
 	workload
-	run outcome.Run
+	keepFlows bool
+	run       outcome.Run
 
 	events   *eventLog // for ssctl's algorithms
 	rivals   *rivals
@@ -89,6 +104,9 @@ type measurement struct {
 func (m *measurement) perform(ctx context.Context) (err error) {
 	if err := m.prepare(ctx); err != nil {
 		return err
+	}
+	if m.keepFlows {
+		m.series = &allSeries{}
 	}
 	if scenario.HasTraffic(m.Scenario) {
 		return m.performVisits(ctx)
@@ -216,15 +234,18 @@ func (m *measurement) noteFlows(flows []flow) {
 	}
 }
 
-func (m *measurement) noteExit(ctx context.Context, f *flow) error {
+func (m *measurement) noteExit(ctx context.Context, f *flow) (err error) {
 	if m.Reuse {
 		return nil // the first slow start is over or paused
 	}
-	if m.events == nil {
+	if m.cc.registration == nil {
 		m.run.Exit = kernelExit(m.cc.name(), f.history, m.counters)
 		return nil
 	}
-	reports, err := m.events.of(ctx, f.port)
+	reports := f.history.reports
+	if m.events != nil {
+		reports, err = m.events.of(ctx, f.port)
+	}
 	m.run.Phases, m.run.Exit = phasesAndExit(reports, maps.Now()-time.Since(f.start))
 	return err
 }

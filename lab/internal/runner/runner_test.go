@@ -68,7 +68,7 @@ func TestADisturbedRunIsRepeatedAndAtLastFlagged(t *testing.T) {
 			return run, nil
 		}})
 	}
-	s := schedule{}
+	s := newSchedule(1)
 	if err := s.complete(t.Context(), jobs); err != nil || !slices.Equal(tries, []int{0, 1, 2, 1, 2, 2}) || s.done != s.total {
 		t.Errorf("tried %v, counting %d of %d: %v", tries, s.done, s.total, err)
 	}
@@ -87,7 +87,7 @@ func TestFastPathsDoNotShareTheMachine(t *testing.T) {
 		time.Sleep(5 * ms)
 		return outcome.Run{}, nil
 	}}}, 4)
-	if err := (&schedule{parallel: 4}).complete(t.Context(), jobs); err != nil {
+	if err := newSchedule(4).complete(t.Context(), jobs); err != nil {
 		t.Error(err)
 	}
 }

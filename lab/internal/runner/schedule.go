@@ -19,6 +19,9 @@ const (
 	attempts = 3
 	// ratePerCPU is what runs may add up to when they go on at once, in bits per second.
 	ratePerCPU = 200_000_000
+	// mostCaution is how many times its room a run takes while most runs are disturbed. The cause may be
+	// another program, and then fewer runs at once help little.
+	mostCaution = 3
 )
 
 // job is one run to be made.
@@ -28,21 +31,31 @@ type job struct {
 	result  *outcome.Run
 }
 
-// schedule makes runs in order, several at once if the machine has room for them.
+// schedule makes runs in order, several at once if the machine has room for them. Its callers share that room.
 type schedule struct {
 	parallel int
-	attempts int           // the usual number if zero
+	attempts int
 	spacing  time.Duration // between the starts of runs
 	progress func(done, total int)
 
+	size     int64
+	room     *semaphore.Weighted
+	starting sync.Mutex
+
 	mutex       sync.Mutex
 	done, total int
+	disturbed   float64 // a share of the recent runs
+}
+
+func newSchedule(parallel int) *schedule {
+	size := ratePerCPU * int64(runtime.NumCPU())
+	return &schedule{parallel: max(parallel, 1), attempts: attempts, size: size, room: semaphore.NewWeighted(size)}
 }
 
 // complete makes all runs, and then repeats those that the machine disturbed: later, when a busy
 // spell may be over, and half as many at once. Of a run that stays disturbed it keeps the least so.
 func (s *schedule) complete(ctx context.Context, jobs []job) error {
-	for attempt := 0; attempt < cmp.Or(s.attempts, attempts) && len(jobs) > 0; attempt++ {
+	for attempt := 0; attempt < s.attempts && len(jobs) > 0; attempt++ {
 		s.count(0, len(jobs))
 		if err := s.pass(ctx, jobs, attempt); err != nil {
 			return err
@@ -54,28 +67,46 @@ func (s *schedule) complete(ctx context.Context, jobs []job) error {
 
 func (s *schedule) pass(ctx context.Context, jobs []job, attempt int) error {
 	group, groupCtx := errgroup.WithContext(ctx)
-	parallel, room := s.parallel, ratePerCPU*int64(runtime.NumCPU())
-	if attempt > 0 {
-		parallel, room = parallel/2, room/2
-	}
-	group.SetLimit(max(parallel, 1))
-	rates := semaphore.NewWeighted(room)
 	for _, j := range jobs {
-		rate := min(j.rate, room)
-		if rates.Acquire(groupCtx, rate) != nil || sleep(groupCtx, s.spacing) != nil {
+		weight := s.weigh(j, attempt)
+		if s.room.Acquire(groupCtx, weight) != nil {
 			break
 		}
+		s.starting.Lock()
+		_ = sleep(groupCtx, s.spacing) // the run notices the end too
+		s.starting.Unlock()
 		group.Go(func() error {
-			defer rates.Release(rate)
-			defer s.count(1, 0)
+			defer s.room.Release(weight)
 			run, err := j.measure(groupCtx)
+			s.note(&run)
 			if attempt == 0 || !run.Disturbed || run.LatenessSeconds < j.result.LatenessSeconds {
-				*j.result = run
+				run, *j.result = *j.result, run
 			}
-			return err
+			return cmp.Or(err, dropCapture(&run))
 		})
 	}
 	return cmp.Or(group.Wait(), ctx.Err())
+}
+
+// weigh returns the room that a run takes: more if it is repeated, or if the emulator has lately been late.
+func (s *schedule) weigh(j job, attempt int) int64 {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	caution := 1 + (mostCaution-1)*min(2*s.disturbed, 1)
+	if attempt > 0 {
+		caution = max(caution, 2)
+	}
+	return int64(min(float64(max(j.rate, s.size/int64(s.parallel)))*caution, float64(s.size)))
+}
+
+func (s *schedule) note(run *outcome.Run) {
+	const memory = 30 // runs
+	s.mutex.Lock()
+	if s.disturbed -= s.disturbed / memory; run.Disturbed {
+		s.disturbed += 1.0 / memory
+	}
+	s.mutex.Unlock()
+	s.count(1, 0)
 }
 
 func (s *schedule) count(done, added int) {

@@ -23,6 +23,7 @@ type session struct {
 	emulator.Conn
 	served               chan error
 	buffer               []byte
+	stopFollowing        func()
 	serverLag, clientLag time.Duration // the longest that bytes lay unread
 }
 
@@ -31,6 +32,7 @@ func (s *session) open(ctx context.Context, w workload, client netip.AddrPort) (
 	if _, err = w.accept(ctx, &s.Conn, client, certificateBytes); err != nil {
 		return err
 	}
+	s.stopFollowing = w.follow(&s.Conn)
 	s.served, s.buffer = make(chan error, 1), make([]byte, 32<<10)
 	go func() { s.served <- s.serve() }()
 	return s.receive(ctx, certificateBytes)

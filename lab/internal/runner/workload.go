@@ -3,7 +3,6 @@ package runner
 import (
 	"cmp"
 	"context"
-	"net"
 	"net/netip"
 	"time"
 
@@ -33,6 +32,8 @@ type workload struct {
 	link *emulator.Link
 	cc   *congestionControl
 	path *emulator.Path // as the transfer or the visit finds it
+
+	series *allSeries // if every flow is to be kept
 }
 
 // run uses the connections of earlier flows, if there are any. It closes them unless they are to be kept.
@@ -70,9 +71,7 @@ func (w workload) runFlow(ctx context.Context, f *flow, watched, keep bool) (err
 		defer f.conn.Close()
 	}
 	defer context.AfterFunc(ctx, func() { _ = f.conn.Close() })()
-	if address, ok := f.conn.Sender.LocalAddr().(*net.TCPAddr); ok {
-		f.port = uint16(address.Port)
-	}
+	f.port = portOf(f.conn)
 	if err := w.chatter(ctx, f); err != nil {
 		return err
 	}
@@ -80,20 +79,23 @@ func (w workload) runFlow(ctx context.Context, f *flow, watched, keep bool) (err
 		return err
 	}
 	f.start = cmp.Or(f.asked, time.Now())
-	stop := func() *history { return nil }
+	stopFollowing, stopSampling := w.follow(f.conn), func() {}
 	if watched {
-		stop = w.sample(f)
+		stopSampling = w.sample(f)
 	}
 	err = w.transfer(ctx, f)
-	f.history = stop()
-	if err != nil {
+	stopFollowing()
+	if stopSampling(); err != nil {
 		return err
 	}
-	if f.after, err = f.conn.Info(); err != nil || keep || w.cc.listener == nil {
+	if f.after, err = f.conn.Info(); err != nil || keep || w.cc.registration == nil {
 		return err
 	}
 	// This ends the flow for its algorithm while the socket still has the port by which its events are known.
-	return f.conn.SetCC("reno")
+	if err = f.conn.SetCC("reno"); watched && w.cc.listener == nil {
+		f.history.noteState(w.cc.stateOf(f.conn), f.after)
+	}
+	return err
 }
 
 func (w workload) connect(ctx context.Context, f *flow) (err error) {

@@ -3,6 +3,7 @@ package scenario
 import (
 	"io"
 	"os"
+	"strings"
 
 	"ssctl/internal/text/invalid"
 	"ssctl/internal/text/textfile"
@@ -15,8 +16,21 @@ const stdinName = "-"
 // inputs is what a selection draws on.
 type inputs struct {
 	seed       uint64
-	stdin      io.Reader // nil if there is none, or once it is used
+	changes    map[string]value // the user's, to every path
+	stdin      io.Reader        // nil if there is none, or once it is used
 	recordings map[string][]traffic.Request
+}
+
+func newInputs(stdin io.Reader, overrides map[string]string, seed uint64) (*inputs, error) {
+	in := &inputs{seed: seed, changes: map[string]value{}, stdin: stdin, recordings: map[string][]traffic.Request{}}
+	for key, text := range overrides {
+		setting, err := lookUp(key)
+		if err != nil {
+			return nil, err
+		}
+		in.changes[setting.Key] = value{strings.TrimSpace(text), "--" + strings.ReplaceAll(key, "_", "-")}
+	}
+	return in, nil
 }
 
 func (in *inputs) open(name string) (io.ReadCloser, error) {

@@ -19,30 +19,29 @@ func selectMeasured(selector string, seed uint64) ([]draft, error) {
 			return nil, invalid.Errorf("there are no measurements of the country %q; give its two-letter ISO code, as in measured:20:BR", country)
 		}
 	}
-	return selectDrawn("measured", selector, func(number int) draft { return measuredDraft(seed, number, country) })
+	return selectDrawn("measured", selector, func(number int) (draft, error) { return measuredDraft(seed, number, country), nil })
 }
 
 // measuredDraft draws a path that depends on its seed, number and country alone. Only its rate and RTT were measured.
 func measuredDraft(seed uint64, number int, country string) draft {
-	dice := rand.New(rand.NewPCG(seed, uint64(number)<<32))
-	between := logUniform(dice)
-	name, path := fmt.Sprintf("measured-%d", number), measured.DrawPath(dice)
+	d := &dice{Rand: rand.New(rand.NewPCG(seed, uint64(number)<<32))}
+	name, path := fmt.Sprintf("measured-%d", number), measured.DrawPath(d.Rand)
 	if country != "" {
 		name += ":" + country
-		path, _ = measured.DrawPathIn(country, dice)
+		path, _ = measured.DrawPathIn(country, d.Rand)
 	}
 	// A lower RTT is that of a proxy, not of an access link.
 	rate, rtt := max(float64(path.Rate), leastRate), min(max(path.RTT.Seconds(), 0.001), 5)
-	texts := map[string]string{
-		"rate": units.Rate(int64(rate)), "rtt": inMilliseconds(rtt),
-		"buffer": units.Size(int64(max(between(0.5, 4)*rate/8*rtt, 48e3))),
+	given := texts{
+		"rate": units.Rate(int64(rate)), "rtt": timeText(rtt),
+		"buffer": units.Size(int64(max(d.between(0.5, 4)*rate/8*rtt, 48e3))),
 		"size":   units.Size(int64(min(4e6, 2*rate/8))),
 	}
-	switch dice.IntN(4) {
+	switch d.IntN(4) {
 	case 0:
-		texts["noise"] = inMilliseconds(rtt * between(0.05, 0.2))
+		given["noise"] = timeText(rtt * d.between(0.05, 0.2))
 	case 1:
-		texts["batch"] = inMilliseconds(min(between(0.002, 0.008), rtt/4))
+		given["batch"] = timeText(min(d.between(0.002, 0.008), rtt/4))
 	}
-	return drawn(name, texts)
+	return drawn(name, given)
 }

@@ -15,7 +15,6 @@ import (
 
 	"ssctl/internal/text/invalid"
 	"ssctl/internal/text/suggest"
-	"ssctl/lab/internal/traffic"
 )
 
 const mostScenarios = 1000
@@ -83,16 +82,11 @@ func names(drafts []draft) (list []string) {
 
 // Select returns the selected paths, each changed by overrides, whose keys are those of [Settings].
 func Select(stdin io.Reader, selectors []string, overrides map[string]string, seed uint64) ([]Scenario, error) {
-	in := &inputs{seed: seed, stdin: stdin, recordings: map[string][]traffic.Request{}}
-	changes := map[string]value{}
-	for key, text := range overrides {
-		setting, err := lookUp(key)
-		if err != nil {
-			return nil, err
-		}
-		changes[setting.Key] = value{strings.TrimSpace(text), "--" + strings.ReplaceAll(key, "_", "-")}
+	in, err := newInputs(stdin, overrides, seed)
+	if err != nil {
+		return nil, err
 	}
-	if len(selectors) == 0 && len(changes) == 0 {
+	if len(selectors) == 0 && len(overrides) == 0 {
 		selectors = []string{"quick"}
 	}
 	drafts, err := in.selectAll(selectors)
@@ -101,7 +95,7 @@ func Select(stdin io.Reader, selectors []string, overrides map[string]string, se
 	}
 	var scenarios []Scenario
 	for _, d := range drafts {
-		swept, err := d.with(changes).sweep(mostScenarios - len(scenarios))
+		swept, err := d.with(in.changes).sweep(mostScenarios - len(scenarios))
 		if err != nil {
 			return nil, err
 		}
@@ -150,7 +144,10 @@ func (in *inputs) selectOne(selector string) ([]draft, error) {
 		return in.readPathFile(selector)
 	}
 	if strings.HasPrefix(selector, "random") {
-		return selectDrawn("random", selector, func(number int) draft { return randomDraft(in.seed, number) })
+		return selectDrawn("random", selector, func(number int) (draft, error) {
+			c, err := in.drawCase(number)
+			return c.draft(), err
+		})
 	}
 	if strings.HasPrefix(selector, "measured") {
 		return selectMeasured(selector, in.seed)
@@ -166,7 +163,9 @@ func find(drafts []draft, name string) (draft, error) {
 }
 
 // displaces lists settings that make an inherited one void.
-var displaces = map[string]string{"rate": "rate_trace", "rate_trace": "rate", "delay_trace": "rtt", "size": "responses", "traffic": "responses"}
+var displaces = map[string]string{
+	"rate": "rate_trace", "rate_trace": "rate", "delay_trace": "rtt", "size": "responses", "traffic": "responses", "requests": "responses",
+}
 
 func (d draft) with(changes map[string]value) draft {
 	d.values = maps.Clone(d.values)

@@ -132,6 +132,15 @@ func TestBadSettingsAreRefusedWithTheirCause(t *testing.T) {
 		"buffer=2":                           "add bdp, packets, kB or MB",
 		"rate=10gbit rtt=5s":                 "above the limit of 1 GB",
 		"swing=12ms":                         `lacks the word "at"`,
+		"responses=4kB,,5kB":                 "list sizes",
+		"responses=4kB size=5kB":             "brings its own sizes",
+		"responses=4kB requests=2":           "leave out requests",
+		"trickle=50":                         `lacks the word "of"`,
+		"stretch=80%":                        "outside the limits",
+		"wifi=7ms,2ms":                       "in order of time",
+		"fast_open=on syn_proxy=on":          "no data in a SYN",
+		"traffic=web read_rate=1mbit":        "their own sender and receiver",
+		"read_rate=10kbit":                   "longer than the limit",
 		"thin=on":                            "set batch too",
 		"pause=1s":                           "set requests too",
 		"stagger=1s":                         "set flows too",
@@ -165,8 +174,35 @@ func TestARandomPathDependsOnItsSeedAndNumberAlone(t *testing.T) {
 		t.Errorf("got %v alone, %v in the draw, and %v, %v with another seed", alone, draw[16], other, err)
 	}
 	for _, s := range draw {
-		if p := s.Path; p.Rate < 1e6 || p.Rate > 500e6 || p.RTT < ms || p.RTT > 600*ms || s.Size < 50e3 || s.Size > 50e6 {
-			t.Errorf("%s is out of range: %s", s.Name, &s)
+		if s.Limit(0)+Waits(&s) > 30*time.Second {
+			t.Errorf("%s is too long for a hunt: %s", s.Name, &s)
+		}
+	}
+	for _, own := range []flags{{"size": "1MB"}, {"traffic": "web"}, {"codel": "5ms", "rtt": "10ms,20ms"}} {
+		choose(t, own, "random:200")
+	}
+}
+
+func TestACasesFlagsDescribeThatCaseAndEveryTroubleIsDrawn(t *testing.T) {
+	seen := map[string]bool{}
+	for _, c := range must.Get(DrawCases(500, flags{"rtt": "70ms"}, 1)) {
+		given, words := flags{}, c.Flags()
+		for i, word := range words {
+			if key, isFlag := strings.CutPrefix(word, "--"); isFlag {
+				if given[key], seen[key] = "on", true; i+1 < len(words) && words[i+1][0] != '-' {
+					given[key] = words[i+1]
+				}
+			}
+		}
+		again := choose(t, given)[0]
+		again.Name = c.Name
+		if diff := cmp.Diff(must.Get(c.Scenario()), again); diff != "" || again.Path.RTT != 70*ms {
+			t.Errorf("%q:\n%s", words, diff)
+		}
+	}
+	for _, setting := range settings {
+		if setting.draw != nil && !seen[strings.ReplaceAll(setting.Key, "_", "-")] {
+			t.Errorf("no case has %s, so its values never fit", setting.Key)
 		}
 	}
 }
