@@ -21,7 +21,10 @@ type Algorithm struct {
 	// Source names the specification that the algorithm follows.
 	Source string
 	// Growth is the most that one round may multiply the window by.
-	Growth     uint32
+	Growth uint32
+	// Revision rises whenever flows would behave differently under the same parameters, also through
+	// the shared layer. A trial never pools the figures of two revisions.
+	Revision   uint32
 	Parameters []Parameter
 	// Actions are the steps that the algorithm counts besides its exits.
 	Actions []Term

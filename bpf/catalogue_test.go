@@ -137,7 +137,7 @@ func TestAssignLeavesItsBaseAloneAndEncodeKeepsTheCataloguesOrder(t *testing.T) 
 func TestRecordsOfTheWrongSizeAreRefused(t *testing.T) {
 	decoder, err := find(t, "search").Decoder()
 	must(t, err)
-	_, reportErr := decoder.Decode(make([]byte, reportSize-1))
+	_, reportErr := decoder.Decode(make([]byte, 7))
 	_, flowErr := decoder.DecodeFlow(make([]byte, 8))
 	_, pathErr := DecodePath(nil, nil)
 	if reportErr == nil || flowErr == nil || pathErr == nil {
@@ -154,5 +154,16 @@ func TestLayoutsDifferExactlyWhereTheMapsDo(t *testing.T) {
 		if (classic[name] == search[name]) != same {
 			t.Errorf("%s has the layouts %s and %s", name, classic[name], search[name])
 		}
+	}
+}
+
+func TestALayoutThatLacksAFactIsAnError(t *testing.T) {
+	schemas, err := find(t, "glide").Schemas()
+	must(t, err)
+	flow, report := schemas["flows"].Value, schemas["events"].Value
+	_, flowErr := NewDecoder(flow.Without(flowFacts[0].field), report)
+	_, reportErr := NewDecoder(flow, report.Without("cwnd"))
+	if flowErr == nil || reportErr == nil || !strings.Contains(reportErr.Error(), "no field cwnd") {
+		t.Errorf("flow: %v, report: %v", flowErr, reportErr)
 	}
 }

@@ -131,13 +131,13 @@ func TestAPrefixsRecordIsReadBack(t *testing.T) {
 	lost := time.Duration(h.now) * time.Microsecond
 	h.loseFirstWindow(10)
 
-	raw := object.RawPathKey{NetnsCookie: prefixKey}
+	raw := object.RawPathKey{}
 	key := unsafe.Slice((*byte)(unsafe.Pointer(&raw)), unsafe.Sizeof(raw))
-	value, err := h.Maps["paths"].LookupBytes(key)
+	value, err := h.Maps["prefixes"].LookupBytes(key)
 	must(t, err)
 	got, err := DecodePrefix(key, value)
 	must(t, err)
-	if !IsPrefixKey(key) || got.NamespaceCookie != 0 || got.Prefix != netip.MustParsePrefix("::/48") ||
+	if got.NamespaceCookie != 0 || got.Prefix != netip.MustParsePrefix("::/48") ||
 		got.Bytes < 190*mss || got.Bytes > 210*mss || got.MinRTT != 100*time.Millisecond || got.Lost != lost {
 		t.Errorf("the record is %+v; want a loss at %v", got, lost)
 	}

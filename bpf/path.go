@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"time"
 
 	"ssctl/bpf/internal/object"
@@ -14,7 +15,8 @@ import (
 type Path struct {
 	// NamespaceCookie is the network namespace, as SO_NETNS_COOKIE names it.
 	NamespaceCookie uint64
-	Destination     netip.Addr
+	// Destination is the IPv4 address of a client behind NAT64.
+	Destination netip.Addr
 	// Bytes is what the path carried in one MinRTT.
 	Bytes  uint64
 	MinRTT time.Duration
@@ -22,24 +24,33 @@ type Path struct {
 	Seen time.Duration
 	// InUse is true while a connection validates a jump from this record.
 	InUse bool
+	// Device is the index of the VRF, or other device, that the connections were bound to; 0 for none.
+	Device uint32
 }
 
-// DecodePath reads one entry of the paths map whose key does not satisfy [IsPrefixKey].
+// decodeEntry takes the shorter keys of earlier builds too.
+func decodeEntry[V object.RawPath | object.RawPrefix](key, value []byte) (k object.RawPathKey, v V, err error) {
+	_, keyErr := binary.Decode(append(slices.Clip(key), make([]byte, 8)...), binary.NativeEndian, &k)
+	_, valueErr := binary.Decode(value, binary.NativeEndian, &v)
+	if k.NetnsCookie &^= prefixKey; keyErr != nil || valueErr != nil {
+		return k, v, fmt.Errorf("read a saved record: %w", errors.Join(keyErr, valueErr))
+	}
+	return k, v, nil
+}
+
+// DecodePath reads one entry of the paths map.
 func DecodePath(key, value []byte) (Path, error) {
-	var rawKey object.RawPathKey
-	var raw object.RawPath
-	_, keyErr := binary.Decode(key, binary.NativeEndian, &rawKey)
-	_, valueErr := binary.Decode(value, binary.NativeEndian, &raw)
-	if err := errors.Join(keyErr, valueErr); err != nil {
-		return Path{}, fmt.Errorf("read a saved path: %w", err)
+	rawKey, raw, err := decodeEntry[object.RawPath](key, value)
+	if err != nil {
+		return Path{}, err
 	}
 	return Path{
-		NamespaceCookie: rawKey.NetnsCookie,
-		Destination:     netip.AddrFrom16(rawKey.Destination.Bytes).Unmap(),
-		Bytes:           raw.Bytes,
-		MinRTT:          time.Duration(raw.MinRttUs) * time.Microsecond,
-		Seen:            time.Duration(raw.SeenUs) * time.Microsecond,
-		InUse:           raw.InUse != 0,
+		NamespaceCookie: rawKey.NetnsCookie, Device: rawKey.Device,
+		Destination: netip.AddrFrom16(rawKey.Destination.Bytes).Unmap(),
+		Bytes:       raw.Bytes,
+		MinRTT:      time.Duration(raw.MinRttUs) * time.Microsecond,
+		Seen:        time.Duration(raw.SeenUs) * time.Microsecond,
+		InUse:       raw.InUse != 0,
 	}, nil
 }
 
@@ -53,36 +64,36 @@ type Prefix struct {
 	MinRTT time.Duration
 	// Seen is on CLOCK_MONOTONIC. So is Lost, when a flow last lost one of its first windows; 0 for never.
 	Seen, Lost time.Duration
+	// Device is as in [Path].
+	Device uint32
 }
 
-// prefixKey is PREFIX_KEY in c/shared/prefixes.h.
+// prefixKey is in the cookie of a prefix in the paths map of an earlier build.
 const prefixKey = 1 << 63
 
-// IsPrefixKey tells the two kinds of entry in the paths map apart.
+// IsPrefixKey tells the two kinds of entry in the paths map of an earlier build apart.
+//
+// Deprecated: Prefixes have a map of their own.
 func IsPrefixKey(key []byte) bool {
 	return len(key) >= 8 && binary.NativeEndian.Uint64(key)&prefixKey != 0
 }
 
-// DecodePrefix reads one entry of the paths map whose key satisfies [IsPrefixKey].
+// DecodePrefix reads one entry of the prefixes map.
 func DecodePrefix(key, value []byte) (Prefix, error) {
-	path, err := DecodePath(key, value)
+	rawKey, raw, err := decodeEntry[object.RawPrefix](key, value)
 	if err != nil {
 		return Prefix{}, err
 	}
-	var raw object.RawPrefix
-	if _, err := binary.Decode(value, binary.NativeEndian, &raw); err != nil {
-		return Prefix{}, fmt.Errorf("read a saved prefix: %w", err)
-	}
-	bits := 48
-	if path.Destination.Is4() {
+	address, bits := netip.AddrFrom16(rawKey.Destination.Bytes).Unmap(), 48
+	if address.Is4() {
 		bits = 24
 	}
 	prefix := Prefix{
-		NamespaceCookie: path.NamespaceCookie &^ prefixKey, Prefix: netip.PrefixFrom(path.Destination, bits),
-		Bytes: path.Bytes, MinRTT: path.MinRTT, Seen: path.Seen,
+		NamespaceCookie: rawKey.NetnsCookie, Device: rawKey.Device, Prefix: netip.PrefixFrom(address, bits),
+		Bytes: raw.Bytes, MinRTT: time.Duration(raw.MinRttUs) * time.Microsecond, Seen: time.Duration(raw.SeenUs) * time.Microsecond,
 	}
 	if raw.LostMs != 0 { // it wraps, and is never later than Seen
-		prefix.Lost = path.Seen - time.Duration(uint32(path.Seen.Milliseconds())-raw.LostMs)*time.Millisecond
+		prefix.Lost = prefix.Seen - time.Duration(uint32(prefix.Seen.Milliseconds())-raw.LostMs)*time.Millisecond
 	}
 	return prefix, nil
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/cilium/ebpf"
 
 	"ssctl/bpf/internal/object"
+	"ssctl/internal/linux/layout"
 )
 
 // PolicyKind stands where a registration names its algorithm, if it is a [PolicyCode].
@@ -61,21 +62,24 @@ func (PolicyCode) Build() string {
 const firstRulesLayout = "62b422fba5eabf90"
 
 // Reads reports whether a map with an earlier fingerprint than that of [PolicyCode.Layouts] can be read.
+//
+// Deprecated: The loader reads the maps of every release by their own layouts.
 func (PolicyCode) Reads(name, fingerprint string) bool {
 	return name == "rules" && fingerprint == firstRulesLayout
 }
 
 // Layouts is as [Algorithm.Layouts].
-func (PolicyCode) Layouts() (map[string]string, error) {
-	spec, err := object.LoadRawPolicy()
-	if err != nil {
-		return nil, fmt.Errorf("read the object of the policy: %w", err)
-	}
-	layouts := map[string]string{}
-	for _, name := range []string{"rules", "picks", "outcomes", "timed_flows", "arm_timings"} {
-		layouts[name] = shortHash([]byte(describeMap(spec.Maps[name])))
-	}
-	return layouts, nil
+func (p PolicyCode) Layouts() (map[string]string, error) { return fingerprints(p.Schemas()) }
+
+// Schemas is as [Algorithm.Schemas].
+func (PolicyCode) Schemas() (map[string]layout.Schema, error) {
+	return remember(PolicyKind, func() (map[string]layout.Schema, error) {
+		spec, err := object.LoadRawPolicy()
+		if err != nil {
+			return nil, fmt.Errorf("read the object of the policy: %w", err)
+		}
+		return schemasOf(spec, nil), nil
+	})
 }
 
 // Slots is empty: a policy's flows count with their targets.

@@ -95,8 +95,8 @@ func newHost(t tester, name string, settings ...string) *host {
 	h.set(settings...)
 	zeros := slices.Repeat([][]byte{make([]byte, 8*len(h.slots))}, ebpf.MustPossibleCPU())
 	must(t, h.Maps["counters"].Put(uint32(0), zeros))
-	for _, key := range []object.RawPathKey{{}, {NetnsCookie: prefixKey}} {
-		if err := h.Maps["paths"].Delete(key); !errors.Is(err, ebpf.ErrKeyNotExist) {
+	for _, table := range []string{"paths", "prefixes"} {
+		if err := h.Maps[table].Delete(object.RawPathKey{}); !errors.Is(err, ebpf.ErrKeyNotExist) {
 			must(t, err)
 		}
 	}

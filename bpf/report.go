@@ -1,13 +1,8 @@
 package bpf
 
 import (
-	"fmt"
-	"math"
 	"net/netip"
 	"time"
-	"unsafe"
-
-	"ssctl/bpf/internal/object"
 )
 
 // Report is a flow's state at one moment.
@@ -41,38 +36,4 @@ type Report struct {
 type Variable struct {
 	Name  string
 	Value uint64
-}
-
-// reportSize is the length of one encoded [Report].
-const reportSize = int(unsafe.Sizeof(object.RawReport{}))
-
-// Decode reads one record of the events map.
-func (d *Decoder) Decode(record []byte) (Report, error) {
-	if len(record) != reportSize {
-		return Report{}, fmt.Errorf("a flow's report has %d bytes, not %d", len(record), reportSize)
-	}
-	// A plain copy: reflection could not keep up with a busy host.
-	var raw object.RawReport
-	copy(unsafe.Slice((*byte)(unsafe.Pointer(&raw)), reportSize), record)
-
-	report := Report{
-		Event: termName(d.events, raw.Event), Time: time.Duration(raw.TimeNs),
-		Local:     netip.AddrPortFrom(netip.AddrFrom16(raw.Local.Bytes).Unmap(), raw.LocalPort),
-		Remote:    netip.AddrPortFrom(netip.AddrFrom16(raw.Remote.Bytes).Unmap(), raw.RemotePort),
-		Namespace: raw.NetnsInode, Arm: raw.Arm,
-		Phase: termName(d.phases, raw.Phase), Reason: termName(d.reasons, raw.Reason),
-		Verdict: termName(d.verdicts, raw.Verdict),
-		Cwnd:    raw.Cwnd, Ssthresh: raw.Ssthresh, InFlight: raw.InFlight, MSS: raw.Mss, Round: raw.Round,
-		ExitCwnd: raw.ExitCwnd, BDP: raw.Bdp,
-		SmoothedRTT: time.Duration(raw.SrttUs) * time.Microsecond,
-		MinRTT:      time.Duration(raw.MinRttUs) * time.Microsecond,
-		PacingRate:  raw.PacingRate, BytesAcked: raw.BytesAcked, BytesRetransmitted: raw.BytesRetrans,
-	}
-	if report.Ssthresh >= math.MaxInt32 { // the kernel's "not set"
-		report.Ssthresh = 0
-	}
-	if raw.HasState {
-		report.Variables = d.variables(raw.State[:])
-	}
-	return report, nil
 }

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/asm"
 	"github.com/cilium/ebpf/btf"
 
 	"ssctl/bpf/internal/object"
@@ -26,6 +27,14 @@ type Kernel struct {
 	Hooks []string
 	// BBR says where the kernel's BBR keeps what a hand-over seeds. With zeros it starts unseeded.
 	BBR BBRLayout
+	// Autosize is true if the kfunc tcp_tso_autosize can be called. Otherwise the hook tso_segs
+	// works out the same size of a burst by itself.
+	Autosize bool
+}
+
+// HasSendHook reports whether the kernel calls a congestion control before each transmission.
+func (k Kernel) HasSendHook() bool {
+	return slices.Contains(k.Hooks, "min_tso_segs") || slices.Contains(k.Hooks, "tso_segs")
 }
 
 // BBRLayout holds offsets in the kernel's struct bbr, in bytes.
@@ -42,7 +51,7 @@ type BBRLayout struct {
 const CubicStateLimit = 72
 
 // optionalHooks are left out on a kernel that lacks them.
-var optionalHooks = []string{"cwnd_event_tx_start", "min_tso_segs"}
+var optionalHooks = []string{"cwnd_event_tx_start", "min_tso_segs", "tso_segs"}
 
 // CheckName reports whether the kernel accepts name for a congestion control.
 func CheckName(name string) error { return rules.CheckName(name) }
@@ -82,15 +91,32 @@ func (a *Algorithm) Spec(name string, kernel Kernel) (*ebpf.CollectionSpec, erro
 	// Replay is for tests, which load it from the same object.
 	delete(spec.Programs, "replay")
 	delete(spec.Maps, "replayed_flow")
+	if !kernel.Autosize {
+		dropCalls(spec, "tcp_tso_autosize")
+	}
 
 	return spec, errors.Join(
+		a.FitTables(spec, Tables{}),
 		spec.Variables["have_cubic"].Set(kernel.Cubic),
 		spec.Variables["have_tx_start_hook"].Set(slices.Contains(kernel.Hooks, "cwnd_event_tx_start")),
-		spec.Variables["have_send_hook"].Set(slices.Contains(kernel.Hooks, "min_tso_segs")),
+		spec.Variables["have_send_hook"].Set(kernel.HasSendHook()),
+		spec.Variables["have_autosize"].Set(kernel.Autosize),
 		spec.Variables["bbr_full_byte"].Set(kernel.BBR.FullByte),
 		spec.Variables["bbr_full_mask"].Set(kernel.BBR.FullMask),
 		spec.Variables["bbr_rate_byte"].Set(kernel.BBR.RateByte),
 	)
+}
+
+// dropCalls takes out the calls of a kfunc, which are never reached. A kernel may describe a function
+// of that name that has other arguments or no address, and would refuse even a dead call of it.
+func dropCalls(spec *ebpf.CollectionSpec, kfunc string) {
+	for _, program := range spec.Programs {
+		for i, call := range program.Instructions {
+			if call.IsKfuncCall() && call.Reference() == kfunc {
+				program.Instructions[i] = asm.Mov.Imm(asm.R0, 0).WithSource(call.Source())
+			}
+		}
+	}
 }
 
 // fitOps names the collection's congestion control and adapts it to the kernel.

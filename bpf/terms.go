@@ -85,6 +85,7 @@ func Totals() []Term {
 		{"retransmitted_segments_squared", "the sum of each closed flow's square of that, for its variance"},
 		{"handed_over", "closed flows that went on under the kernel's BBR"},
 		{"handed_over_full", "those of them whose path was full, so that BBR skipped its own start-up"},
+		{"prefixes_evicted", "records of prefixes that had to make room for others"},
 	}
 }
 

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"slices"
 
 	"ssctl/loader"
 )
@@ -37,7 +36,7 @@ func (f *File) Apply(ctx context.Context, host loader.Host) (Result, error) {
 
 // withoutLock gives the answers that need no privilege: the file is wrong, or wants nothing and has it.
 func (g *goal) withoutLock(host loader.Host, cause error) (Result, error) {
-	switch p, err := g.plan(host); {
+	switch p, err := g.plan(host, host.Planner()); {
 	case errors.Is(cause, fs.ErrInvalid), errors.Is(cause, context.Canceled):
 	case errors.Is(err, fs.ErrInvalid):
 		return Result{}, err
@@ -48,7 +47,7 @@ func (g *goal) withoutLock(host loader.Host, cause error) (Result, error) {
 }
 
 func (g *goal) applyLocked(ctx context.Context, host loader.Host, s *loader.Session) (Result, error) {
-	p, err := g.plan(host)
+	p, err := g.plan(host, s.Planner())
 	if err != nil {
 		return Result{}, err
 	}
@@ -61,7 +60,9 @@ func (g *goal) applyLocked(ctx context.Context, host loader.Host, s *loader.Sess
 		if err != nil {
 			return Result{}, g.rollBack(s, err)
 		}
-		result.record(outcome)
+		if outcome.Name != "" && outcome.Action != loader.Unchanged {
+			result.Outcomes = append(result.Outcomes, outcome)
+		}
 	}
 	result.Default, _, err = host.Default()
 	return result, err
@@ -80,22 +81,15 @@ type step func() (loader.Outcome, error)
 // come first, since they are the likeliest to fail and no connection uses them yet.
 func (g *goal) steps(p *plan, s *loader.Session) []step {
 	var fresh, steps []step
-	for _, c := range g.controls {
-		load := func() (loader.Outcome, error) {
-			return s.Load(c.algorithm, loader.Options{Name: c.name, Values: c.values, Owner: g.owner(), Replace: true})
-		}
-		if _, isLoaded := p.loaded[c.name]; isLoaded {
+	for _, d := range p.loads {
+		if load := func() (loader.Outcome, error) { return s.Do(d) }; d.Action != loader.Loaded {
 			steps = append(steps, load)
 		} else {
 			fresh = append(fresh, load)
 		}
 	}
 	if g.policy != nil {
-		steps = append(steps, func() (loader.Outcome, error) {
-			return s.LoadPolicy(g.policy.rules, loader.PolicyOptions{
-				Name: g.policy.name, Owner: g.owner(), Replace: true, Restart: p.retuned, NeedsTiming: g.policy.needsTiming,
-			})
-		})
+		steps = append(steps, func() (loader.Outcome, error) { return s.LoadPolicy(g.policy.rules, p.policyOptions(g.policy)) })
 	}
 	steps = append(steps, func() (loader.Outcome, error) { return loader.Outcome{}, g.setDefault(s) })
 	for _, name := range g.unwanted(p.state) {
@@ -113,20 +107,5 @@ func (g *goal) setDefault(s *loader.Session) error {
 		return s.RevertDefault()
 	default:
 		return s.ApplyDefault(g.theDefault.name)
-	}
-}
-
-// record adds the repairs that only the loader could see were needed.
-func (r *Result) record(outcome loader.Outcome) {
-	if outcome.Name == "" || outcome.Action == loader.Unchanged {
-		return
-	}
-	r.Outcomes = append(r.Outcomes, outcome)
-	if repair := (Change{Repair, outcome.Name, repairDetail}); outcome.Action == loader.Repaired && !slices.Contains(r.Changes, repair) {
-		r.Changes = append(r.Changes, repair)
-	}
-	planned := slices.ContainsFunc(r.Changes, func(c Change) bool { return c.Name == outcome.Name && (c.Action == Upgrade || c.Action == Replace) })
-	if outcome.Action == loader.Upgraded && !planned {
-		r.Changes = append(r.Changes, Change{Upgrade, outcome.Name, "to use what the kernel has gained since the load"})
 	}
 }

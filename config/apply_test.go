@@ -12,6 +12,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"ssctl/internal/linux/tcpcc"
 	"ssctl/internal/testing/must"
 	"ssctl/loader"
 )
@@ -46,7 +47,7 @@ func (s *site) describeState() string {
 	lines := []string{"default " + s.theDefault()}
 	for _, name := range must.Get(s.host.Names()) {
 		l := must.Get(observeLoaded(s.host.Host, name))
-		lines = append(lines, fmt.Sprint(name, " ", l.Algorithm, " ", l.Owner, " ", l.values, " ", l.broken))
+		lines = append(lines, fmt.Sprint(name, " ", l.Algorithm, " ", l.Owner, " ", l.values, " ", must.Get(tcpcc.Exists(name))))
 		for _, rule := range l.rules {
 			lines = append(lines, rule.String())
 		}
@@ -211,10 +212,22 @@ func TestALostPinIsRepaired(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	if got := s.apply(rules("{use: cubic}")); !slices.Contains(got, "repair $p: "+repairDetail) {
+	if got := s.apply(rules("{use: cubic}")); !slices.Contains(got, "repair $p: it had lost its registration or a pin") {
 		t.Errorf("got %q", got)
 	}
 	if client, _ := s.connect(s.listen("tcp", "127.0.0.1:0", onReno), "127.0.0.1", onPolicy); client != "cubic" || s.policy().Rules[0].Arms[0].Handed != 1 {
 		t.Errorf("the client runs %s under %+v", client, s.policy())
 	}
+}
+
+// The flows' map is one that nothing reads on the way.
+func TestThePlanNamesEveryReloadThatApplyMakes(t *testing.T) {
+	s := newSite(t)
+	const file = "congestion_controls: [{algorithm: glide, name: $a}]"
+	s.apply(file)
+	must.OK(t, os.Remove(must.Get(filepath.Glob(s.expand(s.host.BPFFS + "/ssctl/$a/flows-*")))[0]))
+	s.edit(file, "repair $a: it had lost its registration or a pin")
+	s.edit(strings.Replace(file, "}", ", max_prefixes: 9}", 1), "set $a: max_prefixes: 65536 -> 9")
+	s.edit(strings.Replace(file, "}", `, max_prefixes: 9, nat64: "2001:db8::/32"}`, 1), "set $a: nat64: [] -> [2001:db8::/32]")
+	s.edit(file, "set $a: max_prefixes: 9 -> 65536, nat64: [2001:db8::/32] -> []")
 }

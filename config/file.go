@@ -52,6 +52,7 @@ type control struct {
 	mention
 	algorithm *bpf.Algorithm
 	values    bpf.Values
+	tables    bpf.Tables
 }
 
 type policy struct {

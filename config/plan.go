@@ -37,7 +37,7 @@ type Change struct {
 
 // Plan returns what [File.Apply] would do, and changes nothing.
 func (f *File) Plan(host loader.Host) ([]Change, error) {
-	p, err := f.plan(host)
+	p, err := f.plan(host, host.Planner())
 	if err != nil {
 		return nil, err
 	}
@@ -48,11 +48,13 @@ type plan struct {
 	*state
 	owner   loader.Owner
 	changes []Change
+	// loads has the loader's decision on each of the file's congestion controls.
+	loads []loader.Decision
 	// retuned are the congestion controls whose flows will behave differently.
 	retuned []string
 }
 
-func (g *goal) plan(host loader.Host) (*plan, error) {
+func (g *goal) plan(host loader.Host, planner loader.Planner) (*plan, error) {
 	s, err := observe(host, g.names()...)
 	if err != nil {
 		return nil, err
@@ -62,9 +64,18 @@ func (g *goal) plan(host loader.Host) (*plan, error) {
 	}
 	p := &plan{state: s, owner: g.owner()}
 	for _, c := range g.controls {
-		p.addControl(c)
+		d, err := planner.Load(c.algorithm, loader.Options{Name: c.name, Values: c.values, Tables: c.tables, Owner: p.owner, Replace: true})
+		if err != nil {
+			return nil, err
+		}
+		p.addControl(c, d)
 	}
 	if g.policy != nil {
+		d, err := planner.LoadPolicy(p.policyOptions(g.policy))
+		if err != nil {
+			return nil, err
+		}
+		p.addCode(d, bpf.PolicyKind, "")
 		p.addPolicy(g.policy)
 	}
 	p.addDefault(g.theDefault.name)
@@ -78,28 +89,28 @@ func (p *plan) add(action Action, name, format string, args ...any) {
 	p.changes = append(p.changes, Change{action, name, fmt.Sprintf(format, args...)})
 }
 
-// addCode reports whether the congestion control keeps its algorithm.
-func (p *plan) addCode(name, algorithm, settings string) bool {
-	l, isLoaded := p.loaded[name]
+func (p *plan) policyOptions(wanted *policy) loader.PolicyOptions {
+	return loader.PolicyOptions{Name: wanted.name, Owner: p.owner, Replace: true, Restart: p.retuned, NeedsTiming: wanted.needsTiming}
+}
+
+// addCode puts a decision into words, and reports whether the congestion control keeps its algorithm.
+func (p *plan) addCode(d loader.Decision, algorithm, settings string) bool {
+	l := p.loaded[d.Name]
 	switch {
-	case !isLoaded:
-		p.add(Load, name, "%s%s", algorithm, settings)
+	case d.Action == loader.Loaded:
+		p.add(Load, d.Name, "%s%s", algorithm, settings)
 		return false
 	case l.Algorithm != algorithm:
-		p.add(Replace, name, "%s -> %s%s", l.Algorithm, algorithm, settings)
+		p.add(Replace, d.Name, "%s -> %s%s", l.Algorithm, algorithm, settings)
 		return false
-	case l.Outdated:
-		p.add(Upgrade, name, "from the code of ssctl %s", l.Version)
-	case l.broken:
-		p.add(Repair, name, repairDetail)
+	case d.Reload != "":
+		p.add(map[loader.Action]Action{loader.Upgraded: Upgrade, loader.Repaired: Repair, loader.Changed: Set}[d.Action], d.Name, "%s", d.Reload)
 	}
 	if l.Owner != p.owner {
-		p.add(Adopt, name, "loaded by %s; follows the file from now on", l.Owner)
+		p.add(Adopt, d.Name, "loaded by %s; follows the file from now on", l.Owner)
 	}
 	return true
 }
-
-const repairDetail = "it had lost its registration or a pin"
 
 // settings lists the values that are not the defaults, each after a space.
 func (c control) settings() string {
@@ -112,9 +123,12 @@ func (c control) settings() string {
 	return settings.String()
 }
 
-func (p *plan) addControl(c control) {
-	if !p.addCode(c.name, c.algorithm.Name, c.settings()) {
+func (p *plan) addControl(c control, d loader.Decision) {
+	p.loads = append(p.loads, d)
+	if d.Revised || d.Action == loader.Loaded {
 		p.retuned = append(p.retuned, c.name)
+	}
+	if !p.addCode(d, c.algorithm.Name, c.settings()) {
 		return
 	}
 	for _, parameter := range c.algorithm.Parameters {
@@ -126,7 +140,6 @@ func (p *plan) addControl(c control) {
 }
 
 func (p *plan) addPolicy(wanted *policy) {
-	p.addCode(wanted.name, bpf.PolicyKind, "")
 	unmatched := slices.Clone(p.loaded[wanted.name].rules)
 	var added []Change
 	for i, rule := range wanted.rules {

@@ -51,6 +51,8 @@ func (r *reader) readControl(n *node) {
 		"name":       func(n *node) { c.mention, named = r.mention(n) },
 		"algorithm":  func(n *node) { c.algorithm, _ = value(r, n, "hystartpp", bpf.Find) },
 		"parameters": func(*node) {}, // They depend on the algorithm.
+		"max_prefixes": func(n *node) { c.tables.MaxPrefixes, _ = value(r, n, "100000", bpf.ParseMaxPrefixes) },
+		"nat64": func(n *node) { c.tables.NAT64 = values(r, n, `"2001:db8:64::/96"`, bpf.ParseNAT64) },
 	})
 	if known && n.Get("algorithm") == nil {
 		r.failf(n.Place, "the key algorithm is missing; add one from 'ssctl list'")
@@ -60,6 +62,8 @@ func (r *reader) readControl(n *node) {
 	}
 	c.mention = cmp.Or(c.mention, mention{c.algorithm.Name, n.Get("algorithm").Place})
 	c.values = r.readParameters(n.Get("parameters"), c.algorithm)
+	c.tables = c.tables.Whole()
+	r.passes(n.Place, c.algorithm.CheckTables(c.tables))
 	if named && r.isNew(c.mention) {
 		r.file.controls = append(r.file.controls, c)
 	}

@@ -28,7 +28,6 @@ type loaded struct {
 	rules  []loader.PolicyRule
 	// settings are the values with the definitions of the loaded build.
 	settings []loader.Setting
-	broken   bool
 }
 
 // observe passes over what it cannot read, unless that is needed.
@@ -60,19 +59,13 @@ func observeLoaded(host loader.Host, name string) (loaded, error) {
 	}
 	defer r.Close()
 	l := loaded{Info: r.Info}
-	var unreadable error
 	if r.Algorithm == bpf.PolicyKind {
-		var policy loader.Policy
-		policy, unreadable = host.Policy(name)
+		policy, _ := host.Policy(name) // The loader repairs what cannot be read.
 		l.rules = policy.Rules
-	} else {
-		if l.values, unreadable = r.Values(); unreadable == nil {
-			_, l.settings, unreadable = host.Settings(name)
-		}
+	} else if l.values, err = r.Values(); err == nil {
+		_, l.settings, _ = host.Settings(name)
 	}
-	registered, err := tcpcc.Exists(name)
-	l.broken = unreadable != nil || !registered
-	return l, err
+	return l, nil
 }
 
 // targets returns what the rules hand connections to.

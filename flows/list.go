@@ -114,7 +114,9 @@ func (l *lister) close() {
 func (l *lister) addNamespace(ctx context.Context, ns namespaces.Namespace) error {
 	var mapFDs []int
 	for _, src := range l.sources {
-		mapFDs = append(mapFDs, src.mapFD)
+		for _, storage := range src.storages {
+			mapFDs = append(mapFDs, storage.Map.FD())
+		}
 	}
 	return eachSocket(ctx, mapFDs, func(s *socket) error {
 		src := l.sources[string(bytes.TrimRight(s.cc, "\x00"))]

@@ -1,6 +1,7 @@
 package flows
 
 import (
+	"cmp"
 	"math"
 	"time"
 
@@ -15,27 +16,34 @@ import (
 // source reads the sockets of one loaded congestion control.
 type source struct {
 	*loader.Registration
-	mapFD   int
-	mapID   uint32
-	decoder *bpf.Decoder
+	storages []storage
+}
+
+// storage is that of one build.
+type storage struct {
+	loader.Storage
+	id uint32
 }
 
 func newSource(r *loader.Registration) (*source, error) {
 	if r.Algorithm == bpf.PolicyKind {
 		return nil, invalid.Errorf("%s only hands flows to other congestion controls; ask for those", r.Name)
 	}
-	storage, decoder, err := r.Flows()
-	if err != nil {
-		return nil, err
+	all, err := r.Storages()
+	src := &source{Registration: r}
+	for _, one := range all {
+		id, idErr := structops.ID(one.Map)
+		src.storages, err = append(src.storages, storage{one, uint32(id)}), cmp.Or(err, idErr)
 	}
-	id, err := structops.ID(storage)
-	return &source{r, storage.FD(), uint32(id), decoder}, err
+	return src, err
 }
 
 func (src *source) describe(s *socket) (flow Flow, err error) {
-	if value := s.storage(src.mapID); value != nil {
-		if flow.Report, err = src.decoder.DecodeFlow(value); err != nil {
-			return flow, err
+	for _, storage := range src.storages {
+		if value := s.storage(storage.id); value != nil && flow.Phase == "" {
+			if flow.Report, err = storage.Decoder.DecodeFlow(value); err != nil {
+				return flow, err
+			}
 		}
 	}
 	info := s.tcpInfo()

@@ -4,11 +4,12 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"sync"
 
 	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/btf"
 
 	"ssctl/bpf"
+	"ssctl/internal/linux/layout"
 	"ssctl/internal/testing/must"
 	"ssctl/loader/internal/code"
 	"ssctl/loader/internal/store"
@@ -30,14 +31,20 @@ func (b build) Build() string   { return b.id }
 func (b build) Slots() []string { return b.slots }
 func (b build) code() code.Code { return code.Code{Compiled: b, Name: b.Name, Algorithm: b.Algorithm} }
 
-var todaysLayouts = sync.OnceValue(func() map[string]string { return must.Get(algorithm("classic").Layouts()) })
+func (b build) Schemas() (map[string]layout.Schema, error) {
+	return relay(must.Get(b.Algorithm.Schemas()), b.id, b.relaid, b.id == "resized"), nil
+}
 
-func (b build) Layouts() (map[string]string, error) {
-	layouts := maps.Clone(todaysLayouts())
-	for _, name := range b.relaid {
-		layouts[name] = b.id
+// relay gives these maps another fingerprint and, if grown, a spare word behind their values.
+func relay(schemas map[string]layout.Schema, fingerprint string, names []string, grown bool) map[string]layout.Schema {
+	for _, name := range names {
+		schema := schemas[name]
+		if schema.Fingerprint = fingerprint; grown {
+			schema.Value.Size += 8
+		}
+		schemas[name] = schema
 	}
-	return layouts, nil
+	return schemas
 }
 
 // parsed saves time under emulation.
@@ -71,14 +78,14 @@ func recompiled() build {
 	return b
 }
 
-// resized has one more counter.
+// resized has longer counters and flows.
 func resized() build {
 	b := today()
-	b.id, b.relaid, b.slots = "resized", []string{store.CountersMap, store.ArmsMap}, append(b.slots, "total.extra")
+	b.id, b.relaid, b.slots = "resized", []string{store.CountersMap, store.ArmsMap, store.FlowsMap}, append(b.slots, "_spare")
 	b.edit = func(spec *ebpf.CollectionSpec) {
 		for _, name := range b.relaid {
 			m := spec.Maps[name]
-			m.Key, m.Value, m.ValueSize = nil, nil, m.ValueSize+8
+			m.Value, m.ValueSize = &btf.Struct{Name: "longer", Size: m.ValueSize + 8}, m.ValueSize+8
 		}
 	}
 	return b

@@ -116,7 +116,7 @@ func (c *crashSite) wantWhole(when string, isLoaded bool) {
 		c.Fatalf("%s: %q", when, faults)
 	}
 	// Beside the maps: the record, the link or anchor, the ops, and the parameters' inner map.
-	if pins, want := must.Get(os.ReadDir(f.Dir)), 4+len(rec.Maps)+2*len(rec.Retired)+len(rec.OldOps); len(pins) != want {
+	if pins, want := must.Get(os.ReadDir(f.Dir)), 4+len(rec.Maps)+2*len(rec.Retired)+len(rec.OldOps)+len(rec.OldMaps); len(pins) != want {
 		c.Fatalf("%s there are the pins %v, want %d", when, pins, want)
 	}
 }

@@ -4,14 +4,14 @@ import (
 	"cmp"
 
 	"ssctl/bpf"
-	"ssctl/loader/internal/code"
 	"ssctl/loader/internal/defaults"
 	"ssctl/loader/internal/policy"
 	"ssctl/loader/internal/store"
 )
 
 // install registers new code, in place of old unless that is nil.
-func (s *Session) install(f store.Folder, old *store.Handle, c code.Code, values bpf.Values, options Options) (Outcome, error) {
+func (s *Session) install(f store.Folder, old *store.Handle, d Decision) (Outcome, error) {
+	c, values, options := d.code, d.values, d.options
 	k, err := s.kernel()
 	if err != nil {
 		return Outcome{}, err
@@ -22,7 +22,8 @@ func (s *Session) install(f store.Folder, old *store.Handle, c code.Code, values
 	if usesBBR(c.Algorithm, values) {
 		k.LookForBBR()
 	}
-	rec, err := f.Install(s.ctx, k, store.Installation{Code: c, Old: old, Values: values, Prepare: func(h *store.Handle) (err error) {
+	remark := func(remark string) { s.host.notef("%s: %s", f.Name, remark) }
+	rec, err := f.Install(s.ctx, k, store.Installation{Code: c, Old: old, Values: values, Remark: remark, Prepare: func(h *store.Handle) (err error) {
 		if old == nil {
 			h.Record.Owner = string(cmp.Or(options.Owner, ByHand))
 			h.Record.Pending.StaleDefaults, err = s.defaults.RememberAll(f.Name)
@@ -59,6 +60,9 @@ func (s *Session) finishLoad(f store.Folder, rec *store.Record) (Outcome, error)
 	}
 	outcome := Outcome{Name: f.Name, Algorithm: rec.Algorithm, OldUsers: f.Users(rec.OldOps...)}.with(moved)
 	if rec.Pending != nil {
+		if err := f.TellOldCode(rec); err != nil {
+			s.host.notef("The old code of %s keeps its parameters: %v", f.Name, err)
+		}
 		rec.Pending = nil
 		if err := f.Write(rec); err != nil {
 			return outcome, err

@@ -44,13 +44,13 @@ func TestWithoutCubicFlowsGoOnAsRenoUntilItIsThere(t *testing.T) {
 func TestWithoutTheSendHookALoadWorksAndSaysWhatIsLost(t *testing.T) {
 	f := newFixture(t)
 	do(f, func(s *Session) (Outcome, error) {
-		s.probed.Hooks = slices.DeleteFunc(slices.Clone(s.probed.Hooks), func(hook string) bool { return hook == "min_tso_segs" })
+		s.probed.Hooks = slices.DeleteFunc(slices.Clone(s.probed.Hooks), func(hook string) bool { return strings.HasSuffix(hook, "tso_segs") })
 		return s.load(today().code(), Options{Name: f.name})
 	})
 	if slices.Contains(probedOnce().Hooks, "") {
 		t.Error("later tests would load without the hook too")
 	}
-	f.wantRemark("because the kernel has no min_tso_segs hook")
+	f.wantRemark("because the kernel has neither the min_tso_segs nor the tso_segs hook")
 	connect(t, f.ns, f.name)
 	if f.count(started) != 1 {
 		t.Errorf("%d flows were counted", f.count(started))

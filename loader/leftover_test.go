@@ -10,18 +10,22 @@ import (
 	"ssctl/internal/testing/must"
 )
 
-// listen selects the congestion control on a listener. Each call of accept opens a connection to it.
-func (f *fixture) listen() (accept func()) {
+// listen selects the congestion control on a listener. Each call of accept opens a connection to it,
+// and returns what that runs.
+func (f *fixture) listen() (accept func() string) {
 	var listener net.Listener
 	f.ns.Do(f, func() {
 		listener = must.Get((&net.ListenConfig{Control: kerneltest.Choose(f.name)}).Listen(f.Context(), "tcp4", "127.0.0.1:0"))
 	})
 	f.Cleanup(func() { _ = listener.Close() })
-	return func() {
+	return func() (running string) {
 		f.ns.Do(f, func() {
 			dialer := net.Dialer{Control: kerneltest.Choose("reno")}
-			kerneltest.HangUp(must.Get(dialer.DialContext(f.Context(), "tcp4", listener.Addr().String())), must.Get(listener.Accept()))
+			client, server := must.Get(dialer.DialContext(f.Context(), "tcp4", listener.Addr().String())), must.Get(listener.Accept())
+			running = kerneltest.Running(server.(*net.TCPConn))
+			kerneltest.HangUp(client, server)
 		})
+		return running
 	}
 }
 

@@ -1,14 +1,9 @@
 package loader
 
 import (
-	"cmp"
-	"errors"
 	"fmt"
-	"io/fs"
 
 	"ssctl/bpf"
-	"ssctl/internal/linux/tcpcc"
-	"ssctl/internal/text/invalid"
 	"ssctl/loader/internal/code"
 	"ssctl/loader/internal/store"
 )
@@ -21,6 +16,8 @@ type Options struct {
 	Values bpf.Values
 	// Set holds assignments of the form KEY=VALUE, which come on top.
 	Set []string
+	// Tables replaces those that are loaded, except where MaxPrefixes is 0 or NAT64 is nil.
+	Tables bpf.Tables
 	// Owner, if empty, stays as it is, or is [ByHand] for a new congestion control.
 	Owner Owner
 	// Replace lets the name pass from another algorithm to this one, as in an upgrade.
@@ -32,31 +29,23 @@ type Options struct {
 // Load registers an algorithm. If it is loaded already, it is upgraded or repaired as needed,
 // keeping parameters and counters.
 func (s *Session) Load(algorithm *bpf.Algorithm, options Options) (Outcome, error) {
-	if err := s.checkValues(algorithm, options); errors.Is(err, ErrNoBBR) {
-		return Outcome{}, err // Other faults are found in their turn.
+	d, err := s.Planner().Load(algorithm, options)
+	if err != nil {
+		return Outcome{}, err
 	}
-	return s.load(code.Of(algorithm), options)
+	return s.Do(d)
 }
 
-func (s *Session) checkValues(algorithm *bpf.Algorithm, options Options) error {
-	var loaded bpf.Values
-	if r, err := s.store.Open(cmp.Or(options.Name, algorithm.Name), false); err == nil {
-		loaded, _ = r.CarryValues(code.Of(algorithm))
-		_ = r.Close()
-	}
-	_, err := chooseFitValues(code.Of(algorithm), loaded, options)
-	return err
-}
-
-// LoadAll is [Session.Load] for each algorithm, once the assignments have been found to fit them all.
+// LoadAll is [Session.Load] for each algorithm, once the options have been found to fit them all.
 func (s *Session) LoadAll(algorithms []*bpf.Algorithm, options Options) (outcomes []Outcome, err error) {
-	for _, algorithm := range algorithms {
-		if err := s.checkValues(algorithm, options); err != nil {
+	decisions := make([]Decision, len(algorithms))
+	for i, algorithm := range algorithms {
+		if decisions[i], err = s.Planner().Load(algorithm, options); err != nil {
 			return nil, err
 		}
 	}
-	for _, algorithm := range algorithms {
-		outcome, err := s.Load(algorithm, options)
+	for _, d := range decisions {
+		outcome, err := s.Do(d)
 		if err != nil {
 			return outcomes, err
 		}
@@ -82,123 +71,73 @@ func (s *Session) upgrade(name string) (Outcome, error) {
 }
 
 func (s *Session) load(c code.Code, options Options) (Outcome, error) {
-	f := s.store.Folder(cmp.Or(options.Name, c.Name))
+	d, err := s.Planner().decide(c, options)
+	if err != nil {
+		return Outcome{}, err
+	}
+	return s.Do(d)
+}
+
+// Do carries out a decision. One whose code has been loaded, replaced or unloaded since is made again.
+func (s *Session) Do(d Decision) (outcome Outcome, err error) {
 	if err := s.ctx.Err(); err != nil {
 		return Outcome{}, err
 	}
-	if !f.HasRecord() {
-		_, _ = s.kernel() // Without links, that frees a name whose pins are gone.
-	}
-	switch rec, err := recordToLoadOver(f, c, options); {
-	case err != nil:
-		return Outcome{}, err
+	f := s.store.Folder(d.Name)
+	switch rec, _ := f.Read(); {
+	case (rec == nil) != (d.old == nil) || rec != nil && rec.Ops != d.old.Ops:
+		return s.load(d.code, d.options)
 	case rec == nil:
-		return s.loadNew(f, c, options)
+		outcome, err = s.loadNew(f, d)
+	case d.Reload != "":
+		outcome, err = s.reload(f, rec, d)
 	default:
-		return s.loadAgain(f, rec, c, options)
+		outcome, err = s.finishLoad(f, rec) // This process may reach namespaces that an earlier one could not.
 	}
-}
-
-// recordToLoadOver refuses a name that the code cannot have. It returns nil for one that is free.
-func recordToLoadOver(f store.Folder, c code.Code, options Options) (*store.Record, error) {
-	if err := bpf.CheckName(f.Name); err != nil {
-		return nil, err
-	}
-	switch rec, err := f.Read(); {
-	case errors.Is(err, fs.ErrNotExist):
-		taken, err := tcpcc.Exists(f.Name)
-		if taken && !f.HoldsName() {
-			err = store.NameTaken(f.Name)
-		}
-		return nil, err
-	case err != nil:
-		return nil, err
-	case rec.Unloading:
-		return nil, fmt.Errorf("%s is half unloaded; run 'ssctl unload %[1]s' first", f.Name)
-	case rec.Algorithm != c.Name && !options.Replace:
-		return nil, invalid.Errorf("the name %s is taken by %s; choose another with --as, or run 'ssctl unload %[1]s' first", f.Name, rec.Algorithm)
-	default:
-		return rec, nil
-	}
-}
-
-// codeAction says what loaded code needs to become c.
-func codeAction(f store.Folder, rec *store.Record, c code.Code, kernel func() (*code.Kernel, error)) Action {
-	offersCubic := func() bool { // The verifier has the last word.
-		k, err := kernel()
-		return err == nil && c.Algorithm != nil && k.Cubic && k.Try(c) == nil && k.Cubic
-	}
-	switch {
-	case rec.Build != c.Build() || !rec.SameParameters(c.Algorithm) || rec.Reno && offersCubic():
-		return Upgraded
-	case len(f.Faults(rec)) > 0:
-		return Repaired
-	default:
-		return Unchanged
-	}
-}
-
-func (s *Session) loadNew(f store.Folder, c code.Code, options Options) (Outcome, error) {
-	values, err := chooseValues(c, nil, options)
 	if err != nil {
 		return Outcome{}, err
 	}
-	outcome, err := s.install(f, nil, c, values, options)
-	if err != nil {
-		return Outcome{}, err
+	if d.old != nil {
+		_, err = s.adjust(f, d.values, d.options.Owner)
 	}
-	s.onRollback(func() error {
-		_, err := s.Unload(f.Name)
-		return err
-	})
 	s.noteBBR(f.Name)
-	outcome.Action = Loaded
-	return outcome, nil
+	outcome.Action = d.Action
+	return outcome, err
 }
 
-func (s *Session) loadAgain(f store.Folder, rec *store.Record, c code.Code, options Options) (Outcome, error) {
-	action := codeAction(f, rec, c, s.kernel)
-	if action != Unchanged {
-		f.RestorePins(rec)
+func (s *Session) loadNew(f store.Folder, d Decision) (Outcome, error) {
+	outcome, err := s.install(f, nil, d)
+	if err == nil {
+		s.onRollback(func() error {
+			_, err := s.Unload(f.Name)
+			return err
+		})
 	}
+	return outcome, err
+}
+
+func (s *Session) reload(f store.Folder, rec *store.Record, d Decision) (Outcome, error) {
+	f.RestorePins(rec)
 	old, err := f.Open(rec, true)
 	if err != nil {
 		return Outcome{}, err
 	}
 	defer old.Close()
-	before, remarks := old.CarryValues(c)
-	values, err := chooseValues(c, before, options)
+	undo := s.restorer(old)
+	outcome, err := s.install(f, old, d)
 	if err != nil {
 		return Outcome{}, err
 	}
-	if action == Unchanged && usesBBR(c.Algorithm, values) && needsReseeding(rec, s.kernel) {
-		action = Upgraded
+	if rec.Algorithm != d.code.Name || !rec.Tables.Equal(d.code.Tables) {
+		s.onRollback(undo)
 	}
-
-	var outcome Outcome
-	if action == Unchanged {
-		outcome, err = s.finishLoad(f, rec) // This process may reach namespaces that an earlier one could not.
-	} else {
-		undo := s.restorer(old)
-		if outcome, err = s.install(f, old, c, values, options); err == nil && rec.Algorithm != c.Name {
-			s.onRollback(undo)
-		}
+	for _, remark := range d.remarks {
+		s.host.notef("%s: %s", f.Name, remark)
 	}
-	if outcome.Action = action; err != nil {
-		return Outcome{}, err
-	}
-	if options.Values == nil && len(remarks) > 0 { // With values, nothing was carried over.
-		for _, remark := range remarks {
-			s.host.notef("%s: %s", f.Name, remark)
-		}
+	if d.options.Values == nil && (d.Revised || len(d.remarks) > 0) { // Whoever gives values restarts the trials.
 		s.noteTrialsOf(f.Name)
 	}
-	changed, err := s.adjust(f, values, options.Owner)
-	s.noteBBR(f.Name)
-	if changed && outcome.Action == Unchanged {
-		outcome.Action = Changed
-	}
-	return outcome, err
+	return outcome, nil
 }
 
 // SetOwner passes a loaded congestion control to another owner, and leaves its code as it is.
@@ -241,7 +180,7 @@ func (s *Session) restorer(r *store.Handle) func() error {
 	}
 	values, _ := r.CarryValues(c)
 	return func() error {
-		_, err := s.load(c, Options{Name: r.Folder.Name, Values: values, Owner: Owner(r.Record.Owner), Replace: true})
+		_, err := s.load(c, Options{Name: r.Folder.Name, Values: values, Tables: r.Record.Tables.Whole(), Owner: Owner(r.Record.Owner), Replace: true})
 		return err
 	}
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"io/fs"
-	"maps"
 	"slices"
 
 	"ssctl/bpf"
@@ -22,45 +21,21 @@ func (h Host) PlanLoad(algorithms []*bpf.Algorithm, options Options) (outcomes [
 	if err != nil {
 		return nil, err
 	}
+	planner := Planner{h.store(), func() (*code.Kernel, error) { return k, nil }}
 	for _, algorithm := range algorithms {
-		c, f := code.Of(algorithm), h.store().Folder(cmp.Or(options.Name, algorithm.Name))
-		action, err := planLoad(k, f, c, options)
-		if err == nil && action != Unchanged && action != Changed {
-			err = cmp.Or(defaults.CheckMovable(f.Name), k.Try(c))
+		d, err := planner.Load(algorithm, options)
+		if err == nil && (d.old == nil || d.Reload != "") {
+			err = cmp.Or(defaults.CheckMovable(d.Name), k.Try(d.code))
 		}
 		if err != nil {
 			return nil, err
 		}
-		outcomes = append(outcomes, Outcome{Name: f.Name, Algorithm: c.Name, Action: action})
+		for _, remark := range d.remarks {
+			h.notef("%s: %s", d.Name, remark)
+		}
+		outcomes = append(outcomes, Outcome{Name: d.Name, Algorithm: algorithm.Name, Action: d.Action})
 	}
 	return outcomes, nil
-}
-
-func planLoad(k *code.Kernel, f store.Folder, c code.Code, options Options) (Action, error) {
-	rec, err := recordToLoadOver(f, c, options)
-	if err != nil {
-		return "", err
-	}
-	if rec == nil {
-		_, err := chooseFitValues(c, nil, options)
-		return Loaded, err
-	}
-	old, err := f.Open(rec, false)
-	if err != nil {
-		return "", err
-	}
-	defer old.Close()
-	before, _ := old.CarryValues(c)
-	values, err := chooseFitValues(c, before, options)
-	kernel := func() (*code.Kernel, error) { return k, nil }
-	action := codeAction(f, rec, c, kernel)
-	if action == Unchanged && usesBBR(c.Algorithm, values) && needsReseeding(rec, kernel) {
-		action = Upgraded
-	}
-	if action == Unchanged && (!maps.Equal(before, values) || options.Owner != "" && string(options.Owner) != rec.Owner) {
-		action = Changed
-	}
-	return action, err
 }
 
 // PlanSet returns the values that [Session.Set] would leave.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"net"
 	"slices"
 	"strings"
 	"testing"
@@ -12,13 +13,14 @@ import (
 	"github.com/cilium/ebpf"
 
 	"ssctl/bpf"
+	"ssctl/internal/linux/layout"
 	"ssctl/internal/linux/tcpcc"
 	"ssctl/internal/testing/kerneltest"
 	"ssctl/internal/testing/must"
 	"ssctl/loader/internal/code"
 )
 
-// policyBuild stands for another release of the policy, in which one map may have another layout.
+// policyBuild stands for another release of the policy, in which some maps may have another layout.
 type policyBuild struct {
 	bpf.Policy
 	relaid string
@@ -26,12 +28,8 @@ type policyBuild struct {
 
 func (policyBuild) Build() string { return "earlier" }
 
-func (b policyBuild) Layouts() (map[string]string, error) {
-	layouts, err := b.Policy.Layouts()
-	if b.relaid != "" {
-		layouts[b.relaid] = "earlier"
-	}
-	return layouts, err
+func (b policyBuild) Schemas() (map[string]layout.Schema, error) {
+	return relay(must.Get(bpf.PolicyCode{}.Schemas()), "earlier", strings.Fields(b.relaid), false), nil
 }
 
 // withoutCubic asks for another name wherever the policy asks for cubic.
@@ -92,27 +90,45 @@ func TestAPolicyKeepsItsRulesCountsAndDefaultThroughAnUpgrade(t *testing.T) {
 	f.wantGone()
 }
 
-func TestRulesOutlastANewLayoutOfTheirCounters(t *testing.T) {
+//vm:also
+func TestAListenerWithOlderMapsFollowsNewRulesAndIsCounted(t *testing.T) {
 	f := newFixture(t)
 	f.loadPolicy(use("reno"))
 	f.makeDefault()
-	f.downgradePolicy("picks")
-	must.Get(f.upgradePolicy())
+	f.downgradePolicy("rules picks outcomes")
 	f.wantHanded(1)
+	accept := f.listen()
+	must.Get(f.upgradePolicy())
+	f.wantHanded(2)
+
+	f.loadPolicy(use("cubic"))
+	if got := accept(); got != "cubic" {
+		t.Errorf("the listener's connection runs %s", got)
+	}
+	if f.wantHanded(2); must.Get(f.Policy(f.name)).Outcomes["handed"] != 4 {
+		t.Errorf("got %+v", must.Get(f.Policy(f.name)))
+	}
 }
 
-func TestRulesOfAnotherLayoutStayUntilTheyAreGivenAgain(t *testing.T) {
+//vm:also
+func TestOpenConnectionsAreStillTimedAfterTheirMapsAreReplaced(t *testing.T) {
+	kerneltest.JoinTimedCgroup(t)
 	f := newFixture(t)
-	f.loadPolicy(use("reno"))
-	f.makeDefault()
-	f.downgradePolicy("rules")
-	if _, err := f.upgradePolicy(); err == nil || !strings.Contains(err.Error(), "run 'ssctl apply'") || f.record().Build != "earlier" {
-		t.Errorf("the upgrade: %v", err)
+	f.loadPolicy([]bpf.Rule{{Targets: []bpf.Target{{Name: "cubic", Weight: 1}, {Name: "reno"}}}})
+	client, server := connect(t, f.ns, f.name)
+	f.downgradePolicy("timed_flows")
+	must.Get(f.upgradePolicy())
+	must.Get(client.Write([]byte("x")))
+	must.Get(server.Read(make([]byte, 1)))
+	later, laterServer := connect(t, f.ns, f.name)
+	for _, ends := range [][2]*net.TCPConn{{client, server}, {later, laterServer}} {
+		must.Get(ends[1].Write([]byte("x"))) // which acknowledges all
+		must.Get(ends[0].Read(make([]byte, 1)))
+		kerneltest.HangUp(ends[0])
 	}
-	if got := f.loadPolicy(use("reno")).Action; got != Upgraded {
-		t.Errorf("the load: %s", got)
+	if got := must.Get(f.Policy(f.name)).Rules[0].Arms[0].Timings; got.Connections != 2 || got.Responses[0].Count < 2 || got.Responses[0].Bytes != 3 {
+		t.Errorf("%d connections were timed, with %d responses of %d bytes", got.Connections, got.Responses[0].Count, got.Responses[0].Bytes)
 	}
-	f.wantHanded(1)
 }
 
 func TestAnUnloadedPolicyComesBackWithItsRulesInARollback(t *testing.T) {
@@ -180,30 +196,5 @@ func TestACrashWhileRulesChangeLeavesTheOldOnesOrTheNew(t *testing.T) {
 	}
 	if len(seen) < 3 || !slices.Equal(slices.Compact(seen), []string{"reno", "cubic"}) {
 		t.Errorf("got %q", seen)
-	}
-}
-
-// firstPolicy has the maps of the first release, as far as their names and fingerprints go.
-type firstPolicy struct{ bpf.Policy }
-
-func (firstPolicy) Build() string { return "first" }
-
-func (firstPolicy) Layouts() (map[string]string, error) {
-	return map[string]string{"rules": "62b422fba5eabf90", "picks": "e47b83ce743eddff", "outcomes": "1de30605e770a25e"}, nil
-}
-
-func TestATrialOfTheFirstReleaseIsReadAndGoesOnTimedAfterAnUpgrade(t *testing.T) {
-	f := newFixture(t)
-	f.loadPolicy([]bpf.Rule{{Name: "web", Targets: []bpf.Target{{Name: "cubic", Weight: 1}, {Name: "reno", Weight: 3}}}})
-	before := must.Get(f.Policy(f.name)).Rules[0]
-	f.load(code.Code{Compiled: firstPolicy{}, Name: bpf.PolicyKind})
-	for _, upgraded := range []bool{false, true} {
-		if upgraded {
-			must.Get(f.upgradePolicy())
-		}
-		policy := must.Get(f.Policy(f.name))
-		if got := policy.Rules[0]; got.String() != before.String() || got.Arms[0].ID != before.Arms[0].ID || policy.Timed != upgraded || (got.Arms[0].Timings != nil) != upgraded {
-			t.Errorf("got %+v, and had %+v", policy, before)
-		}
 	}
 }

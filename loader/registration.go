@@ -33,11 +33,13 @@ type Info struct {
 	Reno bool
 	// Outdated is set if this binary holds another build of the algorithm, or none.
 	Outdated bool
+	// Revision is that of the loaded code, as in [bpf.Algorithm].
+	Revision uint32
 }
 
 func infoOf(h *store.Handle) Info {
 	r := h.Record
-	return Info{h.Folder.Name, r.Algorithm, r.Build, r.Version, Owner(r.Owner), r.Since, r.Reno, r.Outdated()}
+	return Info{h.Folder.Name, r.Algorithm, r.Build, r.Version, Owner(r.Owner), r.Since, r.Reno, r.Outdated(), r.Revision}
 }
 
 // Registration is an open congestion control. What its methods return is valid until Close.
@@ -100,18 +102,30 @@ func (r *Registration) Counts() (maps.Counts, error) {
 	return counters.Read()
 }
 
-// Paths returns Careful Resume's records.
+// Tables returns what the code was loaded with.
+func (r *Registration) Tables() bpf.Tables { return r.handle.Record.Tables }
+
+// Paths returns the records of paths and prefixes.
 func (r *Registration) Paths() (*maps.Paths, error) {
-	m, err := r.handle.Map(store.PathsMap)
-	if err != nil {
+	if _, err := r.handle.AnyLayout(store.PathsMap); err != nil {
 		return nil, err
 	}
-	return maps.NewPaths(m), nil
+	return maps.PathsIn(r.handle), nil
 }
 
-// Flows returns the socket storage, and the decoder of its values.
+// Storage is a map of socket storage, and the decoder of its values.
+type Storage = store.Decodable
+
+// Storages returns the loaded code's socket storage, and then that of older code that is still in use.
+func (r *Registration) Storages() ([]Storage, error) { return r.handle.Decodables(store.FlowsMap) }
+
+// Flows returns the first of [Registration.Storages].
 func (r *Registration) Flows() (*ebpf.Map, *bpf.Decoder, error) {
-	return r.handle.Decodable(store.FlowsMap)
+	all, err := r.Storages()
+	if err != nil {
+		return nil, nil, err
+	}
+	return all[0].Map, all[0].Decoder, nil
 }
 
 // Listen starts to receive events, which takes the right to write to the pins. There is one

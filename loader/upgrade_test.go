@@ -2,14 +2,17 @@ package loader
 
 import (
 	"errors"
-	"maps"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
 
+	"ssctl/bpf"
+	"ssctl/internal/linux/layout"
 	"ssctl/internal/linux/tcpcc"
 	"ssctl/internal/testing/kerneltest"
 	"ssctl/internal/testing/must"
+	"ssctl/loader/internal/code"
 	"ssctl/loader/internal/store"
 )
 
@@ -31,7 +34,7 @@ func TestAfterAnUpgradeEveryDefaultRunsTheNewCode(t *testing.T) {
 		t.Errorf("want two defaults moved and one socket left behind: %+v", outcome)
 	}
 	after := f.record()
-	if after.Ops == before.Ops || !maps.Equal(after.Maps, before.Maps) || !after.Since.Equal(before.Since) {
+	if after.Ops == before.Ops || !reflect.DeepEqual(after.Maps, before.Maps) || !after.Since.Equal(before.Since) {
 		t.Errorf("want new code on the same maps: %v became %v", before.Maps, after.Maps)
 	}
 	if f.values()["max_jump"] != 9 || f.count(started) != 1 {
@@ -68,8 +71,6 @@ func TestAnUpgradeMigratesAnotherLayoutOfTheSameSizeByName(t *testing.T) {
 	f.load(shuffled().code(), "max_jump=9", "avoidance=reno", "since_removed=on")
 	connect(t, f.ns, f.name)
 	_, err := try(f, func(s *Session) (bool, error) { return s.Set(f.name, "max_jump=1") })
-	wantError(t, err, "run 'ssctl upgrade")
-	_, err = f.SavedPaths(f.name)
 	wantError(t, err, "run 'ssctl upgrade")
 
 	f.load(today().code())
@@ -137,4 +138,69 @@ func TestAnUpgradeMovesOnlyUntouchedValuesToNewDefaults(t *testing.T) {
 		t.Errorf("got %v and the remarks %q", got, f.remarks)
 	}
 	f.wantRemark("the default of max_jump is now unlimited; to keep what it was, run 'ssctl set " + f.name + " max_jump=700'")
+}
+
+func TestStateWithAnUnaccountedFieldIsRefusedAndStaysAsItIs(t *testing.T) {
+	old := resized()
+	old.slots[len(old.slots)-1] = "total.extra"
+	f := newFixture(t)
+	f.load(old.code())
+	_, err := try(f, func(s *Session) (Outcome, error) { return s.upgrade(f.name) })
+	if wantError(t, err, "no place for (counters.total.extra)"); f.record().Build != old.id {
+		t.Errorf("the build is %s", f.record().Build)
+	}
+
+	was := code.Renamed[store.CountersMap]
+	defer func() { code.Renamed[store.CountersMap] = was }()
+	code.Renamed[store.CountersMap] = append(slices.Clip(was), layout.Change{Was: "total.extra", Loss: "the extras"})
+	f.load(today().code())
+	f.wantRemark("no longer keeps the extras")
+}
+
+func TestCountsFollowARenamedSlot(t *testing.T) {
+	old := resized()
+	old.slots[slices.Index(old.slots, started)] = "total.flows_begun"
+	was := code.Renamed[store.CountersMap]
+	defer func() { code.Renamed[store.CountersMap] = was }()
+	code.Renamed[store.CountersMap] = append(slices.Clip(was), layout.Change{Was: "total.flows_begun", Now: started})
+	f := newFixture(t)
+	f.load(old.code())
+	connect(t, f.ns, f.name)
+	if f.load(today().code()); f.count(started) != 1 {
+		t.Errorf("%d flows have started", f.count(started))
+	}
+}
+
+func TestOnlyANewRevisionChangesAnArm(t *testing.T) {
+	revised := recompiled()
+	other := *revised.Algorithm
+	revised.Algorithm, other.Revision = &other, other.Revision+1
+	f := newFixture(t)
+	f.load(recompiled().code())
+	policy := f.name + "p"
+	do(f, func(s *Session) (Outcome, error) {
+		return s.LoadPolicy([]bpf.Rule{{Targets: []bpf.Target{{Name: f.name, Weight: 1}, {Name: "reno", Weight: 1}}}}, PolicyOptions{Name: policy})
+	})
+	first := must.Get(f.Policy(policy)).Rules[0].Arms[0]
+	for _, next := range []build{today(), revised} {
+		f.load(next.code())
+		arm := must.Get(f.Policy(policy)).Rules[0].Arms[0]
+		if pooled := arm.ID == first.ID && !arm.Changed; pooled != (next.Revision == first.Revision) || arm.Revision != next.Revision {
+			t.Errorf("from revision %d to %d, the arm is %+v", first.Revision, next.Revision, arm)
+		}
+	}
+}
+
+func TestOldMapsGoWithTheLastSocketOfTheirCode(t *testing.T) {
+	f := newFixture(t)
+	f.load(shuffled().code())
+	client, server := connect(t, f.ns, f.name)
+	if f.load(today().code()); len(f.record().OldMaps) != 3 {
+		t.Errorf("the old code has the maps %v", f.record().OldMaps)
+	}
+	kerneltest.HangUp(client, server)
+	must.Await(t, "the old maps are let go", func() bool {
+		f.load(today().code())
+		return len(f.record().OldMaps) == 0
+	})
 }

@@ -15,14 +15,20 @@ const wordSize = 4
 type Params struct {
 	swapped   Swapped
 	algorithm *bpf.Algorithm
+	older     *Params
 }
 
 // NewParams reads a params map as holding the algorithm's parameters.
 //
 // Deprecated: This is the loader's means of making what a [ssctl/loader.Registration] hands out.
 func NewParams(swapped Swapped, algorithm *bpf.Algorithm) *Params {
-	return &Params{swapped, algorithm}
+	return &Params{swapped: swapped, algorithm: algorithm}
 }
+
+// After returns parameters whose changes also reach those of older code, which listeners hand on.
+//
+// Deprecated: This is the loader's means of making what a [ssctl/loader.Registration] hands out.
+func (p *Params) After(older *Params) *Params { return &Params{p.swapped, p.algorithm, older} }
 
 // Definitions describes the values, in the order of the catalogue.
 func (p *Params) Definitions() []bpf.Parameter { return p.algorithm.Parameters }
@@ -61,5 +67,25 @@ func (p *Params) Set(values bpf.Values) error {
 	if err != nil {
 		return fmt.Errorf("write the parameters: %w", err)
 	}
-	return nil
+	values, _ = p.algorithm.Assign(values) // They are legal.
+	return p.older.follow(p.algorithm, values)
+}
+
+// follow takes the values that it can, by key and as users write them.
+func (p *Params) follow(newer *bpf.Algorithm, values bpf.Values) error {
+	if p == nil {
+		return nil
+	}
+	own, err := p.Get()
+	if err != nil {
+		return err
+	}
+	for _, parameter := range p.Definitions() {
+		if now, err := newer.Parameter(parameter.Key); err == nil {
+			if value, err := parameter.Parse(now.Format(values[now.Key])); err == nil {
+				own[parameter.Key] = value
+			}
+		}
+	}
+	return p.Set(own)
 }

@@ -3,15 +3,19 @@ package maps
 import (
 	"bytes"
 	"cmp"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"slices"
 
 	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/btf"
 
 	"ssctl/bpf"
+	"ssctl/internal/linux/layout"
 )
+
+// ErrOtherLayout means that the loaded code has no place for what was to be written.
+var ErrOtherLayout = errors.New("the loaded code is too old for that; run 'ssctl upgrade'")
 
 // Policy is an earlier name.
 //
@@ -19,51 +23,96 @@ import (
 type Policy = PolicyMaps
 
 // PolicyMaps holds the rules and counters of one [bpf.PolicyCode].
-type PolicyMaps struct {
-	rules           Swapped
-	picks, outcomes *ebpf.Map
-	timings         *ebpf.Map
+type PolicyMaps struct{ *policyMaps }
+
+type policyMaps struct {
+	inner InnerMaps
+	// rules has the loaded code's map, and then those of older code, which listeners hand on.
+	rules                    []layout.Map
+	rule                     layout.Layout
+	picks, outcomes, timings sums
+	// err is why the maps could not be opened.
+	err error
+}
+
+// PolicyIn is the loader's means of making what a [ssctl/loader.Registration] hands out.
+func PolicyIn(source Source, inner InnerMaps) (*PolicyMaps, error) {
+	schemas, err := bpf.PolicyCode{}.Schemas()
+	open := func(name string) sums {
+		generations, openErr := source.Generations(name)
+		err = cmp.Or(err, openErr)
+		return newSums(schemas[name].Value, generations)
+	}
+	p := &policyMaps{inner: inner, rule: schemas["rules"].Value, picks: open("picks"), outcomes: open("outcomes"), timings: open("arm_timings")}
+	p.rules, p.err = source.Generations("rules")
+	p.err = cmp.Or(p.err, err)
+	return &PolicyMaps{p}, p.err
 }
 
 // NewPolicy takes the policy's maps of these names.
 //
 // Deprecated: This is the loader's means of making what a [ssctl/loader.Registration] hands out.
 func NewPolicy(rules Swapped, picks, outcomes *ebpf.Map) *PolicyMaps {
-	return &PolicyMaps{rules: rules, picks: picks, outcomes: outcomes}
+	p, _ := PolicyIn(todays{map[string]*ebpf.Map{"rules": rules.Outer, "picks": picks, "outcomes": outcomes}, bpf.PolicyCode{}.Schemas}, rules.Shelf)
+	return p
 }
 
 // WithTimings adds the map "arm_timings", which an older policy lacks.
 func (p *PolicyMaps) WithTimings(timings *ebpf.Map) *PolicyMaps {
-	return &PolicyMaps{p.rules, p.picks, p.outcomes, timings}
+	with := *p.policyMaps
+	other, _ := PolicyIn(todays{map[string]*ebpf.Map{"arm_timings": timings}, bpf.PolicyCode{}.Schemas}, nil)
+	with.timings = other.timings
+	return &PolicyMaps{&with}
 }
 
 // Rules returns the rules that a connection would meet now.
 func (p *PolicyMaps) Rules() (rules []bpf.BoundRule, err error) {
-	inner, err := p.rules.Current()
-	if errors.Is(err, ebpf.ErrKeyNotExist) {
-		return nil, nil
-	} else if err != nil {
+	if len(p.rules) == 0 {
+		return nil, p.err
+	}
+	values, err := p.stored(p.rules[0])
+	if err != nil {
 		return nil, fmt.Errorf("read the rules: %w", err)
 	}
-	defer inner.Close()
-	for i := range inner.MaxEntries() {
+	toToday := layout.Convert(p.rules[0].Value, p.rule)
+	for i, value := range values {
 		var rule bpf.BoundRule
-		if err := inner.Lookup(i, &rule); err != nil {
+		if err := rule.UnmarshalBinary(toToday.Of(value)); err != nil {
 			return nil, fmt.Errorf("read rule %d: %w", i+1, err)
 		}
-		if len(rule.Targets) == 0 {
-			break
-		}
-		rule.Number = cmp.Or(rule.Number, int(i)+1)
+		rule.Number = cmp.Or(rule.Number, i+1)
 		rules = append(rules, rule)
 	}
 	return rules, nil
 }
 
+// stored returns a map's rules as they lie there.
+func (p *PolicyMaps) stored(m layout.Map) (values [][]byte, err error) {
+	inner, err := Swapped{m.Map, p.inner}.Current()
+	if errors.Is(err, ebpf.ErrKeyNotExist) {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	defer inner.Close()
+	if int(inner.ValueSize()) != m.Value.Size {
+		return nil, fmt.Errorf("a rule has %d bytes, not %d", inner.ValueSize(), m.Value.Size)
+	}
+	for i := range inner.MaxEntries() {
+		value, err := inner.LookupBytes(i)
+		if err != nil || bytes.Count(value, []byte{0}) == len(value) {
+			return values, err
+		}
+		values = append(values, value)
+	}
+	return values, nil
+}
+
 // SetRules replaces all rules in one step. A binding that has been counted before keeps its counts.
+// Older code gets as much of each rule as it knows.
 func (p *PolicyMaps) SetRules(rules []bpf.BoundRule) (changed bool, err error) {
 	values, err := encodeRules(rules)
-	if err != nil {
+	if err := cmp.Or(p.err, err); err != nil {
 		return false, err
 	}
 	for _, rule := range rules {
@@ -71,21 +120,29 @@ func (p *PolicyMaps) SetRules(rules []bpf.BoundRule) (changed bool, err error) {
 			return false, fmt.Errorf("make a rule's counters: %w", err)
 		}
 	}
-	if before, err := p.Rules(); err == nil {
-		if old, err := encodeRules(before); err == nil && slices.EqualFunc(old, values, bytes.Equal) {
-			return false, nil
+	for i, m := range p.rules {
+		there, back := layout.Convert(p.rule, m.Value), layout.Convert(m.Value, p.rule)
+		var converted [][]byte
+		for _, value := range values {
+			if converted = append(converted, there.Of(value)); i == 0 && !bytes.Equal(back.Of(there.Of(value)), value) {
+				return false, fmt.Errorf("write the rules: %w", ErrOtherLayout)
+			}
 		}
+		if before, err := p.stored(m); err == nil && slices.EqualFunc(before, converted, bytes.Equal) {
+			continue
+		}
+		if err := p.swapIn(m, converted); err != nil {
+			return changed, fmt.Errorf("write the rules: %w", err)
+		}
+		changed = changed || i == 0
 	}
-	if err := p.swapIn(values); err != nil {
-		return false, fmt.Errorf("write the rules: %w", err)
-	}
-	return true, nil
+	return changed, nil
 }
 
 func (p *PolicyMaps) addCounters(rule bpf.BoundRule) (err error) {
 	for _, binding := range rule.Bindings {
-		if err = addZeroed(p.picks, binding.ID); err == nil && rule.Split() && p.timings != nil {
-			err = addZeroed(p.timings, binding.ID)
+		if err = p.picks.add(binding.ID); err == nil && rule.Split() {
+			err = p.timings.add(binding.ID)
 		}
 		if err != nil {
 			return err
@@ -104,17 +161,16 @@ func encodeRules(rules []bpf.BoundRule) (values [][]byte, err error) {
 	return values, nil
 }
 
-func (p *PolicyMaps) swapIn(values [][]byte) error {
-	code, err := bpf.PolicyCode{}.Spec(bpf.PolicyKind, bpf.Kernel{})
-	if err != nil {
-		return err
+func (p *PolicyMaps) swapIn(m layout.Map, values [][]byte) error {
+	spec := &ebpf.MapSpec{
+		Name: "ssctl_rules", Type: ebpf.Array, KeySize: 4, ValueSize: uint32(m.Value.Size), MaxEntries: bpf.MaxRules,
+		// Linux 6.1 wants a struct here, because the template has one.
+		Key: &btf.Int{Name: "u32", Size: 4}, Value: &btf.Struct{Name: "rule", Size: uint32(m.Value.Size)},
 	}
-	spec := code.Maps["rules"].InnerMap
-	spec.Name = "ssctl_rules"
 	for i, value := range values {
 		spec.Contents = append(spec.Contents, ebpf.MapKV{Key: uint32(i), Value: value})
 	}
-	return p.rules.replaceFrozen(spec)
+	return Swapped{m.Map, p.inner}.replaceFrozen(spec)
 }
 
 // Prune forgets the counts of earlier rules, and returns the IDs of the bindings that remain.
@@ -129,59 +185,32 @@ func (p *PolicyMaps) Prune() ([]uint32, error) {
 			ids = append(ids, binding.ID)
 		}
 	}
-	return ids, errors.Join(keepOnly(p.picks, ids), keepOnly(p.timings, ids))
-}
-
-func keepOnly(m *ebpf.Map, ids []uint32) error {
-	if m == nil {
-		return nil
-	}
-	keys, err := keysOf(m)
-	for _, key := range keys {
-		if !slices.Contains(ids, binary.NativeEndian.Uint32(key)) {
-			err = errors.Join(err, m.Delete(key))
-		}
-	}
-	return err
+	return ids, errors.Join(p.picks.keepOnly(ids), p.timings.keepOnly(ids))
 }
 
 // Timings returns what has been measured of an arm's responses, or nil if nothing is kept for it.
-func (p *PolicyMaps) Timings(id uint32) (*bpf.Timings, error) {
-	var timings bpf.Timings
-	words, err := sumCPUs(p.timings, id, binary.Size(timings)/slotSize)
-	if words == nil {
-		return nil, err
-	}
-	raw, err := binary.Append(nil, binary.NativeEndian, words)
-	if err == nil {
-		_, err = binary.Decode(raw, binary.NativeEndian, &timings)
-	}
-	return &timings, err
-}
+func (p *PolicyMaps) Timings(id uint32) (*bpf.Timings, error) { return readSum[bpf.Timings](p.timings, id) }
 
 // Picks returns how many connections a binding's target took, and how many it was drawn for but
 // did not get. It returns [ErrNoArm] for a binding that has been pruned.
 func (p *PolicyMaps) Picks(id uint32) (handed, missed uint64, err error) {
-	words, err := sumCPUs(p.picks, id, 2)
-	if err != nil {
-		return 0, 0, fmt.Errorf("read a rule's counters: %w", err)
+	counts, found, err := readCounts(p.picks, id)
+	if err == nil && !found {
+		err = fmt.Errorf("arm %d: %w", id, ErrNoArm)
 	}
-	if words == nil {
-		return 0, 0, fmt.Errorf("arm %d: %w", id, ErrNoArm)
-	}
-	return words[0], words[1], nil
+	return counts["handed"], counts["missed"], err
 }
 
 // Outcomes counts all connections, by the names of [bpf.PolicyOutcomes].
 func (p *PolicyMaps) Outcomes() (map[string]uint64, error) {
 	counts := map[string]uint64{}
 	for i, outcome := range bpf.PolicyOutcomes() {
-		words, err := sumCPUs(p.outcomes, uint32(i), 1)
+		count, err := readSum[uint64](p.outcomes, uint32(i))
 		if err != nil {
 			return nil, fmt.Errorf("read the policy's counters: %w", err)
 		}
-		if words != nil {
-			counts[outcome.Name] = words[0]
+		if count != nil {
+			counts[outcome.Name] = *count
 		}
 	}
 	return counts, nil

@@ -22,6 +22,7 @@ type collector struct {
 	policy                                      policyMetrics
 	build, defaultName, readable                *metric
 	info, registered, isDefault, outdated, reno *metric
+	evicted, room *metric
 	parameter, choice                           *metric
 }
 
@@ -33,6 +34,8 @@ func NewCollector(host loader.Host) prometheus.Collector { return newCollector(h
 func newCollector(host loader.Host) *collector {
 	c := &collector{host: host, complaints: complaints{notify: host.Notify}}
 	c.counts = newCountMetrics(&c.catalogue, "", "cc", "algorithm")
+	c.evicted = c.add(counter, "prefixes_evicted_total", "Records of prefixes that had to make room for others.", "cc", "algorithm")
+	c.room = c.add(gauge, "prefixes_max", "The number of prefixes that an algorithm that learns can keep records of.", "cc", "algorithm")
 	c.parameter = c.add(gauge, "parameter", "A parameter's value: seconds for a time, 1 for on, 0 for off, auto or unlimited.", "cc", "algorithm", "key")
 	c.choice = c.add(gauge, "parameter_choice", "1 for the word that a parameter is set to.", "cc", "algorithm", "key", "value")
 	c.info = c.add(gauge, "cc_info", "1 for each loaded congestion control, with its code's build and the version that loaded it.", "cc", "algorithm", "build", "version")
@@ -117,10 +120,16 @@ func (c *collector) collectPolicy(s sink, name string) error {
 
 func (c *collector) collectCounts(s sink, r *loader.Registration) error {
 	counts, err := r.Counts()
-	if err == nil {
-		c.counts.send(s, counts)
+	if err != nil {
+		return err
 	}
-	return err
+	c.counts.send(s, counts)
+	evicted, counted := counts["total.prefixes_evicted"]
+	if algorithm, err := bpf.Find(r.Algorithm); err == nil && algorithm.Learns() && counted {
+		s.send(c.evicted, float64(evicted))
+		s.send(c.room, float64(r.Tables().Size()))
+	}
+	return nil
 }
 
 func (c *collector) collectParameters(s sink, r *loader.Registration) error {

@@ -205,7 +205,8 @@ func TestEverySlotHasAMetricWithBoundsThatTheKernelCounts(t *testing.T) {
 			parts := strings.Split(slot, ".")
 			exported := counts.groups[parts[0]] != nil || parts[0] == "total" && counts.totals[parts[1]] != nil ||
 				parts[0] == "histogram" && counts.histograms[parts[1]].metric != nil
-			if !exported && slot != "total.retransmitted_segments_squared" { // which only serves a trial's intervals
+			// The one only serves a trial's intervals, and the other is no arm's.
+			if !exported && slot != "total.retransmitted_segments_squared" && slot != "total.prefixes_evicted" {
 				t.Fatalf("%s of %s has no metric", slot, algorithm.Name)
 			}
 		}

@@ -6,9 +6,8 @@
 #include "kernel/hooks.h"
 #include "shared/replay.h"
 
-/* Keeps the types in the BTF, where the Go side reads them. */
+/* Keeps the type in the BTF, where the Go side reads it. */
 const struct report *const report_type __attribute__((used));
-const struct prefix *const prefix_type __attribute__((used));
 
 /* The kernel lets only GPL-compatible programs be a congestion control. */
 char _license[] SEC("license") = "Dual BSD/GPL";

@@ -1,6 +1,10 @@
 package main
 
 import (
+	"fmt"
+	"net/netip"
+	"strings"
+
 	"github.com/spf13/cobra"
 
 	"ssctl/bpf"
@@ -12,7 +16,7 @@ import (
 const loadHelp = `Register algorithms with the kernel, so that sockets can select them by name.
 
 They stay until they are unloaded or the machine restarts. What is already loaded is upgraded
-or repaired as needed, and keeps its counters and the parameters that --set does not name.`
+or repaired as needed, and keeps its counters, its records and whatever the flags do not name.`
 
 const loadExamples = `  sudo ssctl load hystartpp --default
   sudo ssctl load hystartpp search rapidstart
@@ -34,10 +38,32 @@ func loadCommand(e *env) *cobra.Command {
 	cmd.Flags().StringVar(&o.Name, "as", "", "register under `NAME` in place of the algorithm's own")
 	cmd.Flags().StringArrayVar(&o.Set, "set", nil, "give a parameter a value, as `KEY=VALUE`; may be repeated")
 	cmd.Flags().BoolVar(&o.makeDefault, "default", false, "make it the default of this network namespace")
+	cmd.Flags().Func("max-prefixes", fmt.Sprintf("keep records of `N` prefixes (at first %d)", bpf.DefaultPrefixRecords), func(text string) (err error) {
+		o.Tables.MaxPrefixes, err = bpf.ParseMaxPrefixes(text)
+		return err
+	})
+	cmd.Flags().Func("nat64", "know IPv4 clients behind these `PREFIXES`, or none, besides 64:ff9b::/96 and 64:ff9b:1::/48", o.setNAT64)
 	o.dryRun = dryRunFlag(cmd)
+	completeFlag(cmd, "max-prefixes", cobra.NoFileCompletions)
+	completeFlag(cmd, "nat64", cobra.NoFileCompletions)
 	completeFlag(cmd, "as", cobra.NoFileCompletions)
 	completeFlag(cmd, "set", completeLoadAssignment)
 	return cmd
+}
+
+func (o *loadOptions) setNAT64(list string) error {
+	o.Tables.NAT64 = []netip.Prefix{}
+	if list == "none" {
+		return nil
+	}
+	for text := range strings.SplitSeq(list, ",") {
+		prefix, err := bpf.ParseNAT64(strings.TrimSpace(text))
+		if err != nil {
+			return err
+		}
+		o.Tables.NAT64 = append(o.Tables.NAT64, prefix)
+	}
+	return nil
 }
 
 func (o loadOptions) check(args []string, renamed bool) (algorithms []*bpf.Algorithm, err error) {

@@ -11,6 +11,8 @@ import (
 
 const prefixColumns = `Each is a /24 or a /48.
 
+Clients behind NAT64 stand under their IPv4 prefix. The index of a VRF follows a % sign.
+
 BYTES is the bandwidth-delay product that a connection last saw there, if one has seen the bottleneck.
 STATE is ready, expired after resume_lifetime, or withheld: a first window was lost there, so new
 connections start with the kernel's.`
@@ -36,7 +38,7 @@ func listPrefixes(host loader.Host, names []string) (documents []prefixDocument,
 	saved, err := host.SavedPrefixes(names...)
 	for _, p := range saved {
 		documents = append(documents, prefixDocument{p.Name, p.Prefix.Prefix, savedDocument{
-			p.Namespace, p.NamespaceCookie, p.Bytes, p.MinRTT.Seconds(), (maps.Now() - p.Seen).Seconds(), savedState(p.Expired, p.Withheld, "withheld"),
+			p.Namespace, p.NamespaceCookie, p.Bytes, p.MinRTT.Seconds(), (maps.Now() - p.Seen).Seconds(), savedState(p.Expired, p.Withheld, "withheld"), p.Device,
 		}})
 	}
 	return documents, err

@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"fmt"
 	"strconv"
 	"time"
 
@@ -18,6 +19,7 @@ type savedDocument struct {
 	MinRTT          float64 `json:"min_rtt_seconds"`
 	Age             float64 `json:"age_seconds"`
 	State           string  `json:"state"`
+	Device uint32 `json:"device,omitzero"`
 }
 
 // savedState calls a record ready unless it has expired, or is unavailable for the given reason.
@@ -39,6 +41,9 @@ func (d savedDocument) row(cc, key string) []string {
 	bytes, minRTT := "-", "-"
 	if d.Bytes > 0 {
 		bytes, minRTT = strconv.FormatUint(d.Bytes, 10), rounded(d.MinRTT, time.Microsecond)
+	}
+	if d.Device != 0 {
+		key += fmt.Sprint("%", d.Device)
 	}
 	return []string{cc, key, bytes, minRTT, rounded(d.Age, time.Second), d.State, cmp.Or(d.Namespace, "unknown")}
 }

@@ -31,7 +31,7 @@ func listSavedPaths(host loader.Host, names []string) (documents []savedPathDocu
 	saved, err := host.SavedPaths(names...)
 	for _, p := range saved {
 		documents = append(documents, savedPathDocument{p.Name, p.Destination, savedDocument{
-			p.Namespace, p.NamespaceCookie, p.Bytes, p.MinRTT.Seconds(), (maps.Now() - p.Seen).Seconds(), savedState(p.Expired, p.InUse, "in-use"),
+			p.Namespace, p.NamespaceCookie, p.Bytes, p.MinRTT.Seconds(), (maps.Now() - p.Seen).Seconds(), savedState(p.Expired, p.InUse, "in-use"), p.Device,
 		}})
 	}
 	return documents, err

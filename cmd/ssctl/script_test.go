@@ -88,13 +88,14 @@ func (h scriptHost) savePath(name string, destination netip.Addr) {
 		type key struct {
 			cookie      uint64
 			destination [16]byte
+			device, _   uint32
 		}
 		type value struct {
 			bytes, seenMicros, _ uint64
 			minRTTMicros, _      uint32
 		}
 		return paths.Put(
-			key{must.Get(namespaces.Cookie()), destination.As16()},
+			key{cookie: must.Get(namespaces.Cookie()), destination: destination.As16()},
 			value{bytes: 125_000, seenMicros: uint64(maps.Now().Microseconds()), minRTTMicros: 50_000})
 	})
 }

@@ -50,8 +50,10 @@ func moveBack(released, today *types.Package) {
 	}
 }
 
-func TestEveryExportedNameOfTheReleaseStillFits(t *testing.T) {
-	released, today := publicPackages(t, unpackRelease(t)), publicPackages(t, "../..")
+func TestEveryExportedNameOfEachReleaseStillFits(t *testing.T) { forEachRelease(t, compareAPI) }
+
+func compareAPI(t *testing.T, _, source string) {
+	released, today := publicPackages(t, source), publicPackages(t, "../..")
 	if released["ssctl/loader"] == nil {
 		t.Fatalf("the release has only %v", released)
 	}

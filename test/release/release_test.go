@@ -1,5 +1,5 @@
-// Package release_test holds today's code to what the last release promised. That release's source
-// is in testdata, because a clone may lack the history.
+// Package release_test holds today's code to what the releases promised. Their sources are in
+// testdata, because a clone may lack the history.
 package release_test
 
 import (
@@ -25,9 +25,18 @@ func run(t *testing.T, dir string, words ...string) string {
 	return string(out)
 }
 
-// unpackRelease returns the directory of the release's module.
-func unpackRelease(t *testing.T) string {
-	dir := t.TempDir()
-	run(t, dir, "tar", "-xzf", must.Get(filepath.Abs("testdata/release.tar.gz")))
-	return dir
+// forEachRelease runs a test with the commit of each release, and the directory of its module.
+func forEachRelease(t *testing.T, test func(t *testing.T, commit, source string)) {
+	archives := must.Get(filepath.Glob("testdata/*.tar.gz"))
+	if len(archives) < 2 {
+		t.Fatalf("the releases are %q", archives)
+	}
+	for _, archive := range archives {
+		commit := strings.TrimSuffix(filepath.Base(archive), ".tar.gz")
+		t.Run(commit, func(t *testing.T) {
+			dir := t.TempDir()
+			run(t, dir, "tar", "-xzf", must.Get(filepath.Abs(archive)))
+			test(t, commit, dir)
+		})
+	}
 }

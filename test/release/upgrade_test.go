@@ -1,29 +1,28 @@
 package release_test
 
 import (
-	"encoding/json"
-	"fmt"
-	"io"
-	"net"
-	"net/netip"
+	"context"
+	"errors"
 	"os"
 	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
 
-	"github.com/cilium/ebpf"
-
-	"ssctl/internal/linux/namespaces"
+	"ssctl/bpf"
+	"ssctl/flows"
 	"ssctl/internal/testing/kerneltest"
 	"ssctl/internal/testing/must"
 	"ssctl/loader"
 	"ssctl/maps"
 )
 
-const defaultKey = "net.ipv4.tcp_congestion_control"
+const (
+	firstRelease = "e9432fa"
+	defaultKey   = "net.ipv4.tcp_congestion_control"
+)
 
-// Every algorithm of the release, with parameters of every kind, and a rule with every condition.
+// Every algorithm of the releases, with parameters of every kind, and a rule with every condition.
 const configuration = `
 congestion_controls:
   - {name: CC_a, algorithm: hystartpp, parameters: {css_rounds: 7, min_rtt_thresh: 2ms, resume: on}}
@@ -36,185 +35,183 @@ policy:
   rules:
     - match: {destination: [192.0.2.0/24, "2001:db8::/32"], local_port: 80-89, remote_port: [1, 2], mark: 0x10/0xf0, min_rtt: 1ms, max_rtt: 1s}
       use: CC_c
+    - {name: held, match: {local_port: 7}, split: {CC_e: 1, cubic: 1}}
+    - {name: stock, match: {mark: 0}, split: {cubic: 1, reno: 0}}
     - {name: web, split: {CC_a: 1, CC_b: 0}}
 default: CC
 `
 
-// site is a store, and two namespaces whose default was reno before ssctl came.
-type site struct {
-	*testing.T
-	loader.Host
-	name            string
-	applied, byHand *kerneltest.NetNS
-}
+const withdrawal = `[{"policy": "CC", "rule": "held", "match": "", "cc": "CC_e", "since": "2026-01-02T03:04:05Z", "cause": "time", "reason": "it was slow"}]`
 
-// ssctl runs a command line in which @CC stands for the site's name.
-func (s *site) ssctl(ns *kerneltest.NetNS, binary, line string) (output string) {
-	s.Helper()
-	words := append([]string{binary, "--bpffs", s.BPFFS}, strings.Fields(strings.ReplaceAll(line, "@CC", s.name))...)
-	ns.Do(s, func() { output = run(s.T, "/", words...) })
-	return output
-}
+func TestStateThatEachReleasePinnedUpgradesWhole(t *testing.T) {
+	forEachRelease(t, func(t *testing.T, commit, source string) {
+		kerneltest.JoinTimedCgroup(t)
+		s := &site{t, loader.Host{BPFFS: kerneltest.BPFFS(t)}, kerneltest.Name(t), kerneltest.NewNetNS(t), kerneltest.NewNetNS(t)}
+		release, today := filepath.Join(source, "ssctl"), kerneltest.Binary(t)
+		run(t, source, "go", "build", "-trimpath", "-buildvcs=false", "-ldflags=-s", "-o", release, "./cmd/ssctl")
+		t.Cleanup(func() { s.ssctl(s.applied, today, "unload --all") })
+		s.populate(release, commit)
+		client, server := s.connect(s.applied)
+		s.connect(s.applied)
+		s.connect(s.byHand)
+		oldPolicy, oldAlgorithm := s.listen(""), s.listen("_d")
+		download(s.listen("_c")())
 
-// connect sends a byte from a client that runs the default to a server that runs Reno.
-func (s *site) connect(ns *kerneltest.NetNS) (client, server net.Conn) {
-	ns.Do(s, func() {
-		listener := must.Get((&net.ListenConfig{Control: kerneltest.Choose("reno")}).Listen(s.Context(), "tcp4", "127.0.0.1:0"))
-		defer listener.Close()
-		client = must.Get(net.Dial("tcp4", listener.Addr().String()))
-		server = must.Get(listener.Accept())
-	})
-	s.Cleanup(func() { kerneltest.HangUp(client, server) })
-	exchange(client, server)
-	return client, server
-}
+		s.upgradeKeepsWhatIsShown(release, today, commit)
+		exchange(client, server)
+		kerneltest.HangUp(client, server)
+		s.connect(s.applied)
+		s.connect(s.byHand)
+		s.wantCountsToGoOn(commit)
 
-// exchange ends with the answer, which acknowledges all that the client has sent.
-func exchange(client, server net.Conn) {
-	for _, ends := range [][2]net.Conn{{client, server}, {server, client}} {
-		must.Get(ends[0].Write([]byte("x")))
-		must.Get(io.ReadFull(ends[1], make([]byte, 1)))
-	}
-}
-
-// savePath gives Careful Resume a record in the release's layout.
-func (s *site) savePath(name string) {
-	paths := must.Get(ebpf.LoadPinnedMap(must.Get(filepath.Glob(filepath.Join(s.BPFFS, "ssctl", name, "paths-*")))[0], nil))
-	defer paths.Close()
-	type key struct {
-		cookie      uint64
-		destination [16]byte
-	}
-	type value struct {
-		bytes, seenMicros, _ uint64
-		minRTTMicros, _      uint32
-	}
-	s.applied.Do(s, func() {
-		must.OK(s, paths.Put(key{must.Get(namespaces.Cookie()), netip.MustParseAddr("198.51.100.7").As16()},
-			value{bytes: 125_000, seenMicros: uint64(maps.Now().Microseconds()), minRTTMicros: 50_000}))
+		s.ssctl(s.applied, today, "set @CC_d first_window=1")
+		if got := s.firstWindow("_d", func() { download(oldAlgorithm()) }); got != 10 {
+			t.Errorf("the old listener's flow began with a window of %d", got)
+		}
+		s.apply(today, "policy: {name: CC, rules: [{use: reno}]}\ndefault: CC")
+		if _, server := oldPolicy(); kerneltest.Running(server) != "reno" || must.Get(s.Policy(s.name)).Rules[0].Arms[0].Handed != 1 {
+			t.Errorf("the old listener's connection runs %s under %+v", kerneltest.Running(server), must.Get(s.Policy(s.name)))
+		}
+		s.wantEarlierDefaultsBack(today)
 	})
 }
 
-// mayChange matches what passes with time, names the build, or describes a parameter.
-var mayChange = regexp.MustCompile(`^get .*\.(default|range|help)$|^status\.(defaults|elsewhere|problems|unreachable)|\.(build|version|changed\[\d+\]|users|old_users|age_seconds|seconds)$`)
-
-// facts returns every value that the reading commands show, by its place in their JSON.
-func (s *site) facts(binary string) map[string]string {
-	lines := []string{"status", "stats", "policy", "resume list"}
-	for _, suffix := range "abcdehj" {
-		lines = append(lines, "get @CC_"+string(suffix))
-	}
-	facts := map[string]string{}
-	for _, line := range lines {
-		flatten(facts, line, json.RawMessage(s.ssctl(s.applied, binary, line+" -o json")))
-	}
-	return facts
+func (s *site) apply(binary, text string) {
+	file := filepath.Join(s.TempDir(), "config.yaml")
+	must.OK(s, os.WriteFile(file, []byte(strings.ReplaceAll(text, "CC", s.name)), 0o600))
+	s.ssctl(s.applied, binary, "apply -f "+file)
 }
 
-func flatten(facts map[string]string, place string, value json.RawMessage) {
-	var object map[string]json.RawMessage
-	var list []json.RawMessage
-	switch {
-	case json.Unmarshal(value, &object) == nil:
-		for key, member := range object {
-			flatten(facts, place+"."+key, member)
-		}
-	case json.Unmarshal(value, &list) == nil:
-		for i, item := range list {
-			parameter := struct{ Key string }{fmt.Sprint(i)} // Parameters may come in another order.
-			_ = json.Unmarshal(item, &parameter)
-			flatten(facts, place+"["+parameter.Key+"]", item)
-		}
-	case !mayChange.MatchString(place):
-		facts[place] = string(value)
-	}
-}
+func (s *site) populate(release, commit string) {
+	ledger := filepath.Join(os.Getenv("SSCTL_STATE_DIR"), "withdrawn.json")
+	must.OK(s, os.WriteFile(ledger, []byte(strings.ReplaceAll(withdrawal, "CC", s.name)), 0o600))
+	s.applied.SetSysctl(s, defaultKey, "reno")
+	s.apply(release, configuration)
+	must.OK(s, os.Remove(ledger)) // Only the pins know of it now.
 
-func (s *site) started(name string) uint64 {
-	r := must.Get(s.Open(name))
-	defer r.Close()
-	return must.Get(r.Counts())["total.flows_started"]
-}
-
-func TestStateThatTheReleasePinnedUpgradesWhole(t *testing.T) {
-	s := &site{t, loader.Host{BPFFS: kerneltest.BPFFS(t)}, kerneltest.Name(t), kerneltest.NewNetNS(t), kerneltest.NewNetNS(t)}
-	source, today := unpackRelease(t), kerneltest.Binary(t)
-	release, file := filepath.Join(source, "ssctl"), filepath.Join(source, "config.yaml")
-	run(t, source, "go", "build", "-trimpath", "-buildvcs=false", "-o", release, "./cmd/ssctl")
-	must.OK(t, os.WriteFile(file, []byte(strings.ReplaceAll(configuration, "CC", s.name)), 0o600))
-	t.Cleanup(func() { s.ssctl(s.applied, today, "unload --all") })
-
-	s.applied.SetSysctl(t, defaultKey, "reno")
-	s.ssctl(s.applied, release, "apply -f "+file)
-	s.byHand.SetSysctl(t, defaultKey, "reno")
+	s.byHand.SetSysctl(s, defaultKey, "reno")
 	s.ssctl(s.byHand, release, "load search --as @CC_h --set thresh=0.4 --default")
 	s.ssctl(s.byHand, release, "load classic --as @CC_i --default")
 	s.ssctl(s.byHand, release, "load glide --as @CC_j --set first_window=1.5 --set headroom=0.3")
-	s.savePath(s.name + "_a")
-	client, server := s.connect(s.applied)
-	s.connect(s.applied)
-	s.connect(s.byHand)
+	s.save("_a", 0, "198.51.100.7", 0)
+	if commit != firstRelease {
+		s.save("_j", 0, "203.0.113.0", 0)
+		s.save("_j", 1<<63, "203.0.113.0", uint32(maps.Now().Milliseconds()))
+		s.save("_j", 1<<63, "2001:db8:1::", 0)
+	}
+}
 
-	before := s.facts(release)
-	for place, want := range map[string]string{
-		"stats[0].totals.flows_started": "2", "get @CC_a.parameters[css_rounds].value": `"7"`, "resume list[0].destination": `"198.51.100.7"`,
-		"get @CC_c.parameters[first_window].value": `"2"`, "get @CC_j.parameters[first_window].value": `"1.5"`,
-	} {
+// upgradeKeepsWhatIsShown compares what the release shows with what today's binary does, before the
+// upgrade and after it.
+func (s *site) upgradeKeepsWhatIsShown(release, today, commit string) {
+	lines := []string{"stats", "resume list", "flows @CC_c"}
+	wanted := map[string]string{
+		"stats[2].totals.flows_started": "1", "get @CC_a.parameters[css_rounds].value": `"7"`, "resume list[0].destination": `"198.51.100.7"`,
+		"get @CC_j.parameters[first_window].value": `"1.5"`, "policy.policies[0].rules[2].targets[0].handed": "2",
+	}
+	if commit != firstRelease {
+		lines = append(lines, "prefixes list @CC_j")
+		wanted["prefixes list @CC_j[0].state"], wanted["prefixes list @CC_j[1].prefix"] = `"withheld"`, `"2001:db8:1::/48"`
+	}
+	for _, suffix := range "abcdehj" {
+		lines = append(lines, "get @CC_"+string(suffix))
+	}
+	before := s.facts(release, append(lines, "policy"))
+	for place, want := range wanted {
 		if before[place] != want {
-			t.Fatalf("the release shows %s as %s, want %s; all is %v", place, before[place], want, before)
+			s.Fatalf("the release shows %s as %s, want %s; all is %v", place, before[place], want, before)
 		}
 	}
+	s.wantFacts("before the upgrade", before, s.facts(today, append(lines, "policy")))
+	for place, was := range s.facts(release, []string{"status"}) {
+		before[place] = was
+	}
+
 	var said string
-	s.applied.Do(t, func() {
-		said = strings.ReplaceAll(run(t, "/", "sh", "-c", `"$0" --bpffs "$1" upgrade 2>&1`, today, s.BPFFS), s.name, "CC")
+	s.applied.Do(s, func() {
+		said = strings.ReplaceAll(run(s.T, "/", "sh", "-c", `"$0" --bpffs "$1" upgrade 2>&1`, today, s.BPFFS), s.name, "CC")
 	})
-	for pattern, want := range map[string]bool{
-		`CC_c: the default of first_window`: true, `CC_c: .*learn=on start_again=on resume_beta=0.5 recovery=delivered keep_window=on`: true,
-		`CC_a is an arm of the trial in rule web of CC`: true, `CC_c is an arm`: false,
-	} {
-		if regexp.MustCompile(pattern).MatchString(said) != want {
-			t.Errorf("want %t for %q in\n%s", want, pattern, said)
+	after := s.facts(today, append(lines, "policy", "status"))
+	if commit == firstRelease { // What was never set follows its default.
+		place := "get @CC_c.parameters[first_window].value"
+		if before[place] != `"2"` || !regexp.MustCompile(`CC_c: the default of first_window(?s:.*)CC_c: new parameters.* learn=on`).MatchString(said) {
+			s.Errorf("%s was %s, and the upgrade said\n%s", place, before[place], said)
+		}
+		before[place] = `"auto"`
+	}
+	if revised := s.revised("hystartpp", commit); revised != regexp.MustCompile(`trial in rule web of CC`).MatchString(said) || strings.Contains(said, "rule stock") {
+		s.Errorf("hystartpp has a new revision: %t; the upgrade said\n%s", revised, said)
+	}
+	for place := range before { // A trial with a revised arm is another.
+		if s.revised("hystartpp", commit) && strings.HasPrefix(place, "policy.policies[0].rules[3]") || s.revised("classic", commit) && strings.HasPrefix(place, "policy.policies[0].rules[1]") {
+			delete(before, place)
 		}
 	}
-	after := s.facts(today)
-	// What was never set follows its default.
-	for place, want := range map[string]string{"first_window": `"auto"`, "keep_window": `"on"`, "learn": `"on"`, "recovery": `"delivered"`} {
-		place = "get @CC_c.parameters[" + place + "].value"
-		if delete(before, place); after[place] != want {
-			t.Errorf("%s is %s, want %s", place, after[place], want)
-		}
-	}
-	for place, was := range before {
-		if after[place] != was {
-			t.Errorf("%s was %s, and is %q", place, was, after[place])
-		}
-	}
-	for _, problem := range must.Get(s.Status(t.Context())).Problems {
-		if strings.HasPrefix(problem.Name, s.name) {
-			t.Error(problem.What)
-		}
-	}
+	s.wantFacts("after the upgrade", before, after)
+}
 
-	exchange(client, server)
-	s.connect(s.applied)
-	s.connect(s.byHand)
-	arms := must.Get(s.Policy(s.name)).Rules[1].Arms
-	if a := arms[0]; a.Handed != 3 || a.Counts["total.flows_started"] != 3 || a.Changed || arms[1].Changed {
-		t.Errorf("the trial has not gone on: %d handed, %d counted, changed %t and %t", a.Handed, a.Counts["total.flows_started"], a.Changed, arms[1].Changed)
-	}
-	if a, i := s.started(s.name+"_a"), s.started(s.name+"_i"); a != 3 || i != 2 {
-		t.Errorf("the defaults have started %d and %d flows, want 3 and 2", a, i)
-	}
+func (s *site) revised(algorithm, commit string) bool {
+	return must.Get(bpf.Find(algorithm)).Revision != map[string]uint32{firstRelease: 1, "32ea48e": 2}[commit]
+}
 
+func (s *site) wantFacts(when string, was, now map[string]string) {
+	s.Helper()
+	for place, want := range was {
+		if now[place] != want {
+			s.Errorf("%s was %s, and %s it is %q", place, want, when, now[place])
+		}
+	}
+}
+
+func (s *site) wantCountsToGoOn(commit string) {
+	for _, problem := range must.Get(s.Status(s.Context())).Problems {
+		if strings.HasPrefix(problem.Name, s.name) && !strings.Contains(problem.What, "withdrew") {
+			s.Error(problem.What)
+		}
+	}
+	rules := must.Get(s.Policy(s.name)).Rules
+	if w := rules[1].Arms[0].Withdrawal; commit != firstRelease && (w == nil || w.Reason != "it was slow") {
+		s.Errorf("the withdrawal is %+v", w)
+	}
+	// Each connection has sent a byte, and the first one more since the upgrade. The first release timed nothing.
+	timed, bytes := uint64(3), uint64(2)
+	if commit == firstRelease {
+		timed, bytes = 1, 0
+	}
+	if a := rules[2].Arms[0]; a.Handed != 3 || a.Changed || a.Timings.Connections != timed || a.Timings.Responses[0].Bytes < bytes {
+		s.Errorf("the trial has not gone on: %d handed, changed %t, %d timed, %+v", a.Handed, a.Changed, a.Timings.Connections, a.Timings.Responses[0])
+	}
+	if got := s.started(s.name + "_i"); got != 2 {
+		s.Errorf("the default has started %d flows, want 2", got)
+	}
+}
+
+// firstWindow traces a congestion control while traffic runs, until a flow begins its start-up.
+func (s *site) firstWindow(name string, traffic func()) (window uint32) {
+	host, seen := s.Host, errors.New("seen")
+	host.Notify = func(string) { traffic() }
+	ctx, cancel := context.WithTimeout(s.Context(), must.Patience)
+	defer cancel()
+	err := flows.Trace(ctx, host, flows.Filter{Names: []string{s.name + name}, Phases: []string{"slow_start"}}, func(e flows.Event) error {
+		window = e.Cwnd
+		return seen
+	})
+	if !errors.Is(err, seen) {
+		s.Errorf("no flow of the old listener was traced: %v", err)
+	}
+	return window
+}
+
+func (s *site) wantEarlierDefaultsBack(today string) {
 	for _, step := range []struct {
 		ns            *kerneltest.NetNS
 		line, becomes string
 	}{{s.applied, "apply -f /dev/null", "reno"}, {s.byHand, "unload @CC_i", s.name + "_h"}, {s.byHand, "unload @CC_h @CC_j", "reno"}} {
-		if s.ssctl(step.ns, today, step.line); step.ns.Sysctl(t, defaultKey) != step.becomes {
-			t.Errorf("after %s the default is %s, want %s", step.line, step.ns.Sysctl(t, defaultKey), step.becomes)
+		if s.ssctl(step.ns, today, step.line); step.ns.Sysctl(s, defaultKey) != step.becomes {
+			s.Errorf("after %s the default is %s, want %s", step.line, step.ns.Sysctl(s, defaultKey), step.becomes)
 		}
 	}
 	if left, err := os.ReadDir(filepath.Join(s.BPFFS, "ssctl")); !os.IsNotExist(err) {
-		t.Errorf("%v is left", left)
+		s.Errorf("%v is left", left)
 	}
 }

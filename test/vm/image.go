@@ -21,7 +21,7 @@ var initScript []byte
 var (
 	// The host's shell is here because busybox's prefers its own ip to iproute2's.
 	guestPrograms = []string{"busybox", "sh", "ip", "tc", "ss", "setpriv", "nsenter", "unshare"}
-	guestModules  = []string{"sch_netem", "sch_fq", "sch_fq_codel", "sch_tbf", "sch_codel", "tun", "veth", "tcp_bbr", "tcp_cubic", "inet_diag", "tcp_diag"}
+	guestModules  = []string{"sch_netem", "sch_fq", "sch_fq_codel", "sch_tbf", "sch_codel", "tun", "veth", "vrf", "tcp_bbr", "tcp_cubic", "inet_diag", "tcp_diag"}
 )
 
 // image holds what all guests share: programs, the checkout and test binaries.

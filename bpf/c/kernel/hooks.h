@@ -10,6 +10,7 @@
 #include "socket.h"
 #include "../shared/startup.h"
 #include "bbr.h"
+#include "burst.h"
 #include "hystart.h"
 
 /* A hook gets its arguments as an array of words; the first is always the socket. */
@@ -259,15 +260,29 @@ static inline bool pause_to_note(struct sock *sk)
 	       tcp_sk(sk)->write_seq != tcp_sk(sk)->snd_nxt;
 }
 
-HOOK(ssctl_send)
+static __always_inline void before_send(struct sock *sk)
 {
-	struct sock *sk = SOCKET;
-
 	if (pause_to_note(sk))
 		note_pause(sk);
 	if (hot_of(sk)->handles_sends)
 		handle_send(sk);
-	return net_of(sk)->ipv4.sysctl_tcp_min_tso_segs; /* as without this hook */
+}
+
+/* A kernel has one of these two, and the loader leaves out the other. */
+HOOK(ssctl_send)
+{
+	struct sock *sk = SOCKET;
+
+	before_send(sk);
+	return burst_floor(sk, 0);
+}
+
+HOOK(ssctl_burst)
+{
+	struct sock *sk = SOCKET;
+
+	before_send(sk);
+	return burst_size(sk, args[1], 0);
 }
 
 /* The kernel does not say why it reduces. The state that it enters next does. */
@@ -378,6 +393,7 @@ struct tcp_congestion_ops ops = {
 	.pkts_acked = ssctl_acked,
 	.cong_avoid = ssctl_grow,
 	.min_tso_segs = ssctl_send,
+	.tso_segs = ssctl_burst,
 	.ssthresh = ssctl_ssthresh,
 	.set_state = ssctl_state,
 	.undo_cwnd = ssctl_undo,

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "../shared/flow.h"
-#include "types.h"
+#include "key.h"
 
 /* Set by the loader. The verifier drops whatever they rule out, so a missing kfunc is no error. */
 const volatile bool have_cubic = true;
@@ -50,12 +50,9 @@ static inline struct flow *flow_of(struct sock *sk)
 static inline struct flow *create_flow(struct sock *sk)
 {
 	struct flow *flow = bpf_sk_storage_get(&flows, sk, NULL, BPF_SK_STORAGE_GET_F_CREATE);
-	struct address local;
 
-	if (flow) {
-		flow->path.netns_cookie = net_of(sk)->net_cookie;
-		read_addresses(sk, &local, &flow->path.destination);
-	}
+	if (flow)
+		read_path_key(sk, &flow->path);
 	return flow;
 }
 

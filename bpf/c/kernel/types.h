@@ -38,6 +38,7 @@ struct ns_common {
 
 struct netns_ipv4 {
 	u8 sysctl_tcp_min_tso_segs;
+	u8 sysctl_tcp_tso_rtt_log;
 };
 
 struct net {
@@ -63,6 +64,7 @@ struct sock_common {
 	u16 skc_num;
 	unsigned short skc_family;
 	u8 skc_state;
+	int skc_bound_dev_if;
 	possible_net_t skc_net;
 	struct in6_addr skc_v6_daddr;
 	struct in6_addr skc_v6_rcv_saddr;
@@ -71,6 +73,8 @@ struct sock_common {
 struct sock {
 	struct sock_common __sk_common;
 	u32 sk_mark;
+	u32 sk_gso_max_size;
+	u8 sk_pacing_shift;
 	u32 sk_pacing_status;
 	unsigned long sk_pacing_rate;
 	unsigned long sk_max_pacing_rate;
@@ -163,6 +167,7 @@ struct tcp_congestion_ops {
 	void *cwnd_event;
 	void *cwnd_event_tx_start;
 	void *min_tso_segs;
+	void *tso_segs;
 	void *sndbuf_expand;
 };
 

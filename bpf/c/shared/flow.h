@@ -4,6 +4,7 @@
 #pragma once
 
 #include "../algorithms/contract.h"
+#include "keys.h"
 
 /* The kernel's congestion states. */
 enum {
@@ -107,11 +108,6 @@ struct conn {
 	u32 ssthresh;
 	u32 plateau;
 	struct hot hot;
-};
-
-struct path_key {
-	u64 netns_cookie;
-	struct address destination;
 };
 
 struct resume {

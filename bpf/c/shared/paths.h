@@ -1,8 +1,9 @@
-/* The table of what connections have seen of their paths. It holds a record for each destination
- * that Careful Resume has observed, and one for each prefix of an algorithm that learns.
+/* The tables of what connections have seen: a record for each destination that Careful Resume has
+ * observed, and one for each prefix of an algorithm that learns.
  */
 #pragma once
 
+#include "../measure/count.h"
 #include "flow.h"
 
 struct path {
@@ -33,6 +34,49 @@ static __always_inline long save_path(struct path_key key, const void *record)
 static __always_inline void forget_path(struct path_key key)
 {
 	bpf_map_delete_elem(&paths, &key);
+}
+
+struct prefix; /* prefixes.h */
+
+/* The loader sets the size of both. The record that came first is the first to go, since the kernel's
+ * LRU table would evict unseen, and before it is full. To forget a record, clear it where it is.
+ */
+struct {
+	__uint(type, BPF_MAP_TYPE_HASH);
+	__uint(map_flags, BPF_F_NO_PREALLOC);
+	__uint(max_entries, 1024);
+	__type(key, struct path_key);
+	__type(value, struct prefix);
+} prefixes SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_QUEUE);
+	__uint(max_entries, 1024);
+	__type(value, struct path_key);
+} prefix_order SEC(".maps");
+
+/* These two take the key of a destination. */
+static __always_inline struct prefix *find_prefix(struct path_key key)
+{
+	widen_to_prefix(&key);
+	return bpf_map_lookup_elem(&prefixes, &key);
+}
+
+/* For a prefix that has no record. NULL if memory is short, or another CPU has taken the room. */
+static __always_inline struct prefix *add_prefix(struct path_key key, const struct prefix *first)
+{
+	struct path_key oldest;
+
+	widen_to_prefix(&key);
+	if (bpf_map_push_elem(&prefix_order, &key, 0)) {
+		if (!bpf_map_pop_elem(&prefix_order, &oldest) &&
+		    !bpf_map_delete_elem(&prefixes, &oldest))
+			count(0, SLOT_TOTAL_PREFIXES_EVICTED);
+		if (bpf_map_push_elem(&prefix_order, &key, 0))
+			return NULL;
+	}
+	bpf_map_update_elem(&prefixes, &key, first, BPF_NOEXIST);
+	return bpf_map_lookup_elem(&prefixes, &key);
 }
 
 static inline bool path_expired(u64 seen_us, const struct conn *conn, const struct flow *flow)

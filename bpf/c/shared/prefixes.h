@@ -8,13 +8,11 @@
 #include "../measure/count.h"
 #include "paths.h"
 
-#define PREFIX_KEY (1ull << 63) /* in a key's cookie, which the kernel counts up from 1 */
-
 #define PREFIX_ROUNDS 6 /* a flow looks at the record in each of its first rounds */
 #define FIRST_ROUNDS  2 /* congestion by then is a first window's */
 #define CROWD_RTTS    2 /* flows that begin within this time are a crowd */
 
-/* A value of the paths map. Times in ms wrap, and 0 is none. */
+/* Times in ms wrap, and 0 is none. */
 struct prefix {
 	u64 bytes; /* the BDP; 0 if no flow has seen it */
 	u64 seen_us;
@@ -24,25 +22,9 @@ struct prefix {
 	u32 crowd;
 };
 
-_Static_assert(sizeof(struct prefix) == sizeof(struct path), "both are values of one map");
-
 static inline bool learns(const struct flow *flow)
 {
 	return ALGORITHM.learns && ALGORITHM.learns(&flow->params);
-}
-
-static __always_inline struct path_key prefix_key(const struct flow *flow)
-{
-	struct path_key key = flow->path;
-	u32 *words = (u32 *)key.destination.bytes;
-
-	key.netns_cookie |= PREFIX_KEY;
-	if (words[0] | words[1] || key.destination.bytes[10] != 0xff) {
-		key.destination.bytes[6] = key.destination.bytes[7] = 0;
-		words[2] = words[3] = 0;
-	}
-	key.destination.bytes[15] = 0;
-	return key;
 }
 
 static inline u32 now_ms(const struct conn *conn)
@@ -75,11 +57,12 @@ __noinline int prefix_join(const struct conn *conn, struct flow *flow)
 	flow->signal.crowd = 1;
 	flow->crowd_ms = now_ms(conn);
 	flow->signal.prefix_lost = false;
-	prefix = find_path(prefix_key(flow));
-	if (!prefix || path_expired(prefix->seen_us, conn, flow)) {
-		first.seen_us = conn->now_us;
-		prefix = save_path(prefix_key(flow), &first) ? NULL : find_path(prefix_key(flow));
-	}
+	prefix = find_prefix(flow->path);
+	first.seen_us = conn->now_us;
+	if (!prefix)
+		prefix = add_prefix(flow->path, &first);
+	else if (path_expired(prefix->seen_us, conn, flow))
+		*prefix = first;
 	if (!prefix) {
 		count(conn->hot.arm, SLOT_FAILURE_PATH_NOT_SAVED);
 		return 0;
@@ -112,7 +95,7 @@ __noinline int prefix_update(const struct conn *conn, struct flow *flow)
 
 	if (!conn || !flow)
 		return 0;
-	prefix = find_path(prefix_key(flow));
+	prefix = find_prefix(flow->path);
 	if (!prefix)
 		return 0;
 	if (prefix->crowd_ms == flow->crowd_ms)
@@ -137,7 +120,7 @@ __noinline int prefix_note_loss(const struct conn *conn, struct flow *flow)
 	if (!conn || !flow || !flow->lost_early ||
 	    !(lost_heavily(conn) || lost_heavily_before_bbr(conn)))
 		return 0;
-	prefix = find_path(prefix_key(flow));
+	prefix = find_prefix(flow->path);
 	if (prefix) {
 		prefix->lost_ms = now_ms(conn);
 		prefix->seen_us = conn->now_us;

@@ -24,9 +24,12 @@ const (
 	ClassicMapOps             = "ops"
 	ClassicMapParams          = "params"
 	ClassicMapPaths           = "paths"
+	ClassicMapPrefixOrder     = "prefix_order"
+	ClassicMapPrefixes        = "prefixes"
 	ClassicMapReplayedFlow    = "replayed_flow"
 	ClassicProgReplay         = "replay"
 	ClassicProgSsctlAcked     = "ssctl_acked"
+	ClassicProgSsctlBurst     = "ssctl_burst"
 	ClassicProgSsctlEvent     = "ssctl_event"
 	ClassicProgSsctlGrow      = "ssctl_grow"
 	ClassicProgSsctlInit      = "ssctl_init"
@@ -39,10 +42,12 @@ const (
 	ClassicVarBbrFullByte     = "bbr_full_byte"
 	ClassicVarBbrFullMask     = "bbr_full_mask"
 	ClassicVarBbrRateByte     = "bbr_rate_byte"
+	ClassicVarHaveAutosize    = "have_autosize"
 	ClassicVarHaveCubic       = "have_cubic"
 	ClassicVarHaveSendHook    = "have_send_hook"
 	ClassicVarHaveTxStartHook = "have_tx_start_hook"
-	ClassicVarPrefixType      = "prefix_type"
+	ClassicVarNat64Count      = "nat64_count"
+	ClassicVarNat64Prefixes   = "nat64_prefixes"
 	ClassicVarReportType      = "report_type"
 )
 
@@ -90,6 +95,7 @@ type ClassicSpecs struct {
 type ClassicProgramSpecs struct {
 	Replay        *ebpf.ProgramSpec `ebpf:"replay"`
 	SsctlAcked    *ebpf.ProgramSpec `ebpf:"ssctl_acked"`
+	SsctlBurst    *ebpf.ProgramSpec `ebpf:"ssctl_burst"`
 	SsctlEvent    *ebpf.ProgramSpec `ebpf:"ssctl_event"`
 	SsctlGrow     *ebpf.ProgramSpec `ebpf:"ssctl_grow"`
 	SsctlInit     *ebpf.ProgramSpec `ebpf:"ssctl_init"`
@@ -113,6 +119,8 @@ type ClassicMapSpecs struct {
 	Ops          *ebpf.MapSpec `ebpf:"ops"`
 	Params       *ebpf.MapSpec `ebpf:"params"`
 	Paths        *ebpf.MapSpec `ebpf:"paths"`
+	PrefixOrder  *ebpf.MapSpec `ebpf:"prefix_order"`
+	Prefixes     *ebpf.MapSpec `ebpf:"prefixes"`
 	ReplayedFlow *ebpf.MapSpec `ebpf:"replayed_flow"`
 }
 
@@ -123,10 +131,12 @@ type ClassicVariableSpecs struct {
 	BbrFullByte     *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
 	BbrFullMask     *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
 	BbrRateByte     *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
+	HaveAutosize    *ebpf.VariableSpec `ebpf:"have_autosize"`
 	HaveCubic       *ebpf.VariableSpec `ebpf:"have_cubic"`
 	HaveSendHook    *ebpf.VariableSpec `ebpf:"have_send_hook"`
 	HaveTxStartHook *ebpf.VariableSpec `ebpf:"have_tx_start_hook"`
-	PrefixType      *ebpf.VariableSpec `ebpf:"prefix_type"`
+	Nat64Count      *ebpf.VariableSpec `ebpf:"nat64_count"`
+	Nat64Prefixes   *ebpf.VariableSpec `ebpf:"nat64_prefixes"`
 	ReportType      *ebpf.VariableSpec `ebpf:"report_type"`
 }
 
@@ -158,6 +168,8 @@ type ClassicMaps struct {
 	Ops          *ebpf.Map `ebpf:"ops"`
 	Params       *ebpf.Map `ebpf:"params"`
 	Paths        *ebpf.Map `ebpf:"paths"`
+	PrefixOrder  *ebpf.Map `ebpf:"prefix_order"`
+	Prefixes     *ebpf.Map `ebpf:"prefixes"`
 	ReplayedFlow *ebpf.Map `ebpf:"replayed_flow"`
 }
 
@@ -171,6 +183,8 @@ func (m *ClassicMaps) Close() error {
 		m.Ops,
 		m.Params,
 		m.Paths,
+		m.PrefixOrder,
+		m.Prefixes,
 		m.ReplayedFlow,
 	)
 }
@@ -182,10 +196,12 @@ type ClassicVariables struct {
 	BbrFullByte     *ebpf.Variable `ebpf:"bbr_full_byte"`
 	BbrFullMask     *ebpf.Variable `ebpf:"bbr_full_mask"`
 	BbrRateByte     *ebpf.Variable `ebpf:"bbr_rate_byte"`
+	HaveAutosize    *ebpf.Variable `ebpf:"have_autosize"`
 	HaveCubic       *ebpf.Variable `ebpf:"have_cubic"`
 	HaveSendHook    *ebpf.Variable `ebpf:"have_send_hook"`
 	HaveTxStartHook *ebpf.Variable `ebpf:"have_tx_start_hook"`
-	PrefixType      *ebpf.Variable `ebpf:"prefix_type"`
+	Nat64Count      *ebpf.Variable `ebpf:"nat64_count"`
+	Nat64Prefixes   *ebpf.Variable `ebpf:"nat64_prefixes"`
 	ReportType      *ebpf.Variable `ebpf:"report_type"`
 }
 
@@ -195,6 +211,7 @@ type ClassicVariables struct {
 type ClassicPrograms struct {
 	Replay        *ebpf.Program `ebpf:"replay"`
 	SsctlAcked    *ebpf.Program `ebpf:"ssctl_acked"`
+	SsctlBurst    *ebpf.Program `ebpf:"ssctl_burst"`
 	SsctlEvent    *ebpf.Program `ebpf:"ssctl_event"`
 	SsctlGrow     *ebpf.Program `ebpf:"ssctl_grow"`
 	SsctlInit     *ebpf.Program `ebpf:"ssctl_init"`
@@ -210,6 +227,7 @@ func (p *ClassicPrograms) Close() error {
 	return _ClassicClose(
 		p.Replay,
 		p.SsctlAcked,
+		p.SsctlBurst,
 		p.SsctlEvent,
 		p.SsctlGrow,
 		p.SsctlInit,

@@ -89,6 +89,8 @@ type RawPathKey struct {
 	_           structs.HostLayout
 	NetnsCookie uint64
 	Destination RawAddress
+	Device      uint32
+	Padding     uint32
 }
 
 type RawPrefix struct {
@@ -165,9 +167,12 @@ const (
 	RawMapOps             = "ops"
 	RawMapParams          = "params"
 	RawMapPaths           = "paths"
+	RawMapPrefixOrder     = "prefix_order"
+	RawMapPrefixes        = "prefixes"
 	RawMapReplayedFlow    = "replayed_flow"
 	RawProgReplay         = "replay"
 	RawProgSsctlAcked     = "ssctl_acked"
+	RawProgSsctlBurst     = "ssctl_burst"
 	RawProgSsctlEvent     = "ssctl_event"
 	RawProgSsctlGrow      = "ssctl_grow"
 	RawProgSsctlInit      = "ssctl_init"
@@ -181,10 +186,12 @@ const (
 	RawVarBbrFullByte     = "bbr_full_byte"
 	RawVarBbrFullMask     = "bbr_full_mask"
 	RawVarBbrRateByte     = "bbr_rate_byte"
+	RawVarHaveAutosize    = "have_autosize"
 	RawVarHaveCubic       = "have_cubic"
 	RawVarHaveSendHook    = "have_send_hook"
 	RawVarHaveTxStartHook = "have_tx_start_hook"
-	RawVarPrefixType      = "prefix_type"
+	RawVarNat64Count      = "nat64_count"
+	RawVarNat64Prefixes   = "nat64_prefixes"
 	RawVarReportType      = "report_type"
 )
 
@@ -232,6 +239,7 @@ type RawSpecs struct {
 type RawProgramSpecs struct {
 	Replay        *ebpf.ProgramSpec `ebpf:"replay"`
 	SsctlAcked    *ebpf.ProgramSpec `ebpf:"ssctl_acked"`
+	SsctlBurst    *ebpf.ProgramSpec `ebpf:"ssctl_burst"`
 	SsctlEvent    *ebpf.ProgramSpec `ebpf:"ssctl_event"`
 	SsctlGrow     *ebpf.ProgramSpec `ebpf:"ssctl_grow"`
 	SsctlInit     *ebpf.ProgramSpec `ebpf:"ssctl_init"`
@@ -256,6 +264,8 @@ type RawMapSpecs struct {
 	Ops          *ebpf.MapSpec `ebpf:"ops"`
 	Params       *ebpf.MapSpec `ebpf:"params"`
 	Paths        *ebpf.MapSpec `ebpf:"paths"`
+	PrefixOrder  *ebpf.MapSpec `ebpf:"prefix_order"`
+	Prefixes     *ebpf.MapSpec `ebpf:"prefixes"`
 	ReplayedFlow *ebpf.MapSpec `ebpf:"replayed_flow"`
 }
 
@@ -266,10 +276,12 @@ type RawVariableSpecs struct {
 	BbrFullByte     *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
 	BbrFullMask     *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
 	BbrRateByte     *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
+	HaveAutosize    *ebpf.VariableSpec `ebpf:"have_autosize"`
 	HaveCubic       *ebpf.VariableSpec `ebpf:"have_cubic"`
 	HaveSendHook    *ebpf.VariableSpec `ebpf:"have_send_hook"`
 	HaveTxStartHook *ebpf.VariableSpec `ebpf:"have_tx_start_hook"`
-	PrefixType      *ebpf.VariableSpec `ebpf:"prefix_type"`
+	Nat64Count      *ebpf.VariableSpec `ebpf:"nat64_count"`
+	Nat64Prefixes   *ebpf.VariableSpec `ebpf:"nat64_prefixes"`
 	ReportType      *ebpf.VariableSpec `ebpf:"report_type"`
 }
 
@@ -301,6 +313,8 @@ type RawMaps struct {
 	Ops          *ebpf.Map `ebpf:"ops"`
 	Params       *ebpf.Map `ebpf:"params"`
 	Paths        *ebpf.Map `ebpf:"paths"`
+	PrefixOrder  *ebpf.Map `ebpf:"prefix_order"`
+	Prefixes     *ebpf.Map `ebpf:"prefixes"`
 	ReplayedFlow *ebpf.Map `ebpf:"replayed_flow"`
 }
 
@@ -314,6 +328,8 @@ func (m *RawMaps) Close() error {
 		m.Ops,
 		m.Params,
 		m.Paths,
+		m.PrefixOrder,
+		m.Prefixes,
 		m.ReplayedFlow,
 	)
 }
@@ -325,10 +341,12 @@ type RawVariables struct {
 	BbrFullByte     *ebpf.Variable `ebpf:"bbr_full_byte"`
 	BbrFullMask     *ebpf.Variable `ebpf:"bbr_full_mask"`
 	BbrRateByte     *ebpf.Variable `ebpf:"bbr_rate_byte"`
+	HaveAutosize    *ebpf.Variable `ebpf:"have_autosize"`
 	HaveCubic       *ebpf.Variable `ebpf:"have_cubic"`
 	HaveSendHook    *ebpf.Variable `ebpf:"have_send_hook"`
 	HaveTxStartHook *ebpf.Variable `ebpf:"have_tx_start_hook"`
-	PrefixType      *ebpf.Variable `ebpf:"prefix_type"`
+	Nat64Count      *ebpf.Variable `ebpf:"nat64_count"`
+	Nat64Prefixes   *ebpf.Variable `ebpf:"nat64_prefixes"`
 	ReportType      *ebpf.Variable `ebpf:"report_type"`
 }
 
@@ -338,6 +356,7 @@ type RawVariables struct {
 type RawPrograms struct {
 	Replay        *ebpf.Program `ebpf:"replay"`
 	SsctlAcked    *ebpf.Program `ebpf:"ssctl_acked"`
+	SsctlBurst    *ebpf.Program `ebpf:"ssctl_burst"`
 	SsctlEvent    *ebpf.Program `ebpf:"ssctl_event"`
 	SsctlGrow     *ebpf.Program `ebpf:"ssctl_grow"`
 	SsctlInit     *ebpf.Program `ebpf:"ssctl_init"`
@@ -354,6 +373,7 @@ func (p *RawPrograms) Close() error {
 	return _RawClose(
 		p.Replay,
 		p.SsctlAcked,
+		p.SsctlBurst,
 		p.SsctlEvent,
 		p.SsctlGrow,
 		p.SsctlInit,

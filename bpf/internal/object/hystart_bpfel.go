@@ -24,9 +24,12 @@ const (
 	HystartMapOps             = "ops"
 	HystartMapParams          = "params"
 	HystartMapPaths           = "paths"
+	HystartMapPrefixOrder     = "prefix_order"
+	HystartMapPrefixes        = "prefixes"
 	HystartMapReplayedFlow    = "replayed_flow"
 	HystartProgReplay         = "replay"
 	HystartProgSsctlAcked     = "ssctl_acked"
+	HystartProgSsctlBurst     = "ssctl_burst"
 	HystartProgSsctlEvent     = "ssctl_event"
 	HystartProgSsctlGrow      = "ssctl_grow"
 	HystartProgSsctlInit      = "ssctl_init"
@@ -39,10 +42,12 @@ const (
 	HystartVarBbrFullByte     = "bbr_full_byte"
 	HystartVarBbrFullMask     = "bbr_full_mask"
 	HystartVarBbrRateByte     = "bbr_rate_byte"
+	HystartVarHaveAutosize    = "have_autosize"
 	HystartVarHaveCubic       = "have_cubic"
 	HystartVarHaveSendHook    = "have_send_hook"
 	HystartVarHaveTxStartHook = "have_tx_start_hook"
-	HystartVarPrefixType      = "prefix_type"
+	HystartVarNat64Count      = "nat64_count"
+	HystartVarNat64Prefixes   = "nat64_prefixes"
 	HystartVarReportType      = "report_type"
 )
 
@@ -90,6 +95,7 @@ type HystartSpecs struct {
 type HystartProgramSpecs struct {
 	Replay        *ebpf.ProgramSpec `ebpf:"replay"`
 	SsctlAcked    *ebpf.ProgramSpec `ebpf:"ssctl_acked"`
+	SsctlBurst    *ebpf.ProgramSpec `ebpf:"ssctl_burst"`
 	SsctlEvent    *ebpf.ProgramSpec `ebpf:"ssctl_event"`
 	SsctlGrow     *ebpf.ProgramSpec `ebpf:"ssctl_grow"`
 	SsctlInit     *ebpf.ProgramSpec `ebpf:"ssctl_init"`
@@ -113,6 +119,8 @@ type HystartMapSpecs struct {
 	Ops          *ebpf.MapSpec `ebpf:"ops"`
 	Params       *ebpf.MapSpec `ebpf:"params"`
 	Paths        *ebpf.MapSpec `ebpf:"paths"`
+	PrefixOrder  *ebpf.MapSpec `ebpf:"prefix_order"`
+	Prefixes     *ebpf.MapSpec `ebpf:"prefixes"`
 	ReplayedFlow *ebpf.MapSpec `ebpf:"replayed_flow"`
 }
 
@@ -123,10 +131,12 @@ type HystartVariableSpecs struct {
 	BbrFullByte     *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
 	BbrFullMask     *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
 	BbrRateByte     *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
+	HaveAutosize    *ebpf.VariableSpec `ebpf:"have_autosize"`
 	HaveCubic       *ebpf.VariableSpec `ebpf:"have_cubic"`
 	HaveSendHook    *ebpf.VariableSpec `ebpf:"have_send_hook"`
 	HaveTxStartHook *ebpf.VariableSpec `ebpf:"have_tx_start_hook"`
-	PrefixType      *ebpf.VariableSpec `ebpf:"prefix_type"`
+	Nat64Count      *ebpf.VariableSpec `ebpf:"nat64_count"`
+	Nat64Prefixes   *ebpf.VariableSpec `ebpf:"nat64_prefixes"`
 	ReportType      *ebpf.VariableSpec `ebpf:"report_type"`
 }
 
@@ -158,6 +168,8 @@ type HystartMaps struct {
 	Ops          *ebpf.Map `ebpf:"ops"`
 	Params       *ebpf.Map `ebpf:"params"`
 	Paths        *ebpf.Map `ebpf:"paths"`
+	PrefixOrder  *ebpf.Map `ebpf:"prefix_order"`
+	Prefixes     *ebpf.Map `ebpf:"prefixes"`
 	ReplayedFlow *ebpf.Map `ebpf:"replayed_flow"`
 }
 
@@ -171,6 +183,8 @@ func (m *HystartMaps) Close() error {
 		m.Ops,
 		m.Params,
 		m.Paths,
+		m.PrefixOrder,
+		m.Prefixes,
 		m.ReplayedFlow,
 	)
 }
@@ -182,10 +196,12 @@ type HystartVariables struct {
 	BbrFullByte     *ebpf.Variable `ebpf:"bbr_full_byte"`
 	BbrFullMask     *ebpf.Variable `ebpf:"bbr_full_mask"`
 	BbrRateByte     *ebpf.Variable `ebpf:"bbr_rate_byte"`
+	HaveAutosize    *ebpf.Variable `ebpf:"have_autosize"`
 	HaveCubic       *ebpf.Variable `ebpf:"have_cubic"`
 	HaveSendHook    *ebpf.Variable `ebpf:"have_send_hook"`
 	HaveTxStartHook *ebpf.Variable `ebpf:"have_tx_start_hook"`
-	PrefixType      *ebpf.Variable `ebpf:"prefix_type"`
+	Nat64Count      *ebpf.Variable `ebpf:"nat64_count"`
+	Nat64Prefixes   *ebpf.Variable `ebpf:"nat64_prefixes"`
 	ReportType      *ebpf.Variable `ebpf:"report_type"`
 }
 
@@ -195,6 +211,7 @@ type HystartVariables struct {
 type HystartPrograms struct {
 	Replay        *ebpf.Program `ebpf:"replay"`
 	SsctlAcked    *ebpf.Program `ebpf:"ssctl_acked"`
+	SsctlBurst    *ebpf.Program `ebpf:"ssctl_burst"`
 	SsctlEvent    *ebpf.Program `ebpf:"ssctl_event"`
 	SsctlGrow     *ebpf.Program `ebpf:"ssctl_grow"`
 	SsctlInit     *ebpf.Program `ebpf:"ssctl_init"`
@@ -210,6 +227,7 @@ func (p *HystartPrograms) Close() error {
 	return _HystartClose(
 		p.Replay,
 		p.SsctlAcked,
+		p.SsctlBurst,
 		p.SsctlEvent,
 		p.SsctlGrow,
 		p.SsctlInit,

@@ -24,9 +24,12 @@ const (
 	RapidstartMapOps             = "ops"
 	RapidstartMapParams          = "params"
 	RapidstartMapPaths           = "paths"
+	RapidstartMapPrefixOrder     = "prefix_order"
+	RapidstartMapPrefixes        = "prefixes"
 	RapidstartMapReplayedFlow    = "replayed_flow"
 	RapidstartProgReplay         = "replay"
 	RapidstartProgSsctlAcked     = "ssctl_acked"
+	RapidstartProgSsctlBurst     = "ssctl_burst"
 	RapidstartProgSsctlEvent     = "ssctl_event"
 	RapidstartProgSsctlGrow      = "ssctl_grow"
 	RapidstartProgSsctlInit      = "ssctl_init"
@@ -40,10 +43,12 @@ const (
 	RapidstartVarBbrFullByte     = "bbr_full_byte"
 	RapidstartVarBbrFullMask     = "bbr_full_mask"
 	RapidstartVarBbrRateByte     = "bbr_rate_byte"
+	RapidstartVarHaveAutosize    = "have_autosize"
 	RapidstartVarHaveCubic       = "have_cubic"
 	RapidstartVarHaveSendHook    = "have_send_hook"
 	RapidstartVarHaveTxStartHook = "have_tx_start_hook"
-	RapidstartVarPrefixType      = "prefix_type"
+	RapidstartVarNat64Count      = "nat64_count"
+	RapidstartVarNat64Prefixes   = "nat64_prefixes"
 	RapidstartVarReportType      = "report_type"
 )
 
@@ -91,6 +96,7 @@ type RapidstartSpecs struct {
 type RapidstartProgramSpecs struct {
 	Replay        *ebpf.ProgramSpec `ebpf:"replay"`
 	SsctlAcked    *ebpf.ProgramSpec `ebpf:"ssctl_acked"`
+	SsctlBurst    *ebpf.ProgramSpec `ebpf:"ssctl_burst"`
 	SsctlEvent    *ebpf.ProgramSpec `ebpf:"ssctl_event"`
 	SsctlGrow     *ebpf.ProgramSpec `ebpf:"ssctl_grow"`
 	SsctlInit     *ebpf.ProgramSpec `ebpf:"ssctl_init"`
@@ -115,6 +121,8 @@ type RapidstartMapSpecs struct {
 	Ops          *ebpf.MapSpec `ebpf:"ops"`
 	Params       *ebpf.MapSpec `ebpf:"params"`
 	Paths        *ebpf.MapSpec `ebpf:"paths"`
+	PrefixOrder  *ebpf.MapSpec `ebpf:"prefix_order"`
+	Prefixes     *ebpf.MapSpec `ebpf:"prefixes"`
 	ReplayedFlow *ebpf.MapSpec `ebpf:"replayed_flow"`
 }
 
@@ -125,10 +133,12 @@ type RapidstartVariableSpecs struct {
 	BbrFullByte     *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
 	BbrFullMask     *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
 	BbrRateByte     *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
+	HaveAutosize    *ebpf.VariableSpec `ebpf:"have_autosize"`
 	HaveCubic       *ebpf.VariableSpec `ebpf:"have_cubic"`
 	HaveSendHook    *ebpf.VariableSpec `ebpf:"have_send_hook"`
 	HaveTxStartHook *ebpf.VariableSpec `ebpf:"have_tx_start_hook"`
-	PrefixType      *ebpf.VariableSpec `ebpf:"prefix_type"`
+	Nat64Count      *ebpf.VariableSpec `ebpf:"nat64_count"`
+	Nat64Prefixes   *ebpf.VariableSpec `ebpf:"nat64_prefixes"`
 	ReportType      *ebpf.VariableSpec `ebpf:"report_type"`
 }
 
@@ -160,6 +170,8 @@ type RapidstartMaps struct {
 	Ops          *ebpf.Map `ebpf:"ops"`
 	Params       *ebpf.Map `ebpf:"params"`
 	Paths        *ebpf.Map `ebpf:"paths"`
+	PrefixOrder  *ebpf.Map `ebpf:"prefix_order"`
+	Prefixes     *ebpf.Map `ebpf:"prefixes"`
 	ReplayedFlow *ebpf.Map `ebpf:"replayed_flow"`
 }
 
@@ -173,6 +185,8 @@ func (m *RapidstartMaps) Close() error {
 		m.Ops,
 		m.Params,
 		m.Paths,
+		m.PrefixOrder,
+		m.Prefixes,
 		m.ReplayedFlow,
 	)
 }
@@ -184,10 +198,12 @@ type RapidstartVariables struct {
 	BbrFullByte     *ebpf.Variable `ebpf:"bbr_full_byte"`
 	BbrFullMask     *ebpf.Variable `ebpf:"bbr_full_mask"`
 	BbrRateByte     *ebpf.Variable `ebpf:"bbr_rate_byte"`
+	HaveAutosize    *ebpf.Variable `ebpf:"have_autosize"`
 	HaveCubic       *ebpf.Variable `ebpf:"have_cubic"`
 	HaveSendHook    *ebpf.Variable `ebpf:"have_send_hook"`
 	HaveTxStartHook *ebpf.Variable `ebpf:"have_tx_start_hook"`
-	PrefixType      *ebpf.Variable `ebpf:"prefix_type"`
+	Nat64Count      *ebpf.Variable `ebpf:"nat64_count"`
+	Nat64Prefixes   *ebpf.Variable `ebpf:"nat64_prefixes"`
 	ReportType      *ebpf.Variable `ebpf:"report_type"`
 }
 
@@ -197,6 +213,7 @@ type RapidstartVariables struct {
 type RapidstartPrograms struct {
 	Replay        *ebpf.Program `ebpf:"replay"`
 	SsctlAcked    *ebpf.Program `ebpf:"ssctl_acked"`
+	SsctlBurst    *ebpf.Program `ebpf:"ssctl_burst"`
 	SsctlEvent    *ebpf.Program `ebpf:"ssctl_event"`
 	SsctlGrow     *ebpf.Program `ebpf:"ssctl_grow"`
 	SsctlInit     *ebpf.Program `ebpf:"ssctl_init"`
@@ -213,6 +230,7 @@ func (p *RapidstartPrograms) Close() error {
 	return _RapidstartClose(
 		p.Replay,
 		p.SsctlAcked,
+		p.SsctlBurst,
 		p.SsctlEvent,
 		p.SsctlGrow,
 		p.SsctlInit,

@@ -4,6 +4,7 @@ package cgroup
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -53,6 +54,26 @@ func Widest() (widest *os.File, err error) {
 		return nil, fmt.Errorf("no cgroup v2 is mounted, and none could be (%w)", err)
 	}
 	return widest, nil
+}
+
+// ByID opens the cgroup with this id, which is its directory's inode number, if that is within reach.
+func ByID(id uint64) (found *os.File, err error) {
+	widest, err := Widest()
+	if err != nil {
+		return nil, err
+	}
+	defer widest.Close()
+	root := fmt.Sprintf("/proc/self/fd/%d/", widest.Fd())
+	err = fs.ErrNotExist
+	_ = filepath.WalkDir(root, func(path string, entry fs.DirEntry, _ error) error { // Cgroups come and go.
+		var dir unix.Stat_t
+		if entry != nil && entry.IsDir() && unix.Stat(path, &dir) == nil && dir.Ino == id {
+			found, err = os.Open(path)
+			return fs.SkipAll
+		}
+		return nil
+	})
+	return found, err
 }
 
 func mountsOf(pid int) (dirs []string) {

@@ -5,6 +5,7 @@ import (
 	"github.com/cilium/ebpf"
 
 	"ssctl/bpf"
+	"ssctl/internal/linux/layout"
 )
 
 // Compiled is a congestion control's object file. A [*bpf.Algorithm] is one.
@@ -13,9 +14,8 @@ type Compiled interface {
 	Spec(name string, kernel bpf.Kernel) (*ebpf.CollectionSpec, error)
 	// Build identifies the code.
 	Build() string
-	// Layouts names the maps to pin, each with a fingerprint. An upgrade keeps those whose
-	// fingerprint is the same.
-	Layouts() (map[string]string, error)
+	// Schemas describes the maps to pin. An upgrade keeps those whose fingerprint is the same.
+	Schemas() (map[string]layout.Schema, error)
 	// Slots names the words of the per-CPU maps "counters" and "arms".
 	Slots() []string
 }
@@ -26,13 +26,17 @@ type Code struct {
 	Name string
 	// Algorithm is nil if there are no parameters.
 	Algorithm *bpf.Algorithm
+	// Tables are an algorithm's.
+	Tables bpf.Tables
 }
 
 // Policy is the code of every policy.
 var Policy = Code{Compiled: bpf.PolicyCode{}, Name: bpf.PolicyKind}
 
 // Of returns an algorithm's code.
-func Of(algorithm *bpf.Algorithm) Code { return Code{algorithm, algorithm.Name, algorithm} }
+func Of(algorithm *bpf.Algorithm) Code {
+	return Code{Compiled: algorithm, Name: algorithm.Name, Algorithm: algorithm}
+}
 
 // Find returns this binary's build of what a record calls its algorithm.
 func Find(name string) (Code, error) {

@@ -30,11 +30,10 @@ type Features struct {
 // NoPacing says what is lost, and why, on a kernel that calls no hook of ours before it sends. It is
 // empty on the others.
 func (f Features) NoPacing() string {
-	if slices.Contains(f.Hooks, "min_tso_segs") {
+	if f.HasSendHook() {
 		return ""
 	}
-	return "the kernel has no min_tso_segs hook, as under the BBRv3 patches, so it overrides an algorithm's " +
-		"pacing rate and its window in recovery; boot a kernel without those patches"
+	return "the kernel has neither the min_tso_segs nor the tso_segs hook; boot another kernel"
 }
 
 // Kernel keeps the kernel's types too, which take long to read.
@@ -108,6 +107,7 @@ func examine(builtIn *btf.Spec, cubicModule func() (*btf.Spec, error)) (Features
 		k.Hooks = append(k.Hooks, member.Name)
 	}
 	k.Links = structOf(builtIn, "bpf_struct_ops_link") != nil
+	k.Autosize = slices.Contains(k.Hooks, "tso_segs") && hasFunction(builtIn, "tcp_tso_autosize")
 	k.NoCubic = whyNoCubic(builtIn, cubicModule)
 	k.Cubic = k.NoCubic == ""
 	return k, nil
@@ -129,9 +129,11 @@ func whyNoCubic(types *btf.Spec, module func() (*btf.Spec, error)) string {
 	return ""
 }
 
-func hasCubic(types *btf.Spec) bool {
+func hasCubic(types *btf.Spec) bool { return hasFunction(types, "cubictcp_init") }
+
+func hasFunction(types *btf.Spec, name string) bool {
 	var function *btf.Func
-	return types.TypeByName("cubictcp_init", &function) == nil
+	return types.TypeByName(name, &function) == nil
 }
 
 // structOf returns the largest struct of that name, or nil. BIC and CUBIC both have a bictcp.

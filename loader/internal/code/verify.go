@@ -30,6 +30,9 @@ func (v *Verified) Close() {
 // Verify loads the code, with the shared maps in place of new ones.
 func (k *Kernel) Verify(c Code, name string, shared map[string]*ebpf.Map) (*Verified, error) {
 	spec, err := c.Spec(name, k.Kernel)
+	if err == nil && c.Algorithm != nil {
+		err = c.Algorithm.FitTables(spec, c.Tables)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -39,6 +42,12 @@ func (k *Kernel) Verify(c Code, name string, shared map[string]*ebpf.Map) (*Veri
 	if k.Cubic && refusesCubic(err) {
 		k.Cubic, k.NoCubic = false, "the kernel does not let BPF call its CUBIC; on arm64, boot Linux 6.10 or later"
 		return k.Verify(c, name, shared)
+	}
+	if err != nil && k.Autosize { // The types do not say whether a function is a kfunc.
+		k.Autosize = false
+		v, err := k.Verify(c, name, shared)
+		k.Autosize = err != nil
+		return v, err
 	}
 	if err != nil {
 		return nil, err

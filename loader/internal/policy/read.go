@@ -2,7 +2,6 @@
 package policy
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"hash/fnv"
@@ -12,15 +11,6 @@ import (
 	"ssctl/internal/text/invalid"
 	"ssctl/loader/internal/store"
 	"ssctl/maps"
-)
-
-// The maps of a policy.
-const (
-	rulesMap    = "rules"
-	picksMap    = "picks"
-	outcomesMap = "outcomes"
-	timedMap    = "timed_flows"
-	timingsMap  = "arm_timings"
 )
 
 // Policy is a loaded policy's rules, and what has come of them.
@@ -63,6 +53,8 @@ type Arm struct {
 
 	// Algorithm is empty, and Counts nil, unless the target is loaded here.
 	Algorithm string
+	// Revision is that of the loaded code, as in [bpf.Algorithm].
+	Revision uint32
 	// Parameters holds those that are not at their defaults, as KEY=VALUE.
 	Parameters []string
 	// Counts covers this arm's flows alone.
@@ -71,7 +63,7 @@ type Arm struct {
 	Timings *bpf.Timings
 	// Withdrawal is set if the arm's connections go to the baseline.
 	Withdrawal *bpf.Withdrawal
-	// Changed is set if the target has been tuned, replaced or unloaded since counting began.
+	// Changed is set if the target has been tuned, revised, replaced or unloaded since counting began.
 	Changed bool
 }
 
@@ -106,20 +98,7 @@ func open(h *store.Handle) (*maps.PolicyMaps, error) {
 	if h.Record.Algorithm != bpf.PolicyKind {
 		return nil, invalid.Errorf("%s runs %s and is no policy; see 'ssctl status'", h.Folder.Name, h.Record.Algorithm)
 	}
-	rules, rulesErr := openRules(h)
-	picks, picksErr := h.Map(picksMap)
-	outcomes, outcomesErr := h.Map(outcomesMap)
-	timings, _ := h.Map(timingsMap) // An older policy has none, and the status tells of a lost one.
-	return maps.NewPolicy(rules, picks, outcomes).WithTimings(timings), cmp.Or(rulesErr, picksErr, outcomesErr)
-}
-
-// openRules also takes an earlier layout, which can be read but not written.
-func openRules(h *store.Handle) (maps.Swapped, error) {
-	outer, err := h.Map(rulesMap)
-	if err != nil && (bpf.PolicyCode{}).Reads(rulesMap, h.Record.Maps[rulesMap].Fingerprint) {
-		outer, err = h.AnyLayout(rulesMap)
-	}
-	return h.Swapped(outer), err
+	return h.Policy()
 }
 
 func readRules(live *maps.PolicyMaps, targets *targets) ([]Rule, error) {
@@ -134,7 +113,7 @@ func readRules(live *maps.PolicyMaps, targets *targets) ([]Rule, error) {
 			arm := Arm{Target: rule.Targets[j], ID: binding.ID, Withdrawal: binding.Withdrawal}
 			if rule.Split() {
 				target := targets.get(arm.Name)
-				arm.Algorithm, arm.Parameters = target.algorithm, target.parameters
+				arm.Algorithm, arm.Revision, arm.Parameters = target.algorithm, target.revision, target.parameters
 				arm.Counts, arm.Changed = target.read(binding)
 				if arm.Timings, err = live.Timings(binding.ID); err != nil {
 					return nil, err
@@ -152,6 +131,7 @@ func readRules(live *maps.PolicyMaps, targets *targets) ([]Rule, error) {
 // target is what a rule names. It is zero for a congestion control that is not loaded here, or cannot be read.
 type target struct {
 	algorithm   string
+	revision    uint32
 	parameters  []string
 	fingerprint uint64
 	counters    *maps.Counters
@@ -196,9 +176,10 @@ func (t *targets) close() {
 	}
 }
 
-// asTarget leaves the build out of the fingerprint, so that a trial goes on through an upgrade.
+// asTarget leaves the build out of the fingerprint, so that a trial goes on through an upgrade
+// that keeps the revision.
 func asTarget(h *store.Handle) target {
-	found := target{algorithm: h.Record.Algorithm}
+	found := target{algorithm: h.Record.Algorithm, revision: h.Record.Revision}
 	values, valuesErr := h.Values()
 	counters, countersErr := h.Counters()
 	if valuesErr != nil || countersErr != nil {
@@ -207,6 +188,12 @@ func asTarget(h *store.Handle) target {
 	hash := fnv.New64a()
 	found.parameters = h.Record.Changed(values)
 	fmt.Fprint(hash, h.Record.Algorithm, found.parameters)
+	if h.Record.Revision != h.Record.ImpliedRevision {
+		fmt.Fprint(hash, h.Record.Revision)
+	}
+	if tables := h.Record.Tables; !tables.Equal(bpf.Tables{}) {
+		fmt.Fprint(hash, tables.Size(), tables.NAT64)
+	}
 	found.fingerprint, found.counters = hash.Sum64(), counters
 	return found
 }

@@ -7,7 +7,6 @@ import (
 
 	"ssctl/bpf"
 	"ssctl/loader/internal/store"
-	"ssctl/maps"
 )
 
 // Rules returns the rules that a connection would meet now.
@@ -30,11 +29,7 @@ func SetRules(h *store.Handle, rules []bpf.BoundRule) (changed bool, err error) 
 
 // CarryRules gives a policy's new code the rules of the old.
 func CarryRules(from, to *store.Handle) error {
-	outer, err := openRules(from)
-	var rules []bpf.BoundRule
-	if err == nil {
-		rules, err = maps.NewPolicy(outer, nil, nil).Rules()
-	}
+	rules, err := Rules(from)
 	if err != nil {
 		return fmt.Errorf("the rules of %s cannot be carried over, so it stays as it is; run '%s'", from.Folder.Name, Rewrite(from.Record))
 	}

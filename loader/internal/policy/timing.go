@@ -46,7 +46,10 @@ func loadTiming(h *store.Handle, k *code.Kernel) (*ebpf.Program, error) {
 		return nil, err
 	}
 	shared := map[string]*ebpf.Map{}
-	for _, name := range []string{rulesMap, timedMap, timingsMap} {
+	for name := range spec.Maps {
+		if !h.Has(name) {
+			continue
+		}
 		if shared[name], err = h.Map(name); err != nil {
 			return nil, err
 		}

@@ -27,6 +27,10 @@ const (
 	ArmsMap      = "arms"
 	FlowsMap     = "flows"
 	PathsMap     = "paths"
+	PrefixesMap = "prefixes"
+	prefixOrderMap = "prefix_order"
+	TimedMap = "timed_flows"
+	TimingsMap = "arm_timings"
 	EventsMap    = "events"
 	ListeningMap = "listening"
 	innerMap     = "inner"
@@ -56,7 +60,12 @@ func programPin(ops ebpf.MapID, offset uint32) string {
 // Folder holds the pins of one congestion control.
 type Folder struct {
 	Name, Dir string
+
+	repaired bool
 }
+
+// AsRepaired returns the folder as it would read after [Folder.RestorePins].
+func (f Folder) AsRepaired() Folder { return Folder{f.Name, f.Dir, true} }
 
 func (f Folder) path(file string) string { return filepath.Join(f.Dir, file) }
 
@@ -99,6 +108,16 @@ func (e lostError) Error() string {
 func (lostError) Unwrap() error { return fs.ErrNotExist }
 
 func (f Folder) open(p pin, writable bool) (*ebpf.Map, error) {
+	m, err := f.openPin(p, writable)
+	if f.repaired && errors.Is(err, fs.ErrNotExist) {
+		if m, idErr := ebpf.NewMapFromID(p.id); idErr == nil {
+			return m, nil
+		}
+	}
+	return m, err
+}
+
+func (f Folder) openPin(p pin, writable bool) (*ebpf.Map, error) {
 	m, err := bpffs.OpenMap(f.path(p.String()), writable)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, lostError{f.Name, p.String()}
@@ -139,8 +158,11 @@ func (f Folder) Users(ops ...ebpf.MapID) int {
 
 // innerPins returns the maps that the record's maps hold.
 func (f Folder) innerPins(rec *Record) (pins []pin, err error) {
-	for name := range rec.Maps {
-		outer, openErr := f.open(rec.pinOf(name), false)
+	for _, p := range rec.mapPins() {
+		if p.name == opsMap {
+			continue
+		}
+		outer, openErr := f.open(p, false)
 		if openErr != nil {
 			err = openErr
 			continue

@@ -4,13 +4,14 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	stdmaps "maps"
 	"slices"
 	"strings"
 
 	"github.com/cilium/ebpf"
 
 	"ssctl/bpf"
-	"ssctl/internal/linux/bpffs"
+	"ssctl/internal/linux/layout"
 	"ssctl/internal/text/invalid"
 	"ssctl/loader/internal/code"
 	"ssctl/maps"
@@ -39,8 +40,11 @@ func (s Store) Open(name string, writable bool) (*Handle, error) {
 			return nil, err
 		}
 		h, err := f.Open(rec, writable)
-		if err != nil || len(h.lost) == 0 || !h.Superseded() {
+		if err != nil || len(h.lost) == 0 {
 			return h, err
+		}
+		if now, err := f.Read(); err == nil && !now.Unloading && slices.Equal(now.mapPins(), rec.mapPins()) {
+			return h, nil
 		}
 		_ = h.Close() // A writer came between the record and its pins.
 	}
@@ -92,13 +96,13 @@ func (h *Handle) Has(name string) bool { return h.Record.Maps[name].ID != 0 }
 // Map returns one of the code's maps, if it has the layout that this binary knows.
 func (h *Handle) Map(name string) (*ebpf.Map, error) {
 	if h.outdated && h.Has(name) {
-		var layouts map[string]string
+		var schemas map[string]layout.Schema
 		if c, err := code.Find(h.Record.Algorithm); err == nil {
-			if layouts, err = c.Layouts(); err != nil {
+			if schemas, err = c.Schemas(); err != nil {
 				return nil, err
 			}
 		}
-		if layouts[name] != h.Record.Maps[name].Fingerprint {
+		if schemas[name].Fingerprint != h.Record.Maps[name].Fingerprint {
 			return nil, h.OtherLayout(name)
 		}
 	}
@@ -119,10 +123,8 @@ func (h *Handle) AnyLayout(name string) (*ebpf.Map, error) {
 	return h.maps[p], h.lost[p]
 }
 
-// Swapped joins an array of one map with the place where its inner map is kept.
-func (h *Handle) Swapped(outer *ebpf.Map) maps.Swapped {
-	return maps.Swapped{Outer: outer, Shelf: h.inner}
-}
+// Policy returns the maps of a policy, whichever build was loaded.
+func (h *Handle) Policy() (*maps.PolicyMaps, error) { return maps.PolicyIn(h, h.inner) }
 
 // Params returns the parameters, whichever build was loaded.
 func (h *Handle) Params() (*maps.Params, error) {
@@ -133,8 +135,14 @@ func (h *Handle) Params() (*maps.Params, error) {
 	if err != nil {
 		return nil, err
 	}
+	var older *maps.Params
+	for _, m := range slices.Backward(h.Record.OldMaps) {
+		if outer := h.maps[m.pin()]; m.Name == ParamsMap && outer != nil {
+			older = maps.NewParams(maps.Swapped{Outer: outer, Shelf: h.inner}, standIn(h.Record.Algorithm, m.Parameters)).After(older)
+		}
+	}
 	algorithm, _ := h.Record.Definitions()
-	return maps.NewParams(h.Swapped(outer), algorithm), nil
+	return maps.NewParams(maps.Swapped{Outer: outer, Shelf: h.inner}, algorithm).After(older), nil
 }
 
 // Values is short for getting the values of [Handle.Params].
@@ -154,13 +162,27 @@ func (h *Handle) Counters() (*maps.Counters, error) {
 		}
 	}
 	tally := func(t retiredTally) maps.Tally {
-		return maps.Tally{Counters: h.maps[pin{CountersMap, t.Counters}], Arms: h.maps[pin{ArmsMap, t.Arms}], Slots: t.Slots}
+		return maps.Tally{Counters: h.maps[pin{CountersMap, t.Counters}], Arms: h.maps[pin{ArmsMap, t.Arms}], Slots: renamedSlots(t.Slots)}
 	}
 	var retired []maps.Tally
 	for _, t := range h.Record.Retired {
 		retired = append(retired, tally(t))
 	}
-	return maps.NewCounters(tally(h.Record.tally()), retired...).From(h.Record.Baseline), nil
+	baseline, slots := maps.Counts{}, slices.Collect(stdmaps.Keys(h.Record.Baseline))
+	for i, slot := range renamedSlots(slots) {
+		baseline[slot] += h.Record.Baseline[slots[i]]
+	}
+	return maps.NewCounters(tally(h.Record.tally()), retired...).From(baseline), nil
+}
+
+// renamedSlots gives the slots today's names. One that is gone keeps its own.
+func renamedSlots(slots []string) []string {
+	renamed, _ := layout.Words(slots).After(code.Renamed[CountersMap])
+	slots = slices.Clone(slots)
+	for _, f := range renamed.Fields {
+		slots[f.Offset/64] = f.Name
+	}
+	return slots
 }
 
 // KeepArms forgets every arm but these.
@@ -178,60 +200,6 @@ func (r *Record) tally() retiredTally {
 	return retiredTally{r.Maps[CountersMap].ID, r.Maps[ArmsMap].ID, slices.Clone(r.Slots)}
 }
 
-// Decodable returns a map of flows or of events, and the decoder of its values.
-func (h *Handle) Decodable(name string) (*ebpf.Map, *bpf.Decoder, error) {
-	m, err := h.Map(name)
-	if err != nil {
-		return nil, nil, err
-	}
-	algorithm, err := bpf.Find(h.Record.Algorithm)
-	if err != nil {
-		return nil, nil, err
-	}
-	decoder, err := algorithm.Decoder()
-	return m, decoder, err
-}
-
-// Listen starts to receive events, which takes the right to write to the pins.
-func (h *Handle) Listen() (*maps.Events, error) {
-	var source maps.EventSource
-	var err error
-	if source.Ring, source.Decoder, err = h.Decodable(EventsMap); err != nil {
-		return nil, err
-	}
-	if source.Listening, err = h.Map(ListeningMap); err != nil {
-		return nil, err
-	}
-	if source.Counters, err = h.Counters(); err != nil {
-		return nil, err
-	}
-	if h.Folder.Dir == "" {
-		return maps.Listen(source)
-	}
-
-	unlock, err := bpffs.TryLock(h.Folder.path(listenerLock))
-	if errors.Is(err, bpffs.ErrLocked) {
-		return nil, fmt.Errorf("another process is tracing %s, and each event reaches only one; end that first", h.Folder.Name)
-	} else if err != nil {
-		return nil, ExplainAccess(err)
-	}
-	ring, ringErr := h.Folder.open(h.Record.pinOf(EventsMap), true)
-	listening, listeningErr := h.Folder.open(h.Record.pinOf(ListeningMap), true)
-	source.Ring, source.Listening = ring, listening
-	source.Release = func() {
-		_, _ = ring.Close(), listening.Close()
-		unlock()
-	}
-	var events *maps.Events
-	if err = errors.Join(ringErr, listeningErr); err == nil {
-		events, err = maps.Listen(source)
-	}
-	if err != nil {
-		source.Release()
-	}
-	return events, err
-}
-
 // SetValues replaces all parameters in one step.
 func (h *Handle) SetValues(values bpf.Values) error {
 	params, err := h.Params()
@@ -239,6 +207,23 @@ func (h *Handle) SetValues(values bpf.Values) error {
 		return err
 	}
 	return params.Set(values)
+}
+
+// TellOldCode gives the parameters to older code that has a map of its own for them.
+func (f Folder) TellOldCode(rec *Record) error {
+	if !slices.ContainsFunc(rec.OldMaps, func(m oldMap) bool { return m.Name == ParamsMap && f.Users(m.Code...) > 0 }) {
+		return nil
+	}
+	h, err := f.Open(rec, true)
+	if err != nil {
+		return err
+	}
+	defer h.Close()
+	values, err := h.Values()
+	if err != nil {
+		return err
+	}
+	return h.SetValues(values)
 }
 
 // CarryValues carries the loaded parameters over to another build, by key and as users write

@@ -3,7 +3,6 @@ package store
 import (
 	"context"
 	"errors"
-	"slices"
 	"time"
 
 	"github.com/cilium/ebpf"
@@ -25,6 +24,8 @@ type Installation struct {
 	Values bpf.Values
 	// Prepare is called last before the record is written. It may fill the maps and edit the record.
 	Prepare func(*Handle) error
+	// Remark hears of state that is not carried over.
+	Remark func(string)
 
 	// afresh is set if Old is what an unload has left.
 	afresh bool
@@ -59,12 +60,12 @@ func (f Folder) Install(ctx context.Context, k *code.Kernel, in Installation) (*
 
 // install returns a record once it has touched the folder, even with an error.
 func (f Folder) install(ctx context.Context, k *code.Kernel, in Installation) (*Record, error) {
-	layouts, err := in.Code.Layouts()
+	schemas, err := in.Code.Schemas()
 	if err != nil {
 		return nil, err
 	}
-	shared := sharedMaps(in.Old, in.Code, layouts)
-	v, err := verify(k, in.Code, f.Name, layouts, shared)
+	shared := sharedMaps(in.Old, in.Code, schemas)
+	v, err := verify(k, in.Code, f.Name, shared)
 	if err != nil {
 		return nil, err
 	}
@@ -74,7 +75,7 @@ func (f Folder) install(ctx context.Context, k *code.Kernel, in Installation) (*
 		v.record.succeed(in.Old)
 	}
 	if in.Old != nil && !in.afresh {
-		v.record.Owner, v.record.Since = in.Old.Record.Owner, in.Old.Record.Since
+		v.record.Owner, v.record.Since, v.record.ImpliedRevision = in.Old.Record.Owner, in.Old.Record.Since, in.Old.Record.ImpliedRevision
 	}
 	err = v.pinAll(f, shared)
 	if err == nil {
@@ -98,7 +99,11 @@ type verified struct {
 	record *Record
 }
 
-func verify(k *code.Kernel, c code.Code, name string, layouts map[string]string, shared map[string]*ebpf.Map) (*verified, error) {
+func verify(k *code.Kernel, c code.Code, name string, shared map[string]*ebpf.Map) (*verified, error) {
+	schemas, err := c.Schemas()
+	if err != nil {
+		return nil, err
+	}
 	v, err := k.Verify(c, name, shared)
 	if err != nil {
 		return nil, err
@@ -106,13 +111,16 @@ func verify(k *code.Kernel, c code.Code, name string, layouts map[string]string,
 	rec := &Record{
 		Layout: LayoutVersion, Algorithm: c.Name, Build: c.Build(), Version: version.String(),
 		Since: time.Now().UTC(), Reno: !k.Cubic, Linked: k.Links, BBR: bbrLayout(k.BBR),
-		Parameters: recordParameters(c.Algorithm), Slots: c.Slots(), Maps: map[string]pinnedMap{},
+		Parameters: recordParameters(c.Algorithm), Slots: c.Slots(), Maps: map[string]pinnedMap{}, Tables: c.Tables,
+	}
+	if c.Algorithm != nil {
+		rec.Revision = c.Algorithm.Revision
 	}
 	rec.Ops, err = structops.ID(v.Ops)
-	for name, fingerprint := range layouts {
+	for name, schema := range schemas {
 		if m := v.Collection.Maps[name]; m != nil {
 			id, idErr := structops.ID(m)
-			rec.Maps[name], err = pinnedMap{id, fingerprint}, errors.Join(err, idErr)
+			rec.Maps[name], err = pinnedMap{id, schema}, errors.Join(err, idErr)
 		}
 	}
 	if err != nil {
@@ -120,41 +128,6 @@ func verify(k *code.Kernel, c code.Code, name string, layouts map[string]string,
 		return nil, err
 	}
 	return &verified{v, rec}, nil
-}
-
-// sharedMaps returns the old maps that the new code can go on using.
-func sharedMaps(old *Handle, c code.Code, layouts map[string]string) map[string]*ebpf.Map {
-	shared := map[string]*ebpf.Map{}
-	if old == nil {
-		return shared
-	}
-	for name, fingerprint := range layouts {
-		if m, err := old.AnyLayout(name); err == nil && old.Record.Maps[name].Fingerprint == fingerprint {
-			shared[name] = m
-		}
-	}
-	// A fingerprint does not cover what the numbers mean.
-	if _, err := old.Values(); err != nil || old.Record.Algorithm != c.Name || !old.Record.SameParameters(c.Algorithm) {
-		delete(shared, ParamsMap)
-	}
-	return shared
-}
-
-// succeed takes over what outlasts a build.
-func (r *Record) succeed(old *Handle) {
-	r.OldOps, r.Baseline = old.Record.AllOps(), old.Record.Baseline
-	retire := func(name string, id ebpf.MapID) ebpf.MapID {
-		if id == r.Maps[name].ID || old.maps[pin{name, id}] == nil {
-			return 0
-		}
-		return id
-	}
-	for _, tally := range append(slices.Clone(old.Record.Retired), old.Record.tally()) {
-		tally.Counters, tally.Arms = retire(CountersMap, tally.Counters), retire(ArmsMap, tally.Arms)
-		if tally.Counters != 0 || tally.Arms != 0 {
-			r.Retired = append(r.Retired, tally)
-		}
-	}
 }
 
 func (v *verified) pinAll(f Folder, shared map[string]*ebpf.Map) error {
@@ -208,6 +181,15 @@ func (in Installation) fill(h *Handle) error {
 	if isNew(ArmsMap) && in.Old != nil {
 		if err := copyArms(in.Old, h); err != nil {
 			return err
+		}
+	}
+	if in.Old != nil && !in.afresh {
+		remarks, err := copyTables(in.Old, h)
+		if err != nil {
+			return err
+		}
+		for _, remark := range remarks {
+			in.Remark(remark)
 		}
 	}
 	return in.Prepare(h)

@@ -45,6 +45,7 @@ func (f Folder) leftRecord() *Record {
 	slices.Sort(ids)
 	for _, id := range slices.Backward(ids) {
 		if rec, err := bpffs.ReadByID[Record](id); err == nil && rec.Layout == LayoutVersion {
+			rec.completeRelease()
 			return &rec
 		}
 	}
@@ -61,7 +62,8 @@ func (f Folder) openLeftover() (*Handle, error) {
 	if err := bpffs.Mkdir(f.Dir); err != nil {
 		return nil, ExplainAccess(err)
 	}
-	delete(rec.Maps, PathsMap)
+	tables := []string{PathsMap, PrefixesMap, prefixOrderMap}
+	stdmaps.DeleteFunc(rec.Maps, func(name string, _ pinnedMap) bool { return slices.Contains(tables, name) })
 	f.RestorePins(rec)
 	for _, id := range rec.OldOps {
 		f.restorePin(pin{opsMap, id})

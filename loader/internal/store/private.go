@@ -21,12 +21,8 @@ const PrivatePrefix = "ssctl_"
 
 // Private registers an algorithm under a new random name, without pins, until the handle is closed.
 func Private(k *code.Kernel, algorithm *bpf.Algorithm, values bpf.Values) (*Handle, error) {
-	layouts, err := algorithm.Layouts()
-	if err != nil {
-		return nil, err
-	}
 	name := PrivatePrefix + strings.ToLower(rand.Text()[:9])
-	v, err := verify(k, code.Of(algorithm), name, layouts, nil)
+	v, err := verify(k, code.Of(algorithm), name, nil)
 	if err != nil {
 		return nil, err
 	}

@@ -13,6 +13,7 @@ import (
 
 	"ssctl/bpf"
 	"ssctl/internal/linux/bpffs"
+	"ssctl/internal/linux/layout"
 	"ssctl/loader/internal/code"
 )
 
@@ -33,6 +34,11 @@ type Record struct {
 	Owner     string    `json:"owner"`
 	Reno      bool      `json:"reno"`
 	Since     time.Time `json:"since"`
+	// Revision is the algorithm's. The trials that a release began took theirs for granted, and
+	// ImpliedRevision is that one, or 0 if no release has loaded the congestion control.
+	Revision        uint32     `json:"revision,omitempty"`
+	ImpliedRevision uint32     `json:"implied_revision,omitempty"`
+	Tables          bpf.Tables `json:"tables,omitzero"`
 
 	Parameters []parameter          `json:"parameters"`
 	Slots      []string             `json:"slots"`
@@ -43,7 +49,9 @@ type Record struct {
 
 	// OldOps is replaced code that sockets or namespaces still run.
 	OldOps []ebpf.MapID `json:"old_ops"`
-	// Retired holds the counters of earlier layouts, for as long as the congestion control is loaded.
+	// OldMaps holds the earlier generations of the maps, the newest first. Those of the counters
+	// are in Retired, where every release looks for them.
+	OldMaps []oldMap       `json:"old_maps,omitempty"`
 	Retired []retiredTally `json:"retired"`
 	// Baseline is what counters that were taken over from unloaded code held at the load.
 	Baseline map[string]uint64 `json:"baseline,omitempty"`
@@ -64,7 +72,7 @@ type PreviousDefaults struct {
 
 type pinnedMap struct {
 	ID          ebpf.MapID `json:"id"`
-	Fingerprint string     `json:"fingerprint"`
+	layout.Schema
 }
 
 // bbrLayout is a [bpf.BBRLayout] under names that never change.
@@ -129,11 +137,15 @@ func (r *Record) Definitions() (algorithm *bpf.Algorithm, current bool) {
 	if algorithm, err := bpf.Find(r.Algorithm); err == nil && r.SameParameters(algorithm) {
 		return algorithm, true
 	}
-	algorithm = &bpf.Algorithm{Name: r.Algorithm}
-	for _, p := range r.Parameters {
+	return standIn(r.Algorithm, r.Parameters), false
+}
+
+func standIn(name string, parameters []parameter) *bpf.Algorithm {
+	algorithm := &bpf.Algorithm{Name: name}
+	for _, p := range parameters {
 		algorithm.Parameters = append(algorithm.Parameters, bpf.Parameter(p))
 	}
-	return algorithm, false
+	return algorithm
 }
 
 // AllOps returns the old code and the present one.
@@ -144,6 +156,9 @@ func (r *Record) mapPins() []pin {
 	pins := []pin{{opsMap, r.Ops}}
 	for _, name := range slices.Sorted(maps.Keys(r.Maps)) {
 		pins = append(pins, r.pinOf(name))
+	}
+	for _, m := range r.OldMaps {
+		pins = append(pins, m.pin())
 	}
 	for _, tally := range r.Retired {
 		pins = append(pins, pin{CountersMap, tally.Counters}, pin{ArmsMap, tally.Arms})
@@ -172,6 +187,7 @@ func (f Folder) Read() (*Record, error) {
 	if json.Unmarshal(text, &rec) != nil || rec.Layout < 1 {
 		return nil, fmt.Errorf("the record of %s is %w; run 'ssctl unload %[1]s' and load it again", f.Name, bpffs.ErrMalformed)
 	}
+	rec.completeRelease()
 	return &rec, nil
 }
 

@@ -184,8 +184,8 @@ func awaitRelease(ctx context.Context, name string) error {
 // ForgetOldCode lets the kernel free the code that nothing runs any longer.
 func (f Folder) ForgetOldCode(rec *Record) error {
 	used := slices.DeleteFunc(slices.Clone(rec.OldOps), func(id ebpf.MapID) bool { return f.Users(id) == 0 })
-	if len(used) < len(rec.OldOps) {
-		rec.OldOps = used
+	fewer := len(used) < len(rec.OldOps)
+	if rec.OldOps = used; f.forgetOldMaps(rec) || fewer {
 		if err := f.Write(rec); err != nil {
 			return err
 		}

@@ -32,7 +32,7 @@ func (s Store) Root() string { return filepath.Join(s.mountPoint, "ssctl") }
 
 // Folder returns the place of a congestion control's pins. The file system forbids dots, and names have no dashes.
 func (s Store) Folder(name string) Folder {
-	return Folder{name, filepath.Join(s.Root(), strings.ReplaceAll(name, ".", "-"))}
+	return Folder{Name: name, Dir: filepath.Join(s.Root(), strings.ReplaceAll(name, ".", "-"))}
 }
 
 // Names returns what is loaded, in order.

@@ -5,16 +5,19 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/link"
+
+	"ssctl/internal/linux/cgroup"
 )
 
 // timingPrefix begins the pin of a policy's link to a cgroup. The id of the code that it serves follows.
 const timingPrefix = "timing-"
 
-func timingPin(rec *Record) string { return fmt.Sprint(timingPrefix, rec.Ops) }
+func timingPin(ops ebpf.MapID) string { return fmt.Sprint(timingPrefix, ops) }
 
 func (f Folder) timingPins() (files []string) {
 	entries, _ := os.ReadDir(f.Dir) // Whoever goes on to use the folder learns the cause.
@@ -44,31 +47,43 @@ func (f Folder) openTiming(file string) (link.Link, error) {
 
 // Timed reports whether a program times responses for the policy's present code.
 func (h *Handle) Timed() bool {
-	l, err := h.Folder.openTiming(timingPin(h.Record))
+	l, err := h.Folder.openTiming(timingPin(h.Record.Ops))
 	if err != nil {
 		// A link opens only for writing, so a reader goes by the pin.
-		return !errors.Is(err, fs.ErrNotExist) && h.Folder.has(timingPin(h.Record))
+		return !errors.Is(err, fs.ErrNotExist) && h.Folder.has(timingPin(h.Record.Ops))
 	}
 	_ = l.Close()
 	return true
 }
 
-// StartTiming puts the program in the place of an earlier one, in one step, or else attaches it to
-// the cgroup that open returns.
+// timesOldConnections reports whether a pin is that of a program with earlier generations of the
+// maps. Only that can go on timing the connections that it has begun with.
+func (r *Record) timesOldConnections(file string) bool {
+	return slices.ContainsFunc(r.OldMaps, func(m oldMap) bool { return m.Name == TimingsMap && timingPin(m.newestCode()) == file })
+}
+
+// StartTiming puts the program in the place of an earlier one with the same maps, in one step, or
+// beside one with others. Without either, it attaches it to the cgroup that open returns.
 func (h *Handle) StartTiming(program *ebpf.Program, open func() (*os.File, error)) error {
 	f := h.Folder
 	for _, file := range f.timingPins() {
-		if l, err := f.openTiming(file); err == nil {
-			defer l.Close()
-			defer Step()
-			if err := l.Update(program); err != nil {
+		l, err := f.openTiming(file)
+		if err != nil {
+			if err := f.remove(file); err != nil {
 				return err
 			}
-			return os.Rename(f.path(file), f.path(timingPin(h.Record)))
+			continue
 		}
-	}
-	if err := h.StopTiming(); err != nil {
-		return err
+		defer l.Close()
+		if h.Record.timesOldConnections(file) {
+			open = cgroupOf(l, open)
+			continue
+		}
+		defer Step()
+		if err := l.Update(program); err != nil {
+			return err
+		}
+		return os.Rename(f.path(file), f.path(timingPin(h.Record.Ops)))
 	}
 	cgroup, err := open()
 	if err != nil {
@@ -82,7 +97,18 @@ func (h *Handle) StartTiming(program *ebpf.Program, open func() (*os.File, error
 		return fmt.Errorf("attach to %s: %w", cgroup.Name(), err)
 	}
 	defer l.Close()
-	return f.pin(l, timingPin(h.Record))
+	return f.pin(l, timingPin(h.Record.Ops))
+}
+
+func cgroupOf(l link.Link, otherwise func() (*os.File, error)) func() (*os.File, error) {
+	return func() (*os.File, error) {
+		if info, err := l.Info(); err == nil {
+			if dir, err := cgroup.ByID(info.Cgroup().CgroupId); err == nil {
+				return dir, nil
+			}
+		}
+		return otherwise()
+	}
 }
 
 // StopTiming detaches the program, if there is one.

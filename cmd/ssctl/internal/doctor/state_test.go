@@ -59,9 +59,9 @@ func TestWhatAKernelLacksIsExplained(t *testing.T) {
 	expect(t, says(judgeKernel("5.4", loader.Kernel{}, loader.ErrNoStructOps)), Failure, "struct_ops")
 	expect(t, says(judgeKernel("6.1", loader.Kernel{}, nil)), Note, "no links")
 
-	patched := machine{loader.Kernel{Kernel: bpf.Kernel{Hooks: []string{"init", "tso_segs"}}}, true}
-	expect(t, patched.pacing, Warning, "min_tso_segs", "pacing rate")
-	patched.kernel.Hooks[1] = "min_tso_segs"
+	patched := machine{loader.Kernel{Kernel: bpf.Kernel{Hooks: []string{"init", "other"}}}, true}
+	expect(t, patched.pacing, Warning, "tso_segs")
+	patched.kernel.Hooks[1] = "tso_segs"
 	expect(t, patched.pacing, OK)
 
 	withoutCubic := machine{loader.Kernel{NoCubic: "there is none; load it"}, true}
