@@ -30,6 +30,8 @@ type Kernel struct {
 	// Autosize is true if the kfunc tcp_tso_autosize can be called. Otherwise the hook tso_segs
 	// works out the same size of a burst by itself.
 	Autosize bool
+	// NoHandOver is true if a congestion control may not select another. Every attempt then fails.
+	NoHandOver bool
 }
 
 // HasSendHook reports whether the kernel calls a congestion control before each transmission.
@@ -91,9 +93,10 @@ func (a *Algorithm) Spec(name string, kernel Kernel) (*ebpf.CollectionSpec, erro
 	// Replay is for tests, which load it from the same object.
 	delete(spec.Programs, "replay")
 	delete(spec.Maps, "replayed_flow")
-	if !kernel.Autosize {
-		dropCalls(spec, "tcp_tso_autosize")
-	}
+	failCalls(spec, func(call asm.Instruction) bool {
+		return !kernel.Autosize && call.IsKfuncCall() && call.Reference() == "tcp_tso_autosize" ||
+			kernel.NoHandOver && call.IsBuiltinCall() && call.Constant == int64(asm.FnSetsockopt)
+	})
 
 	return spec, errors.Join(
 		a.FitTables(spec, Tables{}),
@@ -107,13 +110,13 @@ func (a *Algorithm) Spec(name string, kernel Kernel) (*ebpf.CollectionSpec, erro
 	)
 }
 
-// dropCalls takes out the calls of a kfunc, which are never reached. A kernel may describe a function
-// of that name that has other arguments or no address, and would refuse even a dead call of it.
-func dropCalls(spec *ebpf.CollectionSpec, kfunc string) {
+// failCalls puts an error in the place of some calls, which the kernel might refuse to load. It does
+// so even with a dead call, if it knows a function of that name with other arguments or no address.
+func failCalls(spec *ebpf.CollectionSpec, unavailable func(asm.Instruction) bool) {
 	for _, program := range spec.Programs {
 		for i, call := range program.Instructions {
-			if call.IsKfuncCall() && call.Reference() == kfunc {
-				program.Instructions[i] = asm.Mov.Imm(asm.R0, 0).WithSource(call.Source())
+			if unavailable(call) {
+				program.Instructions[i] = asm.Mov.Imm(asm.R0, -1).WithSource(call.Source())
 			}
 		}
 	}

@@ -48,11 +48,11 @@ func (r *reader) readControl(n *node) {
 	var c control
 	named := true
 	known := r.fields(n, exampleControl, keys{
-		"name":       func(n *node) { c.mention, named = r.mention(n) },
-		"algorithm":  func(n *node) { c.algorithm, _ = value(r, n, "hystartpp", bpf.Find) },
-		"parameters": func(*node) {}, // They depend on the algorithm.
+		"name":         func(n *node) { c.mention, named = r.mention(n) },
+		"algorithm":    func(n *node) { c.algorithm, _ = value(r, n, "hystartpp", bpf.Find) },
+		"parameters":   func(*node) {}, // They depend on the algorithm.
 		"max_prefixes": func(n *node) { c.tables.MaxPrefixes, _ = value(r, n, "100000", bpf.ParseMaxPrefixes) },
-		"nat64": func(n *node) { c.tables.NAT64 = values(r, n, `"2001:db8:64::/96"`, bpf.ParseNAT64) },
+		"nat64":        func(n *node) { c.tables.NAT64 = values(r, n, `"2001:db8:64::/96"`, bpf.ParseNAT64) },
 	})
 	if known && n.Get("algorithm") == nil {
 		r.failf(n.Place, "the key algorithm is missing; add one from 'ssctl list'")

@@ -42,7 +42,12 @@ type Planner struct {
 }
 
 // Planner returns one that takes no lock, and needs only the right to read the pins.
-func (h Host) Planner() Planner { return Planner{h.store(), sync.OnceValues(code.Probe)} }
+func (h Host) Planner() Planner {
+	if code.CheckPrivileges() != nil {
+		return Planner{h.store(), sync.OnceValues(code.Probe)}
+	}
+	return Planner{h.store(), sync.OnceValues(code.ProbeToLoad)}
+}
 
 // Planner returns one whose decisions stand until the session changes the same congestion control.
 func (s *Session) Planner() Planner { return Planner{s.store, s.kernel} }
@@ -63,7 +68,7 @@ func (p Planner) LoadPolicy(options PolicyOptions) (Decision, error) {
 
 func (p Planner) decide(c code.Code, options Options) (d Decision, err error) {
 	f := p.store.Folder(cmp.Or(options.Name, c.Name))
-	if !f.HasRecord() {
+	if taken, _ := tcpcc.Exists(f.Name); taken && !f.HasRecord() {
 		_, _ = p.kernel() // In a session without links, that frees a name whose pins are gone.
 	}
 	d = Decision{Name: f.Name, Action: Loaded, code: c, options: options}
@@ -79,7 +84,25 @@ func (p Planner) decide(c code.Code, options Options) (d Decision, err error) {
 	if err == nil && d.old != nil {
 		d.judge(f, p.kernel)
 	}
+	if err == nil && d.beginsToHandOver() && d.handOverIsRefused(p.kernel) {
+		err = fmt.Errorf("%s: %w", d.Name, ErrNoHandOver)
+	}
 	return d, err
+}
+
+func (d *Decision) beginsToHandOver() bool {
+	if d.code.Algorithm == nil {
+		return d.old == nil || d.old.Algorithm != d.code.Name
+	}
+	return usesBBR(d.code.Algorithm, d.values) && !usesBBR(d.code.Algorithm, d.Loaded)
+}
+
+func (d *Decision) handOverIsRefused(kernel func() (*code.Kernel, error)) bool {
+	if d.old != nil {
+		return d.old.Lacks(code.HandOver)
+	}
+	k, err := kernel()
+	return err == nil && k.NoHandOver
 }
 
 // recordToLoadOver refuses a name that the code cannot have. It returns nil for one that is free.

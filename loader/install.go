@@ -4,6 +4,7 @@ import (
 	"cmp"
 
 	"ssctl/bpf"
+	"ssctl/loader/internal/code"
 	"ssctl/loader/internal/defaults"
 	"ssctl/loader/internal/policy"
 	"ssctl/loader/internal/store"
@@ -40,11 +41,14 @@ func (s *Session) install(f store.Folder, old *store.Handle, d Decision) (Outcom
 	if err != nil {
 		return Outcome{}, err
 	}
-	if rec.Reno && c.Algorithm != nil {
-		s.host.notef("%s goes on as Reno after start-up, because %s.", f.Name, k.NoCubic)
-	}
-	if why := k.NoPacing(); why != "" && c.Algorithm != nil {
-		s.host.notef("%s may send larger bursts and lose more, because %s.", f.Name, why)
+	for _, lack := range Lacks() {
+		switch {
+		case !rec.Lacks(lack) || lack == code.BBRState: // That is told of where it matters.
+		case lack == code.Cubic:
+			s.host.notef("%s goes on as Reno after start-up, because %s.", f.Name, k.NoCubic)
+		default:
+			s.host.notef("%s: the kernel %s.", f.Name, lack.Loss)
+		}
 	}
 	return s.finishLoad(f, rec)
 }

@@ -12,6 +12,7 @@ import (
 
 	"ssctl/bpf"
 	"ssctl/internal/testing/must"
+	"ssctl/loader/internal/code"
 )
 
 // The object is made to call functions that no kernel has, as CUBIC's are where it is missing.
@@ -50,9 +51,39 @@ func TestWithoutTheSendHookALoadWorksAndSaysWhatIsLost(t *testing.T) {
 	if slices.Contains(probedOnce().Hooks, "") {
 		t.Error("later tests would load without the hook too")
 	}
-	f.wantRemark("because the kernel has neither the min_tso_segs nor the tso_segs hook")
+	f.wantRemark("no pacing, no larger first window, no kept window")
+	if got := f.status().Loaded[0].Lacks; !slices.Equal(got, []Lack{code.SendHook}) {
+		t.Errorf("the status has %v", got)
+	}
 	connect(t, f.ns, f.name)
 	if f.count(started) != 1 {
+		t.Errorf("%d flows were counted", f.count(started))
+	}
+}
+
+func TestWithoutHandOversAnAlgorithmLoadsAndWhatNeedsThemIsRefused(t *testing.T) {
+	f := newFixture(t)
+	b := whole(today())
+	b.edit = func(spec *ebpf.CollectionSpec) {
+		for name, program := range spec.Programs {
+			if slices.ContainsFunc(program.Instructions, func(i asm.Instruction) bool { return i.IsBuiltinCall() && i.Constant == int64(asm.FnSetsockopt) }) {
+				t.Errorf("%s calls a helper that the kernel may have withdrawn", name)
+			}
+		}
+	}
+	do(f, func(s *Session) (Outcome, error) {
+		s.probed.NoHandOver = true
+		outcome, err := s.load(b.code(), Options{Name: f.name})
+		_, setErr := s.Set(f.name, "avoidance=bbr")
+		_, loadErr := s.Load(algorithm("glide"), Options{Name: f.name + "g", Set: []string{"avoidance=bbr"}})
+		_, policyErr := s.LoadPolicy(use("reno"), PolicyOptions{Name: f.name + "p"})
+		for _, refusal := range []error{setErr, loadErr, policyErr} {
+			wantError(t, refusal, "lets no congestion control select another")
+		}
+		return outcome, err
+	})
+	f.wantRemark("no policy, no trial and no avoidance=bbr")
+	if connect(t, f.ns, f.name); f.count(started) != 1 {
 		t.Errorf("%d flows were counted", f.count(started))
 	}
 }

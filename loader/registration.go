@@ -69,6 +69,9 @@ func LoadPrivate(algorithm *bpf.Algorithm, values bpf.Values) (*Registration, er
 	if err != nil {
 		return nil, err
 	}
+	if k.NoHandOver && usesBBR(algorithm, values) {
+		return nil, ErrNoHandOver
+	}
 	return registration(store.Private(k, algorithm, values))
 }
 

@@ -50,6 +50,8 @@ type Entry struct {
 	// Users counts the sockets and namespaces that run the code, and OldUsers those on replaced code.
 	Users, OldUsers int
 	BBR             BBRState
+	// Lacks is what it has to do without on this kernel.
+	Lacks []Lack
 }
 
 // Problem is something that is not as it should be.
@@ -116,7 +118,7 @@ func (s *Status) add(f store.Folder) error {
 	if values, err := r.Values(); err == nil {
 		entry.Changed = rec.Changed(values)
 	}
-	entry.Rules = s.addPolicy(r)
+	entry.Rules, entry.Lacks = s.addPolicy(r), lacksOf(r)
 	var bbrProblem Problem
 	if entry.BBR, bbrProblem = examineBBR(r); bbrProblem.What != "" {
 		s.Problems = append(s.Problems, bbrProblem)
@@ -151,7 +153,7 @@ func (s *Status) findUnpinned(pins store.Store, known []string) {
 		// Only a kernel without links keeps such a one registered.
 		if slices.ContainsFunc(byName[name], func(ops structops.Found) bool { return ops.Orphaned }) {
 			s.problem(name, "unload", name+" is registered, but its pins or its process are gone")
-		} else if strings.HasPrefix(name, store.PrivatePrefix) {
+		} else if strings.HasPrefix(name, code.PrivatePrefix) {
 			continue
 		} else if exists, _ := tcpcc.Exists(name); exists {
 			s.Elsewhere = append(s.Elsewhere, name)

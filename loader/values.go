@@ -97,6 +97,9 @@ func (change valuesEdit) of(r *store.Handle) (before, after bpf.Values, err erro
 		return nil, nil, r.OtherLayout("parameters")
 	}
 	after, err = change(algorithm, maps.Clone(before))
+	if err == nil && r.Record.Lacks(code.HandOver) && usesBBR(algorithm, after) && !usesBBR(algorithm, before) {
+		err = ErrNoHandOver
+	}
 	return before, after, err
 }
 

@@ -189,7 +189,9 @@ func (p *PolicyMaps) Prune() ([]uint32, error) {
 }
 
 // Timings returns what has been measured of an arm's responses, or nil if nothing is kept for it.
-func (p *PolicyMaps) Timings(id uint32) (*bpf.Timings, error) { return readSum[bpf.Timings](p.timings, id) }
+func (p *PolicyMaps) Timings(id uint32) (*bpf.Timings, error) {
+	return readSum[bpf.Timings](p.timings, id)
+}
 
 // Picks returns how many connections a binding's target took, and how many it was drawn for but
 // did not get. It returns [ErrNoArm] for a binding that has been pruned.

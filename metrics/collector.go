@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"slices"
+	"strings"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -22,7 +24,7 @@ type collector struct {
 	policy                                      policyMetrics
 	build, defaultName, readable                *metric
 	info, registered, isDefault, outdated, reno *metric
-	evicted, room *metric
+	missing, evicted, room                      *metric
 	parameter, choice                           *metric
 }
 
@@ -43,11 +45,20 @@ func newCollector(host loader.Host) *collector {
 	c.isDefault = c.add(gauge, "default", "Whether the congestion control is the default in the exporter's network namespace.", "cc", "algorithm")
 	c.outdated = c.add(gauge, "outdated", "Whether the loaded code differs from the exporter's build of it.", "cc", "algorithm")
 	c.reno = c.add(gauge, "reno_fallback", "Whether flows go on as Reno because the kernel offers no CUBIC.", "cc", "algorithm")
+	c.missing = c.add(gauge, "kernel_feature_missing", "Whether the congestion control has to do without a feature: "+featureNames()+". 'ssctl status' says what is lost.", "cc", "algorithm", "feature")
 	c.readable = c.add(gauge, "readable", "Whether the exporter could read all of the congestion control's state. If not, its log says why.", "cc")
 	c.defaultName = c.add(gauge, "default_info", "1 for the default in the exporter's network namespace, ssctl's or not.", "cc")
 	c.build = c.add(gauge, "build_info", "1, with the exporter's version.", "version", "goversion")
 	c.policy = newPolicyMetrics(&c.catalogue)
 	return c
+}
+
+func featureNames() string {
+	var names []string
+	for _, lack := range loader.Lacks() {
+		names = append(names, lack.Feature)
+	}
+	return strings.Join(names, ", ")
 }
 
 func (c *collector) Collect(out chan<- prometheus.Metric) {
@@ -88,6 +99,10 @@ func (c *collector) collectCC(root sink, name, defaultName string) error {
 	s.with(r.Build, r.Version).send(c.info, 1)
 	s.sendBool(c.outdated, r.Outdated)
 	s.sendBool(c.reno, r.Reno)
+	lacks := r.Lacks()
+	for _, lack := range loader.Lacks() {
+		s.with(lack.Feature).sendBool(c.missing, slices.Contains(lacks, lack))
+	}
 	if defaultName != "" {
 		s.sendBool(c.isDefault, name == defaultName)
 	}

@@ -19,7 +19,7 @@ type savedDocument struct {
 	MinRTT          float64 `json:"min_rtt_seconds"`
 	Age             float64 `json:"age_seconds"`
 	State           string  `json:"state"`
-	Device uint32 `json:"device,omitzero"`
+	Device          uint32  `json:"device,omitzero"`
 }
 
 // savedState calls a record ready unless it has expired, or is unavailable for the given reason.

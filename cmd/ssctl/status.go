@@ -50,6 +50,7 @@ type loadedDocument struct {
 	OldUsers   int             `json:"old_users"`
 	Changed    []string        `json:"changed"`
 	BBR        loader.BBRState `json:"bbr,omitempty"`
+	Lacks      []string        `json:"kernel_lacks,omitempty"`
 }
 
 type defaultDocument struct {
@@ -87,6 +88,11 @@ func statusCommand(e *env) *cobra.Command {
 		if err := e.writeLoaded(status.Loaded); err != nil {
 			return err
 		}
+		for _, lack := range loader.Lacks() {
+			if slices.ContainsFunc(status.Loaded, func(l loader.Entry) bool { return slices.Contains(l.Lacks, lack) }) {
+				e.printf("The kernel %s.", lack.Loss)
+			}
+		}
 		for _, name := range status.Elsewhere {
 			e.printf("%s is registered, but its state is not in %s; give its --bpffs, or run 'ssctl unload --force %[1]s'.", name, e.bpffs)
 		}
@@ -103,9 +109,13 @@ func statusCommand(e *env) *cobra.Command {
 func describeStatus(status loader.Status) statusDocument {
 	document := statusDocument{[]loadedDocument{}, []defaultDocument{}, status.Unreachable, append([]string{}, status.Elsewhere...), []drainingDocument{}, []problemDocument{}}
 	for _, l := range status.Loaded {
+		var features []string
+		for _, lack := range l.Lacks {
+			features = append(features, lack.Feature)
+		}
 		document.Loaded = append(document.Loaded, loadedDocument{
 			l.Name, l.Algorithm, l.Build, l.Version, l.Owner, l.Since, l.Registered, l.Outdated, l.Reno,
-			l.Users, l.OldUsers, append([]string{}, l.Changed...), l.BBR,
+			l.Users, l.OldUsers, append([]string{}, l.Changed...), l.BBR, features,
 		})
 	}
 	for _, d := range status.Defaults {

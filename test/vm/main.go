@@ -66,7 +66,7 @@ func parseOptions(args []string) (options, error) {
 			return nil
 		})
 	}
-	repeatable(&o.kernels, "kernel", "`kernel` to boot: 6.1, 6.12, 7.3, 6.1-arm64, 6.12-arm64 or IMAGE[:MODULES_DIR]; default the first three")
+	repeatable(&o.kernels, "kernel", "`kernel` to boot: 6.1, 6.12, 7.3, 7.3-debug, 7.3-debug-bbrv3, 6.1-arm64, 6.12-arm64 or IMAGE[:MODULES_DIR]; default the first three")
 	repeatable(&o.noVirtual, "no-virtual", "leave out the tests in virtual time on this `kernel`")
 	repeatable(&o.env, "env", "set `KEY=VALUE` in the guest")
 	repeatable(&o.testFlags, "arg", "pass a `flag` to the test binaries, such as -test.count=5")

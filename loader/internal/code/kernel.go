@@ -33,7 +33,7 @@ func (f Features) NoPacing() string {
 	if f.HasSendHook() {
 		return ""
 	}
-	return "the kernel has neither the min_tso_segs nor the tso_segs hook; boot another kernel"
+	return "the kernel " + SendHook.Loss + "; boot one that has either"
 }
 
 // Kernel keeps the kernel's types too, which take long to read.
@@ -56,12 +56,16 @@ func CheckPrivileges() error {
 	return capability.Require("loading a congestion control", capability.BPF, capability.Perfmon)
 }
 
-// ProbeToLoad is [Probe] for a process that is about to load.
+// ProbeToLoad is [Probe] for a process that is about to load. It also tries a hand-over.
 func ProbeToLoad() (*Kernel, error) {
 	if err := CheckPrivileges(); err != nil {
 		return nil, err
 	}
-	return Probe()
+	k, err := Probe()
+	if err == nil {
+		k.NoHandOver = k.refusesHandOver()
+	}
+	return k, err
 }
 
 // Probe reads the kernel's types, which needs no privilege.

@@ -10,6 +10,7 @@ import (
 	"github.com/cilium/ebpf/btf"
 
 	"ssctl/bpf"
+	"ssctl/internal/testing/kerneltest"
 	"ssctl/internal/testing/must"
 )
 
@@ -67,4 +68,13 @@ func TestTheSendHookIsChosenByTheKernelsTypes(t *testing.T) {
 			}
 		}
 	}
+}
+
+//vm:also
+func TestThisKernelHandsOver(t *testing.T) {
+	kerneltest.NewNetNS(t).Do(t, func() {
+		if must.Get(ProbeToLoad()).NoHandOver || runningAfterSelecting("cubic") != "cubic" {
+			t.Error("the probe is wrong")
+		}
+	})
 }

@@ -21,19 +21,19 @@ var Step = func() {}
 
 // The maps that the loader knows by name.
 const (
-	opsMap       = "ops"
-	ParamsMap    = "params"
-	CountersMap  = "counters"
-	ArmsMap      = "arms"
-	FlowsMap     = "flows"
-	PathsMap     = "paths"
-	PrefixesMap = "prefixes"
+	opsMap         = "ops"
+	ParamsMap      = "params"
+	CountersMap    = "counters"
+	ArmsMap        = "arms"
+	FlowsMap       = "flows"
+	PathsMap       = "paths"
+	PrefixesMap    = "prefixes"
 	prefixOrderMap = "prefix_order"
-	TimedMap = "timed_flows"
-	TimingsMap = "arm_timings"
-	EventsMap    = "events"
-	ListeningMap = "listening"
-	innerMap     = "inner"
+	TimedMap       = "timed_flows"
+	TimingsMap     = "arm_timings"
+	EventsMap      = "events"
+	ListeningMap   = "listening"
+	innerMap       = "inner"
 )
 
 const (

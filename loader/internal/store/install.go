@@ -111,7 +111,7 @@ func verify(k *code.Kernel, c code.Code, name string, shared map[string]*ebpf.Ma
 	rec := &Record{
 		Layout: LayoutVersion, Algorithm: c.Name, Build: c.Build(), Version: version.String(),
 		Since: time.Now().UTC(), Reno: !k.Cubic, Linked: k.Links, BBR: bbrLayout(k.BBR),
-		Parameters: recordParameters(c.Algorithm), Slots: c.Slots(), Maps: map[string]pinnedMap{}, Tables: c.Tables,
+		Parameters: recordParameters(c.Algorithm), Slots: c.Slots(), Maps: map[string]pinnedMap{}, Tables: c.Tables, Lacking: k.Lacking(),
 	}
 	if c.Algorithm != nil {
 		rec.Revision = c.Algorithm.Revision

@@ -2,11 +2,9 @@ package store
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"io/fs"
-	"strings"
 	"sync"
 
 	"github.com/cilium/ebpf"
@@ -16,12 +14,9 @@ import (
 	"ssctl/loader/internal/code"
 )
 
-// PrivatePrefix begins the name of every private registration.
-const PrivatePrefix = "ssctl_"
-
 // Private registers an algorithm under a new random name, without pins, until the handle is closed.
 func Private(k *code.Kernel, algorithm *bpf.Algorithm, values bpf.Values) (*Handle, error) {
-	name := PrivatePrefix + strings.ToLower(rand.Text()[:9])
+	name := code.PrivateName()
 	v, err := verify(k, code.Of(algorithm), name, nil)
 	if err != nil {
 		return nil, err

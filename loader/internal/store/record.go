@@ -46,6 +46,8 @@ type Record struct {
 	Ops        ebpf.MapID           `json:"ops"`
 	Linked     bool                 `json:"linked"`
 	BBR        bbrLayout            `json:"bbr,omitzero"`
+	// Lacking is as in [code.Features.Lacking].
+	Lacking []string `json:"lacking,omitempty"`
 
 	// OldOps is replaced code that sockets or namespaces still run.
 	OldOps []ebpf.MapID `json:"old_ops"`
@@ -71,7 +73,7 @@ type PreviousDefaults struct {
 }
 
 type pinnedMap struct {
-	ID          ebpf.MapID `json:"id"`
+	ID ebpf.MapID `json:"id"`
 	layout.Schema
 }
 
@@ -146,6 +148,21 @@ func standIn(name string, parameters []parameter) *bpf.Algorithm {
 		algorithm.Parameters = append(algorithm.Parameters, bpf.Parameter(p))
 	}
 	return algorithm
+}
+
+// Lacks reports whether the kernel lacked a feature at the load. Only BBR's state can come later.
+func (r *Record) Lacks(l code.Lack) bool {
+	steers := r.Algorithm != bpf.PolicyKind
+	switch l {
+	case code.Links:
+		return !r.Linked
+	case code.Cubic:
+		return steers && r.Reno
+	case code.BBRState:
+		return steers && r.BBR == bbrLayout{}
+	default:
+		return steers && slices.Contains(r.Lacking, l.Feature)
+	}
 }
 
 // AllOps returns the old code and the present one.

@@ -1,5 +1,5 @@
 // Package doctor checks whether this host can run a start-up algorithm, and whether its settings
-// would defeat one. It registers nothing and changes no setting.
+// would defeat one. It leaves nothing registered, and changes no setting.
 package doctor
 
 import (
@@ -29,6 +29,7 @@ func Examine(ctx context.Context, host loader.Host) ([]Result, error) {
 		{"verifier", machine.verifier},
 		{"cubic", machine.cubic},
 		{"pacing", machine.pacing},
+		{"hand_over", machine.handOver},
 		{"bpffs", func() (finding, error) { return fileSystem(host.BPFFS) }},
 		{"loaded", func() (finding, error) { return loaded(ctx, host) }},
 		{"default", currentDefault},

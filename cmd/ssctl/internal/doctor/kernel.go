@@ -3,6 +3,7 @@ package doctor
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -12,7 +13,10 @@ import (
 	"ssctl/loader"
 )
 
-var errUnfit = errors.New("not checked, since the kernel is unfit")
+var (
+	errUnfit        = errors.New("not checked, since the kernel is unfit")
+	errUnprivileged = errors.New("not checked, for lack of privileges")
+)
 
 // machine carries what one check learnt of the kernel to the next.
 type machine struct {
@@ -57,7 +61,7 @@ func (m *machine) verifier() (finding, error) {
 		return finding{}, errUnfit
 	}
 	if loader.CheckPrivileges() != nil {
-		return finding{}, errors.New("not checked, for lack of privileges")
+		return finding{}, errUnprivileged
 	}
 	var accepted []string
 	for _, algorithm := range bpf.Algorithms() {
@@ -92,5 +96,24 @@ func (m *machine) pacing() (finding, error) {
 	if reason, remedy, lacking := strings.Cut(m.kernel.NoPacing(), "; "); lacking {
 		return finding{Warning, reason, remedy}, nil
 	}
-	return fine("an algorithm can set the pacing rate, and the window in recovery"), nil
+	hook := "min_tso_segs"
+	if m.kernel.Autosize {
+		hook = "tso_segs with tcp_tso_autosize"
+	} else if slices.Contains(m.kernel.Hooks, "tso_segs") {
+		hook = "tso_segs alone"
+	}
+	return fine("an algorithm can pace and steer a recovery, through " + hook), nil
+}
+
+func (m *machine) handOver() (finding, error) {
+	switch {
+	case !m.fit:
+		return finding{}, errUnfit
+	case m.kernel.NoHandOver:
+		return fromError(Warning, loader.ErrNoHandOver), nil
+	case loader.CheckPrivileges() != nil:
+		return finding{}, errUnprivileged
+	default:
+		return fine("a policy can choose a connection's congestion control, and a flow can go on under BBR"), nil
+	}
 }

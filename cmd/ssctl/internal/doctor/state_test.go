@@ -60,9 +60,12 @@ func TestWhatAKernelLacksIsExplained(t *testing.T) {
 	expect(t, says(judgeKernel("6.1", loader.Kernel{}, nil)), Note, "no links")
 
 	patched := machine{loader.Kernel{Kernel: bpf.Kernel{Hooks: []string{"init", "other"}}}, true}
-	expect(t, patched.pacing, Warning, "tso_segs")
+	expect(t, patched.pacing, Warning, "tso_segs", "no kept window")
 	patched.kernel.Hooks[1] = "tso_segs"
 	expect(t, patched.pacing, OK)
+
+	patched.kernel.NoHandOver = true
+	expect(t, patched.handOver, Warning, "no trial")
 
 	withoutCubic := machine{loader.Kernel{NoCubic: "there is none; load it"}, true}
 	if got := expect(t, withoutCubic.cubic, Warning, "Reno", "there is none"); got.Remedy != "load it" {

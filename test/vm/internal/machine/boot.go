@@ -45,7 +45,7 @@ func (m Machine) arguments(consoleLog string) []string {
 	board := boards[m.Kernel.Arch]
 	args := []string{
 		"-nodefaults", "-no-reboot", "-display", "none", "-nic", "none", "-accel", "tcg", "-m", "2048",
-		"-kernel", m.Kernel.Image, "-initrd", m.Initramfs, "-append", board.ports + " " + commandLine,
+		"-kernel", m.Kernel.Image, "-initrd", m.Initramfs, "-append", board.ports + " " + commandLine + " " + m.Kernel.Options,
 		"-serial", "file:" + consoleLog, "-chardev", "stdio,id=report",
 	}
 	args = append(args, board.hardware...)

@@ -19,6 +19,7 @@ type Kernel struct {
 	Arch    string // as Go and Debian call it
 	Image   string
 	Modules string // holds modules.dep; empty when everything is built in
+	Options string // for its command line
 }
 
 // suites says where Debian keeps each version.
@@ -31,6 +32,9 @@ var suites = map[string][]string{
 // FindKernel resolves a Debian kernel's name, such as "6.1" or "6.1-arm64", which it downloads on
 // first use, or "IMAGE" or "IMAGE:MODULES" for x86-64.
 func FindKernel(ctx context.Context, spec string) (Kernel, error) {
+	if spec == "7.3-debug" || spec == "7.3-debug-bbrv3" {
+		return debugKernel(ctx, spec)
+	}
 	if version, arm := strings.CutSuffix(spec, "-arm64"); suites[version] != nil {
 		if arm {
 			return debianKernel(ctx, spec, version, "arm64")
@@ -39,7 +43,7 @@ func FindKernel(ctx context.Context, spec string) (Kernel, error) {
 	}
 	image, modules, _ := strings.Cut(spec, ":")
 	if info, err := os.Stat(image); err != nil || info.IsDir() {
-		return Kernel{}, invalid.Errorf("no kernel %q: give 6.1, 6.12, 7.3, 6.1-arm64, 6.12-arm64 or IMAGE[:MODULES_DIR]", image)
+		return Kernel{}, invalid.Errorf("no kernel %q: give 6.1, 6.12, 7.3, 7.3-debug, 7.3-debug-bbrv3, 6.1-arm64, 6.12-arm64 or IMAGE[:MODULES_DIR]", image)
 	}
 	if _, err := os.Stat(filepath.Join(modules, "modules.dep")); modules != "" && err != nil {
 		return Kernel{}, invalid.Errorf("%s has no modules.dep: give a lib/modules/RELEASE on which depmod has run", modules)
@@ -50,6 +54,20 @@ func FindKernel(ctx context.Context, spec string) (Kernel, error) {
 func debianKernel(ctx context.Context, name, version, arch string) (Kernel, error) {
 	dir, err := fetch(ctx, "fetch-kernel", filepath.Join("kernels", name), append([]string{version, arch}, suites[version]...)...)
 	return Kernel{Name: name, Arch: arch, Image: filepath.Join(dir, "vmlinuz"), Modules: filepath.Join(dir, "modules")}, err
+}
+
+// debugKernel builds test/vm/debug-kernel on first use.
+func debugKernel(ctx context.Context, name string) (Kernel, error) {
+	root, err := Checkout(ctx)
+	if err != nil {
+		return Kernel{}, err
+	}
+	dir, err := fetch(ctx, "build-kernel", "kernels/7.3-debug", filepath.Join(root, "test/vm/debug-kernel"), "7.3", suites["7.3"][0])
+	k := Kernel{Name: name, Arch: "amd64", Image: filepath.Join(dir, "vmlinuz"), Options: "kasan_multi_shot"}
+	if strings.HasSuffix(name, "-bbrv3") {
+		k.Options += " bpf_tcp_ca.refuse_autosize=1"
+	}
+	return k, err
 }
 
 // Busybox returns the path of Debian's static busybox for an architecture.
