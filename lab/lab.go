@@ -27,6 +27,7 @@ type (
 	Programs   = scenario.Programs
 
 	ScriptedResponse = scenario.Response
+	Busy             = scenario.Busy
 	Sender           = scenario.Sender
 	Receiver         = scenario.Receiver
 	Trickle          = scenario.Trickle

@@ -80,7 +80,7 @@ func (l *Link) makeEnd(path *Path, v4, v6 netip.Prefix) (ns *Namespace, tun int,
 		l.onClose(func() error { return unix.Close(tun) })
 		return configure(path.PacketSize(), v4, v6)
 	})
-	if err == nil && (path.MarkAbove > 0 || len(path.Mark) > 0) {
+	if err == nil && (marks(*path) || slices.ContainsFunc(path.Branches, marks)) {
 		err = ns.Sysctl("net.ipv4.tcp_ecn", "1")
 	}
 	if err == nil {
@@ -89,6 +89,8 @@ func (l *Link) makeEnd(path *Path, v4, v6 netip.Prefix) (ns *Namespace, tun int,
 	}
 	return ns, tun, err
 }
+
+func marks(path Path) bool { return path.MarkAbove > 0 || len(path.Mark) > 0 }
 
 // EnlargeBuffers gives later connections socket buffers that the path cannot fill, even in a threefold overshoot.
 func (l *Link) EnlargeBuffers() error {

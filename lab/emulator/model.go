@@ -253,7 +253,9 @@ func superseded(ack *packet) bool {
 func (m *model) nextDue() time.Duration {
 	due := never
 	if m.queue.head != nil {
-		due = m.headDone + m.path.RTT/2
+		if due = m.headDone; m.branches == nil {
+			due += m.path.RTT / 2
+		}
 	}
 	if m.cross.due != never {
 		// Nothing depends on this wake, but it keeps the work of catching up small.

@@ -42,7 +42,7 @@ type records struct {
 }
 
 func (c *congestionControl) measure(ctx context.Context, s *scenario.Scenario, wanted records) (run outcome.Run, err error) {
-	s = new(*s) // the run moves its path's schedule
+	s = scenario.ForRun(s)
 	if wanted.capture != "" {
 		file, failure := startCapture(wanted.capture, &s.Path)
 		if failure != nil {
@@ -208,9 +208,9 @@ func (m *measurement) untimedTransfer(ctx context.Context) error {
 	return sleep(ctx, pause)
 }
 
-func (m *measurement) changePath() error {
-	m.path = m.TimedPath()
-	return m.link.Change(func(path *emulator.Path) { *path = *m.path })
+func (w *workload) changePath() error {
+	w.path = w.TimedPath()
+	return w.link.Change(func(path *emulator.Path) { *path = *w.path })
 }
 
 func (m *measurement) noteFlows(flows []flow) {

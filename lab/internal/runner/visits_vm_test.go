@@ -104,3 +104,29 @@ func TestWhatAServerLearnsLastsForOnePrefixAndOneRun(t *testing.T) {
 		}
 	}
 }
+
+func TestABusyServersClientsHaveTheirOwnPathsAndShareWhatTheyShould(t *testing.T) {
+	kerneltest.RequireVirtualTime(t)
+	run := func(cc string, given flags, bytes int64) []outcome.Visit {
+		maps.Copy(given, flags{"rate": "100mbit", "buffer": "4bdp", "traffic": "web", "visits": "1"})
+		s := choose(given)[0]
+		for i := range s.Clients {
+			s.Clients[i].Traffic.Name, s.Clients[i].Traffic.Recorded = "recording", []traffic.Request{{After: traffic.Arrival, Bytes: bytes}}
+		}
+		return must.Get(Measure(t.Context(), s, cc)).Visits
+	}
+	if v := run("reno", flags{"busy": "one-address", "rtt": "400ms,100ms,200ms"}, 1000); !near(v[0].Seconds, 1.2) || !near(v[1].Seconds, 0.3) || !near(v[2].Seconds, 0.6) {
+		t.Errorf("got %+v", v)
+	}
+	// Each response alone would take 0.4 s of the uplink, and the second client comes after 0.5 s.
+	if v := run("reno", flags{"busy": "prefixes", "rtt": "10ms,11ms", "uplink": "2mbit"}, 96e3); v[0].Responses[0].Seconds < 0.4 || v[1].Responses[0].Seconds < 0.4 {
+		t.Errorf("the uplink held nothing back: %+v", v)
+	}
+	// The second client can resume from the first one's record only if it has its address.
+	second := func(busy string) float64 {
+		return run("hystartpp:resume=on", flags{"busy": busy, "rtt": "40ms,41ms"}, 500e3)[1].Seconds
+	}
+	if apart, together := second("prefixes"), second("one-address"); together > 0.95*apart {
+		t.Errorf("the second client took %v s with its own prefix, and %v s with the first one's address", apart, together)
+	}
+}

@@ -69,6 +69,9 @@ func DrawCases(count int, overrides map[string]string, seed uint64) (cases []Cas
 	if err != nil {
 		return nil, err
 	}
+	if in.changes["busy"].text != "" {
+		return nil, invalid.Errorf("--busy: a hunt's cases run apart; leave it out")
+	}
 	for number := range count {
 		c, err := in.drawCase(number + 1)
 		if err == nil {
@@ -85,12 +88,13 @@ func DrawCases(count int, overrides map[string]string, seed uint64) (cases []Cas
 // drawCase depends on the seed, the number and the user's changes alone. It draws again while the parts do not go together.
 func (in *inputs) drawCase(number int) (c Case, err error) {
 	const tries = 200
+	troubles := slices.DeleteFunc(Settings(), func(s Setting) bool { return s.draw == nil })
 	d := &dice{Rand: rand.New(rand.NewPCG(in.seed, uint64(number)))}
 	for range tries {
 		c = Case{Name: fmt.Sprintf("random-%d", number), in: in}
 		c.drawPath(d)
 		for wanted := 1 + d.IntN(3); len(c.troubles) < wanted; {
-			c.addTrouble(d, settings[d.IntN(len(settings))])
+			c.addTrouble(d, troubles[d.IntN(len(troubles))])
 		}
 		swept, failure := c.draft().with(in.changes).sweep(mostScenarios)
 		if failure != nil {
@@ -132,9 +136,6 @@ func (c *Case) drawPath(d *dice) {
 }
 
 func (c *Case) addTrouble(d *dice, setting Setting) {
-	if setting.draw == nil {
-		return
-	}
 	d.also = texts{}
 	d.also[setting.Key] = setting.draw(d)
 	for key := range c.texts() {

@@ -27,6 +27,9 @@ type Scenario struct {
 	// Traffic, if it has a name such as "web", makes clients visit a server in place of the transfers.
 	// With Repeat, the visits after the first meet the changed path.
 	Traffic traffic.Source
+	Busy    Busy
+	// Clients, if there are any, all visit at once, each with its own path and traffic. Path is then their uplink.
+	Clients []Scenario
 	// Programs, if set, make the traffic in place of the transfers.
 	Programs Programs
 
@@ -105,6 +108,12 @@ func Sharers(s *Scenario) int {
 
 // Limit is the least time that physics allows for the workload, begun at the given time on the link's clock.
 func (s *Scenario) Limit(at time.Duration) (total time.Duration) {
+	if len(s.Clients) > 0 {
+		for i := range s.Clients {
+			total = max(total, s.Clients[i].Limit(at))
+		}
+		return max(total, s.Path.SendTime(0, int64(s.totalBytes())))
+	}
 	if HasTraffic(s) {
 		return s.visitsLimit()
 	}
@@ -144,7 +153,7 @@ func (s *Scenario) Check() error {
 	case s.IPv6 && path.PacketSize() < 1280:
 		return invalid.Errorf("path %q: IPv6 needs an mtu of at least 1280", s.Name)
 	}
-	return cmp.Or(s.checkPrograms(), s.checkTraffic(), s.checkEnds(), s.checkLink(int64(total)))
+	return cmp.Or(s.checkPrograms(), s.checkTraffic(), s.checkEnds(), s.checkBusy(), s.checkLink(int64(total)))
 }
 
 // phrases collects the parts of a description.
@@ -162,6 +171,10 @@ func (p *phrases) addIf(wanted bool, format string, args ...any) {
 func (s *Scenario) String() string {
 	path, span := &s.Path, units.Duration
 	var p phrases
+	if len(s.Clients) > 0 {
+		p.describeBusy(s)
+		return strings.Join(p, ", ")
+	}
 	p.describeRate(path)
 	p.add("%s", span(path.RTT))
 	p.describeQueue(path)

@@ -107,7 +107,7 @@ func Select(stdin io.Reader, selectors []string, overrides map[string]string, se
 			scenarios = append(scenarios, scenario)
 		}
 	}
-	return scenarios, nil
+	return joinBusy(scenarios)
 }
 
 func (in *inputs) selectAll(selectors []string) (drafts []draft, err error) {

@@ -91,7 +91,7 @@ func TestEveryExampleChangesTheScenario(t *testing.T) {
 	base := flags{"rate": "7mbit", "rtt": "7ms", "buffer": "7bdp", "size": "7kB", "batch": "7ms", "flows": "7", "requests": "7", "rival_lead": "7s"}
 	before := choose(t, base)
 	for _, setting := range Settings() {
-		if setting.isFile || setting.Key == "visits" {
+		if setting.isFile || slices.Contains([]string{"visits", "busy", "uplink"}, setting.Key) {
 			continue
 		}
 		changed := maps.Clone(base)
@@ -141,6 +141,9 @@ func TestBadSettingsAreRefusedWithTheirCause(t *testing.T) {
 		"fast_open=on syn_proxy=on":          "no data in a SYN",
 		"traffic=web read_rate=1mbit":        "their own sender and receiver",
 		"read_rate=10kbit":                   "longer than the limit",
+		"busy=prefixes":                      "set traffic",
+		"busy=all traffic=web":               "neither prefixes nor one-address",
+		"uplink=1mbit":                       "set busy too",
 		"thin=on":                            "set batch too",
 		"pause=1s":                           "set requests too",
 		"stagger=1s":                         "set flows too",

@@ -64,6 +64,12 @@ func (s *Scenario) totalBytes() (total float64) {
 		}
 		return (total + float64(s.Sender.Trickle.Writes)*float64(s.Sender.Trickle.Bytes)) * float64(max(s.Flows, 1))
 	}
+	if len(s.Clients) > 0 {
+		for i := range s.Clients {
+			total += s.Clients[i].totalBytes()
+		}
+		return total
+	}
 	for _, visit := range Visits(s) {
 		for _, request := range visit.Requests {
 			total += float64(request.Bytes)
