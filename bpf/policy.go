@@ -26,7 +26,7 @@ func PolicyOutcomes() []Term {
 	return []Term{
 		{"handed", "went to the target that a rule chose"},
 		{"unmatched", "matched no rule, and went to cubic, or to reno without that"},
-		{"missing_target", "its rule chose a congestion control that is not registered, and it went to cubic, or to reno without that"},
+		{"missing_target", "its rule chose a congestion control that is not registered, and it went to what the host ran before"},
 		{"kept", "the kernel refused every hand-over, as on a route with a locked congctl, and it runs as Reno"},
 	}
 }
@@ -42,7 +42,8 @@ func (PolicyCode) Spec(name string, kernel Kernel) (*ebpf.CollectionSpec, error)
 }
 
 // TimingSpec returns the one cgroup program that times the responses of the policy called name.
-// It must be given the policy's own maps in place of those of the same names.
+// It must be given the policy's own maps in place of those of the same names. Without a name
+// it runs a survey: it follows the rules by itself, and only times.
 func (PolicyCode) TimingSpec(name string) (*ebpf.CollectionSpec, error) {
 	spec, err := object.LoadRawTiming()
 	if err != nil {

@@ -45,7 +45,10 @@ const (
 )
 
 // DefaultGuard returns the margins that apply where none are given.
-func DefaultGuard() Guard { return Guard{Time: 0.1, Loss: 0.01} }
+func DefaultGuard() Guard { return rules.DefaultGuard() }
+
+// WithdrawalCauses returns the values of [Withdrawal].Cause.
+func WithdrawalCauses() []string { return slices.Clone(rules.WithdrawalCauses) }
 
 // StockNames returns the kernel's congestion controls that hosts usually run.
 func StockNames() []string { return slices.Clone(rules.StockNames) }

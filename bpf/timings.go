@@ -6,17 +6,18 @@ const (
 	connectionSizes = 12
 	rttBands        = 5
 	timeBuckets     = 65
+	causes          = 7
 )
 
-// LossScale is the fixed point of the shares in a [Cell].
+// LossScale is the fixed point of the shares in [Timings].
 const LossScale = 1 << 16
 
 // ResponseSizes returns the classes into which responses fall.
 func ResponseSizes() []Term {
 	return []Term{
 		{"initial_window", "up to one initial window"},
-		{"100kB", "up to 100 kB"},
-		{"1MB", "up to 1 MB"},
+		{"100kB", "of one initial window to 100 kB"},
+		{"1MB", "of 100 kB to 1 MB"},
 		{"more", "above 1 MB"},
 	}
 }
@@ -29,6 +30,19 @@ func RTTBands() []Term {
 		{"30ms_to_100ms", "of 30 to 100 ms"},
 		{"100ms_to_300ms", "of 100 to 300 ms"},
 		{"from_300ms", "of 300 ms or more"},
+	}
+}
+
+// Causes returns what a response's time can go to. Each moment has one.
+func Causes() []Term {
+	return []Term{
+		{"round_trip", "the one round trip that every response needs"},
+		{"link", "the link's rate"},
+		{"window", "the congestion window or its pace"},
+		{"receiver", "the receiver's window"},
+		{"send_buffer", "the send buffer"},
+		{"application", "the pace at which the application writes"},
+		{"loss", "loss, and the smaller window after it"},
 	}
 }
 
@@ -48,6 +62,33 @@ type Timings struct {
 	// ByResponse has each connection once for each of the [ResponseSizes] in which it had responses,
 	// with their mean.
 	ByResponse [rttBands][responseSizes]Cell
+	// Overdue connections had a response whose next initial window went unacknowledged for a second
+	// and four RTTs.
+	Overdue uint64
+	// Spare connections were timed although they were left out of the comparison. They are only in
+	// Responses, Spent and Breakdowns.
+	Spare uint64
+	// Proxied connections had a far longer RTT than their handshake showed.
+	Proxied uint64
+	// Multipath and NoMemory count the connections that could not be timed for these reasons.
+	Multipath, NoMemory uint64
+	// LatelyDue connections should have been timed, and LatelyTimed were, times [LossScale]. Each
+	// CPU counts about its last 64.
+	LatelyDue, LatelyTimed uint64
+	// Spent is the responses' microseconds, by [ResponseSizes] and [Causes].
+	Spent [responseSizes][causes]uint64
+	// Breakdowns has the connections that sent up to one initial window, and then the others.
+	Breakdowns [2]Breakdown
+}
+
+// Breakdown holds sums over connections of where their time went.
+type Breakdown struct {
+	Connections, Microseconds int64
+	// Shares is by [Causes], times [LossScale].
+	Shares [causes]int64
+	// Room adds up the logarithms, as [LogScale] describes, of a connection's time over what it
+	// would be without the causes window and loss.
+	Room, RoomSquares int64
 }
 
 // Responses sums up the responses of one size.

@@ -192,10 +192,8 @@ func TestATrialKeepsItsCountsUntilItChanges(t *testing.T) {
 		_, err := session.Set(s.expand("$b"), "pacing=on")
 		return err
 	})
-	if arms := s.policy().Rules[0].Arms; arms[0].Changed || !arms[1].Changed {
-		t.Errorf("after a change by hand: %t and %t", arms[0].Changed, arms[1].Changed)
-	}
-	s.edit(trial, "set $b: pacing: on -> off", "restart $p: the trial in rule 1 counts from zero, because $b has changed")
+	expect("after a change by hand", 1)
+	s.edit(trial, "set $b: pacing: on -> off", "restart $p: the trial in rule 1 begins a new period, because $b has changed")
 	expect("after the other arm was tuned", 1)
 
 	s.host.Unload(s.expand("$p"))

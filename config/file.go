@@ -26,6 +26,8 @@ const (
 type File struct {
 	goal
 	warnings []string
+	// sources are the files that were read.
+	sources []string
 }
 
 // goal is the state that a file or a trial wants of a host.

@@ -128,10 +128,14 @@ func (s *site) connect(listener net.Listener, host string, options socket) (clie
 	s.host.NS.Do(s, func() {
 		near = must.Get((&net.Dialer{Control: s.control(options)}).DialContext(s.Context(), "tcp", net.JoinHostPort(host, port)))
 	})
-	must.Get(near.Write([]byte("x"))) // With Fast Open, this sends the SYN.
+	if options.fastOpen { // Other data could overtake the handshake's last ACK, which leaves the server no RTT.
+		must.Get(near.Write([]byte("x")))
+	}
 	far := must.Get(listener.Accept())
 	defer kerneltest.HangUp(near, far)
-	must.Get(far.Read(make([]byte, 1)))
+	if options.fastOpen {
+		must.Get(far.Read(make([]byte, 1)))
+	}
 	pass(far, near, 10)
 	return s.running(near), s.running(far)
 }

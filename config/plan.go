@@ -46,8 +46,9 @@ func (f *File) Plan(host loader.Host) ([]Change, error) {
 
 type plan struct {
 	*state
-	owner   loader.Owner
-	changes []Change
+	owner         loader.Owner
+	wantedDefault string
+	changes       []Change
 	// loads has the loader's decision on each of the file's congestion controls.
 	loads []loader.Decision
 	// retuned are the congestion controls whose flows will behave differently.
@@ -62,7 +63,7 @@ func (g *goal) plan(host loader.Host, planner loader.Planner) (*plan, error) {
 	if err := g.check(s); err != nil {
 		return nil, err
 	}
-	p := &plan{state: s, owner: g.owner()}
+	p := &plan{state: s, owner: g.owner(), wantedDefault: g.theDefault.name}
 	for _, c := range g.controls {
 		d, err := planner.Load(c.algorithm, loader.Options{Name: c.name, Values: c.values, Tables: c.tables, Owner: p.owner, Replace: true})
 		if err != nil {
@@ -90,7 +91,7 @@ func (p *plan) add(action Action, name, format string, args ...any) {
 }
 
 func (p *plan) policyOptions(wanted *policy) loader.PolicyOptions {
-	return loader.PolicyOptions{Name: wanted.name, Owner: p.owner, Replace: true, Restart: p.retuned, NeedsTiming: wanted.needsTiming}
+	return loader.PolicyOptions{Name: wanted.name, Owner: p.owner, Replace: true, Restart: p.retuned, NeedsTiming: wanted.needsTiming, Default: wanted.name == p.wantedDefault}
 }
 
 // addCode puts a decision into words, and reports whether the congestion control keeps its algorithm.
@@ -164,7 +165,7 @@ func (p *plan) addPolicy(wanted *policy) {
 			note(Rule, "~ %s: %s", label, now)
 		}
 		if arm, changed := p.changedArm(old); changed {
-			note(Restart, "the trial in rule %s counts from zero, because %s has changed", label, arm)
+			note(Restart, "the trial in rule %s begins a new period, because %s has changed", label, arm)
 		}
 	}
 	for _, old := range unmatched {

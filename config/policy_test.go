@@ -145,7 +145,7 @@ func TestAConnectionWithoutATargetFallsBackAndIsCounted(t *testing.T) {
 	}
 	expect("without a matching rule", "127.0.0.1", onPolicy, "cubic")
 	s.host.Unload(s.expand("$a"))
-	expect("without the target", "127.0.0.1", marked, "cubic")
+	expect("without the target", "127.0.0.1", marked, "reno") // which the host ran before
 	s.apply(text)
 	expect("with the target back", "127.0.0.1", marked, "$a")
 

@@ -33,13 +33,20 @@ func Parse(name string, contents []byte) (*File, error) {
 func ReadAll(paths []string, stdin io.Reader) (*File, error) {
 	var r reader
 	files, err := r.expand(paths)
+	if err == nil {
+		err = r.readFiles(files, stdin)
+	}
+	return r.finish(err)
+}
+
+func (r *reader) readFiles(files []string, stdin io.Reader) (err error) {
 	for i := 0; i < len(files) && err == nil && len(r.problems) < mostProblemsSought; i++ {
 		var name, text string
 		if name, text, err = textfile.ReadArgument(files[i], stdin, MaxBytes); err == nil {
-			err = r.readText(name, text)
+			r.file.sources, err = append(r.file.sources, files[i]), r.readText(name, text)
 		}
 	}
-	return r.finish(err)
+	return err
 }
 
 // expand replaces directories by their files, and keeps only the first mention of each file.

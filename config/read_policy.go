@@ -87,8 +87,10 @@ func (r *reader) readGuard(n *node) *bpf.Guard {
 		return &guard
 	}
 	r.fields(n, "{time: 10%}", keys{
-		"time": func(n *node) { guard.Time, _ = value(r, n, "10%", units.ParseShare) },
-		"loss": func(n *node) { guard.Loss, _ = value(r, n, "1%", units.ParseShare) },
+		"time":       func(n *node) { guard.Time, _ = value(r, n, "10%", units.ParseShare) },
+		"unfinished": func(n *node) { guard.Unfinished, _ = value(r, n, "1%", units.ParseShare) },
+		"floor":      func(n *node) { guard.Floor, _ = value(r, n, "1ms", units.ParseDuration) },
+		"loss":       func(n *node) { guard.Loss, _ = value(r, n, "1%", units.ParseShare) },
 	})
 	r.passes(n.Place, guard.Check())
 	return &guard

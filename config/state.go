@@ -28,6 +28,7 @@ type loaded struct {
 	rules  []loader.PolicyRule
 	// settings are the values with the definitions of the loaded build.
 	settings []loader.Setting
+	tables   bpf.Tables
 }
 
 // observe passes over what it cannot read, unless that is needed.
@@ -58,7 +59,7 @@ func observeLoaded(host loader.Host, name string) (loaded, error) {
 		return loaded{}, err
 	}
 	defer r.Close()
-	l := loaded{Info: r.Info}
+	l := loaded{Info: r.Info, tables: r.Tables()}
 	if r.Algorithm == bpf.PolicyKind {
 		policy, _ := host.Policy(name) // The loader repairs what cannot be read.
 		l.rules = policy.Rules

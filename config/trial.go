@@ -99,6 +99,12 @@ func (e TrialEdit) YAML(host loader.Host) (string, error) {
 	return g.yaml()
 }
 
+// Match returns the conditions that a new trial would have.
+func (e TrialEdit) Match() (bpf.Match, error) {
+	t, err := e.onTopOf(trialSpec{direction: bpf.Accepted})
+	return t.match(), cmp.Or(err, t.match().Check())
+}
+
 func (e TrialEdit) resolve(host loader.Host) (t trialSpec, g *goal, s *state, err error) {
 	if s, err = observe(host); err != nil {
 		return t, nil, nil, err

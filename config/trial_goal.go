@@ -69,7 +69,7 @@ func (g *goal) include(s *state, names []string) error {
 		if err != nil {
 			return fmt.Errorf("%s: %w", name, err)
 		}
-		g.controls = append(g.controls, control{mention: mention{name: name}, algorithm: algorithm, values: values})
+		g.controls = append(g.controls, control{mention: mention{name: name}, algorithm: algorithm, values: values, tables: l.tables})
 	}
 	return nil
 }
@@ -125,7 +125,7 @@ func (t trialSpec) controls(s *state) ([]control, error) {
 		set = append(slices.Clone(set), avoidanceKey+"="+s.avoidanceAgainst(t.against))
 	}
 	values, err := algorithm.Assign(algorithm.Defaults(), set...)
-	return []control{{mention: mention{name: t.name()}, algorithm: algorithm, values: values}}, err
+	return []control{{mention: mention{name: t.name()}, algorithm: algorithm, values: values, tables: l.tables}}, err
 }
 
 // has reports whether a congestion control is loaded here, or is the kernel's.

@@ -18,9 +18,11 @@ type (
 		Default  string           `yaml:"default,omitempty"`
 	}
 	writtenControl struct {
-		Algorithm  string          `yaml:"algorithm"`
-		Name       string          `yaml:"name,omitempty"`
-		Parameters map[string]word `yaml:"parameters,omitempty,flow"`
+		Algorithm   string          `yaml:"algorithm"`
+		Name        string          `yaml:"name,omitempty"`
+		Parameters  map[string]word `yaml:"parameters,omitempty,flow"`
+		MaxPrefixes uint32          `yaml:"max_prefixes,omitempty"`
+		NAT64       []string        `yaml:"nat64,omitempty,flow"`
 	}
 	writtenPolicy struct {
 		Name  string        `yaml:"name,omitempty"`
@@ -42,8 +44,10 @@ type (
 		Destinations []string      `yaml:"destination,omitempty"`
 	}
 	writtenGuard struct {
-		Time string `yaml:"time"`
-		Loss string `yaml:"loss"`
+		Time       string `yaml:"time"`
+		Loss       string `yaml:"loss"`
+		Unfinished string `yaml:"unfinished,omitempty"`
+		Floor      string `yaml:"floor,omitempty"`
 	}
 )
 
@@ -80,7 +84,10 @@ func (g *goal) yaml() (string, error) {
 }
 
 func writeControl(c control) writtenControl {
-	written := writtenControl{Algorithm: c.algorithm.Name, Parameters: map[string]word{}}
+	written := writtenControl{Algorithm: c.algorithm.Name, Parameters: map[string]word{}, NAT64: texts[string](c.tables.NAT64)}
+	if c.tables.Size() != bpf.DefaultPrefixRecords {
+		written.MaxPrefixes = c.tables.Size()
+	}
 	if c.name != c.algorithm.Name {
 		written.Name = c.name
 	}
@@ -101,8 +108,19 @@ func writeRule(rule bpf.Rule) writtenRule {
 	if !rule.Split() {
 		written.Use, written.Split = rule.Targets[0].Name, nil
 	}
-	if g := rule.Guard; g != nil {
-		written.Guard = &writtenGuard{units.Share(g.Time), units.Share(g.Loss)}
+	if rule.Guard != nil {
+		written.Guard = writeGuard(*rule.Guard)
+	}
+	return written
+}
+
+func writeGuard(g bpf.Guard) *writtenGuard {
+	written, usual := &writtenGuard{Time: units.Share(g.Time), Loss: units.Share(g.Loss)}, bpf.DefaultGuard()
+	if g.Unfinished != usual.Unfinished {
+		written.Unfinished = units.Share(g.Unfinished)
+	}
+	if g.Floor != usual.Floor {
+		written.Floor = units.FormatExactDuration(g.Floor)
 	}
 	return written
 }

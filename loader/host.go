@@ -32,7 +32,7 @@ type Host struct {
 	// Cgroup is the directory of the cgroup in and below which trials time responses. Empty means
 	// $SSCTL_CGROUP, or else the root.
 	Cgroup string
-	// StateDir keeps withdrawals through a reboot. Empty means $SSCTL_STATE_DIR, or else [DefaultStateDir].
+	// StateDir keeps withdrawals and the periods of trials through a reboot. Empty means $SSCTL_STATE_DIR, or else [DefaultStateDir].
 	StateDir string
 	// Notify, if set, gets remarks for the operator, such as that an interrupted change was completed.
 	Notify func(remark string)

@@ -1,6 +1,7 @@
 package loader
 
 import (
+	"cmp"
 	"fmt"
 
 	"ssctl/bpf"
@@ -65,7 +66,7 @@ func (s *Session) upgrade(name string) (Outcome, error) {
 	}
 	outcome, err := s.load(c, Options{Name: name})
 	if err == nil && c.Name == bpf.PolicyKind {
-		err = s.syncTiming(name, false)
+		err = cmp.Or(s.completeRules(name), s.syncTiming(name, false))
 	}
 	return outcome, err
 }
@@ -133,9 +134,6 @@ func (s *Session) reload(f store.Folder, rec *store.Record, d Decision) (Outcome
 	}
 	for _, remark := range d.remarks {
 		s.host.notef("%s: %s", f.Name, remark)
-	}
-	if d.options.Values == nil && (d.Revised || len(d.remarks) > 0) { // Whoever gives values restarts the trials.
-		s.noteTrialsOf(f.Name)
 	}
 	return outcome, nil
 }

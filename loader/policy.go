@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"ssctl/bpf"
+	"ssctl/internal/linux/namespaces"
 	"ssctl/internal/linux/tcpcc"
 	"ssctl/loader/internal/code"
 	"ssctl/loader/internal/defaults"
@@ -28,25 +29,39 @@ type Arm = policy.Arm
 // Policy reads a loaded policy, or returns [ErrNotLoaded].
 func (h Host) Policy(name string) (Policy, error) { return policy.Read(h.store(), name) }
 
-// Policies reads every loaded policy.
-func (h Host) Policies() (policies []Policy, err error) {
-	names, err := h.Names()
+// Policies reads every loaded policy. It passes over a record that it cannot read.
+func (h Host) Policies() ([]Policy, error) {
+	policies, _, err := h.readPolicies()
 	if err != nil {
 		return nil, err
 	}
+	return policies, nil
+}
+
+// ReadablePolicies returns those that it can read, and an error for all that may be others.
+func (h Host) ReadablePolicies() ([]Policy, error) {
+	policies, records, err := h.readPolicies()
+	return policies, errors.Join(records, err)
+}
+
+func (h Host) readPolicies() (policies []Policy, records, err error) {
+	names, err := h.Names()
 	for _, name := range names {
-		if _, rec, err := h.store().Find(name); errors.Is(err, fs.ErrPermission) {
-			return nil, err
-		} else if err != nil || rec.Algorithm != bpf.PolicyKind {
-			continue
-		}
-		if one, err := h.Policy(name); err == nil {
-			policies = append(policies, one)
-		} else if !errors.Is(err, ErrNotLoaded) {
-			return nil, err
+		switch _, rec, findErr := h.store().Find(name); {
+		case errors.Is(findErr, fs.ErrPermission):
+			return nil, nil, findErr
+		case errors.Is(findErr, ErrNotLoaded):
+		case findErr != nil:
+			records = errors.Join(records, findErr)
+		case rec.Algorithm == bpf.PolicyKind:
+			if one, readErr := h.Policy(name); readErr == nil {
+				policies = append(policies, one)
+			} else if !errors.Is(readErr, ErrNotLoaded) {
+				err = errors.Join(err, readErr)
+			}
 		}
 	}
-	return policies, nil
+	return policies, records, err
 }
 
 // PolicyOptions say how to load a policy.
@@ -59,14 +74,17 @@ type PolicyOptions struct {
 	Restart []string
 	// NeedsTiming makes it an error if the splits' responses cannot be timed.
 	NeedsTiming bool
+	// Default says that the policy is meant to be the default of the caller's network namespace. Its
+	// trials then count as blind while it is not.
+	Default bool
 }
 
 // LoadPolicy registers a policy, or replaces the rules of a loaded one in a single step. Load the
 // targets first: only then are a split's flows counted by arm.
 //
 // A rule that was there before keeps its counts, wherever it stands now. A split whose target has
-// another algorithm or other parameters by now is a new trial, and counts from zero. An arm that
-// has been withdrawn stays so.
+// another algorithm or other parameters by now begins a new period. An arm that has been
+// withdrawn stays so.
 func (s *Session) LoadPolicy(rules []bpf.Rule, options PolicyOptions) (Outcome, error) {
 	options.Name = cmp.Or(options.Name, bpf.PolicyKind)
 	if err := bpf.CheckRules(rules); err != nil {
@@ -84,6 +102,7 @@ func (s *Session) LoadPolicy(rules []bpf.Rule, options PolicyOptions) (Outcome, 
 	if err != nil {
 		return Outcome{}, err
 	}
+	s.place(bound, before, options.Default)
 	s.onRollback(func() error {
 		if before == nil {
 			return nil
@@ -111,6 +130,32 @@ func (s *Session) LoadPolicy(rules []bpf.Rule, options PolicyOptions) (Outcome, 
 		outcome.Action = Changed
 	}
 	return outcome, cmp.Or(err, s.syncTiming(options.Name, options.NeedsTiming))
+}
+
+// place gives rules what they know of the host.
+func (s *Session) place(rules, before []bpf.BoundRule, isDefault bool) {
+	fallback, home := s.host.EarlierDefault(), uint64(0)
+	if len(before) > 0 {
+		fallback = cmp.Or(before[0].Fallback, fallback)
+	}
+	if isDefault {
+		home, _ = namespaces.Cookie() // Without it, the default goes unwatched.
+	}
+	for i := range rules {
+		rules[i].Fallback, rules[i].Home = fallback, home
+	}
+}
+
+// completeRules does that for the rules of an earlier release.
+func (s *Session) completeRules(name string) error {
+	rules, err := s.boundRules(name)
+	if err != nil || len(rules) == 0 || rules[0].Fallback != "" {
+		return err
+	}
+	now, _ := tcpcc.Default() // As above.
+	s.place(rules, nil, now == name)
+	_, err = s.setRules(name, rules)
+	return err
 }
 
 // Selected reports whether a loaded congestion control is the default of a namespace, or is held by a
@@ -150,7 +195,7 @@ func (s *Session) policyRestorer(r *store.Handle) func() error {
 		for _, rule := range bound {
 			rules = append(rules, rule.Rule)
 		}
-		_, err := s.LoadPolicy(rules, PolicyOptions{Name: r.Folder.Name, Owner: Owner(r.Record.Owner), Replace: true})
+		_, err := s.LoadPolicy(rules, PolicyOptions{Name: r.Folder.Name, Owner: Owner(r.Record.Owner), Replace: true, Default: len(bound) > 0 && bound[0].Home != 0})
 		return err
 	}
 }
@@ -169,7 +214,7 @@ func (s *Status) addPolicy(r *store.Handle) int {
 		exists, err := tcpcc.Exists(name)
 		return err == nil && !exists
 	}) {
-		s.Problems = append(s.Problems, Problem{r.Folder.Name, "rule " + sentence, policy.Rewrite(r.Record)})
+		s.Problems = append(s.Problems, Problem{r.Folder.Name, "rule " + sentence, policy.Rewrite(r.Record.Owner)})
 	}
 	if policy.HasTrial(rules) && !r.Record.Outdated() && !r.Timed() {
 		s.problem(r.Folder.Name, "upgrade", "the trials of "+r.Folder.Name+" do not time responses")
@@ -184,6 +229,18 @@ func (s *Status) addPolicy(r *store.Handle) int {
 	return len(rules)
 }
 
+// findBlindTrials leaves those that time nothing at all to [Status.addPolicy].
+func (s *Status) findBlindTrials(h Host) {
+	policies, _ := h.ReadablePolicies() // The others have their problems already.
+	for _, p := range policies {
+		for _, rule := range p.Rules {
+			if b := rule.Blind; b != nil && p.Timed {
+				s.problem(p.Name, "", fmt.Sprintf("the trial in rule %s of %s is blind, because %s; %s", rule.Label, p.Name, b.Reason, b.Remedy))
+			}
+		}
+	}
+}
+
 // noteOrphanedRules waits for the end of the session, in which the policy may go too.
 func (s *Session) noteOrphanedRules() {
 	gone := slices.DeleteFunc(s.unloaded, func(name string) bool { return s.store.Folder(name).HasRecord() })
@@ -195,7 +252,7 @@ func (s *Session) noteOrphanedRules() {
 		rules, _ := s.boundRules(name)
 		for _, sentence := range policy.MissingTargets(name, rules, func(target string) bool { return slices.Contains(gone, target) }) {
 			if _, rec, err := s.store.Find(name); err == nil {
-				s.host.notef("Rule %s; run '%s'.", sentence, policy.Rewrite(rec))
+				s.host.notef("Rule %s; run '%s'.", sentence, policy.Rewrite(rec.Owner))
 			}
 		}
 	}

@@ -27,6 +27,7 @@ type Session struct {
 	// unusedArms is set once a policy has changed, which can leave counters that no rule uses.
 	unusedArms bool
 	unloaded   []string
+	periods    []savedPeriod
 }
 
 // Begin takes the lock, mounting the file system if need be, and completes whatever a killed
@@ -44,6 +45,7 @@ func (h Host) Begin(ctx context.Context) (*Session, error) {
 	if err := s.recover(); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
+	_ = s.SavePeriods() // Closing tells of it, if a period has ended by then.
 	return s, nil
 }
 
@@ -61,6 +63,9 @@ func (h Host) Update(ctx context.Context, change func(*Session) error) error {
 
 // Close releases the lock and keeps the changes. If nothing is loaded, it leaves no file behind.
 func (s *Session) Close() error {
+	if s.release != nil {
+		s.endPeriods()
+	}
 	if s.unusedArms { // No sooner, since a rollback wants them back.
 		s.unusedArms = false
 		s.pruneArms()

@@ -81,6 +81,7 @@ func (h Host) Status(ctx context.Context) (Status, error) {
 	status.Unreachable = defaults.Each(func(d Default) { status.Defaults = append(status.Defaults, d) })
 	status.findUnpinned(pins, names)
 	status.findStaleDefaults(names)
+	status.findBlindTrials(h)
 	return status, ctx.Err()
 }
 

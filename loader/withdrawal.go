@@ -1,10 +1,8 @@
 package loader
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
-	"os"
 	"slices"
 
 	"ssctl/bpf"
@@ -12,12 +10,7 @@ import (
 	"ssctl/loader/internal/policy"
 )
 
-// DefaultStateDir is where withdrawals are usually kept through a reboot.
-const DefaultStateDir = "/var/lib/ssctl"
-
-func (h Host) ledger() policy.Ledger {
-	return policy.Ledger{Dir: cmp.Or(h.StateDir, os.Getenv("SSCTL_STATE_DIR"), DefaultStateDir)}
-}
+func (h Host) ledger() policy.Ledger { return policy.Ledger{Dir: h.StateDirectory()} }
 
 // holdBack marks the arms that were withdrawn, in this boot or an earlier one.
 func (s *Session) holdBack(name string, rules, before []bpf.BoundRule) error {
@@ -103,19 +96,6 @@ func (s *Session) ForgetWithdrawals(rule string) error {
 		return true
 	})
 	return err
-}
-
-// noteTrialsOf warns the trials in which a congestion control is an arm that its parameters have changed.
-func (s *Session) noteTrialsOf(name string) {
-	policies, _ := s.host.Policies() // The status tells of one that cannot be read.
-	for _, p := range policies {
-		for _, rule := range p.Rules {
-			if rule.Split() && slices.ContainsFunc(rule.Targets, func(t bpf.Target) bool { return t.Name == name }) {
-				s.host.notef("%s is an arm of the trial in rule %s of %s, whose counts may now mix its old and new behaviour; change the trial's shares to count from zero.",
-					name, rule.Label, p.Name)
-			}
-		}
-	}
 }
 
 func (s *Session) restartWith(name string, rules []bpf.BoundRule, cc string) error {

@@ -203,6 +203,12 @@ func (p *PolicyMaps) Picks(id uint32) (handed, missed uint64, err error) {
 	return counts["handed"], counts["missed"], err
 }
 
+// LeftOut returns how many of the connections that an arm took are in no comparison, on purpose.
+func (p *PolicyMaps) LeftOut(id uint32) (uint64, error) {
+	counts, _, err := readCounts(p.picks, id)
+	return counts["left_out"], err
+}
+
 // Outcomes counts all connections, by the names of [bpf.PolicyOutcomes].
 func (p *PolicyMaps) Outcomes() (map[string]uint64, error) {
 	counts := map[string]uint64{}

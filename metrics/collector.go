@@ -18,6 +18,7 @@ import (
 type collector struct {
 	host       loader.Host
 	complaints complaints
+	armLimit   uint
 
 	catalogue
 	counts                                      countMetrics
@@ -31,7 +32,17 @@ type collector struct {
 // NewCollector exports the counters, parameters and state of everything that is loaded at the time
 // of a scrape. It keeps nothing open in between, and looks at no socket. It needs no capability,
 // only the right to read the pins. What it cannot read is reported to host.Notify.
-func NewCollector(host loader.Host) prometheus.Collector { return newCollector(host) }
+func NewCollector(host loader.Host) prometheus.Collector {
+	return NewCollectorOfArms(host, DefaultArmLimit)
+}
+
+// NewCollectorOfArms is [NewCollector] with another limit on the arms of trials that get all their
+// hundreds of series. The trials beyond it get only the dozen that the alerts need.
+func NewCollectorOfArms(host loader.Host, limit uint) prometheus.Collector {
+	c := newCollector(host)
+	c.armLimit = limit
+	return c
+}
 
 func newCollector(host loader.Host) *collector {
 	c := &collector{host: host, complaints: complaints{notify: host.Notify}}
@@ -76,8 +87,9 @@ func (c *collector) Collect(out chan<- prometheus.Metric) {
 	} else {
 		errs = append(errs, fmt.Errorf("cannot tell which congestion control is the default: %w", err))
 	}
+	room := c.armLimit
 	for _, name := range names {
-		err := c.collectCC(s, name, defaultName)
+		err := c.collectCC(s, name, defaultName, &room)
 		if errors.Is(err, loader.ErrNotLoaded) {
 			continue
 		}
@@ -89,7 +101,7 @@ func (c *collector) Collect(out chan<- prometheus.Metric) {
 	c.complaints.update(errs)
 }
 
-func (c *collector) collectCC(root sink, name, defaultName string) error {
+func (c *collector) collectCC(root sink, name, defaultName string, room *uint) error {
 	r, err := c.host.Open(name)
 	if err != nil {
 		return err
@@ -107,7 +119,7 @@ func (c *collector) collectCC(root sink, name, defaultName string) error {
 		s.sendBool(c.isDefault, name == defaultName)
 	}
 	if err = c.collectRegistered(s, name); r.Algorithm == bpf.PolicyKind {
-		err = errors.Join(err, c.collectPolicy(root, name))
+		err = errors.Join(err, c.collectPolicy(root, name, room))
 	} else {
 		err = errors.Join(err, c.collectCounts(s, r), c.collectParameters(s, r))
 	}
@@ -125,10 +137,10 @@ func (c *collector) collectRegistered(s sink, name string) error {
 	return err
 }
 
-func (c *collector) collectPolicy(s sink, name string) error {
+func (c *collector) collectPolicy(s sink, name string, room *uint) error {
 	policy, err := c.host.Policy(name)
 	if err == nil {
-		c.policy.send(s, policy)
+		c.policy.send(s, policy, room)
 	}
 	return err
 }

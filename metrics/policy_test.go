@@ -41,9 +41,26 @@ func TestASplitsArmsCountOnlyTheirOwnFlows(t *testing.T) {
 
 	h.Change(func(s *loader.Session) error {
 		_, err := s.Set(b, "pacing=on")
+		gather(t, NewCollector(h.Host)).want(t, map[string]float64{"ssctl_rule_target_changed cc=" + a: 0, "ssctl_rule_target_changed cc=" + b: 1})
 		return err
 	})
-	gather(t, NewCollector(h.Host)).want(t, map[string]float64{"ssctl_rule_target_changed cc=" + a: 0, "ssctl_rule_target_changed cc=" + b: 1})
+	gather(t, NewCollector(h.Host)).want(t, map[string]float64{"ssctl_rule_target_changed": 0, "ssctl_rule_flows_total": 0}) // a new period
+}
+
+func TestTrialsBeyondTheLimitOnArmsKeepOnlyTheSeriesThatAlertsNeed(t *testing.T) {
+	h := hosttest.New(t)
+	a := h.Load("classic")
+	var rules []bpf.Rule
+	for mark := range uint32(bpf.MaxRules) {
+		rules = append(rules, bpf.Rule{Match: bpf.Match{Mark: mark, MarkMask: 0xff}, Targets: []bpf.Target{{Name: a, Weight: 1}, {Name: "reno"}}})
+	}
+	h.LoadPolicy(kerneltest.Name(t), rules...)
+	s := gather(t, NewCollectorOfArms(h.Host, 5))
+	s.want(t, map[string]float64{"ssctl_rule_detail_omitted": bpf.MaxRules - 2, "ssctl_rule_detail_omitted rule=2": 0, "ssctl_rule_target_withdrawn rule=64": 0})
+	all, few := len(gather(t, NewCollectorOfArms(h.Host, 1000))), len(s)
+	if few > all/4 {
+		t.Errorf("the limit leaves %d of %d series", few, all)
+	}
 }
 
 func TestARuleWithoutANameKeepsItsSeriesWhenAnotherIsInsertedAboveIt(t *testing.T) {

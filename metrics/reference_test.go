@@ -13,6 +13,7 @@ import (
 	"ssctl/flows"
 	"ssctl/internal/testing/must"
 	"ssctl/loader"
+	"ssctl/maps/period"
 	"ssctl/maps/summary"
 )
 
@@ -122,8 +123,10 @@ func reference() string {
 	p.terms("action", actions)
 	p.terms("failure", bpf.Failures())
 	p.terms("outcome", bpf.PolicyOutcomes())
-	p.text("The responses of a trial have these sizes:")
+	p.text("The responses of a trial have these sizes, and their time these causes:")
 	p.terms("size", bpf.ResponseSizes())
+	p.terms("cause", bpf.Causes())
+	p.terms("blindness", period.BlindnessCauses())
 	p.text("## Buckets")
 	p.text("The kernel counts in buckets whose bounds rise by a third or a half. The exporter merges them into fewer,\n" +
 		"which keeps every bucket's count, and the sum, exact.")

@@ -74,7 +74,7 @@ func applyCommand(e *env) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		for _, warning := range file.Warnings() {
+		for _, warning := range append(file.Warnings(), file.Cautions(e.host(), result.Changes)...) {
 			e.notef("%s", warning)
 		}
 		defer e.noteApplied(result, *dryRun)

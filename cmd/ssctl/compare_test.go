@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"ssctl/cmd/ssctl/internal/trial"
+	"ssctl/internal/testing/kerneltest"
 	"ssctl/internal/testing/must"
 	"ssctl/lab/emulator"
 )
@@ -21,6 +22,7 @@ func TestCompareFindsATrueDifferenceAndNoneBetweenEqualArms(t *testing.T) {
 		command     = "compare --baseline $base --confidence 99.9999%"
 		mostBatches = 20
 	)
+	kerneltest.JoinTimedCgroup(t)
 	c := newConfigured(t)
 	c.expect(`
 congestion_controls:
@@ -29,7 +31,7 @@ congestion_controls:
   - {name: $base, algorithm: classic}
 policy: {name: $p, rules: [{split: {$slow: 1, $same: 1, $base: 1}}]}
 `, "apply -f -")
-	c.expect("", command, "$slow against $base: not enough data yet.")
+	c.expect("", command, "No connection has reached the trial of $slow against $base")
 
 	// With one ACK a round, l=1 adds a segment a round where the others double.
 	link := must.Get(emulator.New(emulator.Path{Rate: 1e9, RTT: 100 * time.Millisecond, Buffer: 20e6, Batch: 50 * time.Millisecond, Thin: true}))
@@ -42,12 +44,12 @@ policy: {name: $p, rules: [{split: {$slow: 1, $same: 1, $base: 1}}]}
 		}
 		sendBatch(t, link, c.expand("$p"))
 		comparisons := decodeOutput[trial.Document](c, "", command).Trials[0].Comparisons
-		slow, same = comparisons[0].Measures[0], comparisons[1].Measures[0]
-		if slices.ContainsFunc(comparisons[1].Measures, func(r trial.Result) bool { return r.Finding != trial.NoDifference && r.Finding != trial.NotEnoughData }) {
+		slow, same = comparisons[0].Response(trial.OverallTime), comparisons[1].Response(trial.OverallTime)
+		if slices.ContainsFunc(slices.Concat(comparisons[1].Measures, comparisons[1].Responses), func(r trial.Result) bool { return r.Finding != trial.NoDifference && r.Finding != trial.NotEnoughData }) {
 			t.Fatal(c.expect("", command))
 		}
 	}
-	t.Log("\n" + c.expect("", command, "$slow against $base: worse in time to 100 kB", "$same against $base: no difference found", "99.9999% INTERVAL"))
+	t.Log("\n" + c.expect("", command, "$slow is", "slower than $base", "$same shows no difference", "at 99.9999% confidence"))
 }
 
 func sendBatch(t *testing.T, link *emulator.Link, cc string) {

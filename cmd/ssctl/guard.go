@@ -3,6 +3,8 @@ package main
 import (
 	"cmp"
 	"errors"
+	"fmt"
+	"io/fs"
 	"os/exec"
 	"slices"
 
@@ -11,21 +13,31 @@ import (
 	"ssctl/bpf"
 	"ssctl/cmd/ssctl/internal/trial"
 	"ssctl/loader"
+	"ssctl/maps/period"
 )
 
 const guardHelp = `Check each trial that has a guard, and withdraw any arm that is found worse than the baseline by more
-than a margin: in time or in loss, overall, for one band of RTT or for one size of response.
-'ssctl try --guard' asks for a guard, and so does "guard: on" in a rule.
+than a margin: in responses that are unfinished or overdue, or in time or loss, be it overall, for one
+band of RTT or for one size of response. 'ssctl try --guard' asks for a guard, and so does "guard: on"
+in a rule. The command fails if it cannot see a guarded trial, and says why.
 
 A withdrawn arm's connections go to the baseline, and open ones go on as they are. It stays
 withdrawn through apply and a reboot, until --reinstate. No other arm ever gets a larger share.
 
-The command checks once and ends. The package's ssctl-guard.timer runs it every minute.`
+The command checks once, saves every trial's counts so that they outlast a reboot, and ends. The
+package's ssctl-guard.timer runs it every minute.`
 
 const guardTimer = "ssctl-guard.timer"
 
 type guardDocument struct {
 	Withdrawn []withdrawnDocument `json:"withdrawn"`
+	Blind     []blindDocument     `json:"blind"`
+}
+
+type blindDocument struct {
+	Policy string `json:"policy"`
+	Rule   string `json:"rule"`
+	period.Blindness
 }
 
 type withdrawnDocument struct {
@@ -50,18 +62,35 @@ func guardCommand(e *env) *cobra.Command {
 		if cmd.Flags().Changed("reinstate") {
 			return e.reinstate(*reinstate)
 		}
-		policies, err := e.host().Policies()
-		if err != nil {
-			return err
-		}
-		breaches := trial.Breaches(policies)
-		if !*dryRun {
-			breaches, err = e.withdraw(breaches)
-			err = cmp.Or(err, e.saveWithdrawals(policies))
-		}
-		return errors.Join(err, e.writeBreaches(breaches, *dryRun, *output))
+		return e.guard(*dryRun, *output)
 	}
 	return cmd
+}
+
+// guard goes on after a fault, since one trial's must not leave the others unguarded.
+func (e *env) guard(dryRun bool, output format) error {
+	policies, unreadable := e.host().ReadablePolicies()
+	if errors.Is(unreadable, fs.ErrPermission) {
+		return unreadable
+	} else if unreadable != nil {
+		unreadable = fmt.Errorf("the guard cannot tell whether this holds a trial: %s", unreadable.Error()) // No fault of the command line.
+	}
+	var err error
+	breaches := trial.Breaches(policies)
+	if !dryRun {
+		breaches, err = e.withdraw(breaches)
+		err = cmp.Or(err, e.save(policies))
+	}
+	blind := []blindDocument{}
+	for _, policy := range policies {
+		for _, rule := range policy.Rules {
+			if b := rule.Blind; b != nil && rule.Guard != nil {
+				blind = append(blind, blindDocument{policy.Name, rule.Label, *b})
+				err = errors.Join(err, fmt.Errorf("the guard of rule %s of %s is blind, because %s; %s", rule.Label, policy.Name, b.Reason, b.Remedy))
+			}
+		}
+	}
+	return errors.Join(unreadable, err, e.writeBreaches(breaches, blind, dryRun, output))
 }
 
 // withdraw returns those that are out now, which an arm can be although it could not be recorded.
@@ -78,16 +107,16 @@ func (e *env) withdraw(breaches []trial.Breach) (done []trial.Breach, err error)
 	return done, err
 }
 
-// saveWithdrawals makes up for an earlier run that could not.
-func (e *env) saveWithdrawals(policies []loader.Policy) error {
-	if len(policies) == 0 {
+// save also makes up for an earlier run that could not.
+func (e *env) save(policies []loader.Policy) (err error) {
+	if !slices.ContainsFunc(policies, func(p loader.Policy) bool { return slices.ContainsFunc(p.Rules, loader.PolicyRule.Split) }) {
 		return nil
 	}
-	return e.host().Update(e.ctx, (*loader.Session).SaveWithdrawals)
+	return e.host().Update(e.ctx, func(s *loader.Session) error { return errors.Join(s.SaveWithdrawals(), s.SavePeriods()) })
 }
 
-func (e *env) writeBreaches(breaches []trial.Breach, dryRun bool, output format) error {
-	document, verb := guardDocument{[]withdrawnDocument{}}, "Withdrew"
+func (e *env) writeBreaches(breaches []trial.Breach, blind []blindDocument, dryRun bool, output format) error {
+	document, verb := guardDocument{[]withdrawnDocument{}, blind}, "Withdrew"
 	if dryRun {
 		verb = "Would withdraw"
 	}
@@ -100,7 +129,7 @@ func (e *env) writeBreaches(breaches []trial.Breach, dryRun bool, output format)
 	if output == formatJSON {
 		return writeJSON(e.stdout, document)
 	}
-	if len(breaches) == 0 && (isTerminal(e.stdout) || e.verbose || dryRun) { // A timer's journal needs no line a minute.
+	if len(breaches)+len(blind) == 0 && (isTerminal(e.stdout) || e.verbose || dryRun) { // A timer's journal needs no line a minute.
 		e.printf("Nothing to withdraw.")
 	}
 	return nil
@@ -126,12 +155,16 @@ func (e *env) reinstate(cc string) error {
 }
 
 func (e *env) noteIdleGuard(policy loader.Policy) {
-	if slices.ContainsFunc(policy.Rules, func(rule loader.PolicyRule) bool { return rule.Guard != nil }) && !e.guardIsScheduled() {
+	switch {
+	case e.systemdSays("is-active", guardTimer):
+	case policy.Rules[0].Guard != nil:
 		e.notef("%s is not running; start it, or have something else run 'ssctl guard' every minute.", guardTimer)
+	default:
+		e.notef("%s is not running, so a reboot loses all that is counted after the last run of 'ssctl guard'.", guardTimer)
 	}
 }
 
-// guardIsScheduled asks systemd, and says no where there is none.
-func (e *env) guardIsScheduled() bool {
-	return exec.CommandContext(e.ctx, "systemctl", "is-active", "--quiet", guardTimer).Run() == nil
+// systemdSays asks about a unit, and says no where there is no systemd.
+func (e *env) systemdSays(question, unit string) bool {
+	return exec.CommandContext(e.ctx, "systemctl", question, "--quiet", unit).Run() == nil
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"strings"
@@ -88,6 +89,9 @@ func (o loadOptions) run(e *env, args []string, renamed bool) error {
 	if err != nil {
 		return err
 	}
+	for _, algorithm := range algorithms {
+		o.warnOfLostBBR(e, algorithm)
+	}
 	if *o.dryRun {
 		return o.plan(e, algorithms)
 	}
@@ -108,6 +112,17 @@ func (o loadOptions) run(e *env, args []string, renamed bool) error {
 		e.notef("Sockets can select it now. To make it the default, repeat the command with --default.")
 	}
 	return nil
+}
+
+func (o loadOptions) warnOfLostBBR(e *env, algorithm *bpf.Algorithm) {
+	name, values := cmp.Or(o.Name, algorithm.Name), algorithm.Defaults()
+	if info, settings, err := e.host().Settings(name, "avoidance"); err == nil && info.Algorithm == algorithm.Name {
+		values[settings[0].Key] = settings[0].Value
+	}
+	values, err := algorithm.Assign(values, o.Set...)
+	if warning := e.host().LosesBBR(algorithm, name, values); err == nil && warning != "" { // Loading reports the error.
+		e.notef("Warning: %s; to keep BBR, add --set avoidance=bbr.", warning)
+	}
 }
 
 func (o loadOptions) plan(e *env, algorithms []*bpf.Algorithm) error {

@@ -109,8 +109,8 @@ func TestTheHelpsExamplesHaveSudoWhereTheyNeedIt(t *testing.T) {
 		page.addCommands(cmd.Example, manualCommand{example: true})
 	}
 	for _, command := range page.commands {
-		readsFiles := command.args[0] == "compare" && strings.HasSuffix(command.String(), ".json")
-		if err := command.parse(); err != nil && !readsFiles {
+		readsOthers := command.args[0] == "compare" && strings.Contains(command.String(), "://")
+		if err := command.parse(); err != nil && !readsOthers {
 			t.Errorf("%v: %v", command, err)
 		}
 	}

@@ -37,8 +37,10 @@ type ruleDocument struct {
 }
 
 type marginsDocument struct {
-	Time float64 `json:"time"`
-	Loss float64 `json:"loss"`
+	Time       float64 `json:"time"`
+	Loss       float64 `json:"loss"`
+	Unfinished float64 `json:"unfinished"`
+	Floor      float64 `json:"floor_seconds"`
 }
 
 type targetDocument struct {
@@ -110,7 +112,7 @@ func describePolicies(policies []loader.Policy) policiesDocument {
 				described.Baseline = rule.Arms[rule.BaselineArm].Name
 			}
 			if rule.Guard != nil {
-				described.Guard = &marginsDocument{rule.Guard.Time, rule.Guard.Loss}
+				described.Guard = &marginsDocument{rule.Guard.Time, rule.Guard.Loss, rule.Guard.Unfinished, rule.Guard.Floor.Seconds()}
 			}
 			for _, arm := range rule.Arms {
 				described.Targets = append(described.Targets, targetDocument{arm.Name, arm.Weight, arm.Handed, arm.Missed, diverted(arm), arm.Withdrawal})

@@ -21,6 +21,11 @@ const (
 	exitUsage  = 2
 )
 
+// exitStatus ends a command that has said all that there is to say.
+type exitStatus int //nolint:errname // It is no failure.
+
+func (s exitStatus) Error() string { return fmt.Sprint("exit status ", int(s)) }
+
 // env is all that a command knows of the process around it.
 type env struct {
 	ctx            context.Context
@@ -47,6 +52,7 @@ func commands(e *env) []*cobra.Command {
 		flowsCommand(e),
 		traceCommand(e),
 		serveCommand(e),
+		surveyCommand(e),
 		tryCommand(e),
 		applyCommand(e),
 		policyCommand(e),
@@ -136,9 +142,9 @@ func run(e *env, args []string) int {
 	}
 
 	cmd, err := root.ExecuteContextC(e.ctx)
-	switch {
-	case err == nil:
-		return exitDone
+	switch status, chosen := errors.AsType[exitStatus](err); {
+	case err == nil, chosen:
+		return int(status)
 	case errors.Is(err, fs.ErrInvalid):
 		e.notef("ssctl: %v", err)
 		return exitUsage

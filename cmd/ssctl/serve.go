@@ -7,12 +7,14 @@ import (
 	"github.com/spf13/cobra"
 
 	"ssctl/cmd/ssctl/internal/exporter"
+	"ssctl/metrics"
 )
 
 const serveHelp = `Export metrics to Prometheus.
 
   /metrics        counters, histograms and parameters of every loaded congestion control
   /metrics/flows  the state of the busiest flows, with their addresses
+  /trials         what 'ssctl compare -o json' would show, for 'ssctl compare URL'
   /-/healthy      answers as long as the exporter runs
 
 The exporter only reads, and follows loads, upgrades and unloads by itself. /metrics needs no
@@ -34,6 +36,7 @@ func serveCommand(e *env) *cobra.Command {
 	flags.StringVar(&o.ConfigFile, "web.config.file", "", "read TLS and authentication settings from `FILE`")
 	durationFlag(cmd, &o.Timeout, "web.timeout", 10*time.Second, "cut off a client that takes longer than `TIME` to ask, or to take the answer")
 	flags.UintVar(&o.FlowLimit, "flows.limit", 100, "export at most `N` flows on /metrics/flows; 0 removes the route")
+	flags.UintVar(&o.ArmLimit, "arms.limit", metrics.DefaultArmLimit, "export times and counts of start-up for at most `N` arms of trials")
 	cmd.MarkFlagsMutuallyExclusive("web.listen-address", "web.systemd-socket")
 	return cmd
 }

@@ -99,7 +99,7 @@ func TestTryGivesTheClientsOwnAnswerForASecondResponse(t *testing.T) {
 					t.Fatal(c.expect("", "compare"))
 				}
 			}
-			text := c.expect("", "compare", "Start-up can affect the", "responses up to one initial window", "responses up to 100 kB")
+			text := c.expect("", "compare", "start-up could save them", "responses up to one initial window", "responses of one initial window to 100 kB", "95TH PERCENTILE")
 			if t.Log("\n" + text); strings.Contains(text, " %") || mustWin && !strings.Contains(text, "raise its share") {
 				t.Error("the report lacks its advice, or writes percentages in two ways")
 			}

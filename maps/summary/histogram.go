@@ -30,6 +30,15 @@ func ReadHistogram(counts maps.Counts, definition bpf.Histogram) Histogram {
 	return h
 }
 
+// NewHistogram takes the counts of the first of [bpf.Bounds], not cumulatively, and the values' sum.
+func NewHistogram(definition bpf.Histogram, buckets []uint64, sum uint64) Histogram {
+	h := Histogram{Histogram: definition, sum: sum, buckets: make([]uint64, len(bounds))}
+	for _, count := range h.buckets[:copy(h.buckets, buckets)] {
+		h.Count += count
+	}
+	return h
+}
+
 // InBaseUnit converts a stored value. Dividing keeps 1024 µs from becoming 0.0010239999 s.
 func InBaseUnit(definition bpf.Histogram, stored uint64) float64 {
 	return float64(stored) / math.Round(1/definition.Scale)

@@ -127,6 +127,8 @@ func (s *site) upgradeKeepsWhatIsShown(release, today, commit string) {
 		before[place] = was
 	}
 
+	periodOf := func(rule int) uint32 { return must.Get(s.Policy(s.name)).Rules[rule].Arms[0].ID }
+	stock, web := periodOf(2), periodOf(3)
 	var said string
 	s.applied.Do(s, func() {
 		said = strings.ReplaceAll(run(s.T, "/", "sh", "-c", `"$0" --bpffs "$1" upgrade 2>&1`, today, s.BPFFS), s.name, "CC")
@@ -139,8 +141,8 @@ func (s *site) upgradeKeepsWhatIsShown(release, today, commit string) {
 		}
 		before[place] = `"auto"`
 	}
-	if revised := s.revised("hystartpp", commit); revised != regexp.MustCompile(`trial in rule web of CC`).MatchString(said) || strings.Contains(said, "rule stock") {
-		s.Errorf("hystartpp has a new revision: %t; the upgrade said\n%s", revised, said)
+	if revised := s.revised("hystartpp", commit); revised != (periodOf(3) != web) || periodOf(2) != stock {
+		s.Errorf("hystartpp has a new revision: %t, and the wrong trials began a new period; the upgrade said\n%s", revised, said)
 	}
 	for place := range before { // A trial with a revised arm is another.
 		if s.revised("hystartpp", commit) && strings.HasPrefix(place, "policy.policies[0].rules[3]") || s.revised("classic", commit) && strings.HasPrefix(place, "policy.policies[0].rules[1]") {

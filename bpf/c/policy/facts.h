@@ -3,7 +3,6 @@
 
 #include "kernel.h"
 
-#define USEC_PER_MSEC 1000
 /* A SYN cookie overwrites the low six bits of its timestamp, which dates it up to 63 ms back. */
 #define COOKIE_ERROR_US	     (64 * USEC_PER_MSEC)
 #define COOKIE_SCALE_MASK    0xf
@@ -23,7 +22,7 @@ struct facts {
 	u32 mark;
 	u32 window_bytes; /* the initial window, before any target has changed it */
 	u16 local_port, remote_port;
-	bool accepted, loopback;
+	bool accepted, loopback, multipath;
 };
 
 /* Later than the handshake, an accepted socket shows in the backlog that its listener left in it. */
@@ -54,6 +53,14 @@ static inline bool measured_by_cookie(struct sock *sk, u32 rtt_us)
 	return rtt_us % USEC_PER_MSEC == 0 && (tp->rx_opt.rcv_tsecr & COOKIE_SCALE_MASK) == scale;
 }
 
+/* A proxy that answers handshakes near this host shows an RTT that no data will ever see. Nothing
+ * in the handshake gives it away.
+ */
+static inline bool is_false(u32 handshake_us, u32 data_us)
+{
+	return data_us > 3ull * handshake_us + 2 * USEC_PER_MSEC;
+}
+
 static __always_inline struct rtt_range read_rtt(struct sock *sk, bool accepted)
 {
 	const struct tcp_sock *tp = tcp_sk(sk);
@@ -61,6 +68,8 @@ static __always_inline struct rtt_range read_rtt(struct sock *sk, bool accepted)
 
 	if (rtt_us == U32_MAX) /* no sample, as with Fast Open */
 		return (struct rtt_range){ 0, U32_MAX };
+	if (tp->bytes_acked > 1 && is_false(rtt_us, tp->srtt_us >> 3))
+		return (struct rtt_range){ rtt_us, tp->srtt_us >> 3 };
 	if (!accepted || tp->bytes_acked)
 		return (struct rtt_range){ rtt_us, rtt_us };
 	/* With TCP_DEFER_ACCEPT or a lost ACK, the handshake ends with the client's first data or
@@ -86,6 +95,7 @@ static __always_inline void read_facts(struct sock *sk, struct facts *facts)
 	facts->remote_port = bpf_ntohs(sk->__sk_common.skc_dport);
 	facts->accepted = was_accepted(sk);
 	facts->loopback = over_loopback(sk);
+	facts->multipath = is_multipath(sk);
 	facts->rtt = read_rtt(sk, facts->accepted);
 	/* A lost SYN leaves a window of one segment, which says nothing of the route's. */
 	facts->window_bytes =

@@ -19,6 +19,7 @@ struct dst_entry___policy {
 struct sock___policy {
 	struct dst_entry___policy *sk_dst_cache;
 	u32 sk_max_ack_backlog;
+	int sk_wmem_queued, sk_sndbuf;
 };
 
 struct tcp_options_received___policy {
@@ -29,7 +30,10 @@ struct tcp_options_received___policy {
 
 struct tcp_sock___policy {
 	u64 delivered_mstamp; /* of the last ACK that delivered anything, or send into an empty pipe */
+	u64 first_tx_mstamp; /* when the newest data that was delivered had been sent */
+	u64 bytes_received;
 	u32 data_segs_in;
+	bool is_mptcp;
 	struct tcp_options_received___policy rx_opt;
 };
 
@@ -43,4 +47,9 @@ static inline struct sock___policy *more_of_sock(struct sock *sk)
 static inline struct tcp_sock___policy *more_of_tcp(struct sock *sk)
 {
 	return (struct tcp_sock___policy *)sk;
+}
+
+static inline bool is_multipath(struct sock *sk)
+{
+	return bpf_core_field_exists(more_of_tcp(sk)->is_mptcp) && more_of_tcp(sk)->is_mptcp;
 }

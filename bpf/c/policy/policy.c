@@ -2,30 +2,18 @@
  *
  *   init --> the first rule that matches --> one of its targets, by weight
  *                  | none                          | not registered
+ *                  |                      what the host ran before
+ *                  |                               | not registered
  *                  +-----------> cubic <-----------+
  *                                  | not registered
  *                                 reno
  *
  * init runs as the handshake ends, so its RTT is known and no data has been sent; for a socket that
  * chooses the policy after connect, it runs at once. Afterwards the flow is the target's alone, and
- * the policy costs it nothing. Only the connections of a split are marked, for timing.c to time.
+ * the policy costs it nothing. Only as many of a split's connections as the statistics need are
+ * marked, for timing.c to time.
  */
-#include "rule.h"
 #include "timed.h"
-
-struct pick {
-	u64 handed;
-	u64 missed;
-};
-
-/* By target. User space makes the entries; during a change it needs the old and the new. */
-struct {
-	__uint(type, BPF_MAP_TYPE_PERCPU_HASH);
-	__uint(map_flags, BPF_F_NO_PREALLOC);
-	__uint(max_entries, 2 * MAX_RULES * MAX_TARGETS);
-	__type(key, u32);
-	__type(value, struct pick);
-} picks SEC(".maps");
 
 /* Each connection has one. PolicyOutcomes in policy.go lists them in this order. */
 enum outcome {
@@ -43,27 +31,13 @@ struct {
 	__type(value, u64);
 } outcomes SEC(".maps");
 
-/* Returns the position of one of the rule's targets, drawn by weight. */
-__noinline int draw(const struct rule *rule)
-{
-	u32 ticket;
-
-	if (!rule)
-		return 0;
-	ticket = (u64)bpf_get_prandom_u32() * rule->total_weight >> 32;
-	for (u32 i = 0; i < MAX_TARGETS; i++) {
-		if (ticket < rule->targets[i].weight)
-			return i;
-		ticket -= rule->targets[i].weight;
-	}
-	return 0;
-}
-
 /* The target's init runs inside this call. */
-static bool hand_over(struct sock *sk, void *name, u32 arm)
+static bool hand_over(struct sock *sk, const void *to, u32 arm)
 {
+	u64 name[NAME_BYTES / sizeof(u64)]; /* The helper takes only memory that it could write. */
 	long err;
 
+	__builtin_memcpy(name, __builtin_assume_aligned(to, sizeof(u64)), sizeof(name));
 	tcp_sk(sk)->snd_cwnd_cnt = arm ? ARM_TAG | (arm & ARM_MASK) : 0;
 	err = bpf_setsockopt(sk, SOL_TCP, TCP_CONGESTION, name, NAME_BYTES);
 	tcp_sk(sk)->snd_cwnd_cnt = 0;
@@ -71,19 +45,10 @@ static bool hand_over(struct sock *sk, void *name, u32 arm)
 }
 
 /* Linux 6.12 lets this hook ask for timing.c's callbacks. Before that, timing.c has asked itself. */
-static void begin_timing(struct sock *sk, u32 arm, const struct facts *facts)
+static void ask_for_timing(struct sock *sk)
 {
-	struct timed *timed =
-		bpf_sk_storage_get(&timed_flows, sk, NULL, BPF_SK_STORAGE_GET_F_CREATE);
 	int flags;
 
-	if (!timed)
-		return;
-	__builtin_memset(timed, 0, sizeof(*timed));
-	timed->arm = arm;
-	timed->window_bytes = facts->window_bytes;
-	if (facts->rtt.least_us == facts->rtt.most_us)
-		timed->rtt_us = facts->rtt.least_us;
 	if (bpf_getsockopt(sk, SOL_TCP, SOCKET_CALLBACK_FLAGS, &flags, sizeof(flags)))
 		return;
 	flags |= TIMING_CALLBACKS;
@@ -93,35 +58,46 @@ static void begin_timing(struct sock *sk, u32 arm, const struct facts *facts)
 /* The connection is in no arm, so that the others keep their shares of the trial. */
 static bool divert(struct sock *sk, const struct rule *rule, u32 arm)
 {
-	struct target refuge = rule->targets[rule->refuge % MAX_TARGETS];
 	struct timings *timings = bpf_map_lookup_elem(&arm_timings, &arm);
 
 	if (timings)
-		__sync_fetch_and_add(&timings->diverted, 1);
-	return hand_over(sk, refuge.name, 0);
+		ADD(timings->diverted, 1);
+	return hand_over(sk, rule->targets[rule->refuge % MAX_TARGETS].name, 0);
 }
 
 static bool follow(struct sock *sk, const struct rule *rule, const struct facts *facts)
 {
-	u32 drawn = (u32)draw(rule) % MAX_TARGETS;
-	struct target target = rule->targets[drawn];
+	struct lot lot = draw(sk, rule);
+	u32 id = rule->targets[lot.position].id;
 	struct pick *pick;
 	bool handed;
 
-	if (rule->withdrawals[drawn].since_unix)
-		return divert(sk, rule, target.id);
-	handed = hand_over(sk, target.name, is_split(rule) ? target.id : 0);
-	if (handed && is_split(rule))
-		begin_timing(sk, target.id, facts);
-	pick = bpf_map_lookup_elem(&picks, &target.id);
-	if (pick)
-		__sync_fetch_and_add(handed ? &pick->handed : &pick->missed, 1);
-	return handed;
+	if (rule->withdrawals[lot.position].since_unix)
+		return divert(sk, rule, id);
+	handed = hand_over(sk, rule->targets[lot.position].name, is_split(rule) ? id : 0);
+	pick = bpf_map_lookup_elem(&picks, &id);
+	if (!pick)
+		return handed;
+	ADD(*(handed ? &pick->handed : &pick->missed), 1);
+	if (!handed || !is_split(rule))
+		return handed;
+	if (is_timed(lot, pick) && mark_timed(sk, facts, id, lot.left_out))
+		ask_for_timing(sk);
+	if (lot.left_out)
+		ADD(pick->left_out, 1);
+	return true;
+}
+
+static bool fall_back(struct sock *sk, const struct rule *rule)
+{
+	_Alignas(u64) char cubic[NAME_BYTES] = "cubic", reno[NAME_BYTES] = "reno";
+
+	return (rule && hand_over(sk, rule->fallback, 0)) || hand_over(sk, cubic, 0) ||
+	       hand_over(sk, reno, 0);
 }
 
 static enum outcome dispatch(struct sock *sk)
 {
-	char cubic[NAME_BYTES] = "cubic", reno[NAME_BYTES] = "reno";
 	const struct rule *rule;
 	struct facts facts = {};
 
@@ -129,7 +105,7 @@ static enum outcome dispatch(struct sock *sk)
 	rule = first_match(&facts);
 	if (rule && follow(sk, rule, &facts))
 		return OUTCOME_HANDED;
-	if (!hand_over(sk, cubic, 0) && !hand_over(sk, reno, 0))
+	if (!fall_back(sk, rule))
 		return OUTCOME_KEPT;
 	return rule ? OUTCOME_MISSING_TARGET : OUTCOME_UNMATCHED;
 }
@@ -141,7 +117,7 @@ int policy_init(u64 *args)
 	u64 *count = bpf_map_lookup_elem(&outcomes, &outcome);
 
 	if (count)
-		__sync_fetch_and_add(count, 1);
+		ADD(*count, 1);
 	return 0;
 }
 

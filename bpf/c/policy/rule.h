@@ -63,6 +63,10 @@ struct rule {
 	u16 guarded;		      /* for user space */
 	u32 time_margin, loss_margin; /* for user space, in millionths */
 	struct withdrawal withdrawals[MAX_TARGETS];
+	u32 untimed[MAX_TARGETS];	      /* the share of an arm that is left out, in 2^32 */
+	u8 fallback[NAME_BYTES];	      /* what the host ran before */
+	u32 unfinished_margin, time_floor_us; /* for user space */
+	u64 home;			      /* for user space */
 };
 
 struct rule_list {

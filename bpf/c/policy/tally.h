@@ -7,9 +7,6 @@
 /* Connections above one initial window fall into classes that double, the first ending at 32 KiB. */
 #define FIRST_CLASS_LOG2 14
 
-/* Atomic although per CPU: an ACK's softirq can interrupt a system call that is counting too. */
-#define ADD(sum, amount) __sync_fetch_and_add(&(sum), amount)
-
 __noinline int rtt_band(u32 rtt_us)
 {
 	return (rtt_us >= 10 * USEC_PER_MSEC) + (rtt_us >= 30 * USEC_PER_MSEC) +
@@ -51,7 +48,7 @@ __noinline int enter(struct cell *cell, const struct total *total, u64 parts, u3
 	ADD(cell->size, sign * logarithm(total->bytes / parts));
 	if (!total->resent_bytes)
 		return 0;
-	loss = total->resent_bytes * LOSS_SCALE / (total->bytes + total->resent_bytes);
+	loss = total->resent_bytes * SHARE_SCALE / (total->bytes + total->resent_bytes);
 	ADD(cell->lossy, sign);
 	ADD(cell->loss, sign * loss);
 	ADD(cell->loss_squares, sign * loss * loss);
@@ -66,11 +63,26 @@ static inline void add_total(struct total *total, const struct total *response)
 	ADD(total->resent_bytes, response->resent_bytes);
 }
 
-/* The compiler drops a check that it can prove needless, and the verifier then misses it. */
-static __always_inline u64 below(u64 index, u64 limit)
+/* As enter. The room is how much shorter the connection could be without the causes that are start-up's. */
+__noinline int enter_breakdown(struct breakdown *sums, const struct timed *timed, u64 sign)
 {
-	asm volatile("" : "+r"(index));
-	return index < limit ? index : 0;
+	u64 time_us, winnable_us, room;
+
+	if (!sums || !timed)
+		return 0;
+	time_us = max(timed->whole.time_us, 1);
+	ADD(sums->connections, sign);
+	ADD(sums->time_us, sign * time_us);
+	for (u32 i = 0; i < CAUSES; i++)
+		if (timed->spent_us[i])
+			ADD(sums->shares[i], sign * (timed->spent_us[i] * SHARE_SCALE / time_us));
+	winnable_us = timed->spent_us[CAUSE_WINDOW] + timed->spent_us[CAUSE_LOSS];
+	if (!winnable_us)
+		return 0;
+	room = minus(logarithm(time_us), logarithm(minus(time_us, winnable_us)));
+	ADD(sums->room, sign * room);
+	ADD(sums->room_squares, sign * room * room);
+	return 0;
 }
 
 __noinline int enter_connection(struct timings *timings, const struct timed *timed, u32 size,
@@ -79,7 +91,11 @@ __noinline int enter_connection(struct timings *timings, const struct timed *tim
 	const struct total *of_size;
 	u64 band, class;
 
-	if (!timings || !timed)
+	if (!timings || !timed || !timed->whole.responses)
+		return 0;
+	enter_breakdown(&timings->breakdowns[below(timed->whole.bytes > timed->window_bytes, 2)],
+			timed, sign);
+	if (timed->spare)
 		return 0;
 	band = below(rtt_band(timed->rtt_us), RTT_BANDS);
 	class = below(connection_size(timed->whole.bytes, timed->window_bytes), CONNECTION_SIZES);
@@ -109,6 +125,10 @@ __noinline int tally(struct timed *timed, const struct total *response)
 	ADD(timings->responses[size].buckets[bucket], 1);
 
 	enter_connection(timings, timed, size, -1);
+	for (u32 i = 0; i < CAUSES; i++) {
+		timed->spent_us[i] += timed->blame.spent_us[i];
+		ADD(timings->spent_us[size][i], timed->blame.spent_us[i]);
+	}
 	add_total(&timed->whole, response);
 	add_total(&timed->by_size[size], response);
 	enter_connection(timings, timed, size, 1);

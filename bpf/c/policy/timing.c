@@ -1,17 +1,16 @@
-/* Times the responses of a trial's connections, whichever congestion control sends them.
- *
- * A response begins when data is sent into an idle connection, and ends when all that has been
- * written is acknowledged. The kernel has no callback for every ACK, but it notes when the last one
- * came. So the end is read afterwards, at the next callback: each write, each segment sent and each
- * change of state has one, and it comes before the kernel overwrites that note.
+/* Times the responses of a trial's connections, or of a survey's, whichever congestion control sends
+ * them.
  *
  * This is a cgroup's sockops program. It changes nothing in a socket but the callback flags, and
  * only ever adds to those, since other programs may have set them too.
  */
-#include "tally.h"
+#include "response.h"
 
-/* Set by the loader. */
+/* Set by the loader. A survey has no policy, and marks the connections itself. */
 const volatile char policy_name[NAME_BYTES] = {};
+
+/* Once the kernel has shown that it lets the policy ask for callbacks. */
+static bool policy_asks;
 
 static inline void ask_for(struct bpf_sock_ops *ops, u32 callbacks)
 {
@@ -21,11 +20,14 @@ static inline void ask_for(struct bpf_sock_ops *ops, u32 callbacks)
 		bpf_sock_ops_cb_flags_set(ops, flags | callbacks);
 }
 
-static __always_inline bool runs_policy(struct bpf_sock_ops *ops)
+static __always_inline bool must_ask_for_policy(struct bpf_sock_ops *ops)
 {
 	char name[NAME_BYTES] = {};
+	int flags;
 
-	if (bpf_getsockopt(ops, SOL_TCP, TCP_CONGESTION, name, sizeof(name)))
+	if (!bpf_getsockopt(ops, SOL_TCP, SOCKET_CALLBACK_FLAGS, &flags, sizeof(flags)))
+		policy_asks = true;
+	if (policy_asks || bpf_getsockopt(ops, SOL_TCP, TCP_CONGESTION, name, sizeof(name)))
 		return false;
 	for (u32 i = 0; i < NAME_BYTES && (name[i] || policy_name[i]); i++)
 		if (name[i] != policy_name[i])
@@ -33,120 +35,89 @@ static __always_inline bool runs_policy(struct bpf_sock_ops *ops)
 	return true;
 }
 
-/* Runs just before the policy does, and asks in its place on a kernel where it cannot. */
-static __noinline void on_established(struct bpf_sock_ops *ops, struct sock *sk)
+/* Runs just before a policy does. */
+static __noinline void on_established(struct bpf_sock_ops *ops, struct bpf_sock *socket,
+				      struct sock *sk)
 {
+	bool surveying = !policy_name[0];
 	const struct rule *rule;
 	struct facts facts = {};
-	int flags;
+	struct lot lot;
+	u32 id;
 
-	if (!bpf_getsockopt(ops, SOL_TCP, SOCKET_CALLBACK_FLAGS, &flags, sizeof(flags)) ||
-	    !runs_policy(ops))
+	if (!surveying && !must_ask_for_policy(ops))
 		return;
 	read_facts(sk, &facts);
 	rule = first_match(&facts);
-	if (rule && is_split(rule))
+	if (!rule || !is_split(rule))
+		return;
+	lot = draw(sk, rule);
+	id = rule->targets[lot.position].id;
+	if (surveying ? !lot.left_out && mark_timed(socket, &facts, id, false) :
+			is_timed(lot, bpf_map_lookup_elem(&picks, &id)))
 		ask_for(ops, TIMING_CALLBACKS);
 }
 
-static __always_inline void count_connection(const struct timed *timed, bool unfinished)
+static __always_inline void on_state(struct bpf_sock_ops *ops, struct sock *sk, struct timed *timed)
 {
-	u32 arm = timed->arm;
-	struct timings *timings = bpf_map_lookup_elem(&arm_timings, &arm);
+	u32 state = ops->args[1];
 
-	if (timings)
-		ADD(*(unfinished ? &timings->unfinished : &timings->connections), 1);
-}
-
-static __always_inline void end_response(struct sock *sk, struct timed *timed)
-{
-	const struct tcp_sock *tp = tcp_sk(sk);
-	struct total response = {
-		.time_us = minus(more_of_tcp(sk)->delivered_mstamp, timed->began_us),
-		.bytes = tp->bytes_acked - timed->began_acked - (tp->snd_una - timed->end_seq),
-		.resent_bytes = tp->bytes_retrans - timed->began_resent,
-	};
-
-	timed->began_us = 0;
-	tally(timed, &response);
-}
-
-static inline bool has_queued_fin(u32 state)
-{
-	return state != BPF_TCP_ESTABLISHED && state != BPF_TCP_CLOSE_WAIT &&
-	       state != BPF_TCP_SYN_RECV;
-}
-
-static __always_inline void follow_response(struct sock *sk, struct timed *timed)
-{
-	const struct tcp_sock *tp = tcp_sk(sk);
-
-	if (!has_queued_fin(sk->__sk_common.skc_state))
-		timed->end_seq = tp->write_seq;
-	if (!timed->began_us || tp->bytes_acked == timed->began_acked)
-		return;
-	/* Where the handshake's RTT is in doubt: the first flight has met no queue of its own yet. */
-	if (!timed->rtt_us)
-		timed->rtt_us = max(tp->rtt_min.s[0].v, 1);
-	if (!after(timed->end_seq, tp->snd_una))
-		end_response(sk, timed);
-}
-
-static __always_inline void on_send(struct bpf_sock_ops *ops, struct sock *sk, struct timed *timed)
-{
-	const struct tcp_sock *tp = tcp_sk(sk);
-
-	if (timed->began_us || tp->snd_una != tp->snd_nxt || !ops->skb_len)
-		return;
-	timed->began_us = tp->tcp_mstamp;
-	timed->began_acked = tp->bytes_acked;
-	timed->began_resent = tp->bytes_retrans;
-}
-
-static __always_inline void on_state(struct bpf_sock_ops *ops, struct timed *timed, u32 state)
-{
 	if (state == BPF_TCP_CLOSE) {
 		if (timed->began_us)
-			count_connection(timed, true);
+			cut_response(sk, timed, bpf_ktime_get_ns() / NSEC_PER_USEC);
 		timed->arm = 0;
-	} else if (has_queued_fin(state)) {
+	} else if (has_queued_fin(state) && timed->began_us) {
 		/* The FIN's own ACK would overwrite the time of the data's, so look before each ACK. */
 		ask_for(ops, BPF_SOCK_OPS_PARSE_ALL_HDR_OPT_CB_FLAG);
 	}
 }
 
+static __always_inline void follow(struct bpf_sock_ops *ops, struct sock *sk, struct timed *timed)
+{
+	const struct tcp_sock *tp = tcp_sk(sk);
+	u32 op = ops->op, sending = op == BPF_SOCK_OPS_HDR_OPT_LEN_CB ? ops->skb_len : 0;
+	u64 now_us = catch_up(sk, timed, op == BPF_SOCK_OPS_RTT_CB);
+
+	if (sending && !now_us && tp->snd_una == tp->snd_nxt) {
+		begin_response(sk, timed);
+		now_us = timed->began_us;
+	}
+	if (now_us && sending)
+		blame_send(sk, &timed->blame, now_us);
+	if (now_us)
+		begin_wait(sk, &timed->blame, now_us, sending);
+	if (op == BPF_SOCK_OPS_STATE_CB)
+		on_state(ops, sk, timed);
+}
+
+#define OP(name) (1 << BPF_SOCK_OPS_##name##_CB)
+
 SEC("sockops")
 int time_responses(struct bpf_sock_ops *ops)
 {
-	u32 op = ops->op;
-	bool established = op == BPF_SOCK_OPS_ACTIVE_ESTABLISHED_CB ||
-			   op == BPF_SOCK_OPS_PASSIVE_ESTABLISHED_CB;
+	const u32 established = OP(ACTIVE_ESTABLISHED) | OP(PASSIVE_ESTABLISHED);
+	const u32 followed = OP(HDR_OPT_LEN) | OP(RTT) | OP(STATE) | OP(PARSE_HDR_OPT);
+	u32 op = ops->op < 32 ? 1 << ops->op : 0;
 	struct bpf_sock *socket;
 	struct timed *timed;
 	struct sock *sk;
 
-	if (!established && op != BPF_SOCK_OPS_HDR_OPT_LEN_CB && op != BPF_SOCK_OPS_STATE_CB &&
-	    op != BPF_SOCK_OPS_PARSE_HDR_OPT_CB)
+	if (!(op & followed) && (!(op & established) || policy_asks))
 		return 1;
 	socket = ops->sk;
 	sk = socket ? (struct sock *)bpf_skc_to_tcp_sock(socket) : NULL;
 	if (!sk)
 		return 1;
-	if (established) {
-		on_established(ops, sk);
+	if (op & established) {
+		on_established(ops, socket, sk);
 		return 1;
 	}
 	timed = bpf_sk_storage_get(&timed_flows, socket, NULL, 0);
 	if (!timed || !timed->arm)
 		return 1;
 	if (!timed->seen)
-		count_connection(timed, false);
-	timed->seen = true;
-	follow_response(sk, timed);
-	if (op == BPF_SOCK_OPS_STATE_CB)
-		on_state(ops, timed, ops->args[1]);
-	else if (op == BPF_SOCK_OPS_HDR_OPT_LEN_CB)
-		on_send(ops, sk, timed);
+		count_seen(timed);
+	follow(ops, sk, timed);
 	ask_for(ops, TIMING_CALLBACKS);
 	return 1;
 }

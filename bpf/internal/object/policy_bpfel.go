@@ -70,6 +70,11 @@ type RawPolicyRule struct {
 		Cause     [8]uint8
 		Reason    [240]uint8
 	}
+	Untimed          [8]uint32
+	Fallback         [16]uint8
+	UnfinishedMargin uint32
+	TimeFloorUs      uint32
+	Home             uint64
 }
 
 // Names of all BPF objects in the ELF.

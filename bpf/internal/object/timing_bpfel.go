@@ -17,6 +17,7 @@ import (
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
 	RawTimingMapArmTimings     = "arm_timings"
+	RawTimingMapPicks          = "picks"
 	RawTimingMapRules          = "rules"
 	RawTimingMapTimedFlows     = "timed_flows"
 	RawTimingProgTimeResponses = "time_responses"
@@ -73,6 +74,7 @@ type RawTimingProgramSpecs struct {
 // It can be passed ebpf.CollectionSpec.Assign.
 type RawTimingMapSpecs struct {
 	ArmTimings *ebpf.MapSpec `ebpf:"arm_timings"`
+	Picks      *ebpf.MapSpec `ebpf:"picks"`
 	Rules      *ebpf.MapSpec `ebpf:"rules"`
 	TimedFlows *ebpf.MapSpec `ebpf:"timed_flows"`
 }
@@ -105,6 +107,7 @@ func (o *RawTimingObjects) Close() error {
 // It can be passed to LoadRawTimingObjects or ebpf.CollectionSpec.LoadAndAssign.
 type RawTimingMaps struct {
 	ArmTimings *ebpf.Map `ebpf:"arm_timings"`
+	Picks      *ebpf.Map `ebpf:"picks"`
 	Rules      *ebpf.Map `ebpf:"rules"`
 	TimedFlows *ebpf.Map `ebpf:"timed_flows"`
 }
@@ -112,6 +115,7 @@ type RawTimingMaps struct {
 func (m *RawTimingMaps) Close() error {
 	return _RawTimingClose(
 		m.ArmTimings,
+		m.Picks,
 		m.Rules,
 		m.TimedFlows,
 	)

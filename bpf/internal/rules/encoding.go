@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/netip"
 	"slices"
+	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -21,6 +22,14 @@ const MaxArm = 1<<24 - 1
 
 // ipv4Offset is where an IPv4 address begins in a mapped one, in bits.
 const ipv4Offset = 96
+
+// These two are stored as their distance from the usual value, which an older rule's zeros so stand for.
+const (
+	usualUnfinished = 0.01 * marginScale
+	usualFloor      = 1000
+)
+
+const chanceScale = 1 << 32
 
 // The values of enum wanted, after 0 for either.
 const (
@@ -39,6 +48,10 @@ type BoundRule struct {
 	Bindings []Binding
 	// Number, from 1, stays with the rule when others come and go.
 	Number int
+	// Fallback gets the connections of a target that is not registered.
+	Fallback string
+	// Home is the cookie of the network namespace whose default the policy is meant to be, or 0.
+	Home uint64
 }
 
 // Binding ties one target of one rule to its counters.
@@ -49,6 +62,8 @@ type Binding struct {
 	Fingerprint uint64
 	// Withdrawal, if set, sends the arm's connections to the baseline.
 	Withdrawal *Withdrawal
+	// Untimed is the share of an arm's connections that the comparison leaves out.
+	Untimed float64
 }
 
 // MarshalBinary returns a value of a policy's rules map.
@@ -61,6 +76,7 @@ func (r BoundRule) MarshalBinary() ([]byte, error) {
 	}
 	raw := object.RawPolicyRule{SinceUnix: uint64(r.Since.Unix()), TargetCount: uint32(len(r.Targets))}
 	copy(raw.Name[:], r.Name)
+	copy(raw.Fallback[:], r.Fallback)
 	r.Match.encode(&raw)
 	r.encodeTrial(&raw)
 	for i, target := range r.Targets {
@@ -79,8 +95,12 @@ func (r BoundRule) encodeTrial(raw *object.RawPolicyRule) {
 	raw.Number, raw.Refuge, raw.Baseline = uint16(r.Number), uint8(r.Refuge()), uint8(r.indexOf(r.Baseline)+1)
 	if r.Guard != nil {
 		raw.Guarded, raw.TimeMargin, raw.LossMargin = 1, uint32(math.Round(r.Guard.Time*marginScale)), uint32(math.Round(r.Guard.Loss*marginScale))
+		raw.UnfinishedMargin = uint32(math.Round(r.Guard.Unfinished*marginScale)) - usualUnfinished
+		raw.TimeFloorUs = microseconds(r.Guard.Floor) - usualFloor
 	}
+	raw.Home = r.Home
 	for i, binding := range r.Bindings {
+		raw.Untimed[i] = uint32(binding.Untimed * chanceScale)
 		if w, slot := binding.Withdrawal, &raw.Withdrawals[i]; w != nil {
 			slot.SinceUnix = uint64(max(w.Since.Unix(), 1))
 			copy(slot.Cause[:], w.Cause)
@@ -90,18 +110,31 @@ func (r BoundRule) encodeTrial(raw *object.RawPolicyRule) {
 }
 
 func (r *BoundRule) decodeTrial(raw *object.RawPolicyRule) {
-	r.Number = int(raw.Number)
+	r.Number, r.Fallback, r.Home = int(raw.Number), unix.ByteSliceToString(raw.Fallback[:]), raw.Home
 	if raw.Baseline > 0 {
 		r.Baseline = r.Targets[raw.Baseline-1].Name
 	}
 	if raw.Guarded != 0 {
-		r.Guard = &Guard{Time: float64(raw.TimeMargin) / marginScale, Loss: float64(raw.LossMargin) / marginScale}
-	}
-	for i, slot := range raw.Withdrawals[:raw.TargetCount] {
-		if slot.SinceUnix != 0 {
-			r.Bindings[i].Withdrawal = &Withdrawal{time.Unix(int64(slot.SinceUnix), 0).UTC(), unix.ByteSliceToString(slot.Cause[:]), unix.ByteSliceToString(slot.Reason[:])}
+		r.Guard = &Guard{
+			Time: float64(raw.TimeMargin) / marginScale, Loss: float64(raw.LossMargin) / marginScale,
+			Unfinished: float64(raw.UnfinishedMargin+usualUnfinished) / marginScale, Floor: time.Duration(raw.TimeFloorUs+usualFloor) * time.Microsecond,
 		}
 	}
+	for i, slot := range raw.Withdrawals[:raw.TargetCount] {
+		if r.Bindings[i].Untimed = float64(raw.Untimed[i]) / chanceScale; slot.SinceUnix != 0 {
+			r.Bindings[i].Withdrawal = &Withdrawal{time.Unix(int64(slot.SinceUnix), 0).UTC(), wholeCause(slot.Cause), unix.ByteSliceToString(slot.Reason[:])}
+		}
+	}
+}
+
+// wholeCause completes a word that was too long for its place.
+func wholeCause(start [8]byte) string {
+	for _, cause := range WithdrawalCauses {
+		if strings.HasPrefix(cause, string(start[:])) {
+			return cause
+		}
+	}
+	return unix.ByteSliceToString(start[:])
 }
 
 func (m Match) encode(raw *object.RawPolicyRule) {

@@ -19,16 +19,30 @@ type Guard struct {
 	Time float64
 	// Loss is absolute: 0.01 allows one more byte in a hundred to be sent again.
 	Loss float64
+	// Unfinished is absolute: 0.01 allows one more connection in a hundred to end within a response,
+	// and as many more to be overdue.
+	Unfinished float64
+	// Floor is the least time by which an arm must be slower, whatever Time says.
+	Floor time.Duration
 }
 
+// DefaultGuard returns the margins that apply where none are given.
+func DefaultGuard() Guard {
+	return Guard{Time: 0.1, Loss: 0.01, Unfinished: usualUnfinished / marginScale, Floor: usualFloor * time.Microsecond}
+}
+
+// WithdrawalCauses are the values of [Withdrawal].Cause.
+var WithdrawalCauses = []string{"time", "loss", "unfinished", "overdue"}
+
 func (g Guard) String() string {
-	return fmt.Sprintf("{time: %s, loss: %s}", units.Share(g.Time), units.Share(g.Loss))
+	return fmt.Sprintf("{time: %s, loss: %s, unfinished: %s, floor: %s}",
+		units.Share(g.Time), units.Share(g.Loss), units.Share(g.Unfinished), units.FormatExactDuration(g.Floor))
 }
 
 // Withdrawal says when and why an arm was taken out of its trial.
 type Withdrawal struct {
 	Since time.Time `json:"since"`
-	// Cause is "time" or "loss", and Reason says more in up to 240 bytes.
+	// Cause is "time", "loss", "unfinished" or "overdue", and Reason says more in up to 240 bytes.
 	Cause  string `json:"cause"`
 	Reason string `json:"reason"`
 }
@@ -97,8 +111,23 @@ func (r Rule) CheckTrial() error {
 
 // Check reports whether the margins are within their limits.
 func (g Guard) Check() error {
-	if g.Time >= 0 && g.Time <= 1 && g.Loss >= 0 && g.Loss <= 1 {
-		return nil
+	if inRange := min(g.Time, g.Loss, g.Unfinished) >= 0 && max(g.Time, g.Loss, g.Unfinished) <= 1; !inRange {
+		return invalid.Errorf("a guard's margins must be from 0%% to 100%%")
 	}
-	return invalid.Errorf("a guard's margins must be from 0%% to 100%%")
+	if g.Floor < 0 || g.Floor > time.Hour || g.Floor%time.Microsecond != 0 {
+		return invalid.Errorf("a guard's floor cannot be %v; use whole microseconds, up to an hour", g.Floor)
+	}
+	return nil
+}
+
+// UntimedShares returns the share of each arm's connections that the comparison can do without. Two
+// arms tell the most for each timed connection if they have equally many, so the largest is thinned
+// out to the size of the next.
+func (r Rule) UntimedShares() []float64 {
+	shares := make([]float64, len(r.Targets))
+	byWeight := slices.SortedFunc(slices.Values(r.Targets), func(a, b Target) int { return cmp.Compare(b.Weight, a.Weight) })
+	if r.Split() && byWeight[1].Weight > 0 {
+		shares[r.indexOf(byWeight[0].Name)] = 1 - float64(byWeight[1].Weight)/float64(byWeight[0].Weight)
+	}
+	return shares
 }

@@ -20,8 +20,9 @@ func TestARuleSurvivesItsEncodingAndAnOlderOneLacksOnlyWhatIsNew(t *testing.T) {
 		Since: time.Unix(1e9, 0), Bindings: []Binding{{ID: 7, Fingerprint: 8}, {ID: 9}},
 	}
 	full := old
-	full.Match.Direction, full.Match.Loopback, full.Baseline, full.Guard, full.Number = Outgoing, new(false), "cubic", &Guard{0.1, 0.025}, 3
-	full.Bindings = []Binding{{7, 8, &Withdrawal{time.Unix(2e9, 0).UTC(), "time", "it was slow"}}, {ID: 9}}
+	full.Match.Direction, full.Match.Loopback, full.Baseline, full.Guard, full.Number = Outgoing, new(false), "cubic", &Guard{0.1, 0.025, 0.002, 500 * time.Microsecond}, 3
+	full.Fallback, full.Home = "bbr", 5
+	full.Bindings = []Binding{{7, 8, &Withdrawal{time.Unix(2e9, 0).UTC(), "unfinished", "it was slow"}, 0}, {ID: 9, Untimed: 0.75}}
 	value := must.Get(full.MarshalBinary())
 	for size, want := range map[int]BoundRule{len(value): full, firstReleaseBytes: old} {
 		var got BoundRule

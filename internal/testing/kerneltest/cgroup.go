@@ -15,8 +15,9 @@ import (
 
 // The environment that keeps a trial from reaching beyond the tests.
 const (
-	envCgroup   = "SSCTL_CGROUP"
-	envStateDir = "SSCTL_STATE_DIR"
+	envCgroup    = "SSCTL_CGROUP"
+	envStateDir  = "SSCTL_STATE_DIR"
+	envConfigDir = "SSCTL_CONFIG_DIR"
 )
 
 // confinement is shared by the tests that run at one time, since a process has one environment.
@@ -25,7 +26,7 @@ var confinement struct {
 	users int
 }
 
-// confineTrials gives this process and its children a state directory and, outside a VM, a cgroup
+// confineTrials gives this process and its children directories for state and configuration and, outside a VM, a cgroup
 // to attach to. A program on the root cgroup would run for every socket of the machine.
 func confineTrials(tb testing.TB) {
 	confinement.Lock()
@@ -33,6 +34,7 @@ func confineTrials(tb testing.TB) {
 	if confinement.users++; confinement.users == 1 {
 		state := must.Get(os.MkdirTemp("", "ssctl-state-"))                             //nolint:usetesting // It may outlast this test.
 		must.OK(tb, errors.Join(os.Chmod(state, 0o755), os.Setenv(envStateDir, state))) //nolint:usetesting // Likewise.
+		must.OK(tb, os.Setenv(envConfigDir, filepath.Join(state, "etc")))               //nolint:usetesting // Likewise.
 		if !InVM() {
 			must.OK(tb, os.Setenv(envCgroup, must.Get(os.MkdirTemp(ownCgroup(), "ssctl-test-")))) //nolint:usetesting // Likewise.
 		}

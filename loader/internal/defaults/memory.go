@@ -151,3 +151,11 @@ func (m Memory) merge(previous map[string]store.PreviousDefaults) {
 		}
 	})
 }
+
+// Stock returns the latest default of the caller's namespace that is not loaded in the store.
+func Stock(s store.Store) string {
+	current, cookie, _ := here() // The host's earlier defaults then stand in.
+	m, _ := Recall(s)
+	candidates := append([]string{current}, m.successors(cookie, "")...)
+	return candidates[slices.IndexFunc(candidates, func(name string) bool { return name != "" && (name == "reno" || !s.Folder(name).HasRecord()) })]
+}

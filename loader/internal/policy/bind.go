@@ -61,29 +61,41 @@ func numberNewRules(rules []bpf.BoundRule) {
 	}
 }
 
-// Readmit lets a withdrawn arm into its splits again. They count from zero, or the evidence that it
-// was withdrawn on would have it withdrawn again.
-func Readmit(s store.Store, rules []bpf.BoundRule, cc string) error {
+// Renew begins a new period in each split whose counts would no longer describe its arms, and in
+// those that ended names. It reports whether there was any.
+func Renew(s store.Store, rules []bpf.BoundRule, ended func(bpf.BoundRule) bool) (renewed bool, err error) {
 	targets := newTargets(s, true)
 	defer targets.close()
 	ids := newArmIDs(rules)
 	for i, rule := range rules {
-		arm := Withdrawn{CC: cc}.armIn(rule)
-		if arm < 0 || rule.Bindings[arm].Withdrawal == nil {
+		if goesOn(rule, targets, nil) && !ended(rule) {
 			continue
 		}
 		fresh, err := bindAfresh(rule.Rule, targets, ids)
 		if err != nil {
-			return err
+			return renewed, err
 		}
 		for j, old := range rule.Bindings {
-			if j != arm {
-				fresh.Bindings[j].Withdrawal = old.Withdrawal
-			}
+			fresh.Bindings[j].Withdrawal = old.Withdrawal
 		}
-		rules[i].Since, rules[i].Bindings = fresh.Since, fresh.Bindings
+		rules[i].Since, rules[i].Bindings, renewed = fresh.Since, fresh.Bindings, true
 	}
-	return nil
+	return renewed, nil
+}
+
+// Readmit lets a withdrawn arm into its splits again. They count from zero, or the evidence that it
+// was withdrawn on would have it withdrawn again.
+func Readmit(s store.Store, rules []bpf.BoundRule, cc string) error {
+	_, err := Renew(s, rules, func(rule bpf.BoundRule) bool {
+		arm := Withdrawn{CC: cc}.armIn(rule)
+		return arm >= 0 && rule.Bindings[arm].Withdrawal != nil
+	})
+	for _, rule := range rules {
+		if arm := (Withdrawn{CC: cc}).armIn(rule); arm >= 0 {
+			rule.Bindings[arm].Withdrawal = nil
+		}
+	}
+	return err
 }
 
 // goesOn reports whether the rule's counts would still describe its targets.
@@ -101,9 +113,10 @@ func goesOn(rule bpf.BoundRule, targets *targets, restart []string) bool {
 
 func bindAfresh(rule bpf.Rule, targets *targets, ids armIDs) (bpf.BoundRule, error) {
 	bound := bpf.BoundRule{Rule: rule, Since: time.Now()}
-	for _, named := range rule.Targets {
+	untimed := rule.UntimedShares()
+	for i, named := range rule.Targets {
 		target := targets.get(named.Name)
-		binding := bpf.Binding{ID: ids.draw(target), Fingerprint: target.fingerprint}
+		binding := bpf.Binding{ID: ids.draw(target), Fingerprint: target.fingerprint, Untimed: untimed[i]}
 		if rule.Split() && target.counters != nil {
 			if err := target.counters.AddArm(binding.ID); err != nil {
 				return bound, fmt.Errorf("%s: %w", named.Name, err)

@@ -11,6 +11,7 @@ import (
 	"ssctl/internal/text/invalid"
 	"ssctl/loader/internal/store"
 	"ssctl/maps"
+	"ssctl/maps/period"
 )
 
 // Policy is a loaded policy's rules, and what has come of them.
@@ -32,12 +33,16 @@ type Rule struct {
 	Label string
 	// LastingLabel is the rule's name, or else a number that stays with it when other rules come and go.
 	LastingLabel string
-	// Since is when counting began.
+	// Since is when counting began, which for a split is when its period did.
 	Since time.Time
 	// BaselineArm is the position in Arms of the one that the others are compared with.
 	BaselineArm int
 	// Arms has one entry for each of the targets, also if the rule is no split.
 	Arms []Arm
+	// Blind is set for a split that does not see what it should.
+	Blind *period.Blindness
+
+	home uint64
 }
 
 // Arm is one target of one rule.
@@ -51,6 +56,8 @@ type Arm struct {
 
 	// The rest is for the arms of a split.
 
+	// LeftOut counts those of Handed that the comparison does without.
+	LeftOut uint64
 	// Algorithm is empty, and Counts nil, unless the target is loaded here.
 	Algorithm string
 	// Revision is that of the loaded code, as in [bpf.Algorithm].
@@ -90,6 +97,11 @@ func Read(s store.Store, name string) (Policy, error) {
 	if err != nil {
 		return Policy{}, fmt.Errorf("%s: %w", name, err)
 	}
+	for i, rule := range policy.Rules {
+		if rule.Split() {
+			policy.Rules[i].Blind = policy.blindness(rule)
+		}
+	}
 	policy.Outcomes, err = live.Outcomes()
 	return policy, err
 }
@@ -108,24 +120,29 @@ func readRules(live *maps.PolicyMaps, targets *targets) ([]Rule, error) {
 	}
 	rules := make([]Rule, len(bound))
 	for i, rule := range bound {
-		rules[i] = Rule{Rule: rule.Rule, Label: ruleLabel(rule.Rule, i+1), LastingLabel: ruleLabel(rule.Rule, rule.Number), Since: rule.Since, BaselineArm: rule.Refuge()}
+		rules[i] = Rule{Rule: rule.Rule, Label: ruleLabel(rule.Rule, i+1), LastingLabel: ruleLabel(rule.Rule, rule.Number), Since: rule.Since, BaselineArm: rule.Refuge(), home: rule.Home}
 		for j, binding := range rule.Bindings {
 			arm := Arm{Target: rule.Targets[j], ID: binding.ID, Withdrawal: binding.Withdrawal}
-			if rule.Split() {
-				target := targets.get(arm.Name)
-				arm.Algorithm, arm.Revision, arm.Parameters = target.algorithm, target.revision, target.parameters
-				arm.Counts, arm.Changed = target.read(binding)
-				if arm.Timings, err = live.Timings(binding.ID); err != nil {
-					return nil, err
-				}
+			// The picks come first, so that no connection seems untimed for having come in between.
+			if arm.Handed, arm.Missed, err = live.Picks(binding.ID); err == nil && rule.Split() {
+				err = arm.readSplit(live, targets.get(arm.Name), binding)
 			}
-			if arm.Handed, arm.Missed, err = live.Picks(binding.ID); err != nil {
+			if err != nil {
 				return nil, err
 			}
 			rules[i].Arms = append(rules[i].Arms, arm)
 		}
 	}
 	return rules, nil
+}
+
+func (a *Arm) readSplit(live *maps.PolicyMaps, t target, binding bpf.Binding) (err error) {
+	a.Algorithm, a.Revision, a.Parameters = t.algorithm, t.revision, t.parameters
+	a.Counts, a.Changed = t.read(binding)
+	if a.LeftOut, err = live.LeftOut(binding.ID); err == nil {
+		a.Timings, err = live.Timings(binding.ID)
+	}
+	return err
 }
 
 // target is what a rule names. It is zero for a congestion control that is not loaded here, or cannot be read.

@@ -2,11 +2,13 @@ package policy
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"strconv"
 
 	"ssctl/bpf"
 	"ssctl/loader/internal/store"
+	"ssctl/maps"
 )
 
 // Rules returns the rules that a connection would meet now.
@@ -24,6 +26,14 @@ func SetRules(h *store.Handle, rules []bpf.BoundRule) (changed bool, err error) 
 	if err != nil {
 		return false, err
 	}
+	if changed, err = live.SetRules(rules); !errors.Is(err, maps.ErrOtherLayout) {
+		return changed, err
+	}
+	for _, rule := range rules { // Older code times every connection.
+		for i := range rule.Bindings {
+			rule.Bindings[i].Untimed = 0
+		}
+	}
 	return live.SetRules(rules)
 }
 
@@ -31,15 +41,15 @@ func SetRules(h *store.Handle, rules []bpf.BoundRule) (changed bool, err error) 
 func CarryRules(from, to *store.Handle) error {
 	rules, err := Rules(from)
 	if err != nil {
-		return fmt.Errorf("the rules of %s cannot be carried over, so it stays as it is; run '%s'", from.Folder.Name, Rewrite(from.Record))
+		return fmt.Errorf("the rules of %s cannot be carried over, so it stays as it is; run '%s'", from.Folder.Name, Rewrite(from.Record.Owner))
 	}
 	_, err = SetRules(to, rules)
 	return err
 }
 
 // Rewrite returns the command that gives a policy its rules again, and loads their targets.
-func Rewrite(rec *store.Record) string {
-	if rec.Owner == "try" {
+func Rewrite(owner string) string {
+	if owner == "try" {
 		return "ssctl try"
 	}
 	return "ssctl apply -f FILE"
@@ -52,8 +62,8 @@ func MissingTargets(policy string, rules []bpf.BoundRule, missing func(name stri
 	for i, rule := range rules {
 		for _, target := range rule.Targets {
 			if missing(target.Name) {
-				sentences = append(sentences, fmt.Sprintf("%s of %s names %s, which is not registered, so those connections fall back to cubic",
-					ruleLabel(rule.Rule, i+1), policy, target.Name))
+				sentences = append(sentences, fmt.Sprintf("%s of %s names %s, which is not registered, so those connections fall back to %s",
+					ruleLabel(rule.Rule, i+1), policy, target.Name, cmp.Or(rule.Fallback, "cubic")))
 			}
 		}
 	}

@@ -14,6 +14,8 @@ import (
 	"ssctl/loader/internal/store"
 )
 
+const timingProgram = "time_responses"
+
 // HasTrial reports whether any of the rules is a split.
 func HasTrial(rules []bpf.BoundRule) bool { return slices.ContainsFunc(rules, bpf.BoundRule.Split) }
 
@@ -32,7 +34,7 @@ func SyncTiming(h *store.Handle, kernel func() (*code.Kernel, error), cgroup fun
 	if err := cmp.Or(err, capability.Require("timing responses", capability.NetAdmin)); err != nil {
 		return err
 	}
-	program, err := loadTiming(h, k)
+	program, err := timingOf(h, k)
 	if err != nil {
 		return err
 	}
@@ -40,7 +42,7 @@ func SyncTiming(h *store.Handle, kernel func() (*code.Kernel, error), cgroup fun
 	return h.StartTiming(program, cgroup)
 }
 
-func loadTiming(h *store.Handle, k *code.Kernel) (*ebpf.Program, error) {
+func timingOf(h *store.Handle, k *code.Kernel) (*ebpf.Program, error) {
 	spec, err := bpf.PolicyCode{}.TimingSpec(h.Folder.Name)
 	if err != nil {
 		return nil, err
@@ -54,10 +56,18 @@ func loadTiming(h *store.Handle, k *code.Kernel) (*ebpf.Program, error) {
 			return nil, err
 		}
 	}
+	collection, err := loadTiming(k, spec, shared)
+	if err != nil {
+		return nil, err
+	}
+	defer collection.Close()
+	return collection.DetachProgram(timingProgram), nil
+}
+
+func loadTiming(k *code.Kernel, spec *ebpf.CollectionSpec, shared map[string]*ebpf.Map) (*ebpf.Collection, error) {
 	collection, err := k.Load("the timing of responses", spec, shared)
 	if err != nil {
 		return nil, fmt.Errorf("%w; timing needs a kernel with CONFIG_CGROUP_BPF", err)
 	}
-	defer collection.Close()
-	return collection.DetachProgram("time_responses"), nil
+	return collection, nil
 }

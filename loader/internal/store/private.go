@@ -21,12 +21,12 @@ func Private(k *code.Kernel, algorithm *bpf.Algorithm, values bpf.Values) (*Hand
 	if err != nil {
 		return nil, err
 	}
-	inner := &unpinnedInner{maps: map[ebpf.MapID]*ebpf.Map{}}
+	inner := NewUnpinnedInner()
 	h := v.handle(Folder{Name: name}, inner)
 	unregister := func() error { return nil }
 	h.end = func() error {
 		defer v.Close()
-		defer inner.close()
+		defer inner.Close()
 		return unregister()
 	}
 	if err := h.SetValues(values); err != nil {
@@ -48,20 +48,25 @@ func (v *verified) registerUnpinned(name string) (unregister func() error, err e
 	return func() error { return endLink(context.Background(), link, name) }, err
 }
 
-// unpinnedInner keeps inner maps open.
-type unpinnedInner struct {
+// UnpinnedInner keeps inner maps open.
+type UnpinnedInner struct {
 	mu   sync.Mutex
 	maps map[ebpf.MapID]*ebpf.Map
 }
 
-func (s *unpinnedInner) Put(id ebpf.MapID, m *ebpf.Map) (err error) {
+// NewUnpinnedInner returns an empty one.
+func NewUnpinnedInner() *UnpinnedInner { return &UnpinnedInner{maps: map[ebpf.MapID]*ebpf.Map{}} }
+
+// Put keeps one open.
+func (s *UnpinnedInner) Put(id ebpf.MapID, m *ebpf.Map) (err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.maps[id], err = m.Clone()
 	return err
 }
 
-func (s *unpinnedInner) Get(id ebpf.MapID) (*ebpf.Map, error) {
+// Get returns a descriptor of its own.
+func (s *UnpinnedInner) Get(id ebpf.MapID) (*ebpf.Map, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.maps[id] == nil {
@@ -70,14 +75,16 @@ func (s *unpinnedInner) Get(id ebpf.MapID) (*ebpf.Map, error) {
 	return s.maps[id].Clone()
 }
 
-func (s *unpinnedInner) Drop(id ebpf.MapID) error {
+// Drop lets go of one.
+func (s *UnpinnedInner) Drop(id ebpf.MapID) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	defer delete(s.maps, id)
 	return s.maps[id].Close()
 }
 
-func (s *unpinnedInner) close() {
+// Close lets go of them all.
+func (s *UnpinnedInner) Close() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, m := range s.maps {

@@ -90,14 +90,23 @@ func (h *Handle) StartTiming(program *ebpf.Program, open func() (*os.File, error
 		return err
 	}
 	defer cgroup.Close()
-	l, err := link.AttachRawLink(link.RawLinkOptions{Target: int(cgroup.Fd()), Program: program, Attach: ebpf.AttachCGroupSockOps})
-	if errors.Is(err, fs.ErrPermission) {
-		return fmt.Errorf("another sockops program on %s allows none beside it; find that with 'bpftool cgroup tree'", cgroup.Name())
-	} else if err != nil {
-		return fmt.Errorf("attach to %s: %w", cgroup.Name(), err)
+	l, err := AttachTiming(cgroup, program)
+	if err != nil {
+		return err
 	}
 	defer l.Close()
 	return f.pin(l, timingPin(h.Record.Ops))
+}
+
+// AttachTiming runs the program for every socket in and below the cgroup, until the link is closed.
+func AttachTiming(cgroup *os.File, program *ebpf.Program) (link.Link, error) {
+	l, err := link.AttachRawLink(link.RawLinkOptions{Target: int(cgroup.Fd()), Program: program, Attach: ebpf.AttachCGroupSockOps})
+	if errors.Is(err, fs.ErrPermission) {
+		return nil, fmt.Errorf("another sockops program on %s allows none beside it; find that with 'bpftool cgroup tree'", cgroup.Name())
+	} else if err != nil {
+		return nil, fmt.Errorf("attach to %s: %w", cgroup.Name(), err)
+	}
+	return l, nil
 }
 
 func cgroupOf(l link.Link, otherwise func() (*os.File, error)) func() (*os.File, error) {

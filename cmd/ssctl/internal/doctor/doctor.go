@@ -33,6 +33,7 @@ func Examine(ctx context.Context, host loader.Host) ([]Result, error) {
 		{"bpffs", func() (finding, error) { return fileSystem(host.BPFFS) }},
 		{"loaded", func() (finding, error) { return loaded(ctx, host) }},
 		{"default", currentDefault},
+		{"avoidance", func() (finding, error) { return lostBBR(host) }},
 		{"send_buffer", sendBuffer},
 		{"receive_buffer", receiveBuffer},
 		{"cached_ssthresh", cachedSsthresh},

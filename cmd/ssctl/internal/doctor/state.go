@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"ssctl/bpf"
 	"ssctl/internal/linux/bpffs"
 	"ssctl/loader"
 )
@@ -67,4 +68,20 @@ func loaded(ctx context.Context, host loader.Host) (finding, error) {
 		return found.or(fine("nothing is loaded")), nil
 	}
 	return found.or(fine(names.String() + " loaded and in order")), nil
+}
+
+func lostBBR(host loader.Host) (finding, error) {
+	var found finding
+	names, err := host.Names()
+	for _, name := range names {
+		info, settings, unreadable := host.Settings(name, "avoidance")
+		algorithm, unknown := bpf.Find(info.Algorithm)
+		if unreadable != nil || unknown != nil { // It is a policy, or the check of what is loaded has told of it.
+			continue
+		}
+		if warning := host.LosesBBR(algorithm, name, bpf.Values{settings[0].Key: settings[0].Value}); warning != "" {
+			found.join(finding{Warning, warning, "ssctl set " + name + " avoidance=bbr"})
+		}
+	}
+	return found.or(fine("nothing that is loaded puts CUBIC in the place of BBR")), err
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"github.com/prometheus/exporter-toolkit/web"
 
+	"ssctl/cmd/ssctl/internal/fleet"
 	"ssctl/flows"
 	"ssctl/internal/text/invalid"
 	"ssctl/loader"
@@ -39,6 +40,8 @@ type Options struct {
 	Timeout time.Duration
 	// FlowLimit is the most flows on /metrics/flows. With 0 there is no such route.
 	FlowLimit uint
+	// ArmLimit is as in [metrics.NewCollectorOfArms].
+	ArmLimit uint
 }
 
 func (o Options) check() error {
@@ -101,14 +104,15 @@ func routes(host loader.Host, o Options, log *slog.Logger) http.Handler {
 			CoalesceGather: true,
 		})
 	}
-	index := "ssctl\n\n/metrics\n"
+	index := "ssctl\n\n/metrics\n" + fleet.Route + "\n"
 	mux := http.NewServeMux()
-	mux.Handle("GET /metrics", scrape(metrics.NewCollector(host),
+	mux.Handle("GET /metrics", scrape(metrics.NewCollectorOfArms(host, o.ArmLimit),
 		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), collectors.NewGoCollector()))
 	if o.FlowLimit > 0 {
 		mux.Handle("GET /metrics/flows", scrape(metrics.NewFlowCollector(host, flows.Filter{}, o.FlowLimit)))
 		index += "/metrics/flows\n"
 	}
+	mux.Handle("GET "+fleet.Route, trials(host, log))
 	mux.Handle("GET /-/healthy", plainText("ok\n"))
 	mux.Handle("GET /{$}", plainText(index+"/-/healthy\n"))
 	return mux

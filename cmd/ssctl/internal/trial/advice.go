@@ -3,15 +3,13 @@ package trial
 import (
 	"fmt"
 	"math"
-	"slices"
 	"strconv"
 	"strings"
+	"time"
+
+	"ssctl/internal/text/units"
+	"ssctl/maps/period"
 )
-
-// negligible is the difference in time within which two arms are called alike.
-const negligible = 0.03
-
-const endTheTrial = "end the trial"
 
 // percent writes a share's size without the sign, with a decimal where it is small.
 func percent(share float64) string {
@@ -32,117 +30,193 @@ func fasterOrSlower(change float64) string {
 }
 
 // advise puts a comparison in one sentence, and says what follows from it.
-func (r Report) advise(arm Arm, c Comparison) (headline, next string) {
-	time, loss := c.Response(OverallTime), c.Response(OverallLoss)
-	switch {
-	case arm.Withdrawal != nil && len(r.Readings) == 1:
-		return fmt.Sprintf("%s has been withdrawn, because %s", arm.CC, arm.Withdrawal.Reason),
-			fmt.Sprintf("end the trial, or try again with 'ssctl guard --reinstate %s'", arm.CC)
-	case time.Difference == nil:
-		return r.adviseWaiting(arm, c)
-	}
-	headline = r.timeClause(arm, time) + r.lossClause(arm, loss, time.Finding)
-	next = r.nextStep(arm, time, loss)
-	var objections []string
-	if harm := harmTitles(c); time.Finding != Worse && loss.Finding != Worse && len(harm) > 0 {
-		objections, next = []string{"it is worse in " + strings.Join(harm, " and in ")}, "keep that traffic out of the trial before you raise its share"
-	}
-	doubts := doubtsAbout(arm, c)
-	if objections = append(objections, doubts...); len(objections) == 0 {
-		return headline, next
-	}
-	joint := ", but "
-	if next == endTheTrial {
-		joint = ", and "
-	} else if len(doubts) > 0 {
-		next = "find out why before you raise its share"
-	}
-	return headline + joint + strings.Join(objections, ", and "), next
-}
-
-// doubtsAbout returns what speaks against an arm, and does not show in its time or loss.
-func doubtsAbout(arm Arm, c Comparison) (doubts []string) {
-	if c.Response(unfinishedName).Finding == Higher {
-		doubts = append(doubts, "more of its connections end within a response, which the times leave out")
-	}
-	if arm.Withdrawal != nil {
-		doubts = append(doubts, "a guard has withdrawn it")
-	}
-	return doubts
-}
-
-func (r Report) adviseWaiting(arm Arm, c Comparison) (headline, next string) {
-	const plenty = 1000
-	baseline := r.Arm(r.Baseline)
-	ours, theirs := arm.ResponseValues[OverallTime].Flows, baseline.ResponseValues[OverallTime].Flows
-	switch harm := harmTitles(c); {
-	case !slices.ContainsFunc(r.Readings, func(r Reading) bool { return r.Timed }):
-		return fmt.Sprintf("%s cannot be compared with %s, because responses are not being timed", arm.CC, r.Baseline), "run 'ssctl upgrade', which mends that or tells why"
-	case len(harm) > 0:
-		return fmt.Sprintf("%s is worse than %s in %s", arm.CC, r.Baseline, strings.Join(harm, " and in ")), endTheTrial
-	case arm.Flows+baseline.Flows == 0:
-		return fmt.Sprintf("No connection has reached the trial of %s against %s yet", arm.CC, r.Baseline), "wait for traffic that matches it"
-	case baseline.ResponseValues[unfinishedName].Flows >= plenty && theirs < leastFlows && r.Affectable != nil:
-		return fmt.Sprintf("Only %d of %s's %d connections sent more than one initial window, so start-up has little to change here", theirs, r.Baseline, baseline.Flows),
-			endTheTrial
+func (j judgement) advise(conclusion Conclusion) (headline, next string) {
+	switch conclusion {
+	case IsWorse:
+		headline, next = j.adviseOnHarm()
+	case Blind:
+		blind := j.report.blindness()
+		return fmt.Sprintf("The trial of %s against %s is blind, because %s", j.arm.CC, j.baseline.CC, blind.Reason), blind.Remedy
+	case IsBetter:
+		headline, next = j.timeClause()+j.lossClause(), j.goFurther()
+	case CannotHelp:
+		s := j.spending()
+		headline = fmt.Sprintf("Start-up cannot help here: %s, and %s", s.causeClause(), j.baseline.Time.boundClause())
+		next = j.giveUp()
+	case IsSame:
+		headline, next = j.timeClause()+j.lossClause()+j.causeClause(), "there is little to gain here, so "+j.giveUp()
 	default:
-		return fmt.Sprintf("There is not enough data yet: %s and %s each need %d like connections above one initial window, and have %d and %d",
-			arm.CC, r.Baseline, leastFlows, ours, theirs), "wait or bring the shares closer, and note that an idle connection's last response counts once it sends again or closes"
+		headline, next = j.adviseWaiting()
 	}
+	if j.report.Finished {
+		next = "the trial has ended"
+	}
+	return headline, next
 }
 
-func harmTitles(c Comparison) (titles []string) {
-	for _, result := range c.Responses {
-		if result.Finding == Worse {
-			titles = append(titles, result.Title)
+// step adds the command that does it, where one does.
+func (j judgement) step(what, flags string) string {
+	if j.report.latest().Owner == "try" {
+		return fmt.Sprintf("%s with 'ssctl try %s'", what, flags)
+	}
+	return what
+}
+
+func (j judgement) end() string { return j.step("end the trial", "--stop") }
+
+func (j judgement) giveUp() string {
+	next := j.end()
+	if j.loss.Finding == Better && j.matters(j.loss) {
+		next += fmt.Sprintf(", unless it is enough that %s %s", j.arm.CC, j.resends())
+	}
+	if remedy := remedies[j.spending().largest().Name]; remedy != "" {
+		next += "; " + remedy
+	}
+	return next
+}
+
+func (j judgement) goFurther() (next string) {
+	switch weight := float64(j.arm.Weight); {
+	case weight < float64(j.baseline.Weight):
+		next = j.step("raise its share", "--share 50%")
+	case weight < 9*float64(j.baseline.Weight):
+		next = "raise its share, or " + j.step("keep it", "--keep")
+	default:
+		next = j.step("keep it", "--keep")
+	}
+	if j.loss.Finding == NotEnoughData {
+		next += ", though too few connections have resent anything to judge its resends"
+	}
+	return next
+}
+
+func (j judgement) adviseOnHarm() (headline, next string) {
+	if j.arm.Withdrawal != nil && len(j.report.Hosts()) == 1 {
+		return fmt.Sprintf("%s has been withdrawn, because %s", j.arm.CC, j.arm.Withdrawal.Reason),
+			fmt.Sprintf("%s, or try again with 'ssctl guard --reinstate %s'", j.end(), j.arm.CC)
+	}
+	var failures, parts []string
+	overall := false
+	for _, harm := range j.harms {
+		switch {
+		case harm.Unit == Share:
+			failures = append(failures, j.shareClause(harm))
+		case harm.Name == OverallTime || harm.Name == OverallLoss:
+			overall = true
+		default:
+			parts = append(parts, harm.Title)
 		}
 	}
-	return titles
+	switch {
+	case len(failures) > 0: // The times leave these responses out, and so would flatter the arm.
+		return j.arm.CC + " " + strings.Join(failures, ", and "), j.end()
+	case j.time.Difference == nil && len(parts) > 0:
+		return fmt.Sprintf("%s is worse than %s in %s", j.arm.CC, j.baseline.CC, strings.Join(parts, " and in ")), j.end()
+	case j.time.Difference == nil:
+		return j.arm.CC + " has been withdrawn by a guard", "find out why before you raise its share"
+	}
+	headline = j.timeClause() + j.lossClause()
+	switch {
+	case overall && (j.faster() || j.loss.Finding == Better):
+		return headline, "decide which matters more before you raise its share"
+	case overall:
+		return headline, j.end()
+	case len(parts) > 0:
+		return headline + ", but it is worse in " + strings.Join(parts, " and in "), "keep that traffic out of the trial before you raise its share"
+	default:
+		return headline + ", but a guard has withdrawn it", "find out why before you raise its share"
+	}
 }
 
-func (r Report) timeClause(arm Arm, time Result) string {
-	d := time.Difference
-	if time.Finding == NoDifference {
-		return fmt.Sprintf("%s shows no difference in time from %s (between %s and %s)", arm.CC, r.Baseline, fasterOrSlower(d.Low), fasterOrSlower(d.High))
+func (j judgement) shareClause(r Result) string {
+	verb := map[string]string{Unfinished: "leaves a response unfinished", Overdue: "has an overdue response"}[r.Name]
+	return fmt.Sprintf("%s on %s%% of its connections, against %s%% for %s",
+		verb, percent(*j.arm.ResponseValues[r.Name].Mean), percent(*j.baseline.ResponseValues[r.Name].Mean), j.baseline.CC)
+}
+
+func (j judgement) adviseWaiting() (headline, next string) {
+	next = "let the trial run"
+	if remedy := remedies[j.spending().largest().Name]; remedy != "" && j.baseline.Time != nil && j.baseline.Time.Bound < 2*worthwhile {
+		next += ", and expect little; " + remedy
+	}
+	switch {
+	case j.time.Difference != nil:
+		return j.timeClause() + j.lossClause() + j.causeClause(), next
+	case j.arm.Flows+j.baseline.Flows == 0:
+		return fmt.Sprintf("No connection has reached the trial of %s against %s yet", j.arm.CC, j.baseline.CC),
+			"wait for traffic that matches it; a server that chooses its own congestion control, or whose container is older than the trial, stays out"
+	case j.pooled():
+		return j.pooledClause(), "to get more, give pooled connections a maximum age, bring the shares closer, or merge more hosts"
+	}
+	if j.spending() == nil {
+		next += ", and note that an idle connection's last response counts once it sends again or closes"
+	}
+	return fmt.Sprintf("There is not enough data yet: %s and %s each need %d like connections above one initial window, and have %d and %d%s",
+		j.arm.CC, j.baseline.CC, leastFlows, j.arm.ResponseValues[OverallTime].Flows, j.baseline.ResponseValues[OverallTime].Flows, j.causeClause()), next
+}
+
+func (j judgement) pooledClause() string {
+	text := fmt.Sprintf("The connections are few and long-lived: %s has %d and %s %d, with %d responses, and a judgement takes %d in each arm",
+		j.arm.CC, j.arm.Flows, j.baseline.CC, j.baseline.Flows, j.arm.responsesFrom(0).Count+j.baseline.responsesFrom(0).Count, leastFlows)
+	ours, theirs := j.arm.responsesFrom(1), j.baseline.responsesFrom(1)
+	if ours.Count == 0 || theirs.Count == 0 {
+		return text + j.causeClause()
+	}
+	mean := func(r period.Responses) string {
+		return units.Duration(time.Duration(r.Seconds / float64(r.Count) * float64(time.Second)))
+	}
+	return fmt.Sprintf("%s; unjudged, a response above one initial window takes %s against %s", text, mean(ours), mean(theirs))
+}
+
+// causeClause continues a sentence with what holds the responses back.
+func (j judgement) causeClause() (text string) {
+	if s := j.spending(); s != nil {
+		text = ", while " + s.causeClause()
+	}
+	if withheld := j.arm.withheld(); withheld >= 0.5 {
+		text += fmt.Sprintf(", and %s withheld its first window on %s%% of its connections", j.arm.CC, percent(withheld))
+	}
+	return text
+}
+
+// withheld is the share of an arm's connections that began with the kernel's window in place of a larger one.
+func (a Arm) withheld() float64 {
+	return min(float64(a.counts["action.first_window_withheld"])/float64(max(a.counts["total.flows_started"], leastFlows)), 1)
+}
+
+func (j judgement) timeClause() string {
+	d := j.time.Difference
+	if j.time.Finding == NoDifference {
+		return fmt.Sprintf("%s shows no difference in time from %s (between %s and %s)", j.arm.CC, j.baseline.CC, fasterOrSlower(d.Low), fasterOrSlower(d.High))
 	}
 	near, far := min(math.Abs(d.Low), math.Abs(d.High)), max(math.Abs(d.Low), math.Abs(d.High))
-	return fmt.Sprintf("%s is %s than %s (%s to %s%%)", arm.CC, fasterOrSlower(d.Estimate), r.Baseline, percent(near), percent(far))
+	text := fmt.Sprintf("%s is %s than %s (%s to %s%%)", j.arm.CC, fasterOrSlower(d.Estimate), j.baseline.CC, percent(near), percent(far))
+	if seconds := j.seconds(j.time, d.Estimate); seconds <= j.floor {
+		text += ", which is only " + units.Duration(time.Duration(seconds*float64(time.Second)))
+	}
+	return text
 }
 
-func (r Report) lossClause(arm Arm, loss Result, time Finding) string {
-	if loss.Finding != Better && loss.Finding != Worse {
+func (j judgement) lossClause() string {
+	switch j.loss.Finding {
+	case NoDifference, NotEnoughData:
 		return ""
-	}
-	joint := " and"
-	if time != loss.Finding {
-		joint = " but"
-	}
-	e := responseMeasures[1].gather(r.Readings, arm.CC, r.Baseline)
-	theirs := e.average(func(s stratum) float64 { return s.baseline.mean() })
-	switch change := loss.Difference.Estimate; {
-	case change < 0:
-		return fmt.Sprintf("%s resends %s%% less", joint, percent(change/theirs))
-	case change < theirs:
-		return fmt.Sprintf("%s resends %s%% more", joint, percent(change/theirs))
+	case j.time.Finding:
+		return " and " + j.resends()
 	default:
-		return fmt.Sprintf("%s resends %s%% of its bytes against %s%%", joint, percent(theirs+change), percent(theirs))
+		return " but " + j.resends()
 	}
 }
 
-func (r Report) nextStep(arm Arm, time, loss Result) string {
-	alike := max(-time.Difference.Low, time.Difference.High) <= negligible
-	switch {
-	case time.Finding == Worse && loss.Finding == Better, time.Finding == Better && loss.Finding == Worse:
-		return "decide which matters more before you raise its share"
-	case time.Finding == Worse, loss.Finding == Worse:
-		return endTheTrial
-	case time.Finding == NoDifference && !alike:
-		return "let the trial run"
-	case time.Finding == NoDifference && loss.Finding != Better:
-		return "there is little to gain here, so end the trial"
-	case arm.Weight >= r.Arm(r.Baseline).Weight:
-		return "raise its share, or make it the default"
+func (j judgement) resends() string {
+	e := responseMeasures[1].gather(j.report.Readings, j.arm.CC, j.baseline.CC)
+	theirs := e.average(func(s stratum) float64 { return s.baseline.mean() })
+	switch change := j.loss.Difference.Estimate; {
+	case change < 0:
+		return fmt.Sprintf("resends %s%% less", percent(change/theirs))
+	case change < theirs:
+		return fmt.Sprintf("resends %s%% more", percent(change/theirs))
 	default:
-		return "raise its share"
+		return fmt.Sprintf("resends %s%% of its bytes against %s%%", percent(theirs+change), percent(theirs))
 	}
 }

@@ -1,117 +1,131 @@
 package trial
 
 import (
+	"bufio"
+	"bytes"
 	"cmp"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
 	"regexp"
-	"slices"
 
-	"ssctl/bpf"
 	"ssctl/internal/text/invalid"
 	"ssctl/internal/text/jsonstream"
+	"ssctl/maps/period"
 )
 
 // Document is the output of "ssctl compare -o json".
 type Document struct {
+	// Unread has the hosts that are missing from the trials.
+	Unread []Unread `json:"unread,omitempty"`
 	Trials []Report `json:"trials"`
+}
+
+// Unread is a host that gave no document.
+type Unread struct {
+	Source string `json:"source"`
+	Error  string `json:"error"`
+}
+
+// Write writes indented JSON. The readings of a fleet are many, so it holds only one of them as text.
+func (d Document) Write(w io.Writer) error {
+	const marker = `"readings": [`
+	outline := d
+	outline.Trials = append([]Report{}, d.Trials...)
+	for i, r := range d.Trials {
+		outline.Trials[i].Readings = make([]period.Reading, min(len(r.Readings), 1))
+	}
+	rest, err := indented(outline, "")
+	out := bufio.NewWriter(w)
+	for _, r := range d.Trials {
+		if len(r.Readings) == 0 || err != nil {
+			continue
+		}
+		// No string holds a bare quote or line end, so these are the list's own two ends.
+		before, list, _ := bytes.Cut(rest, []byte(marker))
+		separator := marker
+		_, _ = out.Write(before) // The writer keeps its first error.
+		for _, reading := range r.Readings {
+			text, textErr := indented(reading, "        ")
+			_, _ = out.WriteString(separator + "\n        " + string(text))
+			separator, err = ",", cmp.Or(err, textErr)
+		}
+		rest = list[bytes.Index(list, []byte("\n      ]")):]
+	}
+	_, _ = out.Write(append(rest, '\n'))
+	return cmp.Or(err, out.Flush())
+}
+
+func indented[T any](value T, prefix string) ([]byte, error) {
+	var text bytes.Buffer
+	encoder := json.NewEncoder(&text)
+	encoder.SetIndent(prefix, "  ")
+	encoder.SetEscapeHTML(false)
+	err := encoder.Encode(value)
+	return bytes.TrimSpace(text.Bytes()), err
 }
 
 // Saved is a document that has been read back.
 type Saved struct {
 	// Source is where it is from, for errors.
 	Source string
-	Document
+	Trials []period.Trial
+	// WithoutSums are the reports that the first release saved.
+	WithoutSums []Report
 }
 
 // MaxBytes, the size of the largest source, has room for the merged readings of thousands of hosts.
 const MaxBytes = 500e6
 
 // Read reads one document, or several that follow each other. The errors call them source.
-func Read(source string, from io.Reader) (all []Saved, err error) {
-	r := jsonstream.NewReader(from, MaxBytes)
-	err = r.Each(func() error {
-		saved, err := Saved{Source: source}, errors.New("it has no key trials")
-		if fault := r.Members(map[string]func() error{"trials": func() error {
-			saved.Trials, err = readReports(r)
-			return err
-		}}); fault != nil {
-			return fault
-		}
-		if len(saved.Trials) > 0 || len(all) == 0 {
-			all = append(all, saved)
-		}
-		return err
-	})
+func Read(source string, from io.Reader) ([]Saved, error) {
+	all, err := Decode(source, from)
 	if err != nil {
 		return nil, invalid.Errorf("%s is not from 'ssctl compare -o json': %w", source, err)
 	}
 	return all, nil
 }
 
-func readReports(r *jsonstream.Reader) (reports []Report, err error) {
-	err = r.List(func() error {
-		var report Report
-		err := jsonstream.Object(r, &report, map[string]func() error{"readings": func() (err error) {
-			report.Readings, err = jsonstream.Items(r, Reading.check)
-			return err
+// Decode is [Read] with errors that only say what is wrong.
+func Decode(source string, from io.Reader) (all []Saved, err error) {
+	r := jsonstream.NewReader(from, MaxBytes)
+	err = r.Each(func() error {
+		saved, missing := Saved{Source: source}, errors.New("it has no key trials")
+		err := r.Members(map[string]func() error{"trials": func() error {
+			missing = nil
+			return r.List(func() error { return saved.readReport(r) })
 		}})
-		if len(report.Readings) > 0 {
-			report = report.source()
+		if len(saved.Trials)+len(saved.WithoutSums) > 0 || len(all) == 0 {
+			all = append(all, saved)
 		}
-		reports = append(reports, report)
-		return cmp.Or(err, report.check())
+		return cmp.Or(err, missing)
 	})
-	return reports, err
+	return all, err
 }
 
 // escapedControl finds in JSON what would steer a terminal.
 var escapedControl = regexp.MustCompile(`\\(u00[01]|[bfnrt])|[\x7f-\x{9f}]`)
 
-func checkText[T any](value T) error {
-	if text, _ := json.Marshal(value); escapedControl.Match(text) {
-		return errors.New("its text holds control characters")
+func (s *Saved) readReport(r *jsonstream.Reader) error {
+	var report Report
+	err := jsonstream.Object(r, &report, map[string]func() error{"readings": func() (err error) {
+		report.Readings, err = jsonstream.Items(r, func(reading period.Reading) error {
+			reading.Compact()
+			return reading.Check()
+		})
+		return err
+	}})
+	t := report.Trial()
+	if err = cmp.Or(err, t.Check()); err != nil {
+		return err
 	}
+	if len(t.Readings) > 0 {
+		s.Trials = append(s.Trials, t)
+		return nil
+	}
+	if text, _ := json.Marshal(report); escapedControl.Match(text) { // It came from JSON.
+		return period.ErrControlCharacters
+	}
+	s.WithoutSums = append(s.WithoutSums, report)
 	return nil
-}
-
-func (r Report) check() error {
-	names := slices.Sorted(slices.Values(r.armNames()))
-	if len(names) < 2 || len(names) > bpf.MaxTargets || len(slices.Compact(slices.Clone(names))) < len(names) || !slices.Contains(names, r.Baseline) {
-		return fmt.Errorf("the trial in rule %q needs 2 to %d arms, each once and its baseline among them", r.Rule, bpf.MaxTargets)
-	}
-	for _, reading := range r.Readings {
-		if len(reading.Arms) != len(names) || slices.ContainsFunc(names, func(name string) bool { return reading.arm(name).CC == "" }) {
-			return fmt.Errorf("the reading %q has other arms than its trial", reading.ID)
-		}
-	}
-	r.Readings = nil
-	return checkText(r)
-}
-
-func (r Reading) check() error {
-	if r.ID == "" || len(r.Arms) < 2 {
-		return errors.New("a reading lacks its id or its arms")
-	}
-	var limits bpf.Timings
-	err := checkText(r.ID + r.Host)
-	for _, arm := range r.Arms {
-		if err = cmp.Or(err, bpf.CheckName(arm.CC), checkText(arm.Withdrawal)); err != nil {
-			return err
-		}
-		if len(arm.Responses) > len(limits.Responses) || !cellsFit(arm.ByConnection, len(limits.ByConnection[0])) || !cellsFit(arm.ByResponse, len(limits.ByResponse[0])) {
-			return fmt.Errorf("the reading %q has sums for %s that cannot be", r.ID, arm.CC)
-		}
-	}
-	return nil
-}
-
-func cellsFit(cells []Cell, classes int) bool {
-	return !slices.ContainsFunc(cells, func(c Cell) bool {
-		const mostLogarithm = 32 * bpf.LogScale
-		beyond := func(sum int64) bool { return max(sum/c.Connections, -sum/c.Connections) > 2*mostLogarithm }
-		return c.Connections <= 0 || c.Band < 0 || c.Band >= len(bpf.RTTBands()) || c.Class < 0 || c.Class >= classes || beyond(c.Time) || beyond(c.RTT)
-	})
 }

@@ -9,9 +9,6 @@ import (
 	"ssctl/loader"
 )
 
-// guardConfidence makes it one trial in twenty, at most, in which an arm within its margins is withdrawn.
-const guardConfidence = 0.95
-
 // Breach is an arm that has been found worse than its guard allows.
 type Breach struct {
 	Policy, Rule string
@@ -19,17 +16,17 @@ type Breach struct {
 	Why          bpf.Withdrawal
 }
 
-// Breaches checks every split that has a guard. It passes over what has been withdrawn already.
+// Breaches checks the running period of every split that has a guard: good days must not hide a bad one. It passes over what has been withdrawn already.
 func Breaches(policies []loader.Policy) (found []Breach) {
 	for _, policy := range policies {
 		for _, rule := range policy.Rules {
 			if rule.Guard == nil {
 				continue
 			}
-			report := Compare(policy, rule, Options{Confidence: guardConfidence})
+			report := Analyse(policy.Period(rule), Options{Confidence: UsualConfidence})
 			for _, c := range report.Comparisons {
 				arm := rule.Arms[slices.IndexFunc(rule.Arms, func(a loader.Arm) bool { return a.Name == c.CC })]
-				if why := breach(c, report.Baseline, *rule.Guard); why != nil && arm.Withdrawal == nil {
+				if why := report.judge(report.Arm(c.CC), c).breach(*rule.Guard); why != nil && arm.Withdrawal == nil {
 					found = append(found, Breach{policy.Name, rule.Label, arm, *why})
 				}
 			}
@@ -39,12 +36,19 @@ func Breaches(policies []loader.Policy) (found []Breach) {
 }
 
 // breach looks for an interval that lies wholly beyond its margin.
-func breach(c Comparison, baseline string, guard bpf.Guard) *bpf.Withdrawal {
+func (j judgement) breach(guard bpf.Guard) *bpf.Withdrawal {
+	c, baseline := j.comparison, j.baseline.CC
 	because := func(cause, format string, args ...any) *bpf.Withdrawal {
 		return &bpf.Withdrawal{Since: time.Now().UTC().Truncate(time.Second), Cause: cause, Reason: fmt.Sprintf(format, args...)}
 	}
+	for _, name := range []string{Unfinished, Overdue} {
+		if r := c.Response(name); r.Difference != nil && r.Difference.Low > guard.Unfinished {
+			return because(name, "it %s, and the margin is %s%% more", j.shareClause(r), percent(guard.Unfinished))
+		}
+	}
 	for _, g := range Groups() {
-		if d := c.Response(g.Time).Difference; d != nil && d.Low > guard.Time {
+		took := c.Response(g.Time)
+		if d := took.Difference; d != nil && d.Low > guard.Time && j.seconds(took, d.Low) > guard.Floor.Seconds() {
 			return because(OverallTime, "it was %s than %s (%s to %s%%) for %s, and the margin is %s%%",
 				fasterOrSlower(d.Estimate), baseline, percent(d.Low), percent(d.High), g.Title, percent(guard.Time))
 		}

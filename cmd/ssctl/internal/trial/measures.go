@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"ssctl/bpf"
+	"ssctl/maps/period"
 )
 
 // Unit says what a measure's values are, and how two of them are compared.
@@ -38,7 +39,7 @@ type measure struct {
 	// selective is set if an arm can change which connections have the measure at all.
 	selective bool
 	// observe returns one reading's strata, by keys that mean the same in every arm.
-	observe func(ArmReading) map[int]observed
+	observe func(*period.ArmReading) map[int]observed
 }
 
 // observed is one arm's sample of a measure in one stratum.
@@ -52,14 +53,6 @@ type observed struct {
 
 func (o *observed) add(other observed) {
 	*o = observed{sample{o.n + other.n, o.sum + other.sum, o.squares + other.squares}, o.cases + other.cases, o.offset + other.offset, o.size + other.size}
-}
-
-// Measures returns those of start-up, which only ssctl's own algorithms have, in the order of a report.
-func Measures() (all []Measure) {
-	for _, m := range startupMeasures {
-		all = append(all, m.Measure)
-	}
-	return all
 }
 
 // alpha is the chance with which this measure may ever show a false finding, out of that for all.
@@ -79,11 +72,11 @@ func (m measure) alpha(all float64) float64 {
 var allMeasures = slices.Concat(startupMeasures, responseMeasures)
 
 // value is the measure in one arm by itself.
-func (m measure) value(readings []Reading, cc string) Value {
+func (m measure) value(readings []period.Reading, cc string) Value {
 	const microsecond = 1e-6
 	var total observed
 	for _, r := range readings {
-		found := m.observe(r.arm(cc))
+		found := m.observe(r.Arm(cc))
 		for _, key := range slices.Sorted(maps.Keys(found)) {
 			total.add(found[key])
 		}
@@ -108,12 +101,12 @@ type evidence struct {
 	sizeGap, reachGap float64
 }
 
-func (m measure) gather(readings []Reading, arm, baseline string) (e evidence) {
+func (m measure) gather(readings []period.Reading, arm, baseline string) (e evidence) {
 	var armReach, baselineReach float64
 	for _, r := range readings {
-		a, b := m.observe(r.arm(arm)), m.observe(r.arm(baseline))
+		a, b := m.observe(r.Arm(arm)), m.observe(r.Arm(baseline))
 		// An arm's connections count for as much as the other arm is large, so that its share cancels out.
-		armAll, baselineAll := r.arm(arm).answered(), r.arm(baseline).answered()
+		armAll, baselineAll := answered(r.Arm(arm)), answered(r.Arm(baseline))
 		for _, key := range slices.Sorted(maps.Keys(b)) {
 			baselineReach += b[key].n * armAll / max(armAll+baselineAll, 1)
 		}
@@ -134,6 +127,14 @@ func (m measure) gather(readings []Reading, arm, baseline string) (e evidence) {
 		e.reachGap = math.Log(max(armReach, 1) / max(baselineReach, 1))
 	}
 	return e
+}
+
+// answered counts the connections that have finished a response.
+func answered(a *period.ArmReading) (connections float64) {
+	for _, cell := range a.ByConnection {
+		connections += float64(cell.Connections)
+	}
+	return connections
 }
 
 // suffices lets one arm's losses speak against the other's having none.

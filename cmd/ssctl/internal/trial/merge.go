@@ -1,63 +1,64 @@
 package trial
 
 import (
-	"cmp"
 	"encoding/json"
-	"fmt"
 	"slices"
 	"strings"
 
 	"ssctl/internal/text/invalid"
+	"ssctl/maps/period"
 )
 
-// kind tells what a trial tries on whom. Trials of one kind can be merged, whatever their shares.
-func (r Report) kind() string {
-	var arms []string
-	for _, arm := range r.Arms {
-		if what := strings.TrimSpace(arm.Algorithm + " " + strings.Join(arm.Parameters, " ")); what == "" || what == arm.CC {
-			arms = append(arms, arm.CC)
-		} else {
-			arms = append(arms, fmt.Sprintf("%s (%s)", arm.CC, what))
-		}
-	}
-	slices.Sort(arms)
-	return fmt.Sprintf("%s on %s", strings.Join(arms, " against "), r.Match)
-}
-
 // Merge reports on the saved trials that the words choose, as [Find] does. The documents must agree
-// in which trials those are. A reading that several of them hold counts once, at its latest.
+// in which of those are running. A reading that several of them hold counts once, at its fullest.
+// Builds that behave differently get a report each.
 func Merge(all []Saved, words []string, options Options) ([]Report, error) {
-	var every []Report
+	var every []period.Trial
 	for _, saved := range all {
 		every = append(every, saved.Trials...)
+		for _, r := range saved.WithoutSums {
+			every = append(every, r.Trial())
+		}
 	}
 	if len(every) == 0 {
-		return nil, invalid.Errorf("%s holds no trial; save one while it runs", all[0].Source)
+		return nil, invalid.Errorf("%s holds no trial; start one there with 'ssctl try'", all[0].Source)
 	}
 	if err := checkWords(every, words, options.Baseline); err != nil {
 		return nil, err
 	}
-	m := merger{places: map[string]int{}, shown: map[string]bool{}}
+	m := merger{words: words, places: map[string]int{}, shown: map[string]bool{}}
 	for _, saved := range all {
-		if err := m.add(saved.Source, chosen(saved.Trials, words)); err != nil {
+		if err := m.add(saved); err != nil {
 			return nil, err
 		}
 	}
-	for i, r := range m.merged {
-		m.merged[i] = analyse(r, options)
+	var running, finished []Report
+	for _, t := range m.merged {
+		if r := Analyse(t, options); r.Finished {
+			finished = append(finished, r)
+		} else {
+			running = append(running, r)
+		}
 	}
-	reports := slices.Concat(m.merged, m.apart)
-	reports[0].Notes = append(reports[0].Notes, m.notes...)
+	reports := slices.Concat(running, finished, m.apart)
+	if len(m.idle) > 0 {
+		reports[0].Notes = append(reports[0].Notes, "There is no such trial in "+some(m.idle)+".")
+	}
+	if len(m.merged) > len(setups(m.merged)) {
+		reports[0].Notes = append(reports[0].Notes, "An arm's builds behave differently, so each has a report of its own.")
+	}
 	return reports, nil
 }
 
 type merger struct {
-	// merged has the trials of first, with the readings of all sources so far.
-	merged []Report
-	first  string
-	// apart are the reports without readings.
+	words  []string
+	merged []period.Trial
+	// running has the setups of the trials that run in first.
+	running []string
+	first   string
+	// apart are the reports without readings, and idle the sources that add nothing.
 	apart []Report
-	notes []string
+	idle  []string
 	// places has each trial's place in merged by its kind, and each reading's in its trial by kind and ID.
 	places map[string]int
 	// shown has the text of each report in apart.
@@ -66,56 +67,66 @@ type merger struct {
 
 const savedWithoutSums = "This was saved by an earlier ssctl, without the sums behind it. It is shown as it was, and merged with nothing."
 
-func (m *merger) add(source string, reports []Report) error {
-	if len(reports) == 0 {
-		m.notes = append(m.notes, source+" holds no such trial, and adds nothing.")
+func (m *merger) add(saved Saved) error {
+	var running []period.Trial
+	adds := false
+	for _, r := range saved.WithoutSums {
+		if isChosen(r.Trial(), m.words) {
+			adds = true
+			m.keepApart(r)
+		}
 	}
-	var mergeable []Report
-	for _, r := range reports {
-		if len(r.Readings) > 0 {
-			mergeable = append(mergeable, r)
+	for _, t := range saved.Trials {
+		if !isChosen(t, m.words) {
 			continue
 		}
-		if !slices.Contains(r.Notes, savedWithoutSums) {
-			r.Notes = append(slices.Clone(r.Notes), savedWithoutSums)
+		if adds = true; t.Running() {
+			running = append(running, t)
 		}
-		if text, _ := json.Marshal(r); !m.shown[string(text)] { // It came from JSON.
-			m.apart, m.shown[string(text)] = append(m.apart, r), true
-		}
+		m.addReadings(t)
 	}
-	if len(mergeable) == 0 {
-		return nil
+	if !adds {
+		m.idle = append(m.idle, saved.Source)
 	}
-	if ours, theirs := kinds(m.merged), kinds(mergeable); m.first != "" && !slices.Equal(ours, theirs) {
+	switch theirs := setups(running); {
+	case len(theirs) == 0:
+	case m.first == "":
+		m.first, m.running = saved.Source, theirs
+	case !slices.Equal(m.running, theirs):
 		return invalid.Errorf("unlike trials cannot be merged: %s has %s, but %s has %s; compare them apart, or choose one by its rule or an arm",
-			m.first, strings.Join(ours, " and "), source, strings.Join(theirs, " and "))
-	}
-	m.first = cmp.Or(m.first, source)
-	for _, r := range mergeable {
-		m.addReadings(r)
+			m.first, strings.Join(m.running, " and "), saved.Source, strings.Join(theirs, " and "))
 	}
 	return nil
 }
 
-func kinds(reports []Report) (kinds []string) {
-	for _, r := range reports {
-		kinds = append(kinds, r.kind())
+func (m *merger) keepApart(r Report) {
+	if !slices.Contains(r.Notes, savedWithoutSums) {
+		r.Notes = append(slices.Clone(r.Notes), savedWithoutSums)
 	}
-	return slices.Compact(slices.Sorted(slices.Values(kinds)))
+	if text, _ := json.Marshal(r); !m.shown[string(text)] { // It came from JSON.
+		m.apart, m.shown[string(text)] = append(m.apart, r), true
+	}
 }
 
-func (m *merger) addReadings(r Report) {
-	readings, kind := r.Readings, r.kind()
+func setups(trials []period.Trial) (all []string) {
+	for _, t := range trials {
+		all = append(all, t.Setup())
+	}
+	return slices.Compact(slices.Sorted(slices.Values(all)))
+}
+
+func (m *merger) addReadings(t period.Trial) {
+	readings, kind := t.Readings, t.Kind()
 	if _, known := m.places[kind]; !known {
-		r.Readings = nil
-		m.places[kind], m.merged = len(m.merged), append(m.merged, r)
+		t.Readings = nil
+		m.places[kind], m.merged = len(m.merged), append(m.merged, t)
 	}
 	into := &m.merged[m.places[kind]]
 	for _, reading := range readings {
-		// Counts only rise, which a clock need not.
-		if same, known := m.places[kind+"\n"+reading.ID]; !known {
-			m.places[kind+"\n"+reading.ID], into.Readings = len(into.Readings), append(into.Readings, reading)
-		} else if held := into.Readings[same]; cmp.Or(cmp.Compare(reading.flows(), held.flows()), reading.ReadAt.Compare(held.ReadAt)) > 0 {
+		key := kind + "\n" + reading.ID
+		if same, known := m.places[key]; !known {
+			m.places[key], into.Readings = len(into.Readings), append(into.Readings, reading)
+		} else if reading.Compare(into.Readings[same]) > 0 {
 			into.Readings[same] = reading
 		}
 	}

@@ -13,7 +13,9 @@ import (
 	"ssctl/internal/testing/must"
 )
 
-func encode(reports ...Report) string { return string(must.Get(json.Marshal(Document{reports}))) }
+func encode(reports ...Report) string {
+	return string(must.Get(json.Marshal(Document{Trials: reports})))
+}
 
 func merge(texts ...string) ([]Report, error) {
 	var all []Saved
@@ -56,7 +58,9 @@ func TestHostsWithDifferentSharesDoNotMakeADifference(t *testing.T) {
 func TestAnArmThatOneHostHasWithdrawnIsNotRecommended(t *testing.T) {
 	one, other := simulate(1, webVisit, 0.5, scaled(0.7, 1), alike), simulate(2, webVisit, 0.5, scaled(0.7, 1), alike)
 	one.rule.Arms[0].Withdrawal = &bpf.Withdrawal{Cause: "time", Reason: "it was slow"}
-	c := must.Get(merge(encode(one.run(1000)), encode(other.run(5000))))[0].Comparisons[0]
+	elsewhere := other.run(5000)
+	elsewhere.Readings[0].Host = "another"
+	c := must.Get(merge(encode(one.run(1000)), encode(elsewhere)))[0].Comparisons[0]
 	if !strings.Contains(c.Headline, "faster") || !strings.Contains(c.Headline, "withdrawn") || !strings.HasPrefix(c.NextStep, "find out why") {
 		t.Errorf("got %q and %q", c.Headline, c.NextStep)
 	}
@@ -98,7 +102,7 @@ func TestAReportOfTheFirstReleaseOpensWhole(t *testing.T) {
 }
 
 func FuzzWhatIsReadIsMergedAndOpensAgain(f *testing.F) {
-	f.Add(encode(simulate(1, webVisit, 0.5, alike, alike).run(3).source()))
+	f.Add(encode(simulate(1, webVisit, 0.5, alike, alike).run(3)))
 	f.Add(string(must.Get(os.ReadFile("testdata/first-release.json"))))
 	f.Fuzz(func(t *testing.T, text string) {
 		reports, err := merge(text)

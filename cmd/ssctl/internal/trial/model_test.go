@@ -141,8 +141,7 @@ func simulate(seed uint64, draw func(*rand.Rand) visit, share float64, tried, ba
 	return s
 }
 
-// run adds so many connections, and looks at the result.
-func (s *simulation) run(connections int) Report {
+func (s *simulation) add(connections int) {
 	for range connections {
 		arm := 1
 		if s.random.Float64() < s.share {
@@ -150,7 +149,12 @@ func (s *simulation) run(connections int) Report {
 		}
 		s.draw(s.random).count(&s.rule.Arms[arm], s.senders[arm])
 	}
-	return Compare(auto, s.rule, usual)
+}
+
+// run adds so many connections, and looks at the result.
+func (s *simulation) run(connections int) Report {
+	s.add(connections)
+	return analyse(s.rule, usual)
 }
 
 func (s *simulation) breaches() []Breach {

@@ -2,56 +2,107 @@ package trial
 
 import (
 	"fmt"
+	"slices"
 	"strings"
+
+	"ssctl/bpf"
+	"ssctl/maps/period"
 )
 
-func armNotes(r Report, arm Arm) (notes []string) {
-	note := func(format string, args ...any) { notes = append(notes, fmt.Sprintf(format, args...)) }
-	var retuned, replaced, handsOver bool
-	for _, reading := range r.Readings {
-		part := reading.arm(arm.CC)
-		retuned, replaced = retuned || part.Changed && part.Counts != nil, replaced || part.Changed && part.Counts == nil
-		handsOver = handsOver || part.handsOver()
-		if part.Withdrawal != nil {
-			note("The guard on %s withdrew %s at %s, because %s. The other arms' figures include later traffic.",
-				reading.Host, arm.CC, part.Withdrawal.Since.Format("2006-01-02 15:04 MST"), part.Withdrawal.Reason)
-		}
-		if reading.Timed && part.Flows >= leastFlows && part.Connections < part.Flows/2 {
-			note("On %s, only %d of %s's %d connections were timed. The others have sent nothing, lie outside the timed cgroup, or had their callbacks cleared by another program.",
-				reading.Host, part.Connections, arm.CC, part.Flows)
-		}
+// notes collects sentences.
+type notes []string
+
+func (n *notes) addf(format string, args ...any) { *n = append(*n, fmt.Sprintf(format, args...)) }
+
+// some names the first few.
+func some(hosts []string) string {
+	const named = 5
+	if len(hosts) <= named {
+		return strings.Join(hosts, ", ")
 	}
-	if replaced {
-		note("%s has been loaded or unloaded since the trial began, so its figures may mix two congestion controls; apply the trial again to start afresh.", arm.CC)
-	}
-	if retuned {
-		note("The parameters of %s have changed since the trial began, so its figures may mix two settings; apply the trial again to start afresh.", arm.CC)
-	}
-	if handsOver {
-		note("%s hands flows to BBR. Its responses are measured to the end, but its own counts stop there, so the measures of start-up that need whole flows are left out.", arm.CC)
-	}
-	if arm.Missed > 0 {
-		note("%s did not get %d of the connections drawn for it; they are in no arm.", arm.CC, arm.Missed)
-	}
-	if arm.Weight == 0 {
-		note("%s has weight 0, and gets no flows.", arm.CC)
-	}
-	return notes
+	return fmt.Sprintf("%s and %d more hosts", strings.Join(hosts[:named], ", "), len(hosts)-named)
 }
 
-// selectionNotes warn of measures that may not be over the same kind of connections in both arms.
-func selectionNotes(c Comparison, baseline string, unlikeResponses bool) (notes []string) {
-	differs := func(r Result) bool { return r.Finding == Lower || r.Finding == Higher }
-	if unlikeResponses {
-		notes = append(notes, fmt.Sprintf("%s cuts its bytes into responses differently from %s, so the intervals by size are wider. The others do not depend on that.", c.CC, baseline))
-	}
-	if r := c.Response(unfinishedName); differs(r) {
-		notes = append(notes, fmt.Sprintf("%s has a %s share of %s, by %s points. Such a response has no time, and is left out.", c.CC, r.Finding, r.Title, percent(r.Difference.Estimate)))
-	}
-	for _, r := range c.Measures {
-		if strings.HasPrefix(r.Name, reachedPrefix) && differs(r) {
-			notes = append(notes, fmt.Sprintf("%s has a %s share of %s, so those times may compare unlike flows.", c.CC, r.Finding, r.Title))
+// hostNotes tell what the hosts did not see.
+func (r Report) hostNotes() (all notes) {
+	var due, proxied, timed uint64
+	untimed := map[string]uint64{}
+	for _, reading := range r.Readings {
+		for _, arm := range reading.Arms {
+			due, proxied, timed = due+arm.Due(), proxied+arm.Proxied, timed+arm.Connections
+			for cause, count := range arm.Untimed() {
+				untimed[cause] += count
+			}
 		}
 	}
-	return notes
+	for _, cause := range period.BlindnessCauses() {
+		blind := hostsOf(r.Readings, func(reading period.Reading) bool { b := blindnessOf(reading); return b != nil && b.Cause == cause.Name })
+		if len(blind) > 0 && len(r.Hosts()) > 1 {
+			all.addf("The trial is blind on %s: %s.", some(blind), cause.Help)
+		}
+		// A few can be on their way while the counts are read.
+		if count := untimed[cause.Name]; count > 2+due/100 {
+			all.addf("%d of the %d connections that should have been timed were not: %s.", count, due, cause.Help)
+		}
+	}
+	all.addProxied(proxied, timed)
+	return all
+}
+
+func (n *notes) addProxied(proxied, timed uint64) {
+	if proxied >= max(timed/4, 10) {
+		n.addf("%d of %d connections had a far longer RTT than their handshake, as behind a SYN proxy. The figures go by the data's RTT, but a rule's min_rtt and max_rtt cannot.", proxied, timed)
+	}
+}
+
+// SurveyNotes tell what a survey did not see.
+func SurveyNotes(seen period.ArmReading) []string {
+	all := notes{}
+	for _, cause := range period.BlindnessCauses() {
+		if count := seen.Untimed()[cause.Name]; count > 0 {
+			all.addf("%d connections were not timed: %s.", count, cause.Help)
+		}
+	}
+	all.addProxied(seen.Proxied, seen.Connections)
+	return all
+}
+
+func (r Report) armNotes(arm Arm) (all notes) {
+	withdrawn := hostsOf(r.Readings, func(reading period.Reading) bool { return reading.Arm(arm.CC).Withdrawal != nil })
+	if w := arm.Withdrawal; w != nil {
+		all.addf("The guard on %s withdrew %s, at %s because %s. The other arms' figures include later traffic.", some(withdrawn), arm.CC, w.Since.Format("2006-01-02 15:04 MST"), w.Reason)
+	}
+	if slices.ContainsFunc(r.Readings, func(reading period.Reading) bool { return reading.Arm(arm.CC).Changed }) {
+		all.addf("%s has changed within a period, so its figures may mix two behaviours. The next run of 'ssctl guard' begins a new one.", arm.CC)
+	}
+	if arm.Missed > 0 {
+		all.addf("%s did not get %d of the connections drawn for it; they are in no arm.", arm.CC, arm.Missed)
+	}
+	if arm.Weight == 0 {
+		all.addf("%s has weight 0, and gets no flows.", arm.CC)
+	}
+	if withheld := arm.withheld(); withheld >= 0.1 {
+		all.addf("%s withheld its larger first window on %s%% of its connections, because their networks had shown no room or had lost one; see 'ssctl prefixes list'.", arm.CC, percent(withheld))
+	}
+	return all
+}
+
+func (j judgement) notes(conclusion Conclusion, unlikeResponses bool) (all notes) {
+	if unlikeResponses {
+		all.addf("%s cuts its bytes into responses differently from %s, so the intervals by size are wider. The others do not depend on that.", j.arm.CC, j.baseline.CC)
+	}
+	small := 3*uint64(j.arm.Weight) <= uint64(j.baseline.Weight)
+	if j.time.Difference != nil && conclusion != IsWorse && small && j.arm.learns() && j.arm.Time != nil && j.arm.Time.Bound >= worthwhile {
+		all.addf("%s learns from its earlier connections to the same networks, and at this share it sees few of them. With a larger one it may gain more.", j.arm.CC)
+	}
+	return all
+}
+
+func (a Arm) learns() bool {
+	algorithm, err := bpf.Find(a.Algorithm)
+	if err != nil {
+		return false
+	}
+	_, err = algorithm.Parameter("learn")
+	return err == nil && !slices.Contains(a.Parameters, "learn=off")
 }

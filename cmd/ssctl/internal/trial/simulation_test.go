@@ -3,10 +3,14 @@ package trial
 import (
 	"flag"
 	"math"
+	"math/rand/v2"
 	"regexp"
 	"slices"
 	"strings"
 	"testing"
+	"time"
+
+	"ssctl/maps/period"
 )
 
 var trials = flag.Uint64("trials", 40, "how many trials each simulation runs")
@@ -121,12 +125,66 @@ func TestTheHeadlineSaysWhatWasFoundAndWhatToDo(t *testing.T) {
 	}
 }
 
-func TestAFasterArmThatFinishesFewerResponsesIsNotRecommended(t *testing.T) {
-	s := simulate(1, webVisit, 0.5, scaled(0.7, 1), alike)
-	s.rule.Arms[0].Timings.Unfinished, s.rule.Arms[1].Timings.Unfinished = 1000, 100
-	c := s.run(10_000).Comparisons[0]
-	if !strings.Contains(c.Headline, "faster") || !strings.Contains(c.Headline, "end within a response") || !strings.HasPrefix(c.NextStep, "find out why") {
-		t.Errorf("got %q and %q", c.Headline, c.NextStep)
+func TestResponsesThatFailAreHarmHoweverFastTheOthersAre(t *testing.T) {
+	for cause, headline := range map[string]string{
+		Unfinished: "new leaves a response unfinished on 20% of its connections, against 2% for old",
+		Overdue:    "new has an overdue response on 20% of its connections, against 2% for old",
+	} {
+		s := simulate(1, webVisit, 0.5, scaled(0.7, 1), alike)
+		for i, failed := range []uint64{1000, 100} {
+			timings := s.rule.Arms[i].Timings
+			timings.LatelyDue = 1
+			*map[string]*uint64{Unfinished: &timings.Unfinished, Overdue: &timings.Overdue}[cause] = failed
+		}
+		c, breaches := s.run(10_000).Comparisons[0], s.breaches()
+		if c.Headline != headline || c.Conclusion != IsWorse || len(breaches) != 1 || breaches[0].Why.Cause != cause {
+			t.Errorf("got %s, %q and %+v", c.Conclusion, c.Headline, breaches)
+		}
+		if s.rule.Guard.Unfinished = 0.2; len(s.breaches()) > 0 {
+			t.Errorf("within the margin: %+v", s.breaches())
+		}
+	}
+}
+
+func TestMicrosecondsAreNoHarmUnlessTheFloorSaysSo(t *testing.T) {
+	nextDoor := func(r *rand.Rand) visit {
+		return visit{rtt: logNormal(r, 8e-6, 0.05), bytesPerSecond: 1e10, writes: []write{{0, 20e3}}}
+	}
+	s := simulate(1, nextDoor, 0.5, scaled(1.2, 1), alike)
+	if c := s.run(2000).Comparisons[0]; len(s.breaches()) > 0 || c.Conclusion != IsSame || !strings.Contains(c.Headline, "which is only 3.") {
+		t.Errorf("got %s, %q and %+v", c.Conclusion, c.Headline, s.breaches())
+	}
+	s.rule.Guard.Floor = time.Microsecond
+	if c := s.run(0).Comparisons[0]; len(s.breaches()) != 1 || c.Conclusion != IsWorse {
+		t.Errorf("with a lower floor: %s and %+v", c.Conclusion, s.breaches())
+	}
+}
+
+// The traffic grows slower from period to period, so pooling them would make the arm look worse.
+func TestEqualArmsStayEqualThroughChangesOfShare(t *testing.T) {
+	const looksInAPeriod = 10
+	var wrong uint64
+	for seed := range *trials {
+		var ended []period.Reading
+		misled := false
+		for i, share := range []float64{0.05, 0.2, 0.5, 0.95} {
+			s := simulate(4*seed+uint64(i), webVisit, share, scaled(float64(1+i), 1), scaled(float64(1+i), 1))
+			var whole period.Trial
+			for range looksInAPeriod {
+				s.add(500)
+				whole = auto.Period(s.rule)
+				whole.Readings = append(whole.Readings, ended...)
+				found := Analyse(whole, usual).Comparisons[0].Conclusion
+				misled = misled || found == IsBetter || found == IsWorse
+			}
+			ended = whole.Readings
+		}
+		if misled {
+			wrong++
+		}
+	}
+	if t.Logf("%d of %d", wrong, *trials); wrong > *trials/20 {
+		t.Fail()
 	}
 }
 

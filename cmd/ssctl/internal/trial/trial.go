@@ -10,108 +10,15 @@ import (
 	"math"
 	"slices"
 	"strings"
-	"time"
 
 	"ssctl/bpf"
-	"ssctl/loader"
 	"ssctl/maps"
+	"ssctl/maps/period"
+	"ssctl/maps/summary"
 )
 
-// Finding is what a comparison shows.
-type Finding string
-
-// The findings. Lower and Higher are for measures of which neither end is the good one.
-const (
-	Better        Finding = "better"
-	Worse         Finding = "worse"
-	Lower         Finding = "lower"
-	Higher        Finding = "higher"
-	NoDifference  Finding = "no difference found"
-	NotEnoughData Finding = "not enough data yet"
-)
-
-// Report is one trial.
-type Report struct {
-	Policy     string    `json:"policy"`
-	Rule       string    `json:"rule"`
-	Match      string    `json:"match"`
-	Since      time.Time `json:"since"`
-	Baseline   string    `json:"baseline"`
-	Confidence float64   `json:"confidence"`
-	Arms       []Arm     `json:"arms"`
-	// Affectable is the share of responses above one initial window, once there are any.
-	Affectable *float64 `json:"share_above_initial_window,omitempty"`
-	// Comparisons has each arm against the baseline.
-	Comparisons []Comparison `json:"comparisons"`
-	// Notes tell what the figures cannot show.
-	Notes []string `json:"notes"`
-	// Readings are what all else is made from. The first release saved none.
-	Readings []Reading `json:"readings,omitempty"`
-}
-
-// Arm is one congestion control in a trial.
-type Arm struct {
-	CC         string   `json:"cc"`
-	Algorithm  string   `json:"algorithm,omitempty"`
-	Parameters []string `json:"parameters,omitempty"`
-	// Weight and Withdrawal are from the latest reading that has one.
-	Weight     uint32          `json:"weight"`
-	Withdrawal *bpf.Withdrawal `json:"withdrawn,omitempty"`
-	Flows      uint64          `json:"flows"`
-	Missed     uint64          `json:"missed"`
-	// Values is by the names of [Measures], and empty for one of the kernel's congestion controls.
-	Values map[string]Value `json:"values"`
-	// ResponseValues is by the names in [Groups].
-	ResponseValues map[string]Value `json:"response_values,omitempty"`
-	Responses      []Responses      `json:"responses,omitempty"`
-}
-
-// Value is one measure in one arm.
-type Value struct {
-	Flows uint64 `json:"flows"`
-	// Mean is nil without flows. P90 is for the times of start-up: the upper bound of that percentile's bucket.
-	Mean *float64 `json:"mean"`
-	P90  *float64 `json:"p90_at_most,omitempty"`
-}
-
-// Comparison is one arm against the baseline.
-type Comparison struct {
-	CC string `json:"cc"`
-	// Headline is the result in plain words, and NextStep what to do about it.
-	Headline string `json:"headline,omitempty"`
-	NextStep string `json:"next_step,omitempty"`
-	// Summary lists the measures with a finding.
-	Summary string `json:"summary"`
-	// Measures are those of start-up, and Responses those that every congestion control has.
-	Measures  []Result `json:"measures"`
-	Responses []Result `json:"responses,omitempty"`
-	// Needed is how many connections the trial takes to find 10 % of time four times in five, at
-	// its present shares and noise. It is 0 while that cannot be told.
-	Needed uint64 `json:"connections_to_find_10_percent,omitempty"`
-}
-
-// Response returns the result of one of the measures in [Groups].
-func (c Comparison) Response(name string) Result {
-	if i := slices.IndexFunc(c.Responses, func(r Result) bool { return r.Name == name }); i >= 0 {
-		return c.Responses[i]
-	}
-	return Result{Finding: NotEnoughData}
-}
-
-// Result is one measure of a comparison.
-type Result struct {
-	Measure
-	Finding Finding `json:"finding"`
-	// Difference is nil while there is not enough data.
-	Difference *Difference `json:"difference"`
-}
-
-// Difference is the arm's value against the baseline's, as [Unit] describes.
-type Difference struct {
-	Estimate float64 `json:"estimate"`
-	Low      float64 `json:"low"`
-	High     float64 `json:"high"`
-}
+// UsualConfidence lets equal arms show a finding in one trial of twenty, at most.
+const UsualConfidence = 0.95
 
 // Options say how to compare.
 type Options struct {
@@ -121,51 +28,24 @@ type Options struct {
 	Confidence float64
 }
 
-// Compare reports on a split.
-func Compare(policy loader.Policy, rule loader.PolicyRule, options Options) Report {
+// Analyse reports on a trial that has at least one reading.
+func Analyse(t period.Trial, options Options) Report {
 	r := Report{
-		Policy: policy.Name, Rule: rule.Label, Match: rule.Match.String(), Baseline: rule.Arms[rule.BaselineArm].Name,
-		Readings: []Reading{read(rule, policy.Timed)},
-	}
-	for _, arm := range rule.Arms {
-		r.Arms = append(r.Arms, Arm{CC: arm.Name, Algorithm: arm.Algorithm, Parameters: arm.Parameters})
-	}
-	return analyse(r, options)
-}
-
-// Arm returns the zero value for a congestion control that is no arm.
-func (r Report) Arm(cc string) Arm {
-	if i := slices.IndexFunc(r.Arms, func(a Arm) bool { return a.CC == cc }); i >= 0 {
-		return r.Arms[i]
-	}
-	return Arm{}
-}
-
-// source leaves out all that [analyse] makes anew.
-func (r Report) source() Report {
-	source := Report{Policy: r.Policy, Rule: r.Rule, Match: r.Match, Baseline: r.Baseline, Readings: r.Readings}
-	for _, arm := range r.Arms {
-		source.Arms = append(source.Arms, Arm{CC: arm.CC, Algorithm: arm.Algorithm, Parameters: arm.Parameters})
-	}
-	return source
-}
-
-// analyse makes a report anew from what names the trial and its arms, and from its readings.
-func analyse(from Report, options Options) Report {
-	r := Report{
-		Policy: from.Policy, Rule: from.Rule, Match: from.Match, Baseline: cmp.Or(from.Arm(options.Baseline).CC, from.Baseline),
+		Policy: t.Policy, Rule: t.Rule, Match: t.Match, Baseline: t.Baseline,
 		Confidence: options.Confidence, Comparisons: []Comparison{}, Notes: []string{},
-		Readings: slices.SortedFunc(slices.Values(from.Readings), func(a, b Reading) int {
+		Readings: slices.SortedFunc(slices.Values(t.Readings), func(a, b period.Reading) int {
 			return cmp.Or(a.Since.Compare(b.Since), cmp.Compare(a.ID, b.ID))
 		}),
 	}
-	r.Since = r.Readings[0].Since
-	for _, arm := range from.Arms {
-		r.Arms = append(r.Arms, describeArm(arm, r.Readings))
+	r.Since, r.Finished = r.Readings[0].Since, len(r.running()) == 0
+	for _, arm := range t.Arms {
+		r.Arms = append(r.Arms, DescribeArm(arm, r.Readings))
 	}
+	r.Baseline = cmp.Or(r.Arm(options.Baseline).CC, r.Baseline)
 	r.Affectable = affectable(r.Arm(r.Baseline))
+	r.Notes = append(r.Notes, r.hostNotes()...)
 	for _, arm := range r.Arms {
-		r.Notes = append(r.Notes, armNotes(r, arm)...)
+		r.Notes = append(r.Notes, r.armNotes(arm)...)
 		if arm.CC != r.Baseline {
 			c, notes := r.compare(arm, (1-r.Confidence)/float64(len(r.Arms)-1))
 			r.Comparisons, r.Notes = append(r.Comparisons, c), append(r.Notes, notes...)
@@ -174,50 +54,68 @@ func analyse(from Report, options Options) Report {
 	return r
 }
 
-func describeArm(from Arm, readings []Reading) Arm {
-	arm := Arm{CC: from.CC, Algorithm: from.Algorithm, Parameters: from.Parameters, Values: map[string]Value{}, ResponseValues: map[string]Value{}}
+// DescribeArm adds up an arm's readings, which are in the order of their periods.
+func DescribeArm(from period.Arm, readings []period.Reading) Arm {
+	arm := Arm{Arm: from, Values: map[string]Value{}, ResponseValues: map[string]Value{}}
 	for _, size := range bpf.ResponseSizes() {
-		arm.Responses = append(arm.Responses, Responses{Size: size.Name})
+		arm.Responses = append(arm.Responses, Responses{Responses: period.Responses{Size: size.Name}})
 	}
 	counts, counted := maps.Counts{}, false
+	var small, large period.Breakdown
 	for _, reading := range readings {
-		part := reading.arm(arm.CC)
+		part := reading.Arm(arm.CC)
 		arm.Weight, arm.Withdrawal = part.Weight, cmp.Or(part.Withdrawal, arm.Withdrawal)
 		arm.Flows, arm.Missed, counted = arm.Flows+part.Flows, arm.Missed+part.Missed, counted || part.Counts != nil
+		small, large = small.Plus(part.Small), large.Plus(part.Large)
 		for slot, count := range part.Counts {
 			counts[slot] += count
 		}
 		for i, more := range part.Responses {
-			sum := arm.Responses[i]
-			arm.Responses[i] = Responses{sum.Size, sum.Count + more.Count, sum.Seconds + more.Seconds, sum.Bytes + more.Bytes, sum.ResentBytes + more.ResentBytes}
+			arm.Responses[i].Responses = arm.Responses[i].Plus(more)
 		}
 	}
+	for i, size := range arm.Responses {
+		arm.Responses[i] = withTail(size.Responses)
+	}
+	arm.Time, arm.counts = spending(small, large), counts
 	for _, m := range responseMeasures {
 		arm.ResponseValues[m.Name] = m.value(readings, arm.CC)
 	}
-	if !counted {
-		return arm
-	}
-	for _, m := range startupMeasures {
-		value := m.value(readings, arm.CC)
-		if m.Unit == Seconds && value.Mean != nil {
-			value.P90 = new(p90(counts, m.Name))
-		}
-		arm.Values[m.Name] = value
+	if counted {
+		arm.Values = startupValues(readings, arm.CC, counts)
 	}
 	return arm
 }
 
+// withTail gives a percentile once as many responses lie beyond it as one.
+func withTail(sums period.Responses) Responses {
+	const microsecond = 1e-6
+	times := summary.NewHistogram(bpf.Histogram{Scale: microsecond}, sums.Buckets, uint64(sums.Seconds/microsecond))
+	percentile := func(percent uint64) *float64 {
+		if times.Count*(100-percent) < 100 {
+			return nil
+		}
+		return new(times.Quantile(float64(percent) / 100))
+	}
+	sums.Buckets = nil
+	return Responses{sums, percentile(95), percentile(99)}
+}
+
 // affectable goes by the baseline, whose responses are those that the host has today.
 func affectable(baseline Arm) *float64 {
-	var all float64
-	for _, size := range baseline.Responses {
-		all += float64(size.Count)
-	}
-	if all == 0 {
+	all := baseline.responsesFrom(0)
+	if all.Count == 0 {
 		return nil
 	}
-	return new(1 - float64(baseline.Responses[0].Count)/all)
+	return new(1 - float64(baseline.Responses[0].Count)/float64(all.Count))
+}
+
+// responsesFrom adds up the responses of this size and the larger ones.
+func (a Arm) responsesFrom(size int) (all period.Responses) {
+	for _, r := range a.Responses[size:] {
+		all = all.Plus(r.Responses)
+	}
+	return all
 }
 
 func (r Report) compare(arm Arm, alpha float64) (c Comparison, notes []string) {
@@ -238,8 +136,19 @@ func (r Report) compare(arm Arm, alpha float64) (c Comparison, notes []string) {
 		unlike = unlike || m.Unit == Seconds && m.doubt(e) > max(chance.high-chance.estimate, noticeableSteps)
 	}
 	c.Summary = summarise(slices.Concat(c.Measures, c.Responses))
-	c.Headline, c.NextStep = r.advise(arm, c)
-	return c, selectionNotes(c, r.Baseline, unlike)
+	j := r.judge(arm, c)
+	c.Conclusion, c.LimitedBy = j.conclusion(), j.spending().largest().Name
+	c.Headline, c.NextStep = j.advise(c.Conclusion)
+	return c, j.notes(c.Conclusion, unlike)
+}
+
+// Change returns an arm's relative change in time within one period, once that can be told.
+func (r Report) Change(reading period.Reading, cc string) *float64 {
+	m := responseMeasures[0]
+	if d := m.result(m.gather([]period.Reading{reading}, cc, r.Baseline), 1-r.Confidence).Difference; d != nil {
+		return &d.Estimate
+	}
+	return nil
 }
 
 // noticeableSteps is about 5 %, as a logarithm.

@@ -11,6 +11,7 @@ import (
 	"ssctl/bpf"
 	"ssctl/loader"
 	"ssctl/maps"
+	"ssctl/maps/period"
 )
 
 var (
@@ -24,7 +25,9 @@ type traffic struct {
 	slower, lossy float64
 }
 
-func (t traffic) add(random *rand.Rand, c maps.Counts) {
+func (t traffic) add(random *rand.Rand, to loader.Arm) {
+	c, timed := to.Counts, &to.Timings.ByConnection[0][0]
+	timed.Connections++
 	c["total.flows_started"]++
 	c["total.flows_closed"]++
 	micros := 2e5 * math.Exp(random.NormFloat64()) * (1 + t.slower)
@@ -34,6 +37,7 @@ func (t traffic) add(random *rand.Rand, c maps.Counts) {
 	addTime(c, "deliver_100kb", micros)
 	if random.Float64() < t.lossy {
 		again := uint64(min(math.Pow(1-random.Float64(), -1/1.2), 1e5))
+		timed.Lossy++
 		c["total.retransmitting_flows"]++
 		c["total.retransmitted_segments"] += again
 		c["total.retransmitted_segments_squared"] += again * again
@@ -57,16 +61,20 @@ func split(arms ...loader.Arm) loader.PolicyRule {
 }
 
 func arm(name string, weight uint32) loader.Arm {
-	return loader.Arm{Target: bpf.Target{Name: name, Weight: weight}, Counts: maps.Counts{"total.flows_started": 0}}
+	return loader.Arm{Target: bpf.Target{Name: name, Weight: weight}, Counts: maps.Counts{"total.flows_started": 0}, Timings: new(bpf.Timings)}
+}
+
+func analyse(rule loader.PolicyRule, options Options) Report {
+	return Analyse(auto.Period(rule), options)
 }
 
 func run(flows int, a, b traffic) Report {
 	random, rule := rand.New(rand.NewPCG(1, 2)), split(arm("a", 1), arm("b", 1))
 	for range flows {
-		a.add(random, rule.Arms[0].Counts)
-		b.add(random, rule.Arms[1].Counts)
+		a.add(random, rule.Arms[0])
+		b.add(random, rule.Arms[1])
 	}
-	return Compare(auto, rule, usual)
+	return analyse(rule, usual)
 }
 
 func (r Report) result(name string) Result {
@@ -159,7 +167,7 @@ func TestManyFlowsTooShortToTimeAreNotEnoughData(t *testing.T) {
 	a, b := arm("a", 1), arm("b", 1)
 	a.Counts = maps.Counts{"total.flows_started": 1e6, "total.flows_closed": 1e6}
 	b.Counts = a.Counts
-	if got := Compare(auto, split(a, b), usual).Comparisons[0].Summary; got != string(NotEnoughData) {
+	if got := analyse(split(a, b), usual).Comparisons[0].Summary; got != string(NotEnoughData) {
 		t.Errorf("got %q", got)
 	}
 }
@@ -170,35 +178,31 @@ func TestTheKernelsRoundingIsNoDifference(t *testing.T) {
 		addTime(a.Counts, "deliver_1mb", 1<<20)
 		addTime(b.Counts, "deliver_1mb", 1<<20-1)
 	}
-	if got := Compare(auto, split(a, b), usual).result("deliver_1mb"); got.Finding != NoDifference {
+	if got := analyse(split(a, b), usual).result("deliver_1mb"); got.Finding != NoDifference {
 		t.Errorf("got %s, %+v", got.Finding, got.Difference)
 	}
 }
 
 func TestTheReportSaysWhatItCannotKnow(t *testing.T) {
-	kernels, retuned, gone, picky, base := arm("cubic", 90), arm("retuned", 1), arm("gone", 1), arm("picky", 1), arm("base", 2)
+	kernels, retuned, gone, shy, base := arm("cubic", 90), arm("retuned", 1), arm("gone", 1), arm("shy", 1), arm("base", 2)
 	kernels.Counts, kernels.Handed = nil, 900
 	retuned.Changed = true
 	gone.Counts, gone.Changed, gone.Missed = nil, true, 7
-	picky.Counts["total.flows_started"], base.Counts["total.flows_started"] = 500, 500
-	for range 400 {
-		addTime(base.Counts, "deliver_1mb", 1e6)
-	}
-	r := Compare(auto, split(kernels, retuned, gone, picky, base), usual)
+	shy.Counts["total.flows_started"], shy.Counts["action.first_window_withheld"] = 500, 400
+	r := analyse(split(kernels, retuned, gone, shy, base), usual)
 	if r.Baseline != "base" || len(r.Comparisons) != 4 || r.Arms[0].Flows != 900 || len(r.Arms[0].Values) != 0 {
 		t.Errorf("got %+v", r)
 	}
 	notes := strings.Join(r.Notes, "\n")
 	for _, want := range []string{
-		"only 0 of cubic's 900 connections were timed",
-		"The parameters of retuned have changed", "gone has been loaded or unloaded", "gone did not get 7",
-		"picky has a lower share of flows timed to 1 MB",
+		"900 of the 900 connections that should have been timed were not",
+		"retuned has changed within a period", "gone did not get 7", "shy withheld its larger first window on 80%",
 	} {
 		if !strings.Contains(notes, want) {
 			t.Errorf("%q is missing from:\n%s", want, notes)
 		}
 	}
-	if r := Compare(auto, split(kernels, base), Options{Baseline: "cubic", Confidence: 0.95}); r.Comparisons[0].Summary != string(NotEnoughData) {
+	if r := analyse(split(kernels, base), Options{Baseline: "cubic", Confidence: 0.95}); r.Comparisons[0].Summary != string(NotEnoughData) {
 		t.Errorf("an arm was compared with one that has no figures: %+v", r.Comparisons)
 	}
 }
@@ -206,12 +210,12 @@ func TestTheReportSaysWhatItCannotKnow(t *testing.T) {
 func TestWordsChooseTrials(t *testing.T) {
 	https := split(arm("edge", 1), arm("calm", 1))
 	https.Label = "https"
-	policies := []loader.Policy{{Name: "auto", Rules: []loader.PolicyRule{split(arm("edge", 1), arm("base", 9)), https, split(arm("rest", 1))}}}
+	trials := []period.Trial{auto.Period(split(arm("edge", 1), arm("base", 9))), auto.Period(https)}
 	for words, want := range map[string]string{
 		"": "1 https", "auto": "1 https", "edge": "1 https", "edge calm": "https", "1": "1",
 		"egde": `did you mean "edge"?`, "calm base": "no one trial", "rest": "choose from",
 	} {
-		reports, err := Find(policies, strings.Fields(words), usual)
+		reports, err := Find(trials, strings.Fields(words), false, usual)
 		var rules []string
 		for _, r := range reports {
 			rules = append(rules, r.Rule)
@@ -220,7 +224,7 @@ func TestWordsChooseTrials(t *testing.T) {
 			t.Errorf("%q: got %q and %v, want %q", words, got, err, want)
 		}
 	}
-	if _, err := Find(policies, nil, Options{Baseline: "clam", Confidence: 0.95}); err == nil || !strings.Contains(err.Error(), `"calm"`) {
+	if _, err := Find(trials, nil, false, Options{Baseline: "clam", Confidence: 0.95}); err == nil || !strings.Contains(err.Error(), `"calm"`) {
 		t.Errorf("a misspelt baseline: %v", err)
 	}
 }
