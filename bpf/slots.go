@@ -44,6 +44,7 @@ func Bounds() []uint64 {
 // Slots names each 64-bit word of a value of the counter maps, in order:
 //
 //	total.NAME, exit.NAME, verdict.NAME, failure.NAME, action.NAME
+//	outcome.REASON.VERDICT the verdicts on the exits for each reason
 //	live.PHASE             a gauge: add up the CPUs with wrap-around, and read it as signed
 //	histogram.NAME.BOUND   one bucket, not cumulative
 //	histogram.NAME.sum, histogram.NAME.log_sum, histogram.NAME.log_square_sum
@@ -58,6 +59,9 @@ func (a *Algorithm) Slots() []string {
 	add("live", Phases())
 	add("exit", Reasons())
 	add("verdict", Verdicts())
+	for _, reason := range Reasons() {
+		add("outcome."+reason.Name, Verdicts())
+	}
 	add("failure", Failures())
 	add("action", a.Actions)
 	for _, histogram := range Histograms() {

@@ -182,6 +182,8 @@ func TestAnExitIsJudgedByTheBDPThatTheFlowGoesOnToMeasure(t *testing.T) {
 		tr.write(bulk)
 		tr.during(6 * second)
 		tr.wantCount("verdict."+verdict, 1)
+		tr.wantCount("outcome.ssthresh."+verdict, 1)
+		tr.wantCount("total.lossy_overshoots", 0)
 		if report := tr.report(); report.ExitCwnd != preset || report.BDP < 36 || report.BDP > 42 {
 			t.Errorf("an exit at %d on a path of 40 is reported as %+v", preset, report)
 		}

@@ -86,6 +86,7 @@ func Totals() []Term {
 		{"handed_over", "closed flows that went on under the kernel's BBR"},
 		{"handed_over_full", "those of them whose path was full, so that BBR skipped its own start-up"},
 		{"prefixes_evicted", "records of prefixes that had to make room for others"},
+		{"lossy_overshoots", "overshoots after which the flow had sent something again"},
 	}
 }
 

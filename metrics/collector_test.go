@@ -33,6 +33,7 @@ func TestKnownTrafficGivesKnownValues(t *testing.T) {
 		"ssctl_flows_closed_total": 7, "ssctl_flows_closed_in_slow_start_total": 6,
 		"ssctl_flows": 1, "ssctl_flows phase=waiting": 1,
 		"ssctl_slow_start_exits_total": 1, "ssctl_slow_start_exits_total reason=loss": 1, "ssctl_slow_start_verdicts_total": 1,
+		"ssctl_slow_start_outcomes_total": 1, "ssctl_slow_start_outcomes_total reason=loss": 1,
 		"ssctl_sent_bytes_total": 250_000 + 1448, "ssctl_retransmitted_bytes_total": 1448,
 		"ssctl_retransmitted_segments_total": 1, "ssctl_flows_closed_with_retransmissions_total": 1,
 		"ssctl_slow_start_duration_seconds": 1, "ssctl_slow_start_rounds": 1, "ssctl_first_recovery_retransmitted_bytes": 1,

@@ -2,6 +2,7 @@ package metrics
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -15,6 +16,7 @@ type countMetrics struct {
 	// totals and histograms go by their names in package bpf, and groups by the prefix of their slots.
 	totals, groups map[string]*metric
 	histograms     map[string]histogramMetric
+	outcomes       *metric
 }
 
 type histogramMetric struct {
@@ -54,7 +56,9 @@ func newCountMetrics(c *catalogue, prefix string, labels ...string) countMetrics
 		"sent_bytes":             add(counter, "sent_bytes_total", "Bytes that the closed flows sent, retransmissions included."),
 		"retransmitted_bytes":    add(counter, "retransmitted_bytes_total", "Bytes that the closed flows sent again."),
 		"retransmitted_segments": add(counter, "retransmitted_segments_total", "Segments that the closed flows sent again."),
+		"lossy_overshoots":       add(counter, "slow_start_lossy_overshoots_total", "Overshoots after which the flow had sent something again."),
 	}
+	m.outcomes = add(counter, "slow_start_outcomes_total", "The verdicts, by the reason for the exit too.", "reason", "verdict")
 	m.groups = map[string]*metric{
 		"live":    add(gauge, "flows", "Live flows.", "phase"),
 		"exit":    add(counter, "slow_start_exits_total", "Exits from slow start.", "reason"),
@@ -90,6 +94,10 @@ func (m countMetrics) send(s sink, counts maps.Counts) {
 	}
 	for kind, family := range m.groups {
 		s.sendEach(family, summary.Group(counts, kind))
+	}
+	for key, count := range summary.Group(counts, "outcome") {
+		reason, verdict, _ := strings.Cut(key, ".")
+		s.with(reason, verdict).send(m.outcomes, float64(count))
 	}
 	for _, definition := range bpf.Histograms() {
 		if family, exported := m.histograms[definition.Name]; exported {

@@ -57,8 +57,13 @@ func TestTrialsBeyondTheLimitOnArmsKeepOnlyTheSeriesThatAlertsNeed(t *testing.T)
 	h.LoadPolicy(kerneltest.Name(t), rules...)
 	s := gather(t, NewCollectorOfArms(h.Host, 5))
 	s.want(t, map[string]float64{"ssctl_rule_detail_omitted": bpf.MaxRules - 2, "ssctl_rule_detail_omitted rule=2": 0, "ssctl_rule_target_withdrawn rule=64": 0})
-	all, few := len(gather(t, NewCollectorOfArms(h.Host, 1000))), len(s)
-	if few > all/4 {
+	series := func(s scrape) (count int) {
+		for _, family := range s {
+			count += len(family.GetMetric())
+		}
+		return count
+	}
+	if all, few := series(gather(t, NewCollectorOfArms(h.Host, 1000))), series(s); few > all/4 {
 		t.Errorf("the limit leaves %d of %d series", few, all)
 	}
 }

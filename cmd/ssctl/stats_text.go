@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"ssctl/bpf"
@@ -26,6 +27,7 @@ func statsTable(summaries []summary.Summary) *table {
 	sheet.flows()
 	sheet.group("Exits by reason", bpf.Reasons(), true, func(s summary.Summary) map[string]uint64 { return s.Exits })
 	sheet.group("Verdicts", bpf.Verdicts(), true, func(s summary.Summary) map[string]uint64 { return s.Verdicts })
+	sheet.outcomes()
 	sheet.distributions()
 	sheet.group("Actions", nil, false, func(s summary.Summary) map[string]uint64 { return s.Actions })
 	sheet.group("Failures", bpf.Failures(), false, func(s summary.Summary) map[string]uint64 { return s.Failures })
@@ -103,6 +105,27 @@ func (sheet *statsSheet) group(title string, order []bpf.Term, shares bool, of f
 			default:
 				return withShare(count, 0)
 			}
+		})
+	}
+}
+
+func (sheet *statsSheet) outcomes() {
+	var order []bpf.Term
+	for _, reason := range bpf.Reasons() {
+		for _, verdict := range bpf.Verdicts() {
+			order = append(order, bpf.Term{Name: reason.Name + ", " + verdict.Name})
+		}
+	}
+	sheet.group("Reasons and verdicts together", order, true, func(s summary.Summary) map[string]uint64 {
+		byWords := map[string]uint64{}
+		for key, count := range s.Outcomes {
+			byWords[strings.Replace(key, ".", ", ", 1)] = count
+		}
+		return byWords
+	})
+	if slices.ContainsFunc(sheet.items, func(s summary.Summary) bool { return s.Verdicts["overshoot"] > 0 }) {
+		sheet.row("  overshoots that lost something", func(s summary.Summary) string {
+			return withShare(s.Totals["lossy_overshoots"], s.Verdicts["overshoot"])
 		})
 	}
 }

@@ -58,10 +58,12 @@ type Summary struct {
 	Algorithm string            `json:"algorithm"`
 	Totals    map[string]uint64 `json:"totals"`
 	// InSlowStart adds up those of Live that have not left slow start.
-	InSlowStart   uint64                  `json:"in_slow_start"`
-	Live          map[string]uint64       `json:"live"`
-	Exits         map[string]uint64       `json:"exits"`
-	Verdicts      map[string]uint64       `json:"verdicts"`
+	InSlowStart uint64            `json:"in_slow_start"`
+	Live        map[string]uint64 `json:"live"`
+	Exits       map[string]uint64 `json:"exits"`
+	Verdicts    map[string]uint64 `json:"verdicts"`
+	// Outcomes has the verdicts on the exits for each reason, by keys such as "loss.overshoot".
+	Outcomes      map[string]uint64       `json:"outcomes"`
 	Actions       map[string]uint64       `json:"actions"`
 	Failures      map[string]uint64       `json:"failures"`
 	Distributions map[string]Distribution `json:"distributions"`
@@ -84,7 +86,7 @@ var slowStartPhases = []string{"waiting", "slow_start", "css", "unvalidated", "v
 func (r Reading) Summary() Summary {
 	s := Summary{
 		CC: r.Name, Algorithm: r.Algorithm, Totals: Group(r.Counts, "total"), Live: Group(r.Counts, "live"),
-		Exits: Group(r.Counts, "exit"), Verdicts: Group(r.Counts, "verdict"),
+		Exits: Group(r.Counts, "exit"), Verdicts: Group(r.Counts, "verdict"), Outcomes: Group(r.Counts, "outcome"),
 		Actions: Group(r.Counts, "action"), Failures: Group(r.Counts, "failure"),
 		Distributions: map[string]Distribution{},
 	}

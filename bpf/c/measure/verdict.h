@@ -20,6 +20,15 @@
 #define RATIO_EARLY	48
 #define RATIO_OVERSHOOT 128
 
+static inline void count_verdict(u32 arm, enum reason reason, enum verdict verdict)
+{
+	const u32 verdicts = VERDICT_UNKNOWN;
+
+	count(arm, SLOT_VERDICT + verdict);
+	if (reason)
+		count(arm, SLOT_OUTCOME + (reason - 1) * verdicts + verdict - 1);
+}
+
 __noinline int watch_give_verdict(struct conn *conn, struct flow *flow)
 {
 	struct watch *watch;
@@ -41,7 +50,9 @@ __noinline int watch_give_verdict(struct conn *conn, struct flow *flow)
 		watch->verdict = VERDICT_UNKNOWN;
 	watch->pending = false;
 
-	count(conn->hot.arm, SLOT_VERDICT + watch->verdict);
+	count_verdict(conn->hot.arm, conn->hot.reason, watch->verdict);
+	if (watch->verdict == VERDICT_OVERSHOOT && flow->congested && conn->bytes_retrans)
+		count(conn->hot.arm, SLOT_TOTAL_LOSSY_OVERSHOOTS);
 	if (watch->verdict != VERDICT_UNKNOWN)
 		observe(conn->hot.arm, SLOT_HISTOGRAM_EXIT_OVER_BDP, ratio);
 	announce(conn, EVENT_VERDICT);

@@ -107,7 +107,7 @@ __noinline int count_exit(struct conn *conn, struct flow *flow, u32 reason, u32 
 	if (began)
 		watch_on_exit(conn, &flow->watch, cwnd);
 	else
-		count(arm, SLOT_VERDICT_UNKNOWN);
+		count_verdict(arm, reason, VERDICT_UNKNOWN);
 	announce(conn, EVENT_EXIT);
 	return 0;
 }

@@ -104,5 +104,6 @@ func (h *header) slots(slots []string) {
 	for _, group := range []string{"live", "exit", "verdict"} {
 		h.line("\t%s = %d,", constant("slot", group), first(group)-1)
 	}
+	h.line("\tSLOT_OUTCOME = %d,", first("outcome"))
 	h.line("\tSLOT_ACTION = %d,\n\tSLOTS = %d,\n};", first("action"), len(slots))
 }
