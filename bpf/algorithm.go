@@ -35,7 +35,9 @@ type Algorithm struct {
 // rule rejects values that are legal one by one but not together.
 type rule func(Values) error
 
-// Values holds parameters by key, as the kernel stores them. See [Kind] for the units.
+// Values holds parameters by key, as the kernel stores them: a duration in microseconds, a ratio in
+// thousandths, and a word as its index. [Algorithm.Assign] makes them from text with units, such
+// as "min_rtt_thresh=8ms".
 type Values map[string]uint32
 
 // Algorithms returns the catalogue.

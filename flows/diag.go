@@ -49,7 +49,7 @@ type socketID struct {
 type diagRequest struct {
 	family, protocol, extensions, _ uint8
 	states                          uint32
-	_                               socketID
+	id                              socketID
 }
 
 // diagMessage is struct inet_diag_msg.
@@ -144,8 +144,8 @@ func (d rawData) Len() int          { return len(d) }
 func (d rawData) Serialize() []byte { return d }
 
 // dumpRequest asks for the sockets of a family, with their values in these maps.
-func dumpRequest(family uint8, mapFDs []int) *nl.NetlinkRequest {
-	query := diagRequest{family: family, protocol: unix.IPPROTO_TCP, extensions: 1<<(attrInfo-1) | 1<<(attrCC-1)}
+func dumpRequest(family uint8, ports socketID, mapFDs []int) *nl.NetlinkRequest {
+	query := diagRequest{family: family, protocol: unix.IPPROTO_TCP, extensions: 1<<(attrInfo-1) | 1<<(attrCC-1), id: ports}
 	for state := range stateNames {
 		query.states |= 1 << state
 	}
@@ -159,9 +159,9 @@ func dumpRequest(family uint8, mapFDs []int) *nl.NetlinkRequest {
 	return request
 }
 
-// eachSocket visits every socket of the calling thread's namespace once. A dump is no snapshot:
-// while sockets come and go, it can repeat one.
-func eachSocket(ctx context.Context, mapFDs []int, visit func(*socket) error) error {
+// eachSocket visits every socket of the calling thread's namespace once, or only those with the ports
+// that are not 0. A dump is no snapshot: while sockets come and go, it can repeat one.
+func eachSocket(ctx context.Context, ports socketID, mapFDs []int, visit func(*socket) error) error {
 	seen := map[[8]byte]struct{}{}
 	var s socket
 	var failed error
@@ -174,7 +174,7 @@ func eachSocket(ctx context.Context, mapFDs []int, visit func(*socket) error) er
 		return failed == nil && ctx.Err() == nil
 	}
 	for _, family := range []uint8{unix.AF_INET, unix.AF_INET6} {
-		switch err := dumpRequest(family, mapFDs).ExecuteIter(unix.NETLINK_SOCK_DIAG, nl.SOCK_DIAG_BY_FAMILY, each); {
+		switch err := dumpRequest(family, ports, mapFDs).ExecuteIter(unix.NETLINK_SOCK_DIAG, nl.SOCK_DIAG_BY_FAMILY, each); {
 		case failed != nil || ctx.Err() != nil:
 			return errors.Join(failed, ctx.Err())
 		case errors.Is(err, unix.ENOENT):

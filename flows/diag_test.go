@@ -16,7 +16,7 @@ func TestADumpEndsWithItsContext(t *testing.T) {
 	defer cancel()
 	h.NS.Do(t, func() {
 		visited := 0
-		err := eachSocket(ctx, nil, func(*socket) error {
+		err := eachSocket(ctx, socketID{}, nil, func(*socket) error {
 			visited++
 			cancel()
 			return nil

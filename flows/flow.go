@@ -1,5 +1,8 @@
 // Package flows shows the connections that run ssctl's algorithms: [List] as they are now, and
 // [Trace] as they change.
+//
+// For a program's own sockets, [Control], [Select] and [SelectListener] choose a congestion control,
+// and a [Reader] tells how a connection is doing.
 package flows
 
 import (

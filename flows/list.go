@@ -73,7 +73,7 @@ type lister struct {
 func (l *lister) open(host loader.Host) (err error) {
 	names, asked := slices.Compact(slices.Sorted(slices.Values(l.filter.Names))), len(l.filter.Names) > 0
 	if !asked {
-		if names, err = host.Names(); err != nil {
+		if names, err = host.AllNames(); err != nil {
 			return err
 		}
 	}
@@ -114,16 +114,14 @@ func (l *lister) close() {
 func (l *lister) addNamespace(ctx context.Context, ns namespaces.Namespace) error {
 	var mapFDs []int
 	for _, src := range l.sources {
-		for _, storage := range src.storages {
-			mapFDs = append(mapFDs, storage.Map.FD())
-		}
+		mapFDs = append(mapFDs, src.mapFDs()...)
 	}
-	return eachSocket(ctx, mapFDs, func(s *socket) error {
+	return eachSocket(ctx, socketID{}, mapFDs, func(s *socket) error {
 		src := l.sources[string(bytes.TrimRight(s.cc, "\x00"))]
 		if src == nil {
 			return nil
 		}
-		flow, err := src.describe(s)
+		flow, err := src.describeDumped(s)
 		flow.Namespace, flow.NamespaceName = uint32(ns.Inode), ns.Name
 		if err != nil || !l.filter.matches(&flow.Report) {
 			return err

@@ -38,20 +38,47 @@ func newSource(r *loader.Registration) (*source, error) {
 	return src, err
 }
 
-func (src *source) describe(s *socket) (flow Flow, err error) {
+func (src *source) mapFDs() (fds []int) {
 	for _, storage := range src.storages {
-		if value := s.storage(storage.id); value != nil && flow.Phase == "" {
-			if flow.Report, err = storage.Decoder.DecodeFlow(value); err != nil {
-				return flow, err
-			}
+		fds = append(fds, storage.Map.FD())
+	}
+	return fds
+}
+
+// describeDumped describes a socket of a dump.
+func (src *source) describeDumped(s *socket) (Flow, error) {
+	info := s.tcpInfo()
+	info.State = s.state
+	flow, err := src.describe(&info, func(in storage) ([]byte, error) { return s.storage(in.id), nil })
+	flow.Local, flow.Remote = s.endpoints()
+	return flow, err
+}
+
+// describe takes a function that returns the socket's value in a storage, or nil.
+func (src *source) describe(info *unix.TCPInfo, valueIn func(storage) ([]byte, error)) (flow Flow, err error) {
+	for _, storage := range src.storages {
+		value, err := valueIn(storage)
+		if value != nil {
+			flow.Report, err = storage.Decoder.DecodeFlow(value)
+		}
+		if err != nil {
+			return flow, err
+		}
+		if flow.Phase != "" {
+			break
 		}
 	}
-	info := s.tcpInfo()
 	if flow.Phase == "" { // Any storage is left from an earlier spell under this name.
-		flow.Report = bpf.Report{Phase: phaseWithoutStorage(&info)}
+		flow.Report = bpf.Report{Phase: phaseWithoutStorage(info)}
 	}
-	flow.CC, flow.Algorithm, flow.State = src.Name, src.Algorithm, stateNames[s.state]
-	flow.Local, flow.Remote = s.endpoints()
+	flow.CC, flow.Algorithm = src.Name, src.Algorithm
+	flow.addKernels(info)
+	return flow, nil
+}
+
+// addKernels fills in what the kernel tells of any socket.
+func (flow *Flow) addKernels(info *unix.TCPInfo) {
+	flow.State = stateNames[info.State]
 	flow.Cwnd, flow.MSS = info.Snd_cwnd, info.Snd_mss
 	flow.InFlight = info.Unacked - info.Sacked - info.Lost + info.Retrans
 	flow.SmoothedRTT = time.Duration(info.Rtt) * time.Microsecond
@@ -67,7 +94,6 @@ func (src *source) describe(s *socket) (flow Flow, err error) {
 	if info.Pacing_rate < math.MaxUint64 {
 		flow.PacingRate = info.Pacing_rate
 	}
-	return flow, nil
 }
 
 // phaseWithoutStorage is for a flow that has never used its window. Only congestion can have ended

@@ -120,7 +120,7 @@ func (t *tracer) follow() error {
 			t.notef("%s was upgraded or unloaded. Its events go unseen until it is traced again.", name)
 		}
 	}
-	names, err := t.host.Names()
+	names, err := t.host.AllNames()
 	for _, name := range slices.DeleteFunc(names, func(name string) bool { return !allows(t.filter.Names, name) }) {
 		if t.listeners[name] == nil {
 			err = errors.Join(err, t.join(name))

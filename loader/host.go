@@ -46,8 +46,19 @@ func (h Host) notef(format string, args ...any) {
 
 func (h Host) store() store.Store { return store.At(cmp.Or(h.BPFFS, DefaultBPFFS)) }
 
-// Names returns what is loaded, in order.
+// Names returns what is loaded and pinned, in order.
 func (h Host) Names() ([]string, error) { return h.store().Names() }
+
+// AllNames returns [Host.Names], and then this process's private registrations. A process that has
+// any needs no right to the pins, and without it sees only its own.
+func (h Host) AllNames() ([]string, error) {
+	private := store.PrivateNames()
+	pinned, err := h.Names()
+	if len(private) > 0 && errors.Is(err, fs.ErrPermission) {
+		err = nil
+	}
+	return append(pinned, private...), err
+}
 
 // Upgrade brings these congestion controls, or all if none is given, to this binary's build,
 // and repairs them. One failure does not hold back the others.

@@ -75,8 +75,26 @@ func LoadPrivate(algorithm *bpf.Algorithm, values bpf.Values) (*Registration, er
 	return registration(store.Private(k, algorithm, values))
 }
 
-// Open opens a loaded congestion control for reading, or returns [ErrNotLoaded].
+// LoadPrivateWith is [LoadPrivate] for an algorithm and parameters as people write them, units
+// included: LoadPrivateWith("hystartpp", "min_rtt_thresh=8ms").
+func LoadPrivateWith(algorithm string, settings ...string) (*Registration, error) {
+	found, err := bpf.Find(algorithm)
+	if err != nil {
+		return nil, err
+	}
+	values, err := found.Assign(nil, settings...)
+	if err != nil {
+		return nil, err
+	}
+	return LoadPrivate(found, values)
+}
+
+// Open opens a loaded congestion control for reading, or returns [ErrNotLoaded]. That may be a
+// private one of this process, which the new registration's Close does not end.
 func (h Host) Open(name string) (*Registration, error) {
+	if private, err := store.OpenPrivate(name); private != nil || err != nil {
+		return registration(private, err)
+	}
 	return registration(h.store().Open(name, false))
 }
 

@@ -30,8 +30,9 @@ type collector struct {
 }
 
 // NewCollector exports the counters, parameters and state of everything that is loaded at the time
-// of a scrape. It keeps nothing open in between, and looks at no socket. It needs no capability,
-// only the right to read the pins. What it cannot read is reported to host.Notify.
+// of a scrape, this process's private loads included. It keeps nothing open in between, and looks at
+// no socket. It needs no capability, only the right to read the pins.
+// What it cannot read is reported to host.Notify.
 func NewCollector(host loader.Host) prometheus.Collector {
 	return NewCollectorOfArms(host, DefaultArmLimit)
 }
@@ -75,7 +76,7 @@ func featureNames() string {
 func (c *collector) Collect(out chan<- prometheus.Metric) {
 	s := sink{out: out}
 	s.with(version.String(), runtime.Version()).send(c.build, 1)
-	names, err := c.host.Names()
+	names, err := c.host.AllNames()
 	if err != nil { // Success would look as if nothing were loaded.
 		out <- prometheus.NewInvalidMetric(c.readable.desc, err)
 		return

@@ -50,7 +50,7 @@ func (h *Handle) Listen() (*maps.Events, error) {
 		return nil, err
 	}
 	w := writable{folder: h.Folder, unlock: func() {}}
-	if err := w.lock(); err != nil {
+	if err := w.lock(h.private); err != nil {
 		return nil, err
 	}
 	var sources []maps.EventSource
@@ -84,8 +84,12 @@ type writable struct {
 	err    error
 }
 
-func (w *writable) lock() (err error) {
-	if w.folder.Dir == "" {
+func (w *writable) lock(p *private) (err error) {
+	if p != nil {
+		if !p.listener.TryLock() {
+			return fmt.Errorf("%s is being traced already, and each event reaches only one tracer; end that first", w.folder.Name)
+		}
+		w.unlock = p.listener.Unlock
 		return nil
 	}
 	w.unlock, err = bpffs.TryLock(w.folder.path(listenerLock))

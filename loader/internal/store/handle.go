@@ -7,8 +7,10 @@ import (
 	stdmaps "maps"
 	"slices"
 	"strings"
+	"sync/atomic"
 
 	"github.com/cilium/ebpf"
+	"golang.org/x/sys/unix"
 
 	"ssctl/bpf"
 	"ssctl/internal/linux/layout"
@@ -30,6 +32,10 @@ type Handle struct {
 	lost map[pin]error
 	// end, if set, unregisters.
 	end func() error
+	// private is nil for a pinned congestion control.
+	private *private
+	// currentRecord is the inode of a record that has been found to name this handle's code.
+	currentRecord atomic.Uint64
 }
 
 // Open opens a loaded congestion control, or returns [ErrNotLoaded].
@@ -83,11 +89,19 @@ func (h *Handle) Close() error {
 
 // Superseded reports whether the congestion control has been upgraded or unloaded since it was opened.
 func (h *Handle) Superseded() bool {
-	if h.Folder.Dir == "" {
+	if h.private != nil {
+		return h.private.ended.Load()
+	}
+	var file unix.Stat_t // A record is only ever replaced whole, and takes long to read.
+	if unix.Stat(h.Folder.path(recordPin), &file) == nil && file.Ino == h.currentRecord.Load() {
 		return false
 	}
 	now, err := h.Folder.Read()
-	return err != nil || now.Unloading || now.Ops != h.Record.Ops
+	if err != nil || now.Unloading || now.Ops != h.Record.Ops {
+		return true
+	}
+	h.currentRecord.Store(file.Ino)
+	return false
 }
 
 // Has reports whether the code has a map of this name. A policy has no "params", for one.

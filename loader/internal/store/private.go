@@ -5,7 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
+	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/cilium/ebpf"
 
@@ -24,7 +27,9 @@ func Private(k *code.Kernel, algorithm *bpf.Algorithm, values bpf.Values) (*Hand
 	inner := NewUnpinnedInner()
 	h := v.handle(Folder{Name: name}, inner)
 	unregister := func() error { return nil }
+	h.private = &private{}
 	h.end = func() error {
+		privates.remove(name)
 		defer v.Close()
 		defer inner.Close()
 		return unregister()
@@ -37,6 +42,61 @@ func Private(k *code.Kernel, algorithm *bpf.Algorithm, values bpf.Values) (*Hand
 		return nil, errors.Join(fmt.Errorf("register %s: %w", algorithm.Name, err), h.Close())
 	}
 	unregister = end
+	privates.add(h)
+	return h, nil
+}
+
+// private is what the handles of one private registration share.
+type private struct {
+	listener sync.Mutex
+	ended    atomic.Bool
+}
+
+// privates holds this process's registrations by name, since no pin leads to them.
+var privates = registry{handles: map[string]*Handle{}}
+
+type registry struct {
+	mu      sync.Mutex
+	handles map[string]*Handle
+}
+
+func (r *registry) add(h *Handle) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.handles[h.Folder.Name] = h
+}
+
+func (r *registry) remove(name string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if h := r.handles[name]; h != nil {
+		h.private.ended.Store(true)
+	}
+	delete(r.handles, name)
+}
+
+// PrivateNames returns what this process has registered privately, in order.
+func PrivateNames() []string {
+	privates.mu.Lock()
+	defer privates.mu.Unlock()
+	return slices.Sorted(maps.Keys(privates.handles))
+}
+
+// OpenPrivate returns another handle of a private registration, whose Close does not end that.
+// It returns nil if this process has none of the name.
+func OpenPrivate(name string) (_ *Handle, err error) {
+	privates.mu.Lock()
+	defer privates.mu.Unlock()
+	first := privates.handles[name]
+	if first == nil {
+		return nil, nil
+	}
+	h := &Handle{Record: first.Record, Folder: first.Folder, inner: first.inner, private: first.private, maps: map[pin]*ebpf.Map{}}
+	for p, m := range first.maps {
+		if h.maps[p], err = m.Clone(); err != nil {
+			return nil, errors.Join(err, h.Close())
+		}
+	}
 	return h, nil
 }
 
