@@ -17,7 +17,7 @@ bench: build deps
 	$(GO) run ./lab/internal/results -ssctl bin/ssctl -traces '$(TRACES)' -only '$(ONLY)' $(if $(QUICK),-quick)
 
 cost:
-	$(WITH_GO) scripts/measure-cost $(if $(ALSO),-arg '-also=$(ALSO)')
+	$(WITH_GO) scripts/measure-cost $(if $(ALSO),-arg '-also=$(ALSO)') $(if $(ACCEPT),-arg -accept) $(if $(ONLY),-bench 'Cost/$(ONLY)')
 
 install: build
 	install -D -m 755 bin/ssctl '$(DESTDIR)$(PREFIX)/bin/ssctl'

@@ -20,21 +20,26 @@ import (
 	"ssctl/loader"
 )
 
-var (
-	qdiscs    = []string{"fq_codel", "fq"}
-	workloads = []workload{
-		{name: "1kB", title: "1 kB", size: 1e3, samples: 9},
-		{name: "15kB", title: "15 kB", size: 15e3, samples: 9},
-		{name: "200kB", title: "200 kB", size: 200e3, samples: 5},
-		{name: "1200kB", title: "1.2 MB", size: 1200e3, samples: 3},
-		{name: "5MB", title: "5 MB", size: 5e6, samples: 1},
-		{name: "application", title: "Held back by the application", size: 30e3, unmeasured: 10, samples: 19},
-		{name: "buffer", title: "Held back by a buffer", size: 600e3, unmeasured: 1, receiveBuffer: 32 << 10, samples: 5},
-		{name: "avoidance", title: "After start-up", size: 600e3, unmeasured: 4, receiveBuffer: 32 << 10, loseSegment: 100, samples: 5},
-	}
-)
+const usualQdisc = "fq_codel"
 
-var also = flag.String("also", "", "measure these too, such as 'glide:pacing=off search:drain=on,pacing=off'")
+var workloads = []workload{
+	{name: "1kB", title: "1 kB", size: 1e3, samples: 7},
+	{name: "15kB", title: "15 kB", size: 15e3, samples: 7},
+	{name: "200kB", title: "200 kB", size: 200e3, samples: 5},
+	{name: "1200kB", title: "1.2 MB", size: 1200e3, samples: 3},
+	// Which segments a full queue drops is a matter of microseconds, so no workload fills it.
+	{name: "loss", title: "200 kB with a loss", size: 200e3, loseSegment: 50, samples: 5},
+	{name: "application", title: "Held back by the application", size: 30e3, unmeasured: 10, samples: 9},
+	{name: "buffer", title: "Held back by a buffer", size: 600e3, unmeasured: 1, receiveBuffer: 32 << 10, samples: 5},
+	{name: "avoidance", title: "After start-up", size: 600e3, unmeasured: 4, receiveBuffer: 32 << 10, loseSegment: 100, samples: 5},
+}
+
+var (
+	also   = flag.String("also", "", "measure these too, such as 'glide:pacing=off search:drain=on,pacing=off'")
+	qdisc  = flag.String("qdisc", usualQdisc, "the server's queue, such as fq; only the figures of the usual one are kept")
+	accept = flag.Bool("accept", false, "accept the figures, even those that have got worse")
+	hooks  = flag.Bool("hooks", false, "show the calls and instructions of each BPF program")
+)
 
 func TestMain(m *testing.M) {
 	debug.SetGCPercent(-1)
@@ -101,59 +106,66 @@ func subjects(tb testing.TB) []subject {
 	return all
 }
 
-func extraPercent(spent, base usage) float64 {
-	return 100 * (float64(spent.instructions)/float64(base.instructions) - 1)
-}
-
-func extraPerACK(spent, base usage) float64 {
-	return float64(spent.instructions-base.instructions) / float64(spent.acks)
-}
-
-// BenchmarkCost/QDISC/WORKLOAD/CC compares with cubic. A run of them all ends with the manual's tables.
+// BenchmarkCost/WORKLOAD/CC compares with cubic. A run of them all ends with the manual's tables.
 func BenchmarkCost(b *testing.B) {
 	kerneltest.RequireVirtualTime(b)
 	m, all, measured := newMeter(b), subjects(b), results{}
-	for _, qdisc := range qdiscs {
-		b.Run(qdisc, func(b *testing.B) {
-			p := newPath(b, m, qdisc)
-			for _, load := range workloads {
-				b.Run(load.name, func(b *testing.B) { measured.compare(b, p, qdisc, load, all) })
-			}
-		})
+	p := newPath(b, m, *qdisc)
+	for _, load := range workloads {
+		b.Run(load.name, func(b *testing.B) { measured.compare(b, p, load, all) })
 	}
-	if len(measured) == len(qdiscs)*len(workloads)*len(all) {
+	if len(measured) == len(workloads)*len(all) && *qdisc == usualQdisc {
 		measured.print(all)
+	}
+	if *accept {
+		printAccepted()
+	}
+	if worse {
+		b.Error("some figures differ from the accepted ones for the worse; 'make cost ACCEPT=1' accepts them")
 	}
 }
 
-func (r results) compare(b *testing.B, p *path, qdisc string, load workload, all []subject) {
+func (r results) compare(b *testing.B, p *path, load workload, all []subject) {
 	p.tb = b
-	p.measure("cubic", load) // fills the allocators' caches
+	warmUp := load
+	warmUp.samples = 1
+	p.measure("cubic", warmUp) // fills the allocators' caches
 	base := p.measure("cubic", load)
 	for _, s := range all {
 		b.Run(s.title, func(b *testing.B) {
 			p.tb = b
-			spent := p.measure(s.cc(b), load)
-			r[cell{qdisc, load.name, s.title}] = comparison{spent, base}
-			b.ReportMetric(0, "ns/op")
-			b.ReportMetric(float64(spent.instructions), "instructions")
-			b.ReportMetric(extraPercent(spent, base), "extra-%")
-			b.ReportMetric(extraPerACK(spent, base), "extra/ACK")
-			b.ReportMetric(float64(spent.acks), "ACKs")
-			b.ReportMetric(float64(spent.wakeUps), "wake-ups")
+			c, cc := comparison{spent: base, base: base}, s.cc(b)
+			if cc != "cubic" {
+				c.spent = p.measure(cc, load)
+			}
+			if cc != s.title {
+				c.inside, c.profiledACKs = p.profile(cc, load)
+			}
+			r[cell{load.name, s.title}] = c
+			c.report(b)
+			if !strings.Contains(s.title, ":") && cc != "cubic" && *qdisc == usualQdisc {
+				hold(b, load.name+"/"+s.title, c.figures())
+			}
 		})
 	}
 }
 
 //vm:once
-func TestTheMeterRepeatsItselfAndSeesPacing(t *testing.T) {
+func TestTheMeterRepeatsItselfAndSeesPacingAndPrograms(t *testing.T) {
 	kerneltest.RequireVirtualTime(t)
-	p, load := newPath(t, newMeter(t), "fq_codel"), workload{size: 100e3, samples: 5}
+	p, load := newPath(t, newMeter(t), usualQdisc), workload{size: 60e3, samples: 5}
 	first, second, paced := p.measure("cubic", load), p.measure("cubic", load), p.measure("bbr", load)
-	if math.Abs(extraPercent(second, first)) > 3 {
+	if math.Abs(extraPercent(second, first)) > 0.5 {
 		t.Errorf("cubic took %+v, and then %+v", first, second)
 	}
-	if paced.wakeUps < first.wakeUps+5 || extraPercent(paced, first) < 10 {
+	if paced.wakeUps < first.wakeUps+5 || extraPercent(paced, first) < 5 {
 		t.Errorf("cubic took %+v, and bbr %+v", first, paced)
+	}
+
+	// This one sends what cubic sends, so what it adds is its programs and the way into them.
+	cc := ours(t, "hystart").cc(t)
+	c := comparison{spent: p.measure(cc, load), base: first}
+	if c.inside, c.profiledACKs = p.profile(cc, load); math.Abs(c.extraPerACK()-c.bpfPerACK()) > 300 || c.bpfPerACK() < 30 {
+		t.Errorf("hystart adds %.0f instructions to an ACK, and its programs take %.0f", c.extraPerACK(), c.bpfPerACK())
 	}
 }

@@ -4,7 +4,9 @@ package cost
 
 import (
 	"encoding/binary"
+	"errors"
 	"os"
+	"runtime"
 	"testing"
 	"time"
 
@@ -47,6 +49,31 @@ func seedKernel(tb testing.TB) {
 	random := must.Get(os.Open("/dev/random"))
 	defer random.Close()
 	must.OK(tb, unix.IoctlSetPointerInt(int(random.Fd()), unix.RNDADDTOENTCNT, 256))
+}
+
+// runAlone keeps other threads from interrupting this one, whose calls would be charged with their work.
+func runAlone(tb testing.TB) (end func()) {
+	runtime.LockOSThread()
+	must.OK(tb, unix.SchedSetAttr(0, &unix.SchedAttr{Policy: unix.SCHED_FIFO, Priority: 1, Flags: unix.SCHED_FLAG_RESET_ON_FORK}, 0))
+	return func() {
+		must.OK(tb, unix.SchedSetAttr(0, &unix.SchedAttr{Policy: unix.SCHED_NORMAL}, 0))
+		runtime.UnlockOSThread()
+	}
+}
+
+// jiffy is that of Debian's kernels.
+const jiffy = 4 * time.Millisecond
+
+// awaitPhase sleeps until just after the clock's next multiple of a period. TCP counts much in jiffies and
+// milliseconds, so the number of ACKs depends on where between two of them a transfer begins.
+func awaitPhase(period time.Duration) {
+	var now unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now)
+	const afterTheTick = 300 * time.Microsecond
+	until := unix.NsecToTimespec(int64(time.Duration(now.Nano()).Truncate(period) + period + afterTheTick))
+	for errors.Is(unix.ClockNanosleep(unix.CLOCK_MONOTONIC, unix.TIMER_ABSTIME, &until, nil), unix.EINTR) {
+		continue
+	}
 }
 
 // traceSoftirqs adds sign times the clock to the first total, and count to the second.

@@ -99,7 +99,8 @@ func newPath(tb testing.TB, m *meter, qdisc string) *path {
 	return &path{
 		meter: m, tb: tb, began: time.Now(),
 		server: newEnd(tb, "ip address add 192.0.2.1 dev card; tc qdisc replace dev card root "+qdisc),
-		client: newEnd(tb, "ip route add local 198.18.0.0/15 dev lo; tc qdisc replace dev card root noqueue"),
+		client: newEnd(tb, "ip route add local 198.18.0.0/15 dev lo; tc qdisc replace dev card root noqueue; "+
+			"echo 0 >/proc/sys/net/ipv4/tcp_comp_sack_nr"), // Its timer would leave the number of ACKs to chance.
 	}
 }
 
@@ -129,25 +130,24 @@ func (p *path) step(polls []unix.PollFd, meanwhile func()) {
 		}
 	}
 	timeout := unix.NsecToTimespec(int64(nap))
-	if ready, err := unix.Ppoll(polls, &timeout, nil); ready == 0 && err == nil && nap == patience {
+	if ready, err := unix.Ppoll(polls, &timeout, nil); ready > 0 {
+		p.collect(time.Since(p.began))
+	} else if err == nil && nap == patience {
 		p.tb.Fatal("the connection has stalled")
 	}
-	for p.deliver(p.client) {
+	for due, arrived := p.deliver(p.client); arrived; due, arrived = p.deliver(p.client) {
 		meanwhile()
+		p.collect(due)
 	}
-	for p.deliver(p.server) {
+	for due, arrived := p.deliver(p.server); arrived; due, arrived = p.deliver(p.server) {
 		p.calls.acks++
+		p.collect(due)
 	}
-	p.collect(p.server, p.throughBottleneck)
-	p.collect(p.client, func(f frame) {
-		f.due += rtt / 2
-		p.server.arriving = append(p.server.arriving, f)
-	})
 }
 
-func (p *path) deliver(to *end) bool {
+func (p *path) deliver(to *end) (due time.Duration, arrived bool) {
 	if len(to.arriving) == 0 || to.arriving[0].due > time.Since(p.began) {
-		return false
+		return 0, false
 	}
 	f := &to.arriving[0]
 	to.arriving = to.arriving[1:]
@@ -158,20 +158,28 @@ func (p *path) deliver(to *end) bool {
 	} else {
 		write()
 	}
-	return true
+	return f.due, true
 }
 
-func (p *path) collect(from *end, forward func(frame)) {
-	for {
-		var f frame
-		_, err := unix.Read(from.device, f.header[:])
-		if errors.Is(err, unix.EAGAIN) {
-			return
-		}
-		must.OK(p.tb, err)
-		f.due = time.Since(p.began)
-		forward(f)
+// collect takes what both ends have sent. An answer counts as sent when its cause was due, so that the
+// work that is being measured does not change the traffic.
+func (p *path) collect(sent time.Duration) {
+	for f, found := p.take(p.server, sent); found; f, found = p.take(p.server, sent) {
+		p.throughBottleneck(f)
 	}
+	for f, found := p.take(p.client, sent+rtt/2); found; f, found = p.take(p.client, sent+rtt/2) {
+		p.server.arriving = append(p.server.arriving, f)
+	}
+}
+
+func (p *path) take(from *end, due time.Duration) (f frame, found bool) {
+	_, err := unix.Read(from.device, f.header[:])
+	if errors.Is(err, unix.EAGAIN) {
+		return f, false
+	}
+	must.OK(p.tb, err)
+	f.due = due
+	return f, true
 }
 
 func (p *path) throughBottleneck(whole frame) {

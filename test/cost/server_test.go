@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"errors"
 	"slices"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -24,7 +25,8 @@ type workload struct {
 	samples     int // responses, of which the median counts
 
 	// A lasting connection is measured after some responses, and without its handshake and close.
-	unmeasured    int
+	unmeasured int
+
 	receiveBuffer int
 	loseSegment   int
 }
@@ -38,6 +40,39 @@ var scratch [128 << 10]byte
 
 // measure returns what the server spends on a response.
 func (p *path) measure(cc string, load workload) usage {
+	var samples []usage
+	p.serve(cc, load, func(exchange func()) {
+		start := p.read()
+		exchange()
+		samples = append(samples, p.read().minus(start))
+	})
+	return median(samples, func(u usage) int64 { return u.instructions })
+}
+
+// profile returns what runs inside BPF programs for a response, and the number of its ACKs.
+func (p *path) profile(cc string, load workload) (inside profile, acks int64) {
+	profiler := startProfiler(p.tb)
+	var samples []profile
+	load.samples = min(load.samples, 3)
+	p.serve(cc, load, func(exchange func()) {
+		start := profiler.read()
+		acks -= p.calls.acks
+		exchange()
+		acks += p.calls.acks
+		samples = append(samples, profiler.read().minus(start))
+	})
+	must.OK(p.tb, profiler.stop())
+	return median(samples, profile.instructions), acks / int64(load.samples)
+}
+
+func median[T any](samples []T, by func(T) int64) T {
+	slices.SortFunc(samples, func(a, b T) int { return cmp.Compare(by(a), by(b)) })
+	return samples[len(samples)/2]
+}
+
+// serve has each response that counts made by a call of sample.
+func (p *path) serve(cc string, load workload, sample func(exchange func())) {
+	defer runAlone(p.tb)()
 	var listener int
 	p.server.Do(p.tb, func() { listener = must.Get(unix.Socket(unix.AF_INET, socketType, 0)) })
 	defer unix.Close(listener)
@@ -48,27 +83,26 @@ func (p *path) measure(cc string, load workload) usage {
 		unix.Listen(listener, 1),
 	))
 	exchange := func() {
+		p.lossIn = load.loseSegment
 		c := p.connect(listener, load.receiveBuffer)
 		c.respond(load.size)
 		c.close()
 	}
-	p.lossIn = load.loseSegment
 	if load.lasting() {
+		p.lossIn = load.loseSegment
 		c := p.connect(listener, load.receiveBuffer)
 		defer c.close()
-		exchange = func() { c.respond(load.size) }
+		exchange = func() {
+			awaitPhase(jiffy)
+			c.respond(load.size)
+		}
 	}
 	for range load.unmeasured {
 		exchange()
 	}
-	samples := make([]usage, load.samples)
-	for i := range samples {
-		start := p.read()
-		exchange()
-		samples[i] = p.read().minus(start)
+	for range load.samples {
+		sample(exchange)
 	}
-	slices.SortFunc(samples, func(a, b usage) int { return cmp.Compare(a.instructions, b.instructions) })
-	return samples[len(samples)/2]
 }
 
 // connection is both sockets, and how much of a response is still to arrive.
@@ -86,6 +120,7 @@ func (p *path) connect(listener, receiveBuffer int) *connection {
 	}
 	clients++
 	must.OK(p.tb, unix.Bind(c.receiver, &unix.SockaddrInet4{Addr: [4]byte{198, 18 + byte(clients>>8&1), byte(clients), byte(clients>>9 + 1)}}))
+	awaitPhase(64 * jiffy) // the step of the timers that are a second away
 	if err := unix.Connect(c.receiver, must.Get(unix.Getsockname(listener))); !errors.Is(err, unix.EINPROGRESS) {
 		p.tb.Fatalf("connect: %v", err)
 	}
@@ -132,6 +167,6 @@ func (c *connection) close() {
 	must.OK(c.tb, unix.Close(c.receiver))
 	c.await(c.sender, unix.POLLIN)
 	c.charge(func() { _ = unix.Close(c.sender) })
-	c.collect(c.server, c.throughBottleneck)
+	c.collect(time.Since(c.began))
 	c.runWhile(func() bool { return len(c.server.arriving)+len(c.client.arriving) > 0 }, c.receive)
 }
