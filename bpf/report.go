@@ -10,7 +10,7 @@ import (
 type Report struct {
 	// Event is one of [Events], or empty if the report is from socket storage.
 	Event string
-	// Time is on CLOCK_MONOTONIC.
+	// Time is on the clock of [ssctl/maps.Now].
 	Time          time.Duration
 	Local, Remote netip.AddrPort
 	// Namespace is the inode number of the flow's network namespace.

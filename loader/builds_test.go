@@ -22,7 +22,7 @@ type build struct {
 	slots []string
 	// relaid names the maps whose layout differs from today's.
 	relaid []string
-	// whole keeps the hooks that are slow to verify. Without them a flow is only counted as started.
+	// whole keeps the hooks that are slow to verify. Without them a flow is only counted as started and closed.
 	whole bool
 	edit  func(*ebpf.CollectionSpec)
 }
@@ -57,7 +57,7 @@ func (b build) Spec(name string, kernel bpf.Kernel) (*ebpf.CollectionSpec, error
 	}
 	spec := parsed[key].Copy()
 	maps.DeleteFunc(spec.Programs, func(hook string, _ *ebpf.ProgramSpec) bool {
-		return !b.whole && !slices.Contains([]string{"ssctl_init", "ssctl_grow", "ssctl_ssthresh", "ssctl_undo"}, hook)
+		return !b.whole && !slices.Contains([]string{"ssctl_init", "ssctl_release", "ssctl_grow", "ssctl_ssthresh", "ssctl_undo"}, hook)
 	})
 	if b.edit != nil {
 		b.edit(spec)

@@ -64,6 +64,20 @@ func TestAListenerFromBeforeAnUnloadIsCountedAndShownAfterTheNextLoad(t *testing
 	}
 }
 
+func TestFlowsThatOutliveAnUnloadCountAsStartedAfterTheNextLoad(t *testing.T) {
+	f := newFixture(t)
+	f.load(today().code())
+	kerneltest.HangUp(connect(t, f.ns, f.name))
+	client, server := connect(t, f.ns, f.name)
+	connect(t, f.ns, f.name)
+	f.unload()
+	f.load(today().code())
+	kerneltest.HangUp(client, server)
+	if began, closed, live := f.count(started), f.count("total.flows_closed"), f.count("live.waiting"); began != 2 || closed != 1 || live != 1 {
+		t.Errorf("%d started, %d closed and %d are open", began, closed, live)
+	}
+}
+
 func TestAListenerFromBeforeAnUnloadFollowsTheNextPolicy(t *testing.T) {
 	f := newFixture(t)
 	f.loadPolicy(use("reno"))

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"ssctl/bpf"
+	"ssctl/internal/linux/namespaces"
 )
 
 const (
@@ -22,11 +23,12 @@ const (
 	droppedSlot = "failure.event_dropped"
 )
 
-// Now reads the clock by which the programs stamp events and paths.
+// Now reads the clock by which the programs stamp events and paths: CLOCK_MONOTONIC outside
+// any time namespace.
 func Now() time.Duration {
 	var now unix.Timespec
 	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now) // This clock always exists.
-	return time.Duration(now.Nano())
+	return time.Duration(now.Nano()) - namespaces.ClockOffset()
 }
 
 // EventSource is what it takes to listen to one registration.

@@ -50,6 +50,9 @@ type traceRun struct {
 	shown, dropped uint64
 }
 
+// traceGrace is how long the events in hand may take to be written, once a trace has ended.
+const traceGrace = 2 * time.Second
+
 var errEnough = errors.New("enough events")
 
 func traceCommand(e *env) *cobra.Command {
@@ -77,7 +80,12 @@ func traceCommand(e *env) *cobra.Command {
 		if t.period > 0 {
 			defer time.AfterFunc(t.period, cancel).Stop()
 		}
-		if err := flows.Trace(ctx, e.host(), filter, t.handle); err != nil && !errors.Is(err, errEnough) {
+		// The notes may go to the same pipe, and have to tell of it if they do not.
+		e.stdout, e.stderr = impatient(ctx, e.stdout, traceGrace), impatient(ctx, e.stderr, 2*traceGrace)
+		switch err := flows.Trace(ctx, e.host(), filter, t.handle); {
+		case errors.Is(err, errStalled):
+			return fmt.Errorf("%w fast enough, so the trace ends without its last events; write it to a file", err)
+		case err != nil && !errors.Is(err, errEnough):
 			return err
 		}
 		e.notef("%s shown, %d dropped.", counted(int(t.shown), "event", "events"), t.dropped)

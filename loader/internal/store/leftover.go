@@ -81,6 +81,7 @@ func (f Folder) openLeftover() (*Handle, error) {
 }
 
 // restartCounts gives the counters a baseline, because zeroing them would lose the live flows.
+// Those count as started, since they will count as closed.
 func (h *Handle) restartCounts() (err error) {
 	for p, m := range h.maps {
 		if m.Type() == ebpf.PerCPUArray && p.name != CountersMap {
@@ -93,6 +94,9 @@ func (h *Handle) restartCounts() (err error) {
 	counters, _ := h.Counters() // No pin is lost.
 	armsErr := KeepArms(counters, nil)
 	counts, readErr := counters.Read()
+	if readErr == nil {
+		counts["total.flows_started"] = counts["total.flows_closed"]
+	}
 	stdmaps.DeleteFunc(counts, func(slot string, count uint64) bool { return count == 0 || strings.HasPrefix(slot, "live.") })
 	h.Record.Baseline = counts
 	return errors.Join(err, armsErr, readErr)
