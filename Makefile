@@ -1,5 +1,5 @@
 PREFIX ?= /usr/local
-VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
+VERSION ?= $(shell scripts/version)
 ARCHES ?= amd64 arm64
 
 WITH_GO := scripts/with-go
@@ -20,9 +20,7 @@ cost:
 	$(WITH_GO) scripts/measure-cost $(if $(ALSO),-arg '-also=$(ALSO)') $(if $(ACCEPT),-arg -accept) $(if $(ONLY),-bench 'Cost/$(ONLY)')
 
 install: build
-	install -D -m 755 bin/ssctl '$(DESTDIR)$(PREFIX)/bin/ssctl'
-	scripts/install-help bin/ssctl '$(DESTDIR)$(PREFIX)/share'
-	scripts/install-units '$(PREFIX)/bin/ssctl' '$(DESTDIR)$(PREFIX)/lib/systemd/system'
+	scripts/install bin/ssctl '$(PREFIX)' '$(DESTDIR)'
 
 package:
 	$(WITH_GO) scripts/package '$(VERSION)' dist $(ARCHES)

@@ -28,6 +28,8 @@ contents:
   - {dst: /usr/share/ssctl/prometheus, type: dir}
   - {dst: /usr/share/doc/ssctl, type: dir}
   - {src: deploy/package/config.example.yaml, dst: /usr/share/doc/ssctl/}
+  - {src: share/doc/ssctl/README.md, dst: /usr/share/doc/ssctl/}
+  - {src: share/doc/ssctl/docs, dst: /usr/share/doc/ssctl/docs, type: tree}
   - {src: NOTICE.md, dst: /usr/share/doc/ssctl/}
   - {src: deploy/grafana/*.json, dst: /usr/share/ssctl/grafana/}
   - {src: deploy/prometheus/*.yml, dst: /usr/share/ssctl/prometheus/}

@@ -3,10 +3,13 @@ package install_test
 import (
 	"context"
 	"net"
+	"os"
 	"os/exec"
+	"regexp"
 	"testing"
 
 	"ssctl/internal/testing/kerneltest"
+	"ssctl/internal/testing/must"
 	"ssctl/loader"
 )
 
@@ -17,6 +20,16 @@ func run(t *testing.T, dir string, words ...string) {
 	if out, err := cmd.CombinedOutput(); err != nil {
 		t.Fatalf("%s: %v\n%s", cmd, err, out)
 	}
+}
+
+// block returns a page's first example in a language.
+func block(t *testing.T, page, language string) string {
+	t.Helper()
+	match := regexp.MustCompile("(?s)```" + language + "\n(.*?) *```").FindSubmatch(must.Get(os.ReadFile("../../docs/" + page + ".md")))
+	if match == nil {
+		t.Fatalf("%s.md has no example in %s", page, language)
+	}
+	return string(match[1])
 }
 
 func listen(t *testing.T, ns *kerneltest.NetNS, address string) (listener net.Listener) {

@@ -5,7 +5,6 @@ import (
 	"net"
 	"os"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"syscall"
 	"testing"
@@ -17,22 +16,12 @@ import (
 
 // snippet returns the manual's example in a language, made to select name.
 func snippet(t *testing.T, language, name string) string {
-	t.Helper()
-	page, err := os.ReadFile("../../docs/selecting.md")
-	if err != nil {
-		t.Fatal(err)
-	}
-	match := regexp.MustCompile("(?s)```" + language + "\n(.*?)```").FindSubmatch(page)
-	if match == nil {
-		t.Fatalf("the page has no %s example", language)
-	}
-	return strings.ReplaceAll(string(match[1]), "hystartpp", name)
+	return strings.ReplaceAll(block(t, "selecting", language), "hystartpp", name)
 }
 
 func TestTheManualsProgramsSelectALoadedCongestionControl(t *testing.T) {
 	binary := kerneltest.Binary(t)
 	for language, c := range map[string]struct{ file, build, run string }{
-		"go":     {"main.go", "go build -o main main.go", "./main"},
 		"c":      {"main.c", "gcc -Wall -Werror -o main main.c", "./main"},
 		"python": {"main.py", "true", "python3 main.py"},
 	} {

@@ -1,5 +1,6 @@
 // Command generate derives the C headers and the page of parameters from the catalogue, and compiles
-// every program with bpf2go. It runs in the bpf directory, through go generate.
+// every program with bpf2go. It runs in the bpf directory, through go generate. Given the
+// names of programs, it compiles only those.
 package main
 
 import (
@@ -66,7 +67,9 @@ func generate() error {
 	var compilers errgroup.Group
 	compilers.SetLimit(runtime.NumCPU())
 	for _, p := range programs {
-		compilers.Go(p.compile)
+		if len(os.Args) == 1 || slices.Contains(os.Args[1:], p.stem) {
+			compilers.Go(p.compile)
+		}
 	}
 	if err := compilers.Wait(); err != nil {
 		return err

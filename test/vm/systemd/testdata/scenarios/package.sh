@@ -36,7 +36,7 @@ if ! command -v ssctl >/dev/null; then
 	stop_traffic cubic
 	test ! -e /sys/fs/bpf/ssctl
 	ssctl apply --dry-run -f /usr/share/doc/ssctl/config.example.yaml
-	ls /usr/share/man/man8/ssctl-{apply,serve}.8.gz /usr/share/bash-completion/completions/ssctl /usr/share/ssctl/*/*
+	ls /usr/share/man/man8/ssctl-{apply,serve}.8.gz /usr/share/bash-completion/completions/ssctl /usr/share/ssctl/*/* /usr/share/doc/ssctl/docs/install.md
 	expect "$(systemd-analyze verify --man=no ssctl.service ssctl-exporter.service 2>&1)" ""
 	systemd-analyze security --no-pager --threshold=20 ssctl-exporter.service | tail -n 1
 
