@@ -51,7 +51,7 @@ func relay(schemas map[string]layout.Schema, fingerprint string, names []string,
 var parsed = map[string]*ebpf.CollectionSpec{}
 
 func (b build) Spec(name string, kernel bpf.Kernel) (*ebpf.CollectionSpec, error) {
-	key := fmt.Sprint(name, kernel)
+	key := fmt.Sprint(b.Name, name, kernel)
 	if parsed[key] == nil {
 		parsed[key] = must.Get(b.Algorithm.Spec(name, kernel))
 	}

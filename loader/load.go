@@ -99,7 +99,7 @@ func (s *Session) Do(d Decision) (outcome Outcome, err error) {
 		return Outcome{}, err
 	}
 	if d.old != nil {
-		_, err = s.adjust(f, d.values, d.options.Owner)
+		err = s.adjust(f, d.values, d.options.Owner)
 	}
 	s.noteBBR(f.Name)
 	outcome.Action = d.Action
@@ -142,29 +142,26 @@ func (s *Session) reload(f store.Folder, rec *store.Record, d Decision) (Outcome
 func (s *Session) SetOwner(name string, owner Owner) error {
 	f, _, err := s.store.Find(name)
 	if err == nil {
-		_, err = s.adjust(f, nil, owner)
+		err = s.adjust(f, nil, owner)
 	}
 	return err
 }
 
 // adjust gives a loaded congestion control these values and this owner, unless they are empty.
-func (s *Session) adjust(f store.Folder, values bpf.Values, owner Owner) (changed bool, err error) {
+func (s *Session) adjust(f store.Folder, values bpf.Values, owner Owner) error {
 	if values != nil {
-		if changed, err = s.setValues(f.Name, values); err != nil {
-			return false, err
+		if _, err := s.setValues(f.Name, values); err != nil {
+			return err
 		}
 	}
 	rec, err := f.Read()
 	if err != nil || owner == "" || string(owner) == rec.Owner {
-		return changed, err
+		return err
 	}
 	previous := Owner(rec.Owner)
-	s.onRollback(func() error {
-		_, err := s.adjust(f, nil, previous)
-		return err
-	})
+	s.onRollback(func() error { return s.adjust(f, nil, previous) })
 	rec.Owner = string(owner)
-	return true, f.Write(rec)
+	return f.Write(rec)
 }
 
 // restorer returns a function that loads the congestion control as it is now.

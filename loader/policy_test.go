@@ -48,9 +48,9 @@ func (b withoutCubic) Spec(name string, kernel bpf.Kernel) (*ebpf.CollectionSpec
 
 func use(target string) []bpf.Rule { return []bpf.Rule{{Targets: []bpf.Target{{Name: target}}}} }
 
-func (f *fixture) loadPolicy(rules []bpf.Rule) Outcome {
+func (f *fixture) loadPolicy(rules []bpf.Rule) {
 	f.Helper()
-	return do(f, func(s *Session) (Outcome, error) { return s.LoadPolicy(rules, PolicyOptions{Name: f.name}) })
+	do(f, func(s *Session) (Outcome, error) { return s.LoadPolicy(rules, PolicyOptions{Name: f.name}) })
 }
 
 // downgradePolicy puts an earlier build in place, with the same rules.

@@ -20,14 +20,16 @@ import (
 	"ssctl/maps"
 )
 
+const setPath, leastRTTMicros = "tc qdisc replace dev lo root netem delay 10ms ", 19_000
+
 // The first path fills, the next two lose and mark without a queue, and the last causes timeouts.
 var stormyPaths = []struct {
 	netem string
 	lasts time.Duration
 }{
-	{"delay 10ms rate 4mbit limit 200", 3 * time.Second},
-	{"delay 10ms loss 4% reorder 2% duplicate 1%", time.Second},
-	{"delay 10ms loss 4% ecn", time.Second},
+	{"rate 4mbit limit 200", 3 * time.Second},
+	{"rate 50mbit loss 4% duplicate 1%", time.Second},
+	{"rate 50mbit loss 4% ecn", time.Second},
 	{"loss 100%", 900 * time.Millisecond},
 }
 
@@ -43,7 +45,7 @@ type storm struct {
 func TestSoakHandOversSurviveLossResetsUpgradesAndUnloads(t *testing.T) {
 	kerneltest.RequireVM(t)
 	s := &storm{fixture: newFixture(t)}
-	s.shell("ip link set lo mtu 1500; echo 1 >/proc/sys/net/ipv4/tcp_ecn; echo 1 >/proc/sys/net/ipv4/tcp_no_metrics_save")
+	s.shell("ip link set lo mtu 1500; echo 1 >/proc/sys/net/ipv4/tcp_ecn; echo 1 >/proc/sys/net/ipv4/tcp_no_metrics_save; " + setPath)
 	s.ns.Do(t, func() {
 		config := net.ListenConfig{Control: kerneltest.Choose("reno")}
 		config.SetMultipathTCP(false)
@@ -83,7 +85,7 @@ func TestSoakHandOversSurviveLossResetsUpgradesAndUnloads(t *testing.T) {
 
 func (s *storm) weather() {
 	for _, path := range append(stormyPaths, stormyPaths[0]) {
-		s.shell("tc qdisc del dev lo root 2>/dev/null || true; tc qdisc add dev lo root netem " + path.netem)
+		s.shell(setPath + path.netem)
 		time.Sleep(path.lasts)
 	}
 }
@@ -112,7 +114,7 @@ func (s *storm) send() {
 	defer conn.Close()
 	_ = conn.(*net.TCPConn).SetWriteBuffer(100_000)
 	raw, block := must.Get(conn.(*net.TCPConn).SyscallConn()), make([]byte, 20_000)
-	for _ = conn.SetDeadline(time.Now().Add(rand.N(2500 * time.Millisecond))); err == nil; {
+	for _ = conn.SetDeadline(time.Now().Add(rand.N(2500 * time.Millisecond))); err == nil && !s.Failed(); {
 		_, err = conn.Write(block)
 		must.OK(s, raw.Control(s.checkBBR))
 		if rand.N(50) == 0 { // The flow comes back from BBR, or finds the name unloaded.
@@ -138,7 +140,7 @@ func (s *storm) checkBBR(fd uintptr) {
 	gains := [][2]uint32{ // of the pace and of the window; none before BBR's first ACK
 		{0, 0}, {startUp, startUp}, {drain, startUp}, {unit * 5 / 4, 2 * unit}, {unit * 3 / 4, 2 * unit}, {unit, 2 * unit}, {unit, unit},
 	}
-	if !slices.Contains(gains, [2]uint32{bbr.Pacing_gain, bbr.Cwnd_gain}) || bbr.Min_rtt == 0 || bbr.Bw_hi != 0 {
+	if !slices.Contains(gains, [2]uint32{bbr.Pacing_gain, bbr.Cwnd_gain}) || bbr.Min_rtt < leastRTTMicros || bbr.Bw_hi != 0 {
 		s.Errorf("BBR reports %+v", bbr)
 	}
 }

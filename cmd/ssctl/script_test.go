@@ -88,7 +88,7 @@ func (h scriptHost) savePath(name string, destination netip.Addr) {
 		type key struct {
 			cookie      uint64
 			destination [16]byte
-			device, _   uint32
+			_           uint64 // the device
 		}
 		type value struct {
 			bytes, seenMicros, _ uint64

@@ -24,7 +24,7 @@ func String() string {
 	if info, ok := debug.ReadBuildInfo(); ok {
 		for _, setting := range info.Settings {
 			if setting.Key == "vcs.revision" {
-				version += "+g" + setting.Value[:min(7, len(setting.Value))]
+				return version + "+g" + setting.Value[:min(7, len(setting.Value))]
 			}
 		}
 	}

@@ -19,7 +19,7 @@ func BenchmarkTrial(b *testing.B) {
 	const timedShare = 0.1
 	kerneltest.RequireVirtualTime(b)
 	kerneltest.JoinTimedCgroup(b)
-	p := newPath(b, newMeter(b), qdiscs[0])
+	p := newPath(b, newMeter(b), usualQdisc)
 	for _, load := range workloads {
 		if load.lasting() {
 			continue

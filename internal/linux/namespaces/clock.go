@@ -11,7 +11,7 @@ import (
 var ClockOffset = sync.OnceValue(func() time.Duration {
 	offsets, _ := os.ReadFile("/proc/self/timens_offsets") // A kernel without it has no offsets.
 	var clock string
-	var seconds, nanoseconds time.Duration
+	var seconds, nanoseconds int64
 	_, _ = fmt.Sscan(string(offsets), &clock, &seconds, &nanoseconds) // That clock's line comes first.
-	return seconds*time.Second + nanoseconds
+	return time.Duration(seconds)*time.Second + time.Duration(nanoseconds)
 })
