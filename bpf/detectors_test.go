@@ -27,11 +27,11 @@ func forEachDetector(t *testing.T, test func(t *testing.T, fresh func() *host)) 
 // wantToFillThePath checks that the window reaches the BDP in slow start, and in reasonable time.
 func (tr *transfer) wantToFillThePath() {
 	tr.t.Helper()
-	for end := tr.now + 20*uint64(tr.rtt); tr.starting() && tr.Cwnd < tr.bdp && tr.now < end; {
+	for end := tr.now + 20*uint64(tr.rtt); tr.starting() && tr.SndCwnd < tr.bdp && tr.now < end; {
 		tr.next()
 	}
-	if tr.Cwnd < tr.bdp {
-		tr.t.Fatalf("in phase %s at %d of %d segments", tr.phase(), tr.Cwnd, tr.bdp)
+	if tr.SndCwnd < tr.bdp {
+		tr.t.Fatalf("in phase %s at %d of %d segments", tr.phase(), tr.SndCwnd, tr.bdp)
 	}
 }
 

@@ -14,7 +14,7 @@ import (
 // shown is a connection whose first segments have shown a BDP.
 func (h *host) shown(bdp uint32, changes ...func(*socket)) *socket {
 	s := h.open(100*ms, changes...)
-	s.Hot.LookAt = bdp * mss
+	s.Hot.FirstBdp = uint16(bdp)
 	s.write(bulk)
 	return s
 }
@@ -35,7 +35,7 @@ func TestAFirstWindowIsAsLargeAsThePathHasShownItself(t *testing.T) {
 		s.wantCount("action.first_window_withheld", map[bool]int64{true: 1}[want == 10])
 	}
 	load(t, "glide", "max_first_window=30").shown(5000).wantWindow(30)
-	load(t, "glide").shown(5000, func(s *socket) { s.ReceiveWindowBytes = 44 * mss }).wantWindow(44)
+	load(t, "glide").shown(5000, func(s *socket) { s.SndWnd = 44 * mss }).wantWindow(44)
 }
 
 func TestAnExplicitFirstWindowIgnoresAllEvidence(t *testing.T) {
@@ -75,8 +75,8 @@ func TestAnEarlierConnectionEarnsTheNextAFirstWindowForAWhile(t *testing.T) {
 	} {
 		h := load(t, "glide", c.setting)
 		h.visit(c.bdp, c.then)
-		if s := h.stream(c.rtt); s.Cwnd < c.want || s.Cwnd > c.max {
-			t.Errorf("%+v: the first window is %d", c, s.Cwnd)
+		if s := h.stream(c.rtt); s.SndCwnd < c.want || s.SndCwnd > c.max {
+			t.Errorf("%+v: the first window is %d", c, s.SndCwnd)
 		}
 	}
 }

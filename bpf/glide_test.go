@@ -28,7 +28,7 @@ func TestGlidePacesTheSecondHalfOfItsFirstWindow(t *testing.T) {
 	s.wantPacing(10, 5*ms)
 
 	load(t, "glide").stream(0).wantWindow(10)
-	load(t, "glide").stream(100*ms, func(s *socket) { s.Retransmitted = 1 }).wantWindow(10)
+	load(t, "glide").stream(100*ms, func(s *socket) { s.TotalRetrans = 1 }).wantWindow(10)
 	load(t, "glide", "first_window=1").stream(100 * ms).wantWindow(10)
 }
 
@@ -47,8 +47,8 @@ func TestGlideTriplesAndThenStopsAtItsHeadroomAboveTheBDP(t *testing.T) {
 		tr.untilExit(10 * path.bdp)
 		tr.wantExit("plateau")
 		want := path.bdp * (100 + headroom) / 100
-		if tr.Cwnd < want*95/100 || tr.Cwnd > want*110/100 || tr.plateau != tr.Cwnd {
-			t.Fatalf("left at %d, with CUBIC's plateau at %d; want both near %d", tr.Cwnd, tr.plateau, want)
+		if tr.SndCwnd < want*95/100 || tr.SndCwnd > want*110/100 || tr.plateau != tr.SndCwnd {
+			t.Fatalf("left at %d, with CUBIC's plateau at %d; want both near %d", tr.SndCwnd, tr.plateau, want)
 		}
 	})
 }
@@ -62,8 +62,8 @@ func TestGlideNeverLeavesEarlyUnderNoise(t *testing.T) {
 		})
 		tr.untilExit(10 * bdp)
 		tr.wantExit("plateau")
-		if tr.Cwnd < bdp || tr.Cwnd > 2*bdp {
-			t.Errorf("seed %d: left at %d with a BDP of %d", seed, tr.Cwnd, bdp)
+		if tr.SndCwnd < bdp || tr.SndCwnd > 2*bdp {
+			t.Errorf("seed %d: left at %d with a BDP of %d", seed, tr.SndCwnd, bdp)
 		}
 	}
 }
@@ -71,14 +71,14 @@ func TestGlideNeverLeavesEarlyUnderNoise(t *testing.T) {
 func TestGlidesCeilingRisesAgainWithThePath(t *testing.T) {
 	tr := load(t, "glide").download(bottleneck{rtt: 100 * ms, bdp: 100, stretch: 2})
 	tr.during(350 * ms)
-	if ceiling := tr.variable("ceiling"); uint64(tr.Cwnd) < ceiling || tr.Cwnd > 130 {
-		t.Fatalf("a window of %d under a ceiling of %d; want it held near 115", tr.Cwnd, ceiling)
+	if ceiling := tr.variable("ceiling"); uint64(tr.SndCwnd) < ceiling || tr.SndCwnd > 130 {
+		t.Fatalf("a window of %d under a ceiling of %d; want it held near 115", tr.SndCwnd, ceiling)
 	}
 	tr.bdp = 600
 	tr.untilExit(6000)
 	tr.wantExit("plateau")
-	if tr.Cwnd < 600 {
-		t.Errorf("left at %d, below the new BDP", tr.Cwnd)
+	if tr.SndCwnd < 600 {
+		t.Errorf("left at %d, below the new BDP", tr.SndCwnd)
 	}
 }
 
@@ -87,7 +87,7 @@ func TestGlidePacesOnlyAWindowThatWouldOverfillItsHeadroom(t *testing.T) {
 	s := load(t, "glide").stream(rtt)
 	s.train(rtt, 2*rtt/bdp)
 	if s.paced() {
-		t.Fatalf("a window of %d is paced on a path of %d", s.Cwnd, bdp)
+		t.Fatalf("a window of %d is paced on a path of %d", s.SndCwnd, bdp)
 	}
 	for range 3 {
 		s.train(rtt, 2*rtt/bdp)
@@ -114,7 +114,7 @@ func TestGlideTakesNoCeilingFromATrainThatBuiltNoQueue(t *testing.T) {
 func TestGlideAnswersLossNearItsCeilingAsCUBICDoes(t *testing.T) {
 	tr := load(t, "glide").download(bottleneck{rtt: 100 * ms, bdp: 100, stretch: 2})
 	tr.during(350 * ms)
-	before := tr.Cwnd
+	before := tr.SndCwnd
 	tr.loss(1)
 	tr.wantExit("loss")
 	tr.receive(0, tr.InFlight, 100*ms)
@@ -157,8 +157,8 @@ func TestGlideTakesNoDelayedACKOfAnEarlierMessageForJitter(t *testing.T) {
 	tr.write(bulk)
 	tr.untilExit(10 * bdp)
 	tr.wantExit("plateau")
-	if tr.Cwnd < bdp || tr.Cwnd > bdp*13/10 {
-		t.Errorf("left at %d with a BDP of %d", tr.Cwnd, bdp)
+	if tr.SndCwnd < bdp || tr.SndCwnd > bdp*13/10 {
+		t.Errorf("left at %d with a BDP of %d", tr.SndCwnd, bdp)
 	}
 }
 
@@ -167,8 +167,8 @@ func TestGlideTakesNoSlowHandshakeForJitter(t *testing.T) {
 	tr.write(bulk)
 	tr.untilExit(2000)
 	tr.wantExit("plateau")
-	if tr.Cwnd > 250 {
-		t.Errorf("left at %d with a BDP of 200", tr.Cwnd)
+	if tr.SndCwnd > 250 {
+		t.Errorf("left at %d with a BDP of 200", tr.SndCwnd)
 	}
 }
 
@@ -194,8 +194,8 @@ func TestGlideTakesOneStallForLittleJitter(t *testing.T) {
 		}
 		tr.write(bulk)
 		tr.untilExit(10 * bdp)
-		if tr.Cwnd < bdp || tr.Cwnd > 2*bdp {
-			t.Errorf("left at %d with a BDP of %d", tr.Cwnd, bdp)
+		if tr.SndCwnd < bdp || tr.SndCwnd > 2*bdp {
+			t.Errorf("left at %d with a BDP of %d", tr.SndCwnd, bdp)
 		}
 	}
 }
@@ -218,8 +218,8 @@ func TestGlideStartsAgainWhenItsQueueVanishes(t *testing.T) {
 		tr.during(6 * 80 * ms)
 		tr.wantCount("action.started_again", c.again)
 		tr.wantCount("total.flows_resumed", c.again)
-		if filled := tr.Cwnd >= 330; filled != (c.again == 1) {
-			t.Errorf("%+v: six round trips after the step the window is %d", c, tr.Cwnd)
+		if filled := tr.SndCwnd >= 330; filled != (c.again == 1) {
+			t.Errorf("%+v: six round trips after the step the window is %d", c, tr.SndCwnd)
 		}
 		tr.during(2 * second)
 		tr.wantPhase("avoidance")
@@ -254,12 +254,12 @@ func TestJitterThatBeginsLateHoldsNoWindowDownForGood(t *testing.T) {
 				}
 				s.ack(2, sample)
 			}
-			if s.Cwnd > 200 {
+			if s.SndCwnd > 200 {
 				break
 			}
 		}
-		if s.Cwnd <= 200 {
-			t.Errorf("in a crowd of %d the window stays at %d, in phase %s", crowd, s.Cwnd, s.phase())
+		if s.SndCwnd <= 200 {
+			t.Errorf("in a crowd of %d the window stays at %d, in phase %s", crowd, s.SndCwnd, s.phase())
 		}
 	}
 }

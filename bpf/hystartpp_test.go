@@ -66,7 +66,7 @@ func TestCSSEndsAfterFiveRoundsThePartialFirstIncluded(t *testing.T) {
 	s := inCSS(t)
 	s.rounds(120*ms, 120*ms, 120*ms, 120*ms)
 	s.wantPhase("css")
-	cwnd := s.Cwnd
+	cwnd := s.SndCwnd
 	s.ack(1, 120*ms)
 	s.wantExit("delay")
 	s.wantSsthresh(cwnd)
@@ -158,10 +158,10 @@ func TestLimitedSlowStartAddsAQuarterOfSsthreshEachRoundUntilLoss(t *testing.T) 
 	s.wantPhase("lss")
 	s.wantSsthresh(393)
 	for range 4 {
-		before := s.Cwnd
+		before := s.SndCwnd
 		s.rounds(120 * ms)
 		// The step shrinks as the window grows within the round.
-		if added := s.Cwnd - before; added < 393/4*85/100 || added > 393/4 {
+		if added := s.SndCwnd - before; added < 393/4*85/100 || added > 393/4 {
 			t.Errorf("a round added %d to a window of %d", added, before)
 		}
 	}
@@ -173,7 +173,7 @@ func TestLimitedSlowStartAddsAQuarterOfSsthreshEachRoundUntilLoss(t *testing.T) 
 func TestLimitedSlowStartIsNeverSlowerThanCongestionAvoidance(t *testing.T) {
 	s := load(t, "hystartpp", "mode=lss", "lss_divisor=0.001").stream(100 * ms)
 	s.rounds(100*ms, 120*ms, 120*ms)
-	before := s.Cwnd
+	before := s.SndCwnd
 	s.rounds(120*ms, 120*ms, 120*ms)
 	s.wantPhase("lss")
 	s.wantWindow(before + 3)
@@ -251,7 +251,7 @@ func TestHyStartPPFollowsAModelOfTheRFCOnEveryACK(t *testing.T) {
 		rtt := rapid.Uint32Range(1, 300).Draw(t, "rtt") * ms
 		s, model := h.stream(rtt, window(initial)), newRFC9406(h.values, initial, h.values["pacing"] == on)
 
-		for trains := 0; trains < 60 && s.starting() && s.Cwnd < 50_000; trains++ {
+		for trains := 0; trains < 60 && s.starting() && s.SndCwnd < 50_000; trains++ {
 			rtt = uint32(max(int(rtt)+rapid.IntRange(-6, 12).Draw(t, "change")*ms, ms))
 			sample := rapid.SampledFrom([]uint32{rtt, rtt, rtt, 0}).Draw(t, "sample")
 			size := max(s.InFlight/rapid.Uint32Range(1, 40).Draw(t, "ACKs in a flight"), 1)
@@ -280,14 +280,14 @@ func TestHyStartPPFollowsAModelOfTheRFCOnEveryACK(t *testing.T) {
 
 // checkLimitedSlowStart holds the growth against RFC 3742's, where that is faster than congestion avoidance.
 func checkLimitedSlowStart(t *rapid.T, s *socket) {
-	step := float64(s.values["lss_divisor"]) / one * float64(s.Ssthresh)
-	for want := float64(s.Cwnd); step >= 4 && s.Cwnd < 2*s.Ssthresh; {
+	step := float64(s.values["lss_divisor"]) / one * float64(s.SndSsthresh)
+	for want := float64(s.SndCwnd); step >= 4 && s.SndCwnd < 2*s.SndSsthresh; {
 		s.write(bulk)
 		size := max(s.InFlight/rapid.Uint32Range(1, 8).Draw(t, "ACKs in a flight"), 1)
-		want += float64(size) * step / float64(s.Cwnd)
+		want += float64(size) * step / float64(s.SndCwnd)
 		s.ack(size, 100*ms)
-		if math.Abs(float64(s.Cwnd)-want) > 2 {
-			t.Fatalf("Limited Slow Start has reached %d; want %.1f", s.Cwnd, want)
+		if math.Abs(float64(s.SndCwnd)-want) > 2 {
+			t.Fatalf("Limited Slow Start has reached %d; want %.1f", s.SndCwnd, want)
 		}
 	}
 }
@@ -296,7 +296,7 @@ func TestInCSSAWindowStaysWithinAQuarterAboveTheFlight(t *testing.T) {
 	s := inCSS(t)
 	s.unsent = 0
 	s.rounds(120 * ms)
-	before := s.Cwnd
+	before := s.SndCwnd
 	for range 3 {
 		s.write(int(before * 3 / 4))
 		s.rounds(120 * ms)

@@ -9,6 +9,8 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"ssctl/bpf/internal/replayed"
 )
 
 // legalValue draws from a parameter's whole range, its ends and default most often.
@@ -57,10 +59,10 @@ func newMonkey(t *rapid.T, h *host) *monkey {
 		h.savePath(rapid.Uint32Range(40, 5000).Draw(t, "saved window"), m.rtt)
 	}
 	m.socket = h.open(rapid.SampledFrom([]uint32{m.rtt, m.rtt, 0, 10 * m.rtt}).Draw(t, "handshake"), func(s *socket) {
-		s.Mss = rapid.SampledFrom([]uint32{mss, 48, 8948}).Draw(t, "mss")
-		s.CwndClamp = rapid.SampledFrom([]uint32{largestWindow, largestWindow, 300, 15, 2}).Draw(t, "clamp")
-		s.Cwnd = min(rapid.SampledFrom([]uint32{10, 1, 2, 4, 32}).Draw(t, "initial window"), s.CwndClamp)
-		s.Ssthresh = rapid.SampledFrom([]uint32{infinite, infinite, infinite, 200, 20, 2}).Draw(t, "ssthresh")
+		s.MssCache = rapid.SampledFrom([]uint32{mss, 48, 8948}).Draw(t, "mss")
+		s.SndCwndClamp = rapid.SampledFrom([]uint32{largestWindow, largestWindow, 300, 15, 2}).Draw(t, "clamp")
+		s.SndCwnd = min(rapid.SampledFrom([]uint32{10, 1, 2, 4, 32}).Draw(t, "initial window"), s.SndCwndClamp)
+		s.SndSsthresh = rapid.SampledFrom([]uint32{infinite, infinite, infinite, 200, 20, 2}).Draw(t, "ssthresh")
 		s.PacedByOthers = rapid.Bool().Draw(t, "fq")
 		s.PacingRate = rapid.SampledFrom([]uint64{1e6, 0, math.MaxUint64}).Draw(t, "pacing rate")
 	})
@@ -90,7 +92,7 @@ func (m *monkey) act() {
 	case step == 28:
 		m.write(rapid.SampledFrom([]int{bulk, 0, 1, 7, 100}).Draw(m.t, "written"))
 	case step == 27:
-		m.ReceiveWindowBytes = rapid.SampledFrom([]uint32{1 << 30, 0, 32000}).Draw(m.t, "receive window")
+		m.SndWnd = rapid.SampledFrom([]uint32{1 << 30, 0, 32000}).Draw(m.t, "receive window")
 	case step >= 22:
 		m.rtt = uint32(min(max(uint64(m.rtt)*rapid.Uint64Range(2, 20).Draw(m.t, "RTT in eighths")/8, 1), 120*second))
 	default:
@@ -112,9 +114,8 @@ func (m *monkey) train() {
 }
 
 func (m *monkey) checkedACK(delivered, sample uint32) {
-	m.wake(0)
-	m.endBurst()
-	before, growth := m.RawConn, uint64(m.algorithm.Growth)
+	m.call(replayed.RawHookHOOK_SEND, 0)
+	before, growth := *m.socket, uint64(m.algorithm.Growth)
 	wasStarting, wasWaiting := m.starting(), m.phase() == "waiting"
 	m.largestFlight = max(m.largestFlight, m.InFlight)
 	cumulative, linuxGrows := delivered, m.windowLimited()
@@ -124,40 +125,44 @@ func (m *monkey) checkedACK(delivered, sample uint32) {
 	m.receive(cumulative, delivered, sample)
 	m.grow(delivered)
 	m.check()
-	if !wasStarting || wasWaiting || m.Cwnd <= before.Cwnd {
+	if !wasStarting || wasWaiting || m.SndCwnd <= before.SndCwnd {
 		return
 	}
-	if m.Cwnd > max(before.Ssthresh, before.Cwnd)+1 { // congestion avoidance may add one on the same ACK
-		m.t.Fatalf("the window grew from %d to %d, past an ssthresh of %d", before.Cwnd, m.Cwnd, before.Ssthresh)
+	if m.SndCwnd > max(before.SndSsthresh, before.SndCwnd)+1 { // congestion avoidance may add one on the same ACK
+		m.t.Fatalf("the window grew from %d to %d, past an ssthresh of %d", before.SndCwnd, m.SndCwnd, before.SndSsthresh)
 	}
 	if phase := m.phase(); m.values["resume"] == on && (phase == "unvalidated" || termName(phases, before.Hot.Phase) == "unvalidated") {
 		return
 	}
-	if uint64(m.Cwnd-before.Cwnd) > (growth-1)*uint64(delivered)+1 {
-		m.t.Fatalf("%d segments grew the window from %d to %d", delivered, before.Cwnd, m.Cwnd)
+	if uint64(m.SndCwnd-before.SndCwnd) > (growth-1)*uint64(delivered)+1 {
+		m.t.Fatalf("%d segments grew the window from %d to %d", delivered, before.SndCwnd, m.SndCwnd)
 	}
-	if asLinux := linuxGrows && m.Cwnd-before.Cwnd <= delivered; !asLinux && uint64(m.Cwnd) > growth*uint64(m.largestFlight)+1 {
-		m.t.Fatalf("the window grew to %d, though no flight was above %d", m.Cwnd, m.largestFlight)
+	if asLinux := linuxGrows && m.SndCwnd-before.SndCwnd <= delivered; !asLinux && uint64(m.SndCwnd) > growth*uint64(m.largestFlight)+1 {
+		m.t.Fatalf("the window grew to %d, though no flight was above %d", m.SndCwnd, m.largestFlight)
 	}
 }
 
 func (m *monkey) check() {
 	switch phase := m.phase(); {
-	case m.Cwnd < 1 || m.Cwnd > max(m.CwndClamp, 2):
-		m.t.Fatalf("a window of %d under a clamp of %d", m.Cwnd, m.CwndClamp)
-	case m.Ssthresh < 2:
-		m.t.Fatalf("ssthresh is %d", m.Ssthresh)
+	case m.SndCwnd < 1 || m.SndCwnd > max(m.SndCwndClamp, 2):
+		m.t.Fatalf("a window of %d under a clamp of %d", m.SndCwnd, m.SndCwndClamp)
+	case m.SndSsthresh < 2:
+		m.t.Fatalf("ssthresh is %d", m.SndSsthresh)
 	case phase == "":
 		m.t.Fatalf("phase %d", m.Hot.Phase)
-	case !m.starting() && m.paced() && phase != "retreat" && phase != "recovery" && !m.Hot.Keeps:
+	case !m.starting() && m.paced() && phase != "retreat" && phase != "recovery" && m.values["keep_window"] == off:
 		m.t.Fatalf("still paced in phase %s", phase)
-	case phase == "recovery" && m.CaState < caCWR:
-		m.t.Fatal("still in phase recovery after the kernel's")
+	case (phase == "recovery" || phase == "retreat") && m.CaState < caCWR:
+		m.t.Fatalf("still in phase %s after the kernel's reduction", phase)
+	case m.Hot.Loan != 0 && m.CaState >= caCWR:
+		m.t.Fatalf("a loan in stage %d during a reduction", m.Hot.Loan)
+	case !m.PacedByOthers && m.paced() != (m.kernel.Sock.SkPacingStatus == pacedByUs):
+		m.t.Fatalf("the kernel's pacing has status %d at our rate of %d", m.kernel.Sock.SkPacingStatus, m.Hot.Rate)
 	case m.starting() != (m.reason() == ""):
 		m.t.Fatalf("phase %s with reason %q", phase, m.reason())
 	case m.starting() && m.CaState >= caCWR:
 		m.t.Fatalf("phase %s during a reduction", phase)
-	case !m.starting() && m.Ssthresh == infinite:
+	case !m.starting() && m.SndSsthresh == infinite:
 		m.t.Fatalf("phase %s without an ssthresh, so nothing would end the kernel's slow start", phase)
 	}
 }
@@ -175,7 +180,7 @@ func TestAnyACKsUnderAnyLegalParametersKeepTheWindowInBoundsAndTheCountsInBalanc
 			m.close()
 			h.wantBalance()
 			h.wantCount("live.", 0)
-			h.wantCount("failure.", 0)
+			h.wantCount("failure.", h.counts()["failure.handover_refused"]) // There is no BBR here.
 			h.wantCount("verdict.", h.counts().sum("exit."))
 			if record, _ := h.savedPath(); record.InUse != 0 {
 				t.Fatal("a closed flow still holds its path's record")

@@ -60,7 +60,7 @@ func remember(object string, read func() (map[string]layout.Schema, error)) (_ m
 func schemasOf(spec *ebpf.CollectionSpec, meanings map[string]string) map[string]layout.Schema {
 	schemas := map[string]layout.Schema{}
 	for name, m := range spec.Maps {
-		if name == "ops" || strings.HasPrefix(name, ".") || strings.HasPrefix(name, "replay") {
+		if name == "ops" || strings.HasPrefix(name, ".") {
 			continue
 		}
 		fingerprint := shortHash([]byte(describeMap(m) + meanings[name]))

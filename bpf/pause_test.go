@@ -9,7 +9,7 @@ func afterAResponse(h *host) *transfer {
 	tr := h.open(50 * ms).over(bottleneck{rtt: 50 * ms, bdp: 200, stretch: 2})
 	tr.write(300)
 	tr.during(second)
-	h.now = tr.lastACK
+	h.now = tr.DeliveredMstamp
 	tr.onSend = nil
 	return tr
 }
@@ -18,11 +18,11 @@ func TestAResponseAfterAPauseStartsAtTheKeptWindowAndThePathsRate(t *testing.T) 
 	forEachAlgorithm(t, func(t *testing.T, name string) {
 		for _, restarts := range []bool{true, false} {
 			tr := afterAResponse(load(t, name, "keep_window=on", "pacing=off"))
-			kept := tr.Cwnd
+			kept := tr.SndCwnd
 			tr.pause(600*ms, restarts)
 			tr.write(bulk)
-			if kept < 100 || tr.Cwnd < kept*98/100 || tr.Cwnd > kept {
-				t.Errorf("a window of %d became %d", kept, tr.Cwnd)
+			if kept < 100 || tr.SndCwnd < kept*98/100 || tr.SndCwnd > kept {
+				t.Errorf("a window of %d became %d", kept, tr.SndCwnd)
 			}
 			rate, path := uint64(tr.Hot.Rate)<<rateShift, uint64(200*mss*second/(50*ms))
 			if rate < path || rate > max(path*5/4, uint64(kept)*mss*second/(50*ms)) {
@@ -39,8 +39,8 @@ func TestOnlyGlideKeepsItsWindowByDefault(t *testing.T) {
 		tr := afterAResponse(load(t, name))
 		tr.pause(second, true)
 		tr.write(bulk)
-		if kept := tr.Cwnd > 10; kept != (name == "glide") {
-			t.Errorf("the window is %d", tr.Cwnd)
+		if kept := tr.SndCwnd > 10; kept != (name == "glide") {
+			t.Errorf("the window is %d", tr.SndCwnd)
 		}
 	})
 }
@@ -48,7 +48,7 @@ func TestOnlyGlideKeepsItsWindowByDefault(t *testing.T) {
 func TestAKeptWindowFadesWhetherOrNotLinuxRestartsIt(t *testing.T) {
 	for _, restarts := range []bool{true, false} {
 		tr := afterAResponse(load(t, "glide", "keep_lifetime=10s"))
-		kept := tr.Cwnd
+		kept := tr.SndCwnd
 		tr.pause(5*second, restarts)
 		tr.write(bulk)
 		tr.wantWindow(kept - (kept-10)/2)
@@ -64,7 +64,7 @@ func TestAKeptWindowFadesWhetherOrNotLinuxRestartsIt(t *testing.T) {
 
 func TestSmallResponsesNeitherLoseAKeptWindowNorRenewItsTrust(t *testing.T) {
 	tr := afterAResponse(load(t, "glide", "keep_lifetime=10s"))
-	kept := tr.Cwnd
+	kept := tr.SndCwnd
 	for range 5 {
 		tr.pause(second, true)
 		if tr.write(2); tr.paced() {
@@ -85,8 +85,8 @@ func TestAKeptWindowRetreatsAtOnceIfThePathHasShrunk(t *testing.T) {
 	tr.wantPhase("retreat")
 	tr.wantSsthresh(10)
 	tr.receive(0, 20, 50*ms)
-	if tr.Ssthresh < 13 || tr.Ssthresh > 14 || !tr.paced() {
-		t.Errorf("of 20 segments that got through, ssthresh is %d; pacing is %t", tr.Ssthresh, tr.paced())
+	if tr.SndSsthresh < 13 || tr.SndSsthresh > 14 || !tr.paced() {
+		t.Errorf("of 20 segments that got through, ssthresh is %d; pacing is %t", tr.SndSsthresh, tr.paced())
 	}
 	tr.wantCount("action.kept_window_retreat", 1)
 	tr.wantExit("loss")
@@ -109,8 +109,8 @@ func TestAWindowIsKeptAfterStartUpTooButNotBeyondALoss(t *testing.T) {
 	s.pause(300*ms, true)
 	s.write(bulk)
 	s.wantPhase("avoidance")
-	if s.Cwnd < 70 || s.Cwnd > 71 || !s.paced() {
-		t.Fatalf("a window of 70 became %d; pacing is %t", s.Cwnd, s.paced())
+	if s.SndCwnd < 70 || s.SndCwnd > 71 || !s.paced() {
+		t.Fatalf("a window of 70 became %d; pacing is %t", s.SndCwnd, s.paced())
 	}
 
 	s.rounds(50 * ms)
@@ -139,7 +139,7 @@ func TestATailThatAProbeRepairedCostsTheNextResponseOnlyCUBICsReduction(t *testi
 	tr.pause(second, true)
 	tr.write(bulk)
 	tr.receive(2, 2, 50*ms)
-	before := tr.Cwnd
+	before := tr.SndCwnd
 	tr.reduce(caCWR)
 	tr.reopen()
 	tr.ack(2, 50*ms)
@@ -149,7 +149,7 @@ func TestATailThatAProbeRepairedCostsTheNextResponseOnlyCUBICsReduction(t *testi
 
 func TestARetreatThatTheKernelUndoesLeavesTheWindowWhole(t *testing.T) {
 	s := keptAfterStartUp(t)
-	kept := s.Cwnd
+	kept := s.SndCwnd
 	s.receive(0, 3, 50*ms)
 	s.loss(1)
 	s.wantPhase("retreat")
@@ -165,8 +165,8 @@ func TestATimeoutInARetreatCountsWhatGotThrough(t *testing.T) {
 	s.loss(1)
 	s.receive(0, 60, 50*ms)
 	s.timeout()
-	if s.Ssthresh < 41 || s.Ssthresh > 42 {
-		t.Errorf("of 60 segments that got through, ssthresh is %d", s.Ssthresh)
+	if s.SndSsthresh < 41 || s.SndSsthresh > 42 {
+		t.Errorf("of 60 segments that got through, ssthresh is %d", s.SndSsthresh)
 	}
 }
 
@@ -176,13 +176,13 @@ func TestAPauseNeverTakesBackWhatSmallResponsesHaveGrown(t *testing.T) {
 	s.reopen()
 	for range 4 {
 		s.pause(0, false)
-		s.write(int(s.Cwnd))
+		s.write(int(s.SndCwnd))
 	}
 	s.pause(300*ms, false)
-	grown := s.Cwnd
+	grown := s.SndCwnd
 	s.write(bulk)
-	if grown < 7 || s.Cwnd < grown {
-		t.Errorf("a window of %d became %d", grown, s.Cwnd)
+	if grown < 7 || s.SndCwnd < grown {
+		t.Errorf("a window of %d became %d", grown, s.SndCwnd)
 	}
 }
 
@@ -207,11 +207,11 @@ func TestSmallResponsesInQuickSuccessionComeToTakeTheFastPath(t *testing.T) {
 			s.write(segments)
 			s.rounds(20*ms, 20*ms, 20*ms)
 		}
-		if s.write(segments); (s.Hot.HandlesAcks == acksSome) != rests || s.paced() == rests {
-			t.Errorf("%d segments: ACKs are handled in mode %d, and pacing is %t", segments, s.Hot.HandlesAcks, s.paced())
+		if s.write(segments); s.resting() != rests || s.paced() == rests {
+			t.Errorf("%d segments: resting is %t, and pacing is %t", segments, s.resting(), s.paced())
 		}
 		s.pause(second, true)
-		if s.write(segments); s.Hot.HandlesAcks == acksSome || !s.paced() {
+		if s.write(segments); s.resting() || !s.paced() {
 			t.Errorf("%d segments: a kept window is not watched, or not paced", segments)
 		}
 	}

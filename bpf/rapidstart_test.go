@@ -42,7 +42,7 @@ func TestRapidStartPacesTwoInitialWindowsOverOneRTTEvenWithPacingOff(t *testing.
 
 func TestRapidStartKeepsTheUsualFirstWindowWithoutACleanHandshake(t *testing.T) {
 	load(t, "rapidstart").stream(0).wantWindow(10)
-	load(t, "rapidstart").stream(100*ms, func(s *socket) { s.Retransmitted = 1 }).wantWindow(10)
+	load(t, "rapidstart").stream(100*ms, func(s *socket) { s.TotalRetrans = 1 }).wantWindow(10)
 	load(t, "rapidstart", "first_window=1").stream(100 * ms).wantWindow(10)
 }
 
@@ -84,14 +84,14 @@ func TestRapidStartsGrowthFollowsAModelOfTheDraftOnEveryACK(t *testing.T) {
 			h.now += rapid.Uint64Range(0, 8).Draw(t, "gap in sixteenths") * uint64(base) / 16
 			rtt, size := base+rapid.Uint32Range(0, 30).Draw(t, "queue")*ms, rapid.Uint32Range(1, 8).Draw(t, "segments")
 			samples = append(samples, sample{h.now, uint64(rtt)})
-			before := s.Cwnd
+			before := s.SndCwnd
 			s.ack(size, rtt)
 
 			least := uint64(s.MinRttUs)
 			bound := float64(min(least+uint64(h.values["rtt_margin"]), least*uint64(h.values["rtt_factor"])/one))
 			// Samples are forgotten a quarter of an RTT at a time, so those in the oldest quarter may count or not.
 			mayTriple, mayDouble := floor(least) <= bound, floor(least/4*3) > bound
-			if added := s.Cwnd - before; (!mayTriple || added != 2*size) && (!mayDouble || added != size) {
+			if added := s.SndCwnd - before; (!mayTriple || added != 2*size) && (!mayDouble || added != size) {
 				t.Fatalf("%d segments added %d, at a floor of %.0f and a bound of %.0f", size, added, floor(least), bound)
 			}
 		}
@@ -141,8 +141,8 @@ func TestRapidStartsRecoveryFollowsAModelOfTheDraftOnEveryACK(t *testing.T) {
 			delivered := rapid.Uint32Range(min(1, s.InFlight), s.InFlight).Draw(t, "delivered")
 			s.receive(0, delivered, 100*ms)
 			cwnd -= a*float64(delivered) + (beta+a)*float64(lost)
-			if want := max(cwnd, beta*float64(first)/3, 2); math.Abs(float64(s.Ssthresh)-want) > 1 {
-				t.Fatalf("the recovery aims at %d; want %.1f", s.Ssthresh, want)
+			if want := max(cwnd, beta*float64(first)/3, 2); math.Abs(float64(s.SndSsthresh)-want) > 1 {
+				t.Fatalf("the recovery aims at %d; want %.1f", s.SndSsthresh, want)
 			}
 		}
 		s.wantPhase("avoidance")
@@ -163,8 +163,8 @@ func TestATimeoutEndsRapidStartsRecovery(t *testing.T) {
 func TestRapidStartLeavesByTheDetectorThatItIsGiven(t *testing.T) {
 	for exit, reason := range map[string]string{"hystartpp": "delay", "search": "plateau", "none": ""} {
 		tr := load(t, "rapidstart", "exit="+exit).download(bottleneck{rtt: 100 * ms, bdp: 200, stretch: 4})
-		if tr.untilExit(20 * 200); tr.reason() != reason || tr.Cwnd < 200 {
-			t.Errorf("exit=%s: reason %q at a window of %d", exit, tr.reason(), tr.Cwnd)
+		if tr.untilExit(20 * 200); tr.reason() != reason || tr.SndCwnd < 200 {
+			t.Errorf("exit=%s: reason %q at a window of %d", exit, tr.reason(), tr.SndCwnd)
 		}
 	}
 }

@@ -23,12 +23,12 @@ func TestALossAtTheEndOfAResponseCostsNoMoreThanUnderCUBIC(t *testing.T) {
 	s := load(t, "hystartpp").open(100*ms, window(100))
 	s.write(60)
 	s.ack(55, 100*ms)
-	before := s.Cwnd
+	before := s.SndCwnd
 	s.loss(1)
 	s.receive(0, 4, 100*ms)
 	s.wantPhase("avoidance")
-	if s.Ssthresh+1 < before*7/10 {
-		t.Errorf("ssthresh is %d after one loss at a window of %d", s.Ssthresh, before)
+	if s.SndSsthresh+1 < before*7/10 {
+		t.Errorf("ssthresh is %d after one loss at a window of %d", s.SndSsthresh, before)
 	}
 }
 
@@ -39,13 +39,13 @@ func TestAFlowThatRestedAnswersItsFirstLossAsCUBICDoes(t *testing.T) {
 		s.rounds(100 * ms)
 	}
 	s.write(40)
-	before := s.Cwnd
+	before := s.SndCwnd
 	s.receive(0, 3, 100*ms)
 	s.loss(1)
 	s.receive(0, 36, 100*ms)
 	s.wantPhase("avoidance")
-	if before < 70 || s.Ssthresh < before*65/100 {
-		t.Errorf("a window of %d landed on %d", before, s.Ssthresh)
+	if before < 70 || s.SndSsthresh < before*65/100 {
+		t.Errorf("a window of %d landed on %d", before, s.SndSsthresh)
 	}
 }
 
@@ -53,7 +53,7 @@ func TestABurstThatOverflowsASharedBufferCostsADoublingWindowOnlyCUBICsReduction
 	for _, name := range []string{"hystartpp", "search"} {
 		tr := load(t, name).download(bottleneck{rtt: 50 * ms, bdp: 1000, stretch: 2})
 		tr.during(175 * ms)
-		before := tr.Cwnd
+		before := tr.SndCwnd
 		tr.loss(tr.InFlight / 2)
 		tr.receive(0, tr.InFlight, 50*ms)
 		tr.wantSsthresh(before * 7 / 10)
@@ -63,10 +63,10 @@ func TestABurstThatOverflowsASharedBufferCostsADoublingWindowOnlyCUBICsReduction
 // overrunShaper loses all of a flight but some segments.
 func overrunShaper(t *testing.T, name string, through uint32) (tr *transfer, before uint32) {
 	tr = load(t, name).download(bottleneck{rtt: 40 * ms, bdp: 100000, stretch: 2})
-	for tr.Cwnd < 400 {
+	for tr.SndCwnd < 400 {
 		tr.next()
 	}
-	before = tr.Cwnd
+	before = tr.SndCwnd
 	tr.loss(tr.InFlight - through)
 	tr.trickle(through)
 	return tr, before
@@ -83,11 +83,11 @@ func (tr *transfer) trickle(segments uint32) {
 func TestAWindowThatEmptiedAShapersBucketLandsOnWhatGotThrough(t *testing.T) {
 	for _, name := range []string{"glide", "hystartpp", "search", "rapidstart"} {
 		tr, _ := overrunShaper(t, name, 40)
-		if tr.Ssthresh < 27 || tr.Ssthresh > 28 {
-			t.Errorf("%s landed on %d; want 0.7 of the 40 segments that got through", name, tr.Ssthresh)
+		if tr.SndSsthresh < 27 || tr.SndSsthresh > 28 {
+			t.Errorf("%s landed on %d; want 0.7 of the 40 segments that got through", name, tr.SndSsthresh)
 		}
-		if tr, _ = overrunShaper(t, name, 10); tr.Ssthresh < 20 || tr.Ssthresh > 22 {
-			t.Errorf("%s landed on %d after a short train; want the BDP of 20 that it showed", name, tr.Ssthresh)
+		if tr, _ = overrunShaper(t, name, 10); tr.SndSsthresh < 20 || tr.SndSsthresh > 22 {
+			t.Errorf("%s landed on %d after a short train; want the BDP of 20 that it showed", name, tr.SndSsthresh)
 		}
 	}
 }
@@ -95,15 +95,15 @@ func TestAWindowThatEmptiedAShapersBucketLandsOnWhatGotThrough(t *testing.T) {
 // The window cannot grow during a recovery, so hundreds of segments would be resent two at a time.
 func TestAFlightThatIsLostAlmostWholeDoesNotCollapseTheWindow(t *testing.T) {
 	for _, name := range []string{"glide", "hystartpp", "search", "rapidstart"} {
-		if tr, before := overrunShaper(t, name, 3); tr.Ssthresh < before/5 {
-			t.Errorf("%s: a window of %d landed on %d", name, before, tr.Ssthresh)
+		if tr, before := overrunShaper(t, name, 3); tr.SndSsthresh < before/5 {
+			t.Errorf("%s: a window of %d landed on %d", name, before, tr.SndSsthresh)
 		}
 	}
 }
 
 func TestATimeoutLeavesTheLandingOnASlowedPathAlone(t *testing.T) {
 	tr := load(t, "hystartpp").download(bottleneck{rtt: 40 * ms, bdp: 100000, stretch: 2})
-	for tr.Cwnd < 400 {
+	for tr.SndCwnd < 400 {
 		tr.next()
 	}
 	tr.loss(1)
@@ -132,7 +132,7 @@ func overrunShallowBuffer(t *testing.T, name string, settings ...string) *transf
 func TestARecoveryThatRestsOnTheBDPIsPacedToItsEndAndNoLonger(t *testing.T) {
 	for _, name := range []string{"hystartpp", "search", "rapidstart"} {
 		tr := overrunShallowBuffer(t, name)
-		landing := tr.Ssthresh
+		landing := tr.SndSsthresh
 		if landing < 95 || landing > 105 {
 			t.Fatalf("%s landed on %d; want the BDP of 100", name, landing)
 		}
@@ -156,7 +156,7 @@ func TestAMarkAtTheEndOfAResponseLeavesTheNextOneUnpaced(t *testing.T) {
 	for tr.InFlight > 10 {
 		tr.next()
 	}
-	tr.Cwnd = 150 // as if the last ACKs had not grown it
+	tr.SndCwnd = 150 // as if the last ACKs had not grown it
 	tr.mark()
 	tr.receive(tr.InFlight, tr.InFlight, 75*ms)
 	tr.wantPhase("avoidance")
@@ -165,7 +165,7 @@ func TestAMarkAtTheEndOfAResponseLeavesTheNextOneUnpaced(t *testing.T) {
 func TestUndoingARecoveryThatFollowedAnExitGivesTheExitsWindowBack(t *testing.T) {
 	tr := load(t, "search").download(bottleneck{rtt: 100 * ms, bdp: 100, stretch: 2})
 	tr.untilExit(2000)
-	exit := tr.Ssthresh
+	exit := tr.SndSsthresh
 	tr.loss(10)
 	tr.wantPhase("recovery")
 	tr.undo()

@@ -1,6 +1,7 @@
 package bpf
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"flag"
@@ -13,6 +14,7 @@ import (
 	"github.com/cilium/ebpf"
 
 	"ssctl/bpf/internal/object"
+	"ssctl/bpf/internal/replayed"
 	"ssctl/internal/testing/kerneltest"
 )
 
@@ -62,10 +64,8 @@ func compile(t tester, name string) *compiled {
 		return c
 	}
 	algorithm := find(t, name)
-	spec, err := algorithm.parse()
+	spec, err := ebpf.LoadCollectionSpecFromReader(bytes.NewReader(replayed.ELF(name)))
 	must(t, err)
-	spec.Programs = map[string]*ebpf.ProgramSpec{"replay": spec.Programs["replay"]}
-	delete(spec.Maps, "ops")
 
 	c := &compiled{algorithm: algorithm, slots: algorithm.Slots()}
 	c.Collection, err = ebpf.NewCollectionWithOptions(spec, ebpf.CollectionOptions{Cache: kernelTypes})
@@ -127,7 +127,7 @@ func (h *host) set(settings ...string) {
 	must(h.t, h.params.Put(uint32(0), encoded))
 }
 
-func (h *host) run(call *object.RawReplayCall) {
+func (h *host) run(call *replayed.RawReplayCall) {
 	context := unsafe.Slice((*byte)(unsafe.Pointer(call)), unsafe.Sizeof(*call))
 	_, err := h.Programs["replay"].Run(&ebpf.RunOptions{Context: context, ContextOut: context})
 	must(h.t, err)

@@ -59,7 +59,7 @@ func (tr *transfer) next() {
 
 // untilExit goes on until slow start ends, or the window has reached most.
 func (tr *transfer) untilExit(most uint32) {
-	for tr.starting() && tr.Cwnd < most {
+	for tr.starting() && tr.SndCwnd < most {
 		tr.next()
 	}
 }

@@ -3,8 +3,9 @@ package bpf
 import (
 	"math"
 	"slices"
+	"unsafe"
 
-	"ssctl/bpf/internal/object"
+	"ssctl/bpf/internal/replayed"
 )
 
 const (
@@ -14,48 +15,55 @@ const (
 	bulk     = math.MaxInt   // an application that always has more to send
 )
 
-// As in c/shared/flow.h.
+// The kernel's numbers.
 const (
 	caOpen, caCWR, caRecovery, caLoss = 0, 2, 3, 4
-	acksNone, acksSome                = 0, 2
-	sendsNone, sendsCheck, sendsBurst = 0, 1, 2
-	firstRecoveryNow                  = 1
-	avoidanceReno                     = 1
-	steerAlgorithm                    = 1
-	rateShift                         = 8
+	established, ipv6                 = 1, 10
+	pacedByUs, pacedByFq              = 1, 2
+	eventCwndRestart                  = 1
 )
 
-// socket plays the kernel and c/kernel/hooks.h for one connection. Its congestion avoidance is Reno's, with
-// CUBIC's reduction unless the flow has chosen Reno.
+const rateShift = 8 // of a rate in struct hot
+
+// socket plays the kernel for one connection, and calls the hooks where the kernel would.
 type socket struct {
-	object.RawConn
+	replayed.RawTcpSock
 	*host
-	index   uint32
-	unsent  int    // segments that the application has written
-	credit  uint32 // towards congestion avoidance's next segment
-	plateau uint32 // the last one that was handed to CUBIC
-	// Linux's record of how the window was used, which lasts until usageEnd is acknowledged.
-	largestFlight, usageEnd uint32
-	windowFilled            bool
-	lastACK                 uint64
-	burst                   uint32 // what left at once of a first window that was larger
-	onSend                  func(segments uint32)
+	Hot           replayed.RawHot
+	CaState       uint8
+	InFlight      uint32
+	MinRttUs      uint32
+	PacingRate    uint64
+	PacedByOthers bool
+
+	kernel   replayed.RawReplayedSocket // all else of it
+	unsent   int                        // segments that the application has written
+	plateau  uint32                     // the last one that was handed to CUBIC
+	usageEnd uint32                     // Linux's record of how the window was used lasts until here
+	burst    uint32                     // what left at once of a first window that was larger
+	onSend   func(segments uint32)
 }
 
 // open starts a connection whose handshake took rtt. Its counts are all about to wrap.
 func (h *host) open(rtt uint32, changes ...func(*socket)) *socket {
 	const seq, count = math.MaxUint32 - 25*mss, math.MaxUint32 - 40
-	s := &socket{host: h, index: h.opened % h.Maps["replayed_flow"].MaxEntries(), RawConn: object.RawConn{
+	s := &socket{host: h, MinRttUs: rtt, RawTcpSock: replayed.RawTcpSock{
 		BytesAcked: 1, SndUna: seq, SndNxt: seq, WriteSeq: seq, Delivered: count, Lost: count,
-		ReceiveWindowBytes: 1 << 30, Mss: mss, MinRttUs: rtt, CwndClamp: math.MaxUint32, Cwnd: 10, Ssthresh: infinite,
+		SndWnd: 1 << 30, MssCache: mss, SndCwndClamp: math.MaxUint32, SndCwnd: 10, SndSsthresh: infinite,
 	}}
-	h.opened++
 	flows := h.Maps["replayed_flow"]
-	must(h.t, flows.Put(s.index, make([]byte, flows.ValueSize())))
+	s.kernel.Storage = h.opened % flows.MaxEntries()
+	s.kernel.Sock.SkCommon.SkcState, s.kernel.Sock.SkCommon.SkcFamily = established, ipv6 // to ::, so every key is zeros
+	s.kernel.Sock.SkMaxPacingRate = math.MaxUint64
+	h.opened++
+	must(h.t, flows.Put(s.kernel.Storage, make([]byte, flows.ValueSize())))
 	for _, change := range changes {
 		change(s)
 	}
-	s.step(object.RawStepSTEP_INIT)
+	if s.PacedByOthers {
+		s.kernel.Sock.SkPacingStatus = pacedByFq
+	}
+	s.call(replayed.RawHookHOOK_INIT, 0)
 	return s
 }
 
@@ -66,24 +74,32 @@ func (h *host) stream(rtt uint32, changes ...func(*socket)) *socket {
 	return s
 }
 
-func window(segments uint32) func(*socket) { return func(s *socket) { s.Cwnd = segments } }
+func window(segments uint32) func(*socket) { return func(s *socket) { s.SndCwnd = segments } }
 
-func withoutMemory(s *socket) { s.index = math.MaxUint32 }
+func withoutMemory(s *socket) { s.kernel.Storage = math.MaxUint32 }
 
-func (s *socket) step(step object.RawStep) {
-	s.NowUs = s.now
-	if step == object.RawStepSTEP_PAUSE {
-		s.NowUs = s.lastACK
+func (s *socket) call(hook replayed.RawHook, argument uint32) uint32 {
+	return s.callWith(replayed.RawReplayCall{Hook: hook, Argument: argument})
+}
+
+func (s *socket) callWith(call replayed.RawReplayCall) uint32 {
+	s.TcpMstamp, s.TcpClockCache = s.now, 1000*s.now
+	s.WriteSeq = s.SndNxt + uint32(min(s.unsent, 1<<30/int(s.MssCache)))*s.MssCache
+	s.PacketsOut = s.unacknowledged()
+	s.SackedOut = s.PacketsOut - s.LostOut - s.InFlight
+	if s.RttMin.S[0].V = s.MinRttUs; s.MinRttUs == 0 {
+		s.RttMin.S[0].V = math.MaxUint32
 	}
-	s.WindowLimited = s.windowLimited()
-	s.WriteSeq = s.SndNxt + uint32(min(s.unsent, 1<<30/int(s.Mss)))*s.Mss
-	call := object.RawReplayCall{Conn: s.RawConn, Step: step, Flow: s.index}
+	s.kernel.Tcp, s.kernel.Connection.IcskCaState, s.kernel.Sock.SkPacingRate = s.RawTcpSock, s.CaState, s.PacingRate
+	private := &s.kernel.Connection.IcskCaPriv
+	hot, cubic := (*replayed.RawHot)(unsafe.Pointer(&private[CubicStateLimit/8])), (*replayed.RawBictcp)(unsafe.Pointer(private))
+	hot.FirstBdp = s.Hot.FirstBdp
+
+	call.Socket = s.kernel
 	s.run(&call)
-	s.RawConn = call.Conn
-	if s.Plateau != 0 {
-		s.plateau = s.Plateau
-	}
-	s.Event, s.Plateau, s.RttUs, s.Acked = 0, 0, 0, 0
+	s.kernel, s.RawTcpSock = call.Socket, call.Socket.Tcp
+	s.Hot, s.plateau = *hot, cubic.LastMaxCwnd
+	return call.Result
 }
 
 var phases, reasons = Phases(), Reasons()
@@ -92,8 +108,11 @@ func (s *socket) phase() string  { return termName(phases, s.Hot.Phase) }
 func (s *socket) reason() string { return termName(reasons, s.Hot.Reason) }
 func (s *socket) starting() bool { return slices.Contains(slowStartPhases, s.phase()) }
 
+// resting is true if the flow's ACKs pass unseen although it is in slow start.
+func (s *socket) resting() bool { return s.Hot.State == uint8(replayed.RawStateSTATE_RESTING) }
+
 func (s *socket) report() Report {
-	value, err := s.Maps["replayed_flow"].LookupBytes(s.index)
+	value, err := s.Maps["replayed_flow"].LookupBytes(s.kernel.Storage)
 	must(s.t, err)
 	report, err := s.decoder.DecodeFlow(value)
 	must(s.t, err)
@@ -110,106 +129,75 @@ func (s *socket) variable(name string) uint64 {
 	return 0
 }
 
-func (s *socket) unacknowledged() uint32 { return (s.SndNxt - s.SndUna) / s.Mss }
-
-func (s *socket) wake(acked uint32) {
-	if s.Hot.Restarted {
-		s.step(object.RawStepSTEP_RESTART)
-	}
-	wanted := uint64(min(s.unsent, math.MaxUint32)) + uint64(s.unacknowledged()+acked)
-	if s.phase() == "waiting" && (2*wanted > uint64(s.Cwnd) || s.Cwnd >= s.Ssthresh) {
-		s.Acked = acked
-		s.step(object.RawStepSTEP_BEGIN)
-	}
-}
+func (s *socket) unacknowledged() uint32 { return (s.SndNxt - s.SndUna) / s.MssCache }
 
 func (s *socket) write(segments int) {
 	s.unsent = segments
 	s.send(math.MaxUint32)
 }
 
-// send transmits what both windows allow, up to most segments.
+// send transmits what both windows allow, up to most segments. If the hook then opens the window
+// further, the pacing timer sends the rest.
 func (s *socket) send(most uint32) {
 	if s.unsent == 0 {
 		return
 	}
-	s.notePause()
-	if s.Hot.Paused && uint64(s.unsent)+uint64(s.unacknowledged()) > 10 {
-		s.step(object.RawStepSTEP_PAUSE_END)
+	s.call(replayed.RawHookHOOK_SEND, 0)
+	if s.BytesSent == 0 && s.paced() {
+		s.burst = 10 // which Linux never paces
 	}
-	if s.Hot.HandlesSends != sendsNone {
-		s.wake(0)
+	most -= s.transmit(most)
+	if first := s.SndCwnd; s.paced() && s.unsent > 0 && s.InFlight >= first {
+		if s.call(replayed.RawHookHOOK_SEND, 0); s.SndCwnd > first {
+			s.burst = first
+			s.transmit(most)
+		}
 	}
-	if s.Hot.HandlesSends == sendsBurst && uint64(s.unsent)+uint64(s.InFlight) > uint64(s.Cwnd) {
-		s.burst = s.Cwnd
-		s.endBurst()
-	}
-	n := min(int(most), s.unsent, int(s.Cwnd)-int(s.InFlight), int(s.ReceiveWindowBytes/s.Mss)-int(s.unacknowledged()))
+}
+
+func (s *socket) transmit(most uint32) uint32 {
+	n := min(int(most), s.unsent, int(s.SndCwnd)-int(s.InFlight), int(s.SndWnd/s.MssCache)-int(s.unacknowledged()))
 	sent := uint32(max(n, 0))
 	s.unsent -= int(sent)
 	s.InFlight += sent
-	s.SndNxt += sent * s.Mss
-	s.BytesSent += uint64(sent) * uint64(s.Mss)
-	if filled := s.InFlight >= s.Cwnd; filled || sent > 0 && (int32(s.SndUna-s.usageEnd) >= 0 || s.largestFlight == 0 || !s.windowFilled && s.InFlight > s.largestFlight) {
-		s.windowFilled, s.largestFlight, s.usageEnd = filled, s.InFlight, s.SndNxt
+	s.SndNxt += sent * s.MssCache
+	s.BytesSent += uint64(sent) * uint64(s.MssCache)
+	filled := s.InFlight >= s.SndCwnd
+	if filled || sent > 0 && (int32(s.SndUna-s.usageEnd) >= 0 || s.MaxPacketsOut == 0 || s.IsCwndLimited == 0 && s.InFlight > s.MaxPacketsOut) {
+		s.IsCwndLimited, s.MaxPacketsOut, s.usageEnd = 0, s.InFlight, s.SndNxt
+		if filled {
+			s.IsCwndLimited = 1
+		}
 	}
 	if s.onSend != nil {
 		s.onSend(sent)
 	}
+	return sent
 }
 
-func (s *socket) windowLimited() bool { return s.windowFilled || s.Cwnd < 2*s.largestFlight }
-
-func (s *socket) notePause() {
-	if s.Hot.Keeps && !s.Hot.Paused && s.unacknowledged() == 0 {
-		s.step(object.RawStepSTEP_PAUSE)
-	}
-}
-
-func (s *socket) endBurst() {
-	if s.Hot.HandlesSends == sendsBurst {
-		s.step(object.RawStepSTEP_BURST_END)
-	}
-}
+func (s *socket) windowLimited() bool { return s.IsCwndLimited != 0 || s.SndCwnd < 2*s.MaxPacketsOut }
 
 // receive takes an ACK as far as the kernel's search for loss. An rtt of 0 is no sample.
 func (s *socket) receive(cumulative, delivered, rtt uint32) {
-	s.SndUna += cumulative * s.Mss
-	s.BytesAcked += uint64(cumulative) * uint64(s.Mss)
+	s.SndUna += cumulative * s.MssCache
+	s.BytesAcked += uint64(cumulative) * uint64(s.MssCache)
 	s.Delivered += delivered
 	s.InFlight -= delivered
 	if rtt != 0 && (s.MinRttUs == 0 || rtt < s.MinRttUs) {
 		s.MinRttUs = rtt
 	}
-	s.lastACK = s.now
-	larger := s.Hot.WakeFlight != 0 && s.unacknowledged()+cumulative > min(uint32(s.Hot.WakeFlight), s.Cwnd-1)
-	if s.Hot.HandlesAcks == acksNone || s.Hot.HandlesAcks == acksSome && int32(s.SndUna-s.Hot.LookAt) <= 0 && !larger {
-		return
+	s.DeliveredMstamp = s.now
+	sample := replayed.RawAckSample{PktsAcked: cumulative, RttUs: int32(rtt)}
+	if rtt == 0 {
+		sample.RttUs = -1
 	}
-	s.endBurst()
-	s.wake(cumulative)
-	if s.phase() != "waiting" {
-		s.RttUs, s.Acked = rtt, cumulative
-		s.step(object.RawStepSTEP_ACK)
-	}
+	s.callWith(replayed.RawReplayCall{Hook: replayed.RawHookHOOK_ACKED, Sample: sample})
 }
 
 // grow is the rest of an ACK that showed no congestion.
 func (s *socket) grow(delivered uint32) {
-	if s.CaState == caCWR || s.CaState == caRecovery {
-		return
-	}
-	grown := s.Cwnd + uint32(s.Hot.Grow)
-	if s.Hot.Steer != steerAlgorithm && s.windowLimited() {
-		if s.Cwnd < s.Ssthresh {
-			s.Cwnd = min(s.Cwnd+delivered, s.Ssthresh)
-		} else if s.credit += delivered; s.credit >= s.Cwnd {
-			s.Cwnd, s.credit = s.Cwnd+1, 0
-		}
-		s.Cwnd = min(s.Cwnd, s.CwndClamp)
-	}
-	if s.Hot.Grow != 0 {
-		s.Cwnd, s.Hot.Grow, s.credit = max(s.Cwnd, grown), 0, 0
+	if s.CaState != caCWR && s.CaState != caRecovery {
+		s.call(replayed.RawHookHOOK_GROW, delivered)
 	}
 }
 
@@ -239,31 +227,26 @@ func (s *socket) rounds(rtts ...uint32) {
 
 func (s *socket) lose(segments uint32) {
 	s.Lost += segments
+	s.LostOut += segments
 	s.InFlight -= segments
 }
 
 func (s *socket) enter(state uint8) {
+	s.call(replayed.RawHookHOOK_STATE, uint32(state))
 	s.CaState = state
-	if state >= caCWR || s.Hot.FirstRecovery == firstRecoveryNow || s.phase() == "recovery" {
-		s.step(object.RawStepSTEP_STATE)
-	}
 }
 
 // reduce is the kernel's answer to congestion. Only a loss can be undone.
 func (s *socket) reduce(state uint8) {
-	s.PriorCwnd, s.PriorSsthresh = s.Cwnd, 0
+	s.PriorCwnd, s.PriorSsthresh = s.SndCwnd, 0
 	if state != caCWR {
-		s.PriorSsthresh = max(s.Ssthresh, s.Cwnd/2+s.Cwnd/4)
+		s.PriorSsthresh = max(s.SndSsthresh, s.SndCwnd/2+s.SndCwnd/4)
 	}
-	s.Hot.Reduced = true
-	if s.Hot.Avoidance == avoidanceReno {
-		s.Ssthresh = max(s.Cwnd/2, 2)
-	} else {
-		s.Ssthresh = max(uint32(uint64(s.Cwnd)*7/10), 2)
-	}
+	ssthresh := s.call(replayed.RawHookHOOK_SSTHRESH, 0)
+	s.SndSsthresh = ssthresh
 	if state == caLoss {
 		s.lose(s.InFlight)
-		s.Cwnd = 1
+		s.SndCwnd = 1
 	}
 	s.enter(state)
 }
@@ -285,28 +268,27 @@ func (s *socket) timeout() {
 		return
 	}
 	s.lose(s.InFlight)
-	s.Cwnd = 1
+	s.SndCwnd = 1
 	s.enter(caLoss)
 }
 
 // reopen ends a reduction, with all that was lost repaired.
 func (s *socket) reopen() {
 	repaired := s.unacknowledged() - s.InFlight
-	s.SndUna += repaired * s.Mss
-	s.BytesAcked += uint64(repaired) * uint64(s.Mss)
+	s.SndUna += repaired * s.MssCache
+	s.BytesAcked += uint64(repaired) * uint64(s.MssCache)
+	s.LostOut = 0
 	if s.CaState != caLoss {
-		s.Cwnd = s.Ssthresh
+		s.SndCwnd = s.SndSsthresh
 	}
 	s.enter(caOpen)
 }
 
 // undo takes back a reduction: what seemed lost is still in flight.
 func (s *socket) undo() {
-	if s.Hot.Undoable || s.phase() == "retreat" {
-		s.step(object.RawStepSTEP_UNDO)
-	}
-	s.Cwnd, s.Ssthresh = max(s.Cwnd, s.PriorCwnd), max(s.Ssthresh, s.PriorSsthresh)
-	s.InFlight = s.unacknowledged()
+	cwnd := s.call(replayed.RawHookHOOK_UNDO, 0)
+	s.SndCwnd, s.SndSsthresh = cwnd, max(s.SndSsthresh, s.PriorSsthresh)
+	s.InFlight, s.LostOut = s.unacknowledged(), 0
 	s.enter(caOpen)
 }
 
@@ -318,38 +300,39 @@ func (s *socket) pause(while uint32, restarts bool) {
 	s.unsent = 0
 	s.ack(s.InFlight, s.MinRttUs)
 	s.now += uint64(while)
-	if !restarts {
-		return
+	if restarts {
+		s.restart()
 	}
-	s.endBurst()
-	s.notePause()
-	s.Hot.Restarted, s.Hot.HandlesSends = true, sendsCheck
-	s.Ssthresh = max(s.Ssthresh, s.Cwnd/2+s.Cwnd/4)
-	s.Cwnd = min(s.Cwnd, 10)
+}
+
+func (s *socket) restart() {
+	s.call(replayed.RawHookHOOK_EVENT, eventCwndRestart)
+	s.SndSsthresh = max(s.SndSsthresh, s.SndCwnd/2+s.SndCwnd/4)
+	s.SndCwnd = min(s.SndCwnd, 10)
 }
 
 func (s *socket) paced() bool { return s.Hot.Rate != 0 }
 
-func (s *socket) close() { s.step(object.RawStepSTEP_CLOSE) }
+func (s *socket) close() { s.call(replayed.RawHookHOOK_RELEASE, 0) }
 
 func (s *socket) wantPhase(phase string) {
 	s.t.Helper()
 	if s.phase() != phase {
-		s.t.Fatalf("in phase %s with a window of %d; want %s", s.phase(), s.Cwnd, phase)
+		s.t.Fatalf("in phase %s with a window of %d; want %s", s.phase(), s.SndCwnd, phase)
 	}
 }
 
 func (s *socket) wantWindow(cwnd uint32) {
 	s.t.Helper()
-	if s.Cwnd != cwnd {
-		s.t.Fatalf("a window of %d in phase %s; want %d", s.Cwnd, s.phase(), cwnd)
+	if s.SndCwnd != cwnd {
+		s.t.Fatalf("a window of %d in phase %s; want %d", s.SndCwnd, s.phase(), cwnd)
 	}
 }
 
 func (s *socket) wantSsthresh(ssthresh uint32) {
 	s.t.Helper()
-	if s.Ssthresh != ssthresh {
-		s.t.Fatalf("ssthresh is %d in phase %s; want %d", s.Ssthresh, s.phase(), ssthresh)
+	if s.SndSsthresh != ssthresh {
+		s.t.Fatalf("ssthresh is %d in phase %s; want %d", s.SndSsthresh, s.phase(), ssthresh)
 	}
 }
 
@@ -357,7 +340,7 @@ func (s *socket) wantSsthresh(ssthresh uint32) {
 func (s *socket) wantExit(reason string) {
 	s.t.Helper()
 	if s.starting() || s.reason() != reason {
-		s.t.Fatalf("in phase %s with reason %q and a window of %d; want an exit by %s", s.phase(), s.reason(), s.Cwnd, reason)
+		s.t.Fatalf("in phase %s with reason %q and a window of %d; want an exit by %s", s.phase(), s.reason(), s.SndCwnd, reason)
 	}
 	s.wantCount("exit.", 1)
 	s.wantCount("exit."+reason, 1)

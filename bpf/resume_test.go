@@ -65,8 +65,8 @@ func TestResumeIsOffUnlessAskedFor(t *testing.T) {
 
 func TestAJumpStaysWithinMaxJumpTheClampAndSsthresh(t *testing.T) {
 	knowing(t, "classic", "max_jump=70").reconnoitre(100 * ms).wantWindow(70)
-	knowing(t, "classic").reconnoitre(100*ms, func(s *socket) { s.CwndClamp = 80 }).wantWindow(80)
-	s := knowing(t, "classic").reconnoitre(100*ms, func(s *socket) { s.Ssthresh = 90 })
+	knowing(t, "classic").reconnoitre(100*ms, func(s *socket) { s.SndCwndClamp = 80 }).wantWindow(80)
+	s := knowing(t, "classic").reconnoitre(100*ms, func(s *socket) { s.SndSsthresh = 90 })
 	s.wantPhase("unvalidated")
 	s.wantWindow(89)
 }
@@ -128,8 +128,8 @@ func TestEveryAlgorithmRetreatsFromAJumpThatMeetsCongestion(t *testing.T) {
 		s.acks(40, 100*ms)
 		s.loss(400)
 		s.wantPhase("retreat")
-		if s.Ssthresh > 50 {
-			t.Errorf("the retreat aims at %d, though under 100 segments are known to fit", s.Ssthresh)
+		if s.SndSsthresh > 50 {
+			t.Errorf("the retreat aims at %d, though under 100 segments are known to fit", s.SndSsthresh)
 		}
 		s.wantRecord(false, false)
 		s.wantCount("action.resume_retreat", 1)
@@ -228,7 +228,7 @@ func TestResumeFollowsAModelOfTheRFCOnEveryACK(t *testing.T) {
 func checkRetreat(t *rapid.T, s *socket, pipe uint32) {
 	s.loss(rapid.Uint32Range(1, s.InFlight).Draw(t, "lost"))
 	s.wantPhase("retreat")
-	held, delivered := s.Ssthresh, s.InFlight
+	held, delivered := s.SndSsthresh, s.InFlight
 	if held > max(pipe/2, 2) {
 		t.Fatalf("the retreat aims at %d, with a pipe of %d", held, pipe)
 	}
@@ -242,8 +242,8 @@ func checkRetreat(t *rapid.T, s *socket, pipe uint32) {
 	s.ack(1, 100*ms)
 	s.wantPhase("avoidance")
 	// The RFC's bound counts more than one round trip's deliveries, so we stay below it.
-	if most := max((pipe+delivered)/2, 2); s.Ssthresh > most || s.Ssthresh+1 < delivered*49/100 {
-		t.Fatalf("left with an ssthresh of %d; want %d to %d", s.Ssthresh, delivered/2, most)
+	if most := max((pipe+delivered)/2, 2); s.SndSsthresh > most || s.SndSsthresh+1 < delivered*49/100 {
+		t.Fatalf("left with an ssthresh of %d; want %d to %d", s.SndSsthresh, delivered/2, most)
 	}
 	s.wantRecord(false, false)
 }

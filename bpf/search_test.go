@@ -49,8 +49,8 @@ func TestSearchLeavesAfterThePathIsFullAndWithinTenBDPs(t *testing.T) {
 			tr := load(t, "search", version).download(bottleneck{rtt: 100 * ms, bdp: bdp, stretch: bdp / 50})
 			tr.untilExit(10 * bdp)
 			tr.wantExit("plateau")
-			if tr.Cwnd < bdp {
-				t.Errorf("left a path of %d segments at %d", bdp, tr.Cwnd)
+			if tr.SndCwnd < bdp {
+				t.Errorf("left a path of %d segments at %d", bdp, tr.SndCwnd)
 			}
 		}
 	})
@@ -64,7 +64,7 @@ func TestSearchTakesNoBurstsUnderJitterForAPlateau(t *testing.T) {
 		tr.noise = func() uint64 { return uint64(90 * ms * (1 + math.Sin(float64(tr.lastDue)/(300*ms)+float64(phase)))) }
 		tr.write(bulk)
 		if tr.untilExit(bdp / 2); !tr.starting() {
-			t.Errorf("phase %d: left at %d with a BDP of %d", phase, tr.Cwnd, bdp)
+			t.Errorf("phase %d: left at %d with a BDP of %d", phase, tr.SndCwnd, bdp)
 		}
 	}
 }
@@ -76,8 +76,8 @@ func TestSearchDecidesDespiteAWrongHandshakeRTT(t *testing.T) {
 			tr.write(bulk)
 			tr.untilExit(20 * 200)
 			tr.wantExit("plateau")
-			if tr.Cwnd < 200 {
-				t.Errorf("after a handshake of %d µs it left at %d segments", handshake, tr.Cwnd)
+			if tr.SndCwnd < 200 {
+				t.Errorf("after a handshake of %d µs it left at %d segments", handshake, tr.SndCwnd)
 			}
 		}
 	})
@@ -88,9 +88,9 @@ func TestSearchDecidesBehindTwentyBDPsOfBufferAfterTheReceiverHeldItBack(t *test
 	forEachSearchVersion(t, func(t *testing.T, version string) {
 		tr := load(t, "search", version).download(bottleneck{rtt: 100 * ms, bdp: 40, stretch: 2})
 		tr.untilExit(4 * 40)
-		tr.ReceiveWindowBytes = 100 * mss
+		tr.SndWnd = 100 * mss
 		tr.during(100 * ms)
-		tr.ReceiveWindowBytes = 1 << 30
+		tr.SndWnd = 1 << 30
 		tr.untilExit(21 * 40)
 		tr.wantExit("plateau")
 	})
@@ -114,16 +114,16 @@ func TestSearchDrainsByOneSegmentForThreeAcknowledged(t *testing.T) {
 	tr.untilExit(2000)
 	tr.wantPhase("drain")
 	// Three bins are 1.05 RTTs.
-	if target := uint32(105 * 5 / 4); tr.Ssthresh < target-5 || tr.Ssthresh > target+5 {
-		t.Fatalf("the drain aims at %d; want about %d", tr.Ssthresh, target)
+	if target := uint32(105 * 5 / 4); tr.SndSsthresh < target-5 || tr.SndSsthresh > target+5 {
+		t.Fatalf("the drain aims at %d; want about %d", tr.SndSsthresh, target)
 	}
-	for want := tr.Cwnd - 2; want > tr.Ssthresh; want -= 2 {
+	for want := tr.SndCwnd - 2; want > tr.SndSsthresh; want -= 2 {
 		tr.next()
 		tr.wantWindow(want)
 	}
 	tr.next()
 	tr.wantPhase("avoidance")
-	tr.wantWindow(tr.Ssthresh)
+	tr.wantWindow(tr.SndSsthresh)
 }
 
 func TestSearchFollowsAModelOfTheDraftsOnEveryACK(t *testing.T) {
@@ -143,7 +143,7 @@ func TestSearchFollowsAModelOfTheDraftsOnEveryACK(t *testing.T) {
 		tr.watch = func(segments, rtt uint32) {
 			difference = model.ack(h.now, uint64(rtt), searchBin{
 				acked: float64(tr.BytesAcked + uint64(segments)*mss), sent: float64(tr.BytesSent),
-				heldBack: tr.unsent == 0 && tr.InFlight < tr.Cwnd,
+				heldBack: tr.unsent == 0 && tr.InFlight < tr.SndCwnd,
 			})
 		}
 		for acks := 0; acks < 400 && tr.starting(); acks++ {
@@ -153,7 +153,7 @@ func TestSearchFollowsAModelOfTheDraftsOnEveryACK(t *testing.T) {
 			if len(tr.flight) == 0 {
 				tr.write(bulk)
 			}
-			cwnd := tr.Cwnd
+			cwnd := tr.SndCwnd
 			tr.next()
 			if uint64(cwnd) < tr.variable("least_cwnd") {
 				difference = 0

@@ -90,9 +90,6 @@ func (a *Algorithm) Spec(name string, kernel Kernel) (*ebpf.CollectionSpec, erro
 	// Linux 6.1 swaps in an inner map without BTF only if the template has none either.
 	template := spec.Maps["params"].InnerMap
 	template.Key, template.Value = nil, nil
-	// Replay is for tests, which load it from the same object.
-	delete(spec.Programs, "replay")
-	delete(spec.Maps, "replayed_flow")
 	failCalls(spec, func(call asm.Instruction) bool {
 		return !kernel.Autosize && call.IsKfuncCall() && call.Reference() == "tcp_tso_autosize" ||
 			kernel.NoHandOver && call.IsBuiltinCall() && call.Constant == int64(asm.FnSetsockopt)

@@ -73,7 +73,7 @@ func TestEachKindOfCongestionEndsSlowStartOnceUnderItsOwnReason(t *testing.T) {
 func TestAPresetSsthreshIsReachedExactlyAndIsItsOwnReason(t *testing.T) {
 	forEachAlgorithm(t, func(t *testing.T, name string) {
 		for _, preset := range []uint32{5, 15, 77} {
-			s := load(t, name).stream(100*ms, func(s *socket) { s.Ssthresh = preset })
+			s := load(t, name).stream(100*ms, func(s *socket) { s.SndSsthresh = preset })
 			for s.starting() {
 				s.receive(4, 4, 100*ms)
 				s.grow(4)
@@ -92,7 +92,7 @@ func TestAnUndoneReductionResumesStartUp(t *testing.T) {
 		for _, congest := range []func(*socket){loss, (*socket).timeout, lossThenTimeout} {
 			s := load(t, name).stream(jittery)
 			s.rounds(100 * ms)
-			before := s.Cwnd
+			before := s.SndCwnd
 			congest(s)
 			s.undo()
 			s.rounds(104 * ms)
@@ -105,13 +105,13 @@ func TestAnUndoneReductionResumesStartUp(t *testing.T) {
 }
 
 func TestTheDetectorIsArmedAfterAnUndo(t *testing.T) {
-	for name, reason := range map[string]string{"hystartpp": "delay", "hystart": "delay", "search": "plateau"} {
+	for name, reason := range map[string]string{"hystartpp": "delay", "hystart": "ack_train", "search": "plateau"} {
 		tr := load(t, name).download(bottleneck{rtt: 100 * ms, bdp: 200, stretch: 2})
 		tr.untilExit(30)
 		tr.loss(1)
 		tr.undo()
 		if tr.untilExit(4000); tr.reason() != reason {
-			t.Errorf("%s: reason %q at a window of %d", name, tr.reason(), tr.Cwnd)
+			t.Errorf("%s: reason %q at a window of %d", name, tr.reason(), tr.SndCwnd)
 		}
 	}
 }
@@ -141,7 +141,7 @@ func TestAZeroedOrGarbledParameterMapMeansTheDefaults(t *testing.T) {
 		run := func(h *host) uint32 {
 			tr := h.download(bottleneck{rtt: 100 * ms, bdp: 100, stretch: 8})
 			tr.untilExit(800)
-			return tr.Cwnd
+			return tr.SndCwnd
 		}
 		want := run(load(t, name))
 		for _, filler := range []byte{0, 0xff} {
@@ -167,7 +167,7 @@ func TestAFlowKeepsTheParametersThatItBeganWith(t *testing.T) {
 
 func TestAFlowWithoutMemoryRunsPlainSlowStartAndIsCounted(t *testing.T) {
 	forEachAlgorithm(t, func(t *testing.T, name string) {
-		s := load(t, name).stream(100*ms, withoutMemory, func(s *socket) { s.Ssthresh = 100 })
+		s := load(t, name).stream(100*ms, withoutMemory, func(s *socket) { s.SndSsthresh = 100 })
 		s.rounds(100*ms, 150*ms, 200*ms)
 		s.wantWindow(80)
 		s.rounds(250 * ms)
@@ -178,7 +178,7 @@ func TestAFlowWithoutMemoryRunsPlainSlowStartAndIsCounted(t *testing.T) {
 
 func TestAnExitIsJudgedByTheBDPThatTheFlowGoesOnToMeasure(t *testing.T) {
 	for verdict, preset := range map[string]uint32{"early": 20, "on_time": 60, "overshoot": 120} {
-		tr := load(t, "classic").open(100*ms, func(s *socket) { s.Ssthresh = preset }).over(bottleneck{rtt: 100 * ms, bdp: 40, stretch: 4})
+		tr := load(t, "classic").open(100*ms, func(s *socket) { s.SndSsthresh = preset }).over(bottleneck{rtt: 100 * ms, bdp: 40, stretch: 4})
 		tr.write(bulk)
 		tr.during(6 * second)
 		tr.wantCount("verdict."+verdict, 1)
@@ -220,7 +220,7 @@ func TestATrickleDoesNotGrowTheWindowOnTheStrengthOfAnOldBurst(t *testing.T) {
 		s.rounds(100*ms, 100*ms)
 		s.unsent = 0
 		s.rounds(100 * ms)
-		s.Cwnd = 10 // Linux takes back a window that goes unused
+		s.SndCwnd = 10 // Linux takes back a window that goes unused
 		for range 20 {
 			s.write(2)
 			s.rounds(100 * ms)
@@ -232,12 +232,12 @@ func TestATrickleDoesNotGrowTheWindowOnTheStrengthOfAnOldBurst(t *testing.T) {
 
 func TestNoAlgorithmGrowsMoreSlowlyThanLinuxAtTheEndOfAResponse(t *testing.T) {
 	forEachAlgorithm(t, func(t *testing.T, name string) {
-		s := load(t, name).open(100*ms, func(s *socket) { s.Retransmitted = 1 }) // so the first window is ten
+		s := load(t, name).open(100*ms, func(s *socket) { s.TotalRetrans = 1 }) // so the first window is ten
 		s.write(26)
 		s.ack(10, 100*ms)
 		s.ack(16, 100*ms)
-		if s.Cwnd < 36 || s.algorithm.Growth == 2 && s.Cwnd != 36 {
-			t.Errorf("the window is %d; Linux ends at 36", s.Cwnd)
+		if s.SndCwnd < 36 || s.algorithm.Growth == 2 && s.SndCwnd != 36 {
+			t.Errorf("the window is %d; Linux ends at 36", s.SndCwnd)
 		}
 	})
 }
@@ -251,10 +251,10 @@ func TestThePaceIsNeverBelowThePathsRateWhateverTheHandshakeTook(t *testing.T) {
 			if gap := mss * second / max(uint64(tr.Hot.Rate)<<rateShift, 1); tr.paced() && gap > ms {
 				t.Errorf("after a handshake of %d µs, the first segments are %d µs apart", handshake, gap)
 			}
-			for tr.starting() && tr.Cwnd < 3*bdp && tr.report().Round < 8 {
+			for tr.starting() && tr.SndCwnd < 3*bdp && tr.report().Round < 8 {
 				tr.next()
 				if rate := uint64(tr.Hot.Rate) << rateShift; tr.paced() && rate < bdp*mss*second/rtt {
-					t.Fatalf("a window of %d is paced at %d bytes a second", tr.Cwnd, rate)
+					t.Fatalf("a window of %d is paced at %d bytes a second", tr.SndCwnd, rate)
 				}
 			}
 		}
@@ -274,20 +274,20 @@ func TestALossBehindABurstsOwnQueueGetsNoVerdict(t *testing.T) {
 
 func TestAFlowThatIsHeldBackTakesTheFastPathUntilALargerFlightComes(t *testing.T) {
 	forEachAlgorithm(t, func(t *testing.T, name string) {
-		s := load(t, name).stream(100*ms, func(s *socket) { s.ReceiveWindowBytes = 30 * mss })
+		s := load(t, name).stream(100*ms, func(s *socket) { s.SndWnd = 30 * mss })
 		for range 14 {
 			s.rounds(100 * ms)
 		}
 		s.wantPhase("slow_start")
-		if rests := name != "hystart"; (s.Hot.HandlesAcks == acksSome) != rests || s.paced() { // Linux's HyStart sees every ACK
-			t.Fatalf("ACKs are handled in mode %d, and pacing is %t", s.Hot.HandlesAcks, s.paced())
+		if rests := name != "hystart"; s.resting() != rests || s.paced() { // Linux's HyStart sees every ACK
+			t.Fatalf("resting is %t, and pacing is %t", s.resting(), s.paced())
 		}
-		before := s.Cwnd
-		s.ReceiveWindowBytes = 1 << 30
+		before := s.SndCwnd
+		s.SndWnd = 1 << 30
 		s.write(bulk)
 		s.rounds(100 * ms)
-		if s.Cwnd < 2*before {
-			t.Errorf("a full round took the window from %d to %d", before, s.Cwnd)
+		if s.SndCwnd < 2*before {
+			t.Errorf("a full round took the window from %d to %d", before, s.SndCwnd)
 		}
 	})
 }

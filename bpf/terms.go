@@ -43,7 +43,7 @@ func Verdicts() []Term {
 		{"early", "at most 0.75 of the BDP"},
 		{"on_time", "above 0.75 of the BDP, and at most twice it"},
 		{"overshoot", "above twice the BDP"},
-		{"unknown", "the flow was too short or too idle to tell, or it went on under BBR"},
+		{"unknown", "the path never showed the flow its size"},
 	}
 }
 

@@ -7,6 +7,9 @@
 
 #include <bpf/bpf_helpers.h>
 
+/* A call would force a struct that is passed onto the stack, with all the fields that nobody reads. */
+#define inline inline __attribute__((always_inline))
+
 typedef __u8 u8;
 typedef __u16 u16;
 typedef __u32 u32;

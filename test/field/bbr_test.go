@@ -44,7 +44,7 @@ func (s *subject) wantHandedOver(full int64) {
 	s.wantCount("total.handed_over", 1+full) // The prefix takes in both.
 	s.wantCount("total.flows_closed", 1)
 	s.wantCount("failure.", 0)
-	s.wantCount("verdict.unknown", s.count("exit."))
+	s.wantCount("verdict.", s.count("exit."))
 	s.wantCount("histogram.first_recovery.", 0)
 }
 

@@ -8,10 +8,10 @@
 struct classic_state {
 };
 
-static void classic_on_ack(struct classic_state *state, const struct params *params,
-			   const struct signal *ack, struct decision *decision)
+static void classic_on_review(struct classic_state *state, const struct params *params,
+			      const struct signal *ack, struct decision *decision)
 {
-	decision->grow = ack->delivered * SEGMENT;
+	decision->gain = SEGMENT;
 }
 
-DEFINE_ALGORITHM(classic, .on_ack = classic_on_ack, .control = true);
+DEFINE_ALGORITHM(classic, .on_review = classic_on_review, .control = true);

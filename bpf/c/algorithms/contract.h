@@ -3,10 +3,14 @@
  * An algorithm is a pure function of a signal, its parameters and its own state, which starts as
  * zeros. It never sees a socket or a map. Windows are in segments.
  *
- *   on_begin  the application has first offered enough data to use the window
- *   on_ack    each ACK, until the algorithm answers PHASE_AVOIDANCE or the flow meets congestion
- *   on_round  one ACK a round after that, until the flow meets congestion; PHASE_SLOW_START as the
- *             answer starts the flow again
+ *   on_begin   the application has first offered enough data to use the window
+ *   on_ack     each ACK: add it to the algorithm's sums, and say whether the plan might change
+ *   on_review  decide the plan, by which the window grows from this ACK until the next review
+ *   on_round   one ACK a round after the exit, until the flow meets congestion; PHASE_SLOW_START as
+ *              the answer starts the flow again
+ *
+ * A review comes when on_ack asks for it, at the start of each round, on the ACK after a change of
+ * phase, and after each quarter of a window while there is a ceiling or a pace to keep up to date.
  *
  * Whatever it answers, the shared layer grows only a window that is in use, never past ssthresh
  * or the clamp, and always lets loss, ECN and timeouts end slow start.
@@ -32,6 +36,7 @@ struct estimate {
 	u32 jitter_us;
 };
 
+/* on_ack pays only for the fields that it reads. */
 struct signal {
 	u64 now_us;
 	u64 bytes_acked; /* over the connection's life */
@@ -40,15 +45,18 @@ struct signal {
 	u32 rtt_us;	 /* this ACK's sample; 0 if it has none */
 	u32 min_rtt_us;	 /* 0 until there has been a sample */
 	u32 delivered;	 /* newly acknowledged or selectively acknowledged */
-	u32 lost;	 /* newly marked lost */
 	u32 in_flight;	 /* without those */
 	u32 cwnd;
 	u32 ssthresh;
 	u32 initial_cwnd;
 	u32 receive_window;
 	u32 mss;
-	/* In on_begin the bdp is that of the connection's first few segments, or else of its prefix. */
+	u32 round; /* counts from 1 in each start-up */
+	/* Zeros in on_ack. In on_begin the bdp is that of the connection's first few segments, or
+	 * else of its prefix.
+	 */
 	struct estimate path;
+	u8 phase; /* that the algorithm last chose */
 	u8 crowd; /* flows that began together to this prefix; 0 unless the algorithm learns */
 	bool round_start; /* this ACK is the first of a new round */
 	bool held_back;	  /* the application or the receiver was the limit, not the window */
@@ -67,29 +75,32 @@ enum pace {
 
 /* It arrives as zeros, but for the phase that the algorithm last chose. */
 struct decision {
-	u64 grow;     /* in units of SEGMENT */
 	u64 rate;     /* bytes per second */
+	u32 gain;     /* growth for each segment delivered, in units of SEGMENT */
+	u32 counted;  /* if not 0, the most segments of one ACK that count for that */
+	u32 ceiling;  /* if not 0, the window at which growth stops */
 	u32 cwnd;     /* if not 0, the window from now on */
 	u32 ssthresh; /* if not 0, on leaving or later; leaving defaults to the window */
 	u32 plateau;  /* if not 0, the window at which CUBIC should expect congestion next */
 	u32 actions;  /* ACTION_ bits to count */
 	enum pace pace;
-	enum reason
-		leave; /* if not 0, slow start ends; PHASE_AVOIDANCE follows unless another is set */
+	enum reason leave; /* if not 0, slow start ends; PHASE_AVOIDANCE is the default to follow */
 	enum phase phase;
 };
 
 /* Ends an algorithm's file. It needs a struct NAME_state; all the rest is optional.
  *
  *   learns   whether flows keep a record of their prefix, for the signals of later ones
- *   control  Linux grows the window as it would for CUBIC, and decision.grow only foretells that
+ *   control  Linux grows the window as it would for CUBIC, and the gain only foretells that
  *   hystart  later slow starts run the kernel's HyStart, as CUBIC's do
  */
 #define DEFINE_ALGORITHM(name, ...)                                            \
 	typedef void name##_hook(struct name##_state *, const struct params *, \
 				 const struct signal *, struct decision *);    \
 	__attribute__((unused)) static const struct {                          \
-		name##_hook *on_begin, *on_ack, *on_round;                     \
+		name##_hook *on_begin, *on_review, *on_round;                  \
+		bool (*on_ack)(struct name##_state *, const struct params *,   \
+			       const struct signal *);                         \
 		bool (*learns)(const struct params *);                         \
 		bool control, hystart;                                         \
 	} name##_algorithm = { __VA_ARGS__ }

@@ -188,18 +188,21 @@ static void glide_judge_round(struct glide_state *state, const struct params *pa
 	}
 }
 
-static void glide_track_rtt(struct glide_state *state, const struct signal *ack)
+static inline void glide_track_rtt(struct glide_state *state, const struct signal *ack)
 {
-	if (ack->round_start) {
-		state->last_high_us = state->round_high_us;
-		state->round_rtt_us = state->round_high_us = 0;
-		state->opening_cwnd = ack->cwnd;
-	}
 	if (ack->delayed)
 		return;
 	state->round_rtt_us = least_rtt(state->round_rtt_us, ack->rtt_us);
 	state->round_high_us = max(state->round_high_us, ack->rtt_us);
 	state->high_rtt_us = max(state->high_rtt_us, ack->rtt_us);
+}
+
+static void glide_start_round(struct glide_state *state, const struct signal *ack)
+{
+	state->last_high_us = state->round_high_us;
+	state->round_rtt_us = state->round_high_us = 0;
+	state->opening_cwnd = ack->cwnd;
+	glide_track_rtt(state, ack);
 }
 
 static void glide_set_ceiling(struct glide_state *state, const struct signal *ack, u64 headroom_us)
@@ -257,22 +260,31 @@ static void glide_pace(const struct glide_state *state, const struct signal *ack
 	decision->rate = rate_of(window, ack->mss, max(time_us, rtt_us / GLIDE_LEAST_SPREAD));
 }
 
-static void glide_on_ack(struct glide_state *state, const struct params *params,
-			 const struct signal *ack, struct decision *decision)
+/* The first train, a probe and a crowd can change the plan with any ACK. */
+static inline bool glide_on_ack(struct glide_state *state, const struct params *params,
+				const struct signal *ack)
+{
+	if (!ack->round_start)
+		glide_track_rtt(state, ack);
+	return ack->round == 1 || state->probe || ack->crowd > 1;
+}
+
+static void glide_on_review(struct glide_state *state, const struct params *params,
+			    const struct signal *ack, struct decision *decision)
 {
 	u64 headroom_us = glide_headroom_us(params, ack->min_rtt_us);
 
 	if (!ack->min_rtt_us) { /* nothing to measure with: plain slow start */
-		decision->grow = ack->delivered * SEGMENT;
+		decision->gain = SEGMENT;
 		return;
 	}
 	if (ack->round_start && state->opening_cwnd)
 		glide_judge_round(state, params, ack, decision);
-	glide_track_rtt(state, ack);
+	if (ack->round_start)
+		glide_start_round(state, ack);
 	glide_set_ceiling(state, ack, headroom_us);
-	decision->grow = min((u64)glide_gain(state, ack, headroom_us) * ack->delivered,
-			     minus(state->ceiling, ack->cwnd)) *
-			 SEGMENT;
+	decision->gain = glide_gain(state, ack, headroom_us) * SEGMENT;
+	decision->ceiling = state->ceiling;
 	glide_pace(state, ack, headroom_us, decision);
 }
 
@@ -313,4 +325,4 @@ static bool glide_learns(const struct params *params)
 }
 
 DEFINE_ALGORITHM(glide, .on_begin = glide_on_begin, .on_ack = glide_on_ack,
-		 .on_round = glide_on_round, .learns = glide_learns);
+		 .on_review = glide_on_review, .on_round = glide_on_round, .learns = glide_learns);

@@ -20,10 +20,11 @@ struct hystart_state {
 	u32 base_rtt_us;  /* least sample of the flow; the handshake's is not trusted */
 	u32 round_rtt_us; /* least sample of the round */
 	u32 samples;	  /* in the round */
+	u32 found;	  /* the reason to leave; 0 for none */
 };
 
-static bool hystart_train_is_long(struct hystart_state *state, const struct params *params,
-				  const struct signal *ack)
+static inline bool hystart_train_is_long(struct hystart_state *state, const struct params *params,
+					 const struct signal *ack)
 {
 	u64 elapsed_us = ack->now_us - state->round_began_us;
 	u64 full_us = state->base_rtt_us;
@@ -39,8 +40,8 @@ static bool hystart_train_is_long(struct hystart_state *state, const struct para
 	return elapsed_us > (ack->paced ? full_us : full_us / 2);
 }
 
-static bool hystart_rtt_is_high(struct hystart_state *state, const struct params *params,
-				const struct signal *ack)
+static inline bool hystart_rtt_is_high(struct hystart_state *state, const struct params *params,
+				       const struct signal *ack)
 {
 	state->round_rtt_us = least_rtt(state->round_rtt_us, ack->rtt_us);
 	state->samples++;
@@ -49,23 +50,30 @@ static bool hystart_rtt_is_high(struct hystart_state *state, const struct params
 		       state->base_rtt_us + delay_thresh_us(params, state->base_rtt_us);
 }
 
-static void hystart_on_ack(struct hystart_state *state, const struct params *params,
-			   const struct signal *ack, struct decision *decision)
+static inline bool hystart_on_ack(struct hystart_state *state, const struct params *params,
+				  const struct signal *ack)
 {
 	if (ack->round_start)
 		*state = (struct hystart_state){ .round_began_us = ack->now_us,
 						 .base_rtt_us = state->base_rtt_us };
 	state->base_rtt_us = least_rtt(state->base_rtt_us, ack->rtt_us);
 
-	if (ack->rtt_us && ack->cwnd >= params->low_cwnd) {
-		if (params->detect != DETECT_DELAY && hystart_train_is_long(state, params, ack))
-			decision->leave = REASON_ACK_TRAIN;
-		else if (params->detect != DETECT_ACK_TRAIN &&
-			 hystart_rtt_is_high(state, params, ack))
-			decision->leave = REASON_DELAY;
-	}
-	if (!decision->leave)
-		decision->grow = ack->delivered * SEGMENT;
+	if (!ack->rtt_us || ack->cwnd < params->low_cwnd)
+		return false;
+	if (params->detect != DETECT_DELAY && hystart_train_is_long(state, params, ack))
+		state->found = REASON_ACK_TRAIN;
+	else if (params->detect != DETECT_ACK_TRAIN && hystart_rtt_is_high(state, params, ack))
+		state->found = REASON_DELAY;
+	return state->found;
 }
 
-DEFINE_ALGORITHM(hystart, .on_ack = hystart_on_ack, .control = true, .hystart = true);
+static void hystart_on_review(struct hystart_state *state, const struct params *params,
+			      const struct signal *ack, struct decision *decision)
+{
+	decision->gain = SEGMENT;
+	decision->leave = state->found;
+	state->found = 0;
+}
+
+DEFINE_ALGORITHM(hystart, .on_ack = hystart_on_ack, .on_review = hystart_on_review, .control = true,
+		 .hystart = true);

@@ -22,7 +22,7 @@ struct hystartpp_state {
 	u32 css_rounds_done;
 };
 
-static void hystartpp_track_rtt(struct hystartpp_state *state, const struct signal *ack)
+static inline void hystartpp_track_rtt(struct hystartpp_state *state, const struct signal *ack)
 {
 	if (ack->round_start) {
 		state->last_round_min_rtt_us = state->current_round_min_rtt_us;
@@ -36,27 +36,42 @@ static void hystartpp_track_rtt(struct hystartpp_state *state, const struct sign
 	}
 }
 
-/* The RFC's min(N, L * SMSS). */
-static u64 hystartpp_counted(const struct params *params, const struct signal *ack)
+static inline bool hystartpp_rtt_rose(const struct hystartpp_state *state,
+				      const struct params *params, const struct signal *ack)
 {
-	u32 limit = ack->paced ? params->l_paced : params->l;
+	u32 last_us = state->last_round_min_rtt_us;
 
-	return (limit ? min(ack->delivered, limit) : ack->delivered) * SEGMENT;
+	/* The threshold is at least min_rtt_thresh, which spares most ACKs its division. */
+	return state->current_round_min_rtt_us >= last_us + params->min_rtt_thresh_us && last_us &&
+	       state->rtt_sample_count >= params->n_rtt_sample && ack->cwnd >= params->low_cwnd &&
+	       state->current_round_min_rtt_us >= last_us + delay_thresh_us(params, last_us);
+}
+
+static inline bool hystartpp_rtt_fell(const struct hystartpp_state *state,
+				      const struct params *params)
+{
+	return state->rtt_sample_count >= params->n_rtt_sample &&
+	       state->current_round_min_rtt_us < state->css_baseline_min_rtt_us;
+}
+
+static inline bool hystartpp_on_ack(struct hystartpp_state *state, const struct params *params,
+				    const struct signal *ack)
+{
+	hystartpp_track_rtt(state, ack);
+	if (ack->phase == PHASE_SLOW_START)
+		return hystartpp_rtt_rose(state, params, ack);
+	/* LSS's gain follows the window. */
+	return ack->phase == PHASE_LSS || hystartpp_rtt_fell(state, params);
 }
 
 static void hystartpp_slow_start(struct hystartpp_state *state, const struct params *params,
 				 const struct signal *ack, struct decision *decision)
 {
-	u32 last_us = state->last_round_min_rtt_us;
-
-	decision->grow = hystartpp_counted(params, ack);
-	if (state->rtt_sample_count < params->n_rtt_sample || !last_us ||
-	    ack->cwnd < params->low_cwnd ||
-	    state->current_round_min_rtt_us < last_us + delay_thresh_us(params, last_us))
+	decision->gain = SEGMENT;
+	if (!hystartpp_rtt_rose(state, params, ack))
 		return;
 
 	if (params->mode == MODE_LSS) {
-		decision->grow = 0;
 		decision->leave = REASON_DELAY;
 		decision->phase = PHASE_LSS;
 		return;
@@ -75,9 +90,8 @@ static void hystartpp_css(struct hystartpp_state *state, const struct params *pa
 		decision->leave = REASON_DELAY;
 		return;
 	}
-	decision->grow = hystartpp_counted(params, ack) / params->css_growth_divisor;
-	if (state->rtt_sample_count >= params->n_rtt_sample &&
-	    state->current_round_min_rtt_us < state->css_baseline_min_rtt_us) {
+	decision->gain = SEGMENT / params->css_growth_divisor;
+	if (hystartpp_rtt_fell(state, params)) {
 		state->css_baseline_min_rtt_us = 0;
 		decision->phase = PHASE_SLOW_START;
 		decision->actions |= ACTION_CSS_RESUMPTION;
@@ -88,22 +102,22 @@ static void hystartpp_css(struct hystartpp_state *state, const struct params *pa
 static void hystartpp_lss(const struct params *params, const struct signal *ack,
 			  struct decision *decision)
 {
-	u64 step = SEGMENT * params->lss_divisor_permille * min(ack->ssthresh, ack->cwnd) /
-		   ack->cwnd / PERMILLE;
-
-	decision->grow = ack->delivered * step;
+	decision->gain = SEGMENT * params->lss_divisor_permille * min(ack->ssthresh, ack->cwnd) /
+			 ack->cwnd / PERMILLE;
 }
 
-static void hystartpp_on_ack(struct hystartpp_state *state, const struct params *params,
-			     const struct signal *ack, struct decision *decision)
+static void hystartpp_on_review(struct hystartpp_state *state, const struct params *params,
+				const struct signal *ack, struct decision *decision)
 {
-	hystartpp_track_rtt(state, ack);
-	if (decision->phase == PHASE_CSS)
-		hystartpp_css(state, params, ack, decision);
-	else if (decision->phase == PHASE_LSS)
+	if (ack->phase == PHASE_LSS) {
 		hystartpp_lss(params, ack, decision);
+		return;
+	}
+	decision->counted = ack->paced ? params->l_paced : params->l; /* min(N, L * SMSS) */
+	if (ack->phase == PHASE_CSS)
+		hystartpp_css(state, params, ack, decision);
 	else
 		hystartpp_slow_start(state, params, ack, decision);
 }
 
-DEFINE_ALGORITHM(hystartpp, .on_ack = hystartpp_on_ack);
+DEFINE_ALGORITHM(hystartpp, .on_ack = hystartpp_on_ack, .on_review = hystartpp_on_review);

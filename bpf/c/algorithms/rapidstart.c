@@ -2,7 +2,7 @@
  *
  * The window starts at twice the usual, paced, and triples each round while the RTT shows no queue;
  * otherwise it doubles. By the first loss it may be three times too large, so the usual reduction
- * would not do: shared/recovery.h steers it to beta times what got through.
+ * would not do: shared/cut.h steers it to beta times what got through.
  *
  *   slow start, 3x or 2x  --- loss or ECN --->  recovery  --->  avoidance
  *            +--------- HyStart++ or SEARCH, if chosen ------------^
@@ -23,7 +23,7 @@ struct rapidstart_state {
 	struct search_state search;
 };
 
-static void rapid_track_floor(struct rapidstart_state *state, const struct signal *ack)
+static inline void rapid_track_floor(struct rapidstart_state *state, const struct signal *ack)
 {
 	u32 *slots = state->slot_rtt_us;
 	u64 slot_us = max(ack->min_rtt_us / RAPID_FLOOR_SLOTS, 1);
@@ -43,13 +43,15 @@ static void rapid_track_floor(struct rapidstart_state *state, const struct signa
 		least_rtt(least_rtt(slots[0], slots[1]), least_rtt(slots[2], slots[3]));
 }
 
-static bool rapid_sees_no_queue(const struct rapidstart_state *state, const struct params *params,
-				u64 min_rtt_us)
+static inline bool rapid_triples(const struct rapidstart_state *state, const struct params *params,
+				 const struct signal *ack)
 {
+	u64 min_rtt_us = ack->min_rtt_us;
 	u64 most_us = min(min_rtt_us + params->rtt_margin_us,
 			  min_rtt_us * params->rtt_factor_permille / PERMILLE);
 
-	return state->rtt_floor_us && state->rtt_floor_us <= most_us;
+	return ack->phase == PHASE_SLOW_START && state->rtt_floor_us &&
+	       state->rtt_floor_us <= most_us;
 }
 
 static void rapidstart_on_begin(struct rapidstart_state *state, const struct params *params,
@@ -69,25 +71,34 @@ static void rapidstart_on_begin(struct rapidstart_state *state, const struct par
 	}
 }
 
-static void rapidstart_on_ack(struct rapidstart_state *state, const struct params *params,
-			      const struct signal *ack, struct decision *decision)
+static inline bool rapidstart_on_ack(struct rapidstart_state *state, const struct params *params,
+				     const struct signal *ack)
 {
-	bool starting = decision->phase == PHASE_SLOW_START;
+	rapid_track_floor(state, ack);
+	if (params->exit == EXIT_HYSTARTPP && hystartpp_on_ack(&state->hystartpp, params, ack))
+		return true;
+	if (params->exit == EXIT_SEARCH && search_on_ack(&state->search, params, ack))
+		return true;
+	return state->tripling != rapid_triples(state, params, ack);
+}
 
-	if (starting && ack->round_start && state->rtt_floor_us)
+static void rapidstart_on_review(struct rapidstart_state *state, const struct params *params,
+				 const struct signal *ack, struct decision *decision)
+{
+	if (ack->phase == PHASE_SLOW_START && ack->round_start && ack->round > 1)
 		decision->actions |= state->tripling ? ACTION_ROUND_3X : ACTION_ROUND_2X;
 
 	if (params->exit == EXIT_HYSTARTPP)
-		hystartpp_on_ack(&state->hystartpp, params, ack, decision);
+		hystartpp_on_review(&state->hystartpp, params, ack, decision);
 	else if (params->exit == EXIT_SEARCH)
-		search_on_ack(&state->search, params, ack, decision);
+		search_on_review(&state->search, params, ack, decision);
 	else
-		decision->grow = ack->delivered * SEGMENT;
+		decision->gain = SEGMENT;
 
-	rapid_track_floor(state, ack);
-	state->tripling = starting && rapid_sees_no_queue(state, params, ack->min_rtt_us);
+	state->tripling = rapid_triples(state, params, ack);
 	if (state->tripling)
-		decision->grow *= 2;
+		decision->gain *= 2;
 }
 
-DEFINE_ALGORITHM(rapidstart, .on_begin = rapidstart_on_begin, .on_ack = rapidstart_on_ack);
+DEFINE_ALGORITHM(rapidstart, .on_begin = rapidstart_on_begin, .on_ack = rapidstart_on_ack,
+		 .on_review = rapidstart_on_review);

@@ -138,7 +138,6 @@ static void search_leave(struct search_state *state, const struct params *params
 {
 	u32 least = min(ack->initial_cwnd, ack->cwnd);
 
-	decision->grow = 0;
 	decision->leave = REASON_PLATEAU;
 	if (params->drain) {
 		u64 target = search_delivered(state, ack, params->drain_bins) *
@@ -172,8 +171,33 @@ static void search_on_begin(struct search_state *state, const struct params *par
 	search_start_history(state, params, begin, begin->min_rtt_us);
 }
 
-static void search_on_ack(struct search_state *state, const struct params *params,
-			  const struct signal *ack, struct decision *decision)
+static inline void search_note_ack(struct search_state *state, const struct signal *ack)
+{
+	state->last_acked_bytes = ack->bytes_acked;
+	if (ack->held_back)
+		state->held_back_bin = state->bin + 1;
+}
+
+/* Bins that were cut to too long an RTT show as a much lower sample. */
+static inline bool search_bins_too_long(const struct search_state *state,
+					const struct params *params, const struct signal *ack)
+{
+	return ack->rtt_us && ack->rtt_us < state->initial_rtt_us / 2 &&
+	       state->bin_us > params->min_bin_us;
+}
+
+static inline bool search_on_ack(struct search_state *state, const struct params *params,
+				 const struct signal *ack)
+{
+	if (ack->now_us > state->bin_end_us || ack->phase == PHASE_DRAIN || !state->sampled ||
+	    !state->bin_us || search_bins_too_long(state, params, ack))
+		return true;
+	search_note_ack(state, ack);
+	return false;
+}
+
+static void search_on_review(struct search_state *state, const struct params *params,
+			     const struct signal *ack, struct decision *decision)
 {
 	u64 passed = 0;
 
@@ -181,7 +205,7 @@ static void search_on_ack(struct search_state *state, const struct params *param
 		search_drain(state, params, ack, decision);
 		return;
 	}
-	decision->grow = ack->delivered * SEGMENT;
+	decision->gain = SEGMENT;
 	/* The first sample of data replaces that of a slow handshake. */
 	if (!state->bin_us ||
 	    (!state->sampled && ack->rtt_us && ack->rtt_us < state->initial_rtt_us)) {
@@ -193,20 +217,15 @@ static void search_on_ack(struct search_state *state, const struct params *param
 	if (ack->now_us > state->bin_end_us)
 		passed = (ack->now_us - state->bin_end_us - 1) / state->bin_us + 1;
 
-	/* After a long gap the bins say nothing. Nor do bins that were cut to a wrong RTT: too short
-	 * ones show as gaps, and too long ones as a much lower sample.
-	 */
-	if (passed > params->w || (ack->rtt_us && ack->rtt_us < state->initial_rtt_us / 2 &&
-				   state->bin_us > params->min_bin_us)) {
+	/* After a long gap the bins say nothing. Bins that are too short show as gaps too. */
+	if (passed > params->w || search_bins_too_long(state, params, ack)) {
 		search_start_history(state, params, ack, ack->rtt_us);
 		decision->actions |= ACTION_SEARCH_RESET;
 		return;
 	}
 	if (passed)
 		search_close_bins(state, passed, ack->bytes_sent);
-	state->last_acked_bytes = ack->bytes_acked;
-	if (ack->held_back)
-		state->held_back_bin = state->bin + 1;
+	search_note_ack(state, ack);
 
 	/* A window below the path's size is not paced, and comes back in bursts. With jitter, the two
 	 * spans can then hold different numbers of rounds, which looks like a plateau.
@@ -217,4 +236,5 @@ static void search_on_ack(struct search_state *state, const struct params *param
 		search_leave(state, params, ack, decision);
 }
 
-DEFINE_ALGORITHM(search, .on_begin = search_on_begin, .on_ack = search_on_ack);
+DEFINE_ALGORITHM(search, .on_begin = search_on_begin, .on_ack = search_on_ack,
+		 .on_review = search_on_review);

@@ -4,17 +4,32 @@
 
 #define GROWTH 2 /* the most that one round may multiply the window by */
 
+/* As user space writes them. */
+struct stored_params {
+	u32 avoidance;
+	u32 after_idle;
+	u32 pacing;
+	u32 resume;
+	u32 max_jump;
+	u32 resume_lifetime_us;
+	u32 resume_beta_permille;
+	u32 recovery;
+	u32 keep_window;
+	u32 keep_lifetime_us;
+};
+
+/* As each flow keeps them. */
 struct params {
-	u32 avoidance; /* the kernel's algorithm that takes over after start-up */
-	u32 after_idle; /* run start-up again when the window restarts after idleness */
-	u32 pacing; /* pace start-up where the RTT is 1 ms or more; a jump of the window is paced either way */
-	u32 resume; /* Careful Resume: jump to half of what the path carried last time */
 	u32 max_jump; /* the largest window that Careful Resume jumps to, in segments */
 	u32 resume_lifetime_us; /* how long a record of a path or a prefix is trusted */
-	u32 resume_beta_permille; /* after Careful Resume's retreat, ssthresh is this share of what got through */
-	u32 recovery; /* the first congestion reduces the window itself (plain), or the part of it that got through */
-	u32 keep_window; /* start each response at the window that the last one left, paced and on probation */
 	u32 keep_lifetime_us; /* the pause over which a kept window fades to the initial one */
+	u16 resume_beta_permille; /* after Careful Resume's retreat, ssthresh is this share of what got through */
+	u8 avoidance; /* the kernel's algorithm that takes over after start-up */
+	u8 after_idle; /* run start-up again when the window restarts after idleness */
+	u8 pacing; /* pace start-up where the RTT is 1 ms or more; a jump of the window is paced either way */
+	u8 resume; /* Careful Resume: jump to half of what the path carried last time */
+	u8 recovery; /* the first congestion reduces the window itself (plain), or the part of it that got through */
+	u8 keep_window; /* start each response at the window that the last one left, paced and on probation */
 };
 
 enum { AVOIDANCE_CUBIC, AVOIDANCE_RENO, AVOIDANCE_BBR };
@@ -33,28 +48,39 @@ static const struct params default_params = {
 	.keep_lifetime_us = 60000000,
 };
 
-static inline bool params_in_range(const struct params *params)
+/* Fails if a value is out of range. */
+static inline bool read_params(struct params *params, const struct stored_params *stored)
 {
-	if (params->avoidance - 0u > 2u)
+	if (stored->avoidance - 0u > 2u)
 		return false;
-	if (params->after_idle - 0u > 1u)
+	params->avoidance = stored->avoidance;
+	if (stored->after_idle - 0u > 1u)
 		return false;
-	if (params->pacing - 0u > 1u)
+	params->after_idle = stored->after_idle;
+	if (stored->pacing - 0u > 1u)
 		return false;
-	if (params->resume - 0u > 1u)
+	params->pacing = stored->pacing;
+	if (stored->resume - 0u > 1u)
 		return false;
-	if (params->max_jump - 0u > 1000000u)
+	params->resume = stored->resume;
+	if (stored->max_jump - 0u > 1000000u)
 		return false;
-	if (params->resume_lifetime_us - 1000u > 3599999000u)
+	params->max_jump = stored->max_jump;
+	if (stored->resume_lifetime_us - 1000u > 3599999000u)
 		return false;
-	if (params->resume_beta_permille - 100u > 900u)
+	params->resume_lifetime_us = stored->resume_lifetime_us;
+	if (stored->resume_beta_permille - 100u > 900u)
 		return false;
-	if (params->recovery - 0u > 1u)
+	params->resume_beta_permille = stored->resume_beta_permille;
+	if (stored->recovery - 0u > 1u)
 		return false;
-	if (params->keep_window - 0u > 1u)
+	params->recovery = stored->recovery;
+	if (stored->keep_window - 0u > 1u)
 		return false;
-	if (params->keep_lifetime_us - 1000u > 299999000u)
+	params->keep_window = stored->keep_window;
+	if (stored->keep_lifetime_us - 1000u > 299999000u)
 		return false;
+	params->keep_lifetime_us = stored->keep_lifetime_us;
 	return true;
 }
 

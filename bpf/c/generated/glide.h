@@ -4,24 +4,46 @@
 
 #define GROWTH 3 /* the most that one round may multiply the window by */
 
+/* As user space writes them. */
+struct stored_params {
+	u32 first_window_permille;
+	u32 headroom_permille;
+	u32 min_headroom_us;
+	u32 flat_rounds;
+	u32 max_first_window;
+	u32 learn;
+	u32 start_again;
+	u32 avoidance;
+	u32 after_idle;
+	u32 pacing;
+	u32 resume;
+	u32 max_jump;
+	u32 resume_lifetime_us;
+	u32 resume_beta_permille;
+	u32 recovery;
+	u32 keep_window;
+	u32 keep_lifetime_us;
+};
+
+/* As each flow keeps them. */
 struct params {
-	u32 first_window_permille; /* the first window, in initial windows; auto takes what the path has shown room for */
-	u32 headroom_permille; /* the queue that start-up may build, as a share of the minimum RTT */
 	u32 min_headroom_us; /* the least such queue, which short paths need for the bursts of offloads */
-	u32 flat_rounds; /* rounds with a standing queue and no more delivery that end start-up */
-	u32 max_first_window; /* the largest first window that auto gives, in segments */
-	u32 learn; /* keep a record of each client prefix (/24, /48), for the connections that follow */
-	u32 start_again; /* return to start-up if the queue vanishes before the flow has met congestion */
-	u32 avoidance; /* the kernel's algorithm that takes over after start-up */
-	u32 after_idle; /* run start-up again when the window restarts after idleness */
-	u32 pacing; /* pace start-up where the RTT is 1 ms or more; a jump of the window is paced either way */
-	u32 resume; /* Careful Resume: jump to half of what the path carried last time */
 	u32 max_jump; /* the largest window that Careful Resume jumps to, in segments */
 	u32 resume_lifetime_us; /* how long a record of a path or a prefix is trusted */
-	u32 resume_beta_permille; /* after Careful Resume's retreat, ssthresh is this share of what got through */
-	u32 recovery; /* the first congestion reduces the window itself (plain), or the part of it that got through */
-	u32 keep_window; /* start each response at the window that the last one left, paced and on probation */
 	u32 keep_lifetime_us; /* the pause over which a kept window fades to the initial one */
+	u16 first_window_permille; /* the first window, in initial windows; auto takes what the path has shown room for */
+	u16 headroom_permille; /* the queue that start-up may build, as a share of the minimum RTT */
+	u16 max_first_window; /* the largest first window that auto gives, in segments */
+	u16 resume_beta_permille; /* after Careful Resume's retreat, ssthresh is this share of what got through */
+	u8 flat_rounds; /* rounds with a standing queue and no more delivery that end start-up */
+	u8 learn; /* keep a record of each client prefix (/24, /48), for the connections that follow */
+	u8 start_again; /* return to start-up if the queue vanishes before the flow has met congestion */
+	u8 avoidance; /* the kernel's algorithm that takes over after start-up */
+	u8 after_idle; /* run start-up again when the window restarts after idleness */
+	u8 pacing; /* pace start-up where the RTT is 1 ms or more; a jump of the window is paced either way */
+	u8 resume; /* Careful Resume: jump to half of what the path carried last time */
+	u8 recovery; /* the first congestion reduces the window itself (plain), or the part of it that got through */
+	u8 keep_window; /* start each response at the window that the last one left, paced and on probation */
 };
 
 enum { AVOIDANCE_CUBIC, AVOIDANCE_RENO, AVOIDANCE_BBR };
@@ -47,42 +69,60 @@ static const struct params default_params = {
 	.keep_lifetime_us = 60000000,
 };
 
-static inline bool params_in_range(const struct params *params)
+/* Fails if a value is out of range. */
+static inline bool read_params(struct params *params, const struct stored_params *stored)
 {
-	if (params->first_window_permille - 0u > 2000u)
+	if (stored->first_window_permille - 0u > 2000u)
 		return false;
-	if (params->headroom_permille - 50u > 1950u)
+	params->first_window_permille = stored->first_window_permille;
+	if (stored->headroom_permille - 50u > 1950u)
 		return false;
-	if (params->min_headroom_us - 1u > 999999u)
+	params->headroom_permille = stored->headroom_permille;
+	if (stored->min_headroom_us - 1u > 999999u)
 		return false;
-	if (params->flat_rounds - 1u > 99u)
+	params->min_headroom_us = stored->min_headroom_us;
+	if (stored->flat_rounds - 1u > 99u)
 		return false;
-	if (params->max_first_window - 10u > 246u)
+	params->flat_rounds = stored->flat_rounds;
+	if (stored->max_first_window - 10u > 246u)
 		return false;
-	if (params->learn - 0u > 1u)
+	params->max_first_window = stored->max_first_window;
+	if (stored->learn - 0u > 1u)
 		return false;
-	if (params->start_again - 0u > 1u)
+	params->learn = stored->learn;
+	if (stored->start_again - 0u > 1u)
 		return false;
-	if (params->avoidance - 0u > 2u)
+	params->start_again = stored->start_again;
+	if (stored->avoidance - 0u > 2u)
 		return false;
-	if (params->after_idle - 0u > 1u)
+	params->avoidance = stored->avoidance;
+	if (stored->after_idle - 0u > 1u)
 		return false;
-	if (params->pacing - 0u > 1u)
+	params->after_idle = stored->after_idle;
+	if (stored->pacing - 0u > 1u)
 		return false;
-	if (params->resume - 0u > 1u)
+	params->pacing = stored->pacing;
+	if (stored->resume - 0u > 1u)
 		return false;
-	if (params->max_jump - 0u > 1000000u)
+	params->resume = stored->resume;
+	if (stored->max_jump - 0u > 1000000u)
 		return false;
-	if (params->resume_lifetime_us - 1000u > 3599999000u)
+	params->max_jump = stored->max_jump;
+	if (stored->resume_lifetime_us - 1000u > 3599999000u)
 		return false;
-	if (params->resume_beta_permille - 100u > 900u)
+	params->resume_lifetime_us = stored->resume_lifetime_us;
+	if (stored->resume_beta_permille - 100u > 900u)
 		return false;
-	if (params->recovery - 0u > 1u)
+	params->resume_beta_permille = stored->resume_beta_permille;
+	if (stored->recovery - 0u > 1u)
 		return false;
-	if (params->keep_window - 0u > 1u)
+	params->recovery = stored->recovery;
+	if (stored->keep_window - 0u > 1u)
 		return false;
-	if (params->keep_lifetime_us - 1000u > 299999000u)
+	params->keep_window = stored->keep_window;
+	if (stored->keep_lifetime_us - 1000u > 299999000u)
 		return false;
+	params->keep_lifetime_us = stored->keep_lifetime_us;
 	return true;
 }
 

@@ -4,24 +4,46 @@
 
 #define GROWTH 2 /* the most that one round may multiply the window by */
 
+/* As user space writes them. */
+struct stored_params {
+	u32 min_rtt_thresh_us;
+	u32 max_rtt_thresh_us;
+	u32 min_rtt_divisor;
+	u32 n_rtt_sample;
+	u32 low_cwnd;
+	u32 ack_delta_us;
+	u32 detect;
+	u32 avoidance;
+	u32 after_idle;
+	u32 pacing;
+	u32 resume;
+	u32 max_jump;
+	u32 resume_lifetime_us;
+	u32 resume_beta_permille;
+	u32 recovery;
+	u32 keep_window;
+	u32 keep_lifetime_us;
+};
+
+/* As each flow keeps them. */
 struct params {
 	u32 min_rtt_thresh_us; /* the least RTT rise that counts as a queue */
 	u32 max_rtt_thresh_us; /* an RTT rise that always counts as a queue */
-	u32 min_rtt_divisor; /* between those two, a rise of the RTT divided by this counts */
-	u32 n_rtt_sample; /* RTT samples that a round needs before it is judged */
 	u32 low_cwnd; /* the window, in segments, from which the tests run */
 	u32 ack_delta_us; /* the longest gap between two ACKs of one train */
-	u32 detect; /* which tests may end slow start */
-	u32 avoidance; /* the kernel's algorithm that takes over after start-up */
-	u32 after_idle; /* run start-up again when the window restarts after idleness */
-	u32 pacing; /* pace start-up where the RTT is 1 ms or more; a jump of the window is paced either way */
-	u32 resume; /* Careful Resume: jump to half of what the path carried last time */
 	u32 max_jump; /* the largest window that Careful Resume jumps to, in segments */
 	u32 resume_lifetime_us; /* how long a record of a path or a prefix is trusted */
-	u32 resume_beta_permille; /* after Careful Resume's retreat, ssthresh is this share of what got through */
-	u32 recovery; /* the first congestion reduces the window itself (plain), or the part of it that got through */
-	u32 keep_window; /* start each response at the window that the last one left, paced and on probation */
 	u32 keep_lifetime_us; /* the pause over which a kept window fades to the initial one */
+	u16 min_rtt_divisor; /* between those two, a rise of the RTT divided by this counts */
+	u16 n_rtt_sample; /* RTT samples that a round needs before it is judged */
+	u16 resume_beta_permille; /* after Careful Resume's retreat, ssthresh is this share of what got through */
+	u8 detect; /* which tests may end slow start */
+	u8 avoidance; /* the kernel's algorithm that takes over after start-up */
+	u8 after_idle; /* run start-up again when the window restarts after idleness */
+	u8 pacing; /* pace start-up where the RTT is 1 ms or more; a jump of the window is paced either way */
+	u8 resume; /* Careful Resume: jump to half of what the path carried last time */
+	u8 recovery; /* the first congestion reduces the window itself (plain), or the part of it that got through */
+	u8 keep_window; /* start each response at the window that the last one left, paced and on probation */
 };
 
 enum { DETECT_BOTH, DETECT_ACK_TRAIN, DETECT_DELAY };
@@ -48,42 +70,60 @@ static const struct params default_params = {
 	.keep_lifetime_us = 60000000,
 };
 
-static inline bool params_in_range(const struct params *params)
+/* Fails if a value is out of range. */
+static inline bool read_params(struct params *params, const struct stored_params *stored)
 {
-	if (params->min_rtt_thresh_us - 1u > 9999999u)
+	if (stored->min_rtt_thresh_us - 1u > 9999999u)
 		return false;
-	if (params->max_rtt_thresh_us - 1u > 9999999u)
+	params->min_rtt_thresh_us = stored->min_rtt_thresh_us;
+	if (stored->max_rtt_thresh_us - 1u > 9999999u)
 		return false;
-	if (params->min_rtt_divisor - 1u > 999u)
+	params->max_rtt_thresh_us = stored->max_rtt_thresh_us;
+	if (stored->min_rtt_divisor - 1u > 999u)
 		return false;
-	if (params->n_rtt_sample - 1u > 999u)
+	params->min_rtt_divisor = stored->min_rtt_divisor;
+	if (stored->n_rtt_sample - 1u > 999u)
 		return false;
-	if (params->low_cwnd - 0u > 1000000u)
+	params->n_rtt_sample = stored->n_rtt_sample;
+	if (stored->low_cwnd - 0u > 1000000u)
 		return false;
-	if (params->ack_delta_us - 1u > 9999999u)
+	params->low_cwnd = stored->low_cwnd;
+	if (stored->ack_delta_us - 1u > 9999999u)
 		return false;
-	if (params->detect - 0u > 2u)
+	params->ack_delta_us = stored->ack_delta_us;
+	if (stored->detect - 0u > 2u)
 		return false;
-	if (params->avoidance - 0u > 2u)
+	params->detect = stored->detect;
+	if (stored->avoidance - 0u > 2u)
 		return false;
-	if (params->after_idle - 0u > 1u)
+	params->avoidance = stored->avoidance;
+	if (stored->after_idle - 0u > 1u)
 		return false;
-	if (params->pacing - 0u > 1u)
+	params->after_idle = stored->after_idle;
+	if (stored->pacing - 0u > 1u)
 		return false;
-	if (params->resume - 0u > 1u)
+	params->pacing = stored->pacing;
+	if (stored->resume - 0u > 1u)
 		return false;
-	if (params->max_jump - 0u > 1000000u)
+	params->resume = stored->resume;
+	if (stored->max_jump - 0u > 1000000u)
 		return false;
-	if (params->resume_lifetime_us - 1000u > 3599999000u)
+	params->max_jump = stored->max_jump;
+	if (stored->resume_lifetime_us - 1000u > 3599999000u)
 		return false;
-	if (params->resume_beta_permille - 100u > 900u)
+	params->resume_lifetime_us = stored->resume_lifetime_us;
+	if (stored->resume_beta_permille - 100u > 900u)
 		return false;
-	if (params->recovery - 0u > 1u)
+	params->resume_beta_permille = stored->resume_beta_permille;
+	if (stored->recovery - 0u > 1u)
 		return false;
-	if (params->keep_window - 0u > 1u)
+	params->recovery = stored->recovery;
+	if (stored->keep_window - 0u > 1u)
 		return false;
-	if (params->keep_lifetime_us - 1000u > 299999000u)
+	params->keep_window = stored->keep_window;
+	if (stored->keep_lifetime_us - 1000u > 299999000u)
 		return false;
+	params->keep_lifetime_us = stored->keep_lifetime_us;
 	return true;
 }
 

@@ -4,28 +4,54 @@
 
 #define GROWTH 2 /* the most that one round may multiply the window by */
 
+/* As user space writes them. */
+struct stored_params {
+	u32 min_rtt_thresh_us;
+	u32 max_rtt_thresh_us;
+	u32 min_rtt_divisor;
+	u32 n_rtt_sample;
+	u32 css_growth_divisor;
+	u32 css_rounds;
+	u32 l;
+	u32 l_paced;
+	u32 low_cwnd;
+	u32 mode;
+	u32 lss_divisor_permille;
+	u32 avoidance;
+	u32 after_idle;
+	u32 pacing;
+	u32 resume;
+	u32 max_jump;
+	u32 resume_lifetime_us;
+	u32 resume_beta_permille;
+	u32 recovery;
+	u32 keep_window;
+	u32 keep_lifetime_us;
+};
+
+/* As each flow keeps them. */
 struct params {
 	u32 min_rtt_thresh_us; /* the least RTT rise that counts as a queue */
 	u32 max_rtt_thresh_us; /* an RTT rise that always counts as a queue */
-	u32 min_rtt_divisor; /* between those two, a rise of the RTT divided by this counts */
-	u32 n_rtt_sample; /* RTT samples that a round needs before it is judged */
-	u32 css_growth_divisor; /* Conservative Slow Start (CSS) grows this many times slower */
-	u32 css_rounds; /* rounds of CSS before congestion avoidance */
 	u32 l; /* the most segments of one ACK that count for growth, when not paced */
 	u32 l_paced; /* the same limit when paced */
 	u32 low_cwnd; /* the window, in segments, from which the delay test runs (draft-03: 16) */
-	u32 mode; /* what follows the delay test: CSS, or draft-01's Limited Slow Start (LSS) */
-	u32 lss_divisor_permille; /* each round of LSS adds this share of ssthresh */
-	u32 avoidance; /* the kernel's algorithm that takes over after start-up */
-	u32 after_idle; /* run start-up again when the window restarts after idleness */
-	u32 pacing; /* pace start-up where the RTT is 1 ms or more; a jump of the window is paced either way */
-	u32 resume; /* Careful Resume: jump to half of what the path carried last time */
 	u32 max_jump; /* the largest window that Careful Resume jumps to, in segments */
 	u32 resume_lifetime_us; /* how long a record of a path or a prefix is trusted */
-	u32 resume_beta_permille; /* after Careful Resume's retreat, ssthresh is this share of what got through */
-	u32 recovery; /* the first congestion reduces the window itself (plain), or the part of it that got through */
-	u32 keep_window; /* start each response at the window that the last one left, paced and on probation */
 	u32 keep_lifetime_us; /* the pause over which a kept window fades to the initial one */
+	u16 min_rtt_divisor; /* between those two, a rise of the RTT divided by this counts */
+	u16 n_rtt_sample; /* RTT samples that a round needs before it is judged */
+	u16 lss_divisor_permille; /* each round of LSS adds this share of ssthresh */
+	u16 resume_beta_permille; /* after Careful Resume's retreat, ssthresh is this share of what got through */
+	u8 css_growth_divisor; /* Conservative Slow Start (CSS) grows this many times slower */
+	u8 css_rounds; /* rounds of CSS before congestion avoidance */
+	u8 mode; /* what follows the delay test: CSS, or draft-01's Limited Slow Start (LSS) */
+	u8 avoidance; /* the kernel's algorithm that takes over after start-up */
+	u8 after_idle; /* run start-up again when the window restarts after idleness */
+	u8 pacing; /* pace start-up where the RTT is 1 ms or more; a jump of the window is paced either way */
+	u8 resume; /* Careful Resume: jump to half of what the path carried last time */
+	u8 recovery; /* the first congestion reduces the window itself (plain), or the part of it that got through */
+	u8 keep_window; /* start each response at the window that the last one left, paced and on probation */
 };
 
 enum { MODE_CSS, MODE_LSS };
@@ -56,50 +82,72 @@ static const struct params default_params = {
 	.keep_lifetime_us = 60000000,
 };
 
-static inline bool params_in_range(const struct params *params)
+/* Fails if a value is out of range. */
+static inline bool read_params(struct params *params, const struct stored_params *stored)
 {
-	if (params->min_rtt_thresh_us - 1u > 9999999u)
+	if (stored->min_rtt_thresh_us - 1u > 9999999u)
 		return false;
-	if (params->max_rtt_thresh_us - 1u > 9999999u)
+	params->min_rtt_thresh_us = stored->min_rtt_thresh_us;
+	if (stored->max_rtt_thresh_us - 1u > 9999999u)
 		return false;
-	if (params->min_rtt_divisor - 1u > 999u)
+	params->max_rtt_thresh_us = stored->max_rtt_thresh_us;
+	if (stored->min_rtt_divisor - 1u > 999u)
 		return false;
-	if (params->n_rtt_sample - 1u > 999u)
+	params->min_rtt_divisor = stored->min_rtt_divisor;
+	if (stored->n_rtt_sample - 1u > 999u)
 		return false;
-	if (params->css_growth_divisor - 2u > 14u)
+	params->n_rtt_sample = stored->n_rtt_sample;
+	if (stored->css_growth_divisor - 2u > 14u)
 		return false;
-	if (params->css_rounds - 1u > 99u)
+	params->css_growth_divisor = stored->css_growth_divisor;
+	if (stored->css_rounds - 1u > 99u)
 		return false;
-	if (params->l - 0u > 1000000u)
+	params->css_rounds = stored->css_rounds;
+	if (stored->l - 0u > 1000000u)
 		return false;
-	if (params->l_paced - 0u > 1000000u)
+	params->l = stored->l;
+	if (stored->l_paced - 0u > 1000000u)
 		return false;
-	if (params->low_cwnd - 0u > 1000000u)
+	params->l_paced = stored->l_paced;
+	if (stored->low_cwnd - 0u > 1000000u)
 		return false;
-	if (params->mode - 0u > 1u)
+	params->low_cwnd = stored->low_cwnd;
+	if (stored->mode - 0u > 1u)
 		return false;
-	if (params->lss_divisor_permille - 1u > 499u)
+	params->mode = stored->mode;
+	if (stored->lss_divisor_permille - 1u > 499u)
 		return false;
-	if (params->avoidance - 0u > 2u)
+	params->lss_divisor_permille = stored->lss_divisor_permille;
+	if (stored->avoidance - 0u > 2u)
 		return false;
-	if (params->after_idle - 0u > 1u)
+	params->avoidance = stored->avoidance;
+	if (stored->after_idle - 0u > 1u)
 		return false;
-	if (params->pacing - 0u > 1u)
+	params->after_idle = stored->after_idle;
+	if (stored->pacing - 0u > 1u)
 		return false;
-	if (params->resume - 0u > 1u)
+	params->pacing = stored->pacing;
+	if (stored->resume - 0u > 1u)
 		return false;
-	if (params->max_jump - 0u > 1000000u)
+	params->resume = stored->resume;
+	if (stored->max_jump - 0u > 1000000u)
 		return false;
-	if (params->resume_lifetime_us - 1000u > 3599999000u)
+	params->max_jump = stored->max_jump;
+	if (stored->resume_lifetime_us - 1000u > 3599999000u)
 		return false;
-	if (params->resume_beta_permille - 100u > 900u)
+	params->resume_lifetime_us = stored->resume_lifetime_us;
+	if (stored->resume_beta_permille - 100u > 900u)
 		return false;
-	if (params->recovery - 0u > 1u)
+	params->resume_beta_permille = stored->resume_beta_permille;
+	if (stored->recovery - 0u > 1u)
 		return false;
-	if (params->keep_window - 0u > 1u)
+	params->recovery = stored->recovery;
+	if (stored->keep_window - 0u > 1u)
 		return false;
-	if (params->keep_lifetime_us - 1000u > 299999000u)
+	params->keep_window = stored->keep_window;
+	if (stored->keep_lifetime_us - 1000u > 299999000u)
 		return false;
+	params->keep_lifetime_us = stored->keep_lifetime_us;
 	return true;
 }
 

@@ -29,7 +29,7 @@ enum verdict {
 	VERDICT_EARLY = 1, /* at most 0.75 of the BDP */
 	VERDICT_ON_TIME = 2, /* above 0.75 of the BDP, and at most twice it */
 	VERDICT_OVERSHOOT = 3, /* above twice the BDP */
-	VERDICT_UNKNOWN = 4, /* the flow was too short or too idle to tell, or it went on under BBR */
+	VERDICT_UNKNOWN = 4, /* the path never showed the flow its size */
 };
 
 enum event {

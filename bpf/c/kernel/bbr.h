@@ -1,8 +1,13 @@
 /* Hands a flow to the kernel's own BBR. */
 #pragma once
 
-#include "../measure/count.h"
-#include "socket.h"
+#include "../shared/settle.h"
+
+/* Set by the loader: where BBR keeps its full_bw_reached bit. The mask is 0 if that is not known. */
+const volatile u32 bbr_full_byte = 0;
+const volatile u8 bbr_full_mask = 0;
+/* Where it keeps its filter of the bandwidth; 0 if that is not known. */
+const volatile u32 bbr_rate_byte = 0;
 
 #define BBR_RATE_SHIFT	 24 /* its rates are in segments per microsecond, shifted by this */
 #define BBR_RATE_SAMPLES 3  /* its filter is this many pairs of a time and a value */
@@ -14,14 +19,17 @@
 static inline u32 full_path_rate(struct sock *sk)
 {
 	const struct flow *flow = flow_of(sk);
+	struct estimate path = {};
 	u64 window;
+	u32 rtt_us;
 
 	if (!flow || hot_of(sk)->reason == REASON_SSTHRESH ||
-	    ((flow->congested || ALGORITHM.hystart) && !flow->watch.path_full))
+	    ((flow->congested || ALGORITHM.hystart) && !flow->delivery.full))
 		return 0;
-	window = flow->congested ? min(flow->signal.path.bdp, flow->watch.exit_cwnd) :
-				   flow->signal.path.carried;
-	return clamp((window << BBR_RATE_SHIFT) / max(flow->signal.min_rtt_us, 1), 1, U32_MAX);
+	rtt_us = min_rtt_us_of(tcp_sk(sk), flow);
+	trains_estimate(&flow->trains, rtt_us, &path);
+	window = flow->congested ? min(path.bdp, tcp_sk(sk)->prior_cwnd) : path.carried;
+	return clamp((window << BBR_RATE_SHIFT) / max(rtt_us, 1), 1, U32_MAX);
 }
 
 /* In a recovery BBR's first samples of the rate are low, so it gets ours too. */
@@ -43,11 +51,12 @@ static __noinline bool hand_over_to_bbr(struct sock *sk)
 	char name[16] = "bbr";
 
 	/* A change of congestion control would keep the kernel from undoing a spurious timeout. */
-	if (BPF_CORE_READ_BITFIELD(inet_csk(sk), icsk_ca_state) == CA_LOSS)
+	if (ca_state_of(sk) == CA_LOSS)
 		return false;
-	if (bpf_setsockopt(sk, SOL_TCP, TCP_CONGESTION, name, sizeof(name))) {
+	if (SET_CONGESTION(sk, name)) {
 		count(arm, SLOT_FAILURE_HANDOVER_REFUSED);
 		hot_of(sk)->avoidance = AVOIDANCE_CUBIC;
+		settle(sk, flow_of(sk));
 		return false;
 	}
 	count(arm, SLOT_TOTAL_HANDED_OVER);

@@ -8,10 +8,8 @@
 
 const volatile bool have_autosize = false; /* set by the loader */
 
-extern u32 tcp_tso_autosize(const struct sock *sk, unsigned int mss, int least) __ksym __weak;
-
 /* For min_tso_segs, which the kernel takes as a floor under its choice. Never 0. */
-static __always_inline u32 burst_floor(struct sock *sk, u32 least)
+static inline u32 burst_floor(struct sock *sk, u32 least)
 {
 	u32 usual = net_of(sk)->ipv4.sysctl_tcp_min_tso_segs;
 
@@ -21,7 +19,7 @@ static __always_inline u32 burst_floor(struct sock *sk, u32 least)
 /* The BBRv3 patches keep the kernel's choice from us. It is what leaves in about a millisecond, plus
  * the device's largest burst, halved for every so much RTT.
  */
-static __always_inline u32 usual_burst_bytes(struct sock *sk)
+static inline u32 usual_burst_bytes(struct sock *sk)
 {
 	u32 largest = sk->sk_gso_max_size;
 	u32 halvings = tcp_sk(sk)->rtt_min.s[0].v >> net_of(sk)->ipv4.sysctl_tcp_tso_rtt_log;
@@ -31,7 +29,7 @@ static __always_inline u32 usual_burst_bytes(struct sock *sk)
 }
 
 /* For tso_segs, which the kernel takes as it is. It follows the pacing rate, so set that first. */
-static __always_inline u32 burst_size(struct sock *sk, u32 mss, u32 least)
+static inline u32 burst_size(struct sock *sk, u32 mss, u32 least)
 {
 	if (have_autosize)
 		return tcp_tso_autosize(sk, mss, burst_floor(sk, least));

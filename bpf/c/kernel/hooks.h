@@ -1,170 +1,48 @@
 /* The congestion control that the kernel sees. Each hook calls CUBIC's or Reno's, and turns to the
- * shared layer only while that still has business with the flow.
+ * shared layer only for the work that hot.work names.
  *
  * There is no cong_control, on purpose: it would switch off the kernel's rate reduction, pacing
  * rate and restart after idle for a flow's whole life.
  */
 #pragma once
 
-#include "../measure/report.h"
-#include "socket.h"
-#include "../shared/startup.h"
+#include "../shared/ack.h"
 #include "bbr.h"
 #include "burst.h"
-#include "hystart.h"
 
-/* A hook gets its arguments as an array of words; the first is always the socket. */
-#define HOOK(name) SEC("struct_ops/" #name) int name(u64 *args)
-#define SOCKET	   ((struct sock *)args[0])
+#define SOCKET ((struct sock *)args[0])
 
-static inline void commit(struct sock *sk, struct conn *conn, struct flow *flow)
+static inline bool uses_cubic(struct sock *sk)
 {
-	write_conn(sk, conn);
-	if (!conn->event)
-		return;
-	if (flow)
-		flow->shown = (struct shown){
-			.arm = conn->hot.arm,
-			.phase = conn->event == EVENT_CLOSE ? 0 : conn->hot.phase,
-			.reason = conn->hot.reason,
-		};
-	trace(sk, conn->event);
-}
-
-/* Runs one function of the shared layer on a socket. The stack has room for one conn at a time. */
-#define RUN(function, sk, ...)                   \
-	do {                                     \
-		struct flow *flow = flow_of(sk); \
-		struct conn conn = {};           \
-                                                 \
-		read_conn(sk, &conn);            \
-		__VA_ARGS__;                     \
-		correct_min_rtt(&conn, flow);    \
-		function(&conn, flow);           \
-		commit(sk, &conn, flow);         \
-	} while (0)
-
-/* A congestion control that is chosen while the SYN is out gets its init at once. What a lost SYN then does to the
- * window and ssthresh is no part of start-up: the kernel sets both afresh when the handshake ends.
- */
-static inline bool connecting(struct sock *sk)
-{
-	return sk->__sk_common.skc_state == TCP_SYN_SENT;
-}
-
-/* Clients often vanish once they have all the data. A FIN that then times out is no congestion. */
-static inline bool only_fin_left(struct sock *sk)
-{
-	u8 state = sk->__sk_common.skc_state;
-
-	return (state == TCP_FIN_WAIT1 || state == TCP_LAST_ACK || state == TCP_CLOSING) &&
-	       tcp_sk(sk)->write_seq - tcp_sk(sk)->snd_una <= 1;
-}
-
-static __noinline void restart(struct sock *sk)
-{
-	RUN(startup_on_restart, sk);
-}
-
-static __noinline void begin(struct sock *sk, u32 acked)
-{
-	RUN(startup_begin, sk, conn.acked = acked, flow = create_flow(sk));
-}
-
-static __noinline void note_pause(struct sock *sk)
-{
-	RUN(pause_begin, sk, conn.now_us = tcp_sk(sk)->delivered_mstamp);
-}
-
-static __noinline void end_pause(struct sock *sk)
-{
-	RUN(pause_end, sk);
-}
-
-static __noinline void end_burst(struct sock *sk)
-{
-	RUN(release_first_window, sk);
-}
-
-/* Notices a restart after idle, and begins start-up once the window is wanted. */
-static __always_inline void wake(struct sock *sk, u32 acked)
-{
-	const struct tcp_sock *tp = tcp_sk(sk);
-	u32 queued;
-
-	if (hot_of(sk)->restarted) {
-		give_hystart_round(sk);
-		restart(sk);
-	}
-	if (hot_of(sk)->phase != PHASE_WAITING || connecting(sk))
-		return;
-	queued = (tp->write_seq - tp->snd_una) / tp->mss_cache;
-	if (window_wanted(tp->snd_cwnd, tp->snd_ssthresh, max(queued, tp->packets_out) + acked)) {
-		begin(sk, acked);
-		take_hystart_round(sk);
-	}
+	return have_cubic && hot_of(sk)->avoidance != AVOIDANCE_RENO;
 }
 
 HOOK(ssctl_init)
 {
 	struct sock *sk = SOCKET;
 	struct tcp_sock *tp = tcp_sk(sk);
-	struct conn conn = {};
+	u32 arm = 0;
 
 	if (have_cubic) {
 		cubictcp_init(sk);
 		silence_hystart(sk);
 	}
-	if (hot_of(sk)->phase) /* older kernels can call init twice */
+	if (hot_of(sk)->state) /* older kernels can call init twice */
 		return 0;
-	read_conn(sk, &conn);
 	if ((tp->snd_cwnd_cnt & ~ARM_MASK) == ARM_TAG) {
-		conn.hot.arm = tp->snd_cwnd_cnt & ARM_MASK;
+		arm = tp->snd_cwnd_cnt & ARM_MASK;
 		tp->snd_cwnd_cnt = 0;
 	}
-	startup_init(&conn);
-	commit(sk, &conn, NULL);
+	flow_init(sk, arm);
 	return 0;
 }
 
 /* Also called for listeners and for sockets that never connected, which had no init. */
 HOOK(ssctl_release)
 {
-	struct sock *sk = SOCKET;
-
-	if (hot_of(sk)->phase) {
-		RUN(startup_close, sk);
-		stop_pacing(sk);
-		*hot_of(sk) = (struct hot){};
-	}
+	if (hot_of(SOCKET)->state)
+		flow_close(SOCKET);
 	return 0;
-}
-
-static __noinline void handle_ack(struct sock *sk, s32 rtt_us, u32 acked)
-{
-	RUN(startup_on_ack, sk, conn.rtt_us = rtt_us < 0 ? 0 : max(rtt_us, 1), conn.acked = acked);
-}
-
-static inline bool worth_a_look(struct sock *sk, u32 acked)
-{
-	const struct tcp_sock *tp = tcp_sk(sk);
-	const struct hot *hot = hot_of(sk);
-	u32 calm_flight = min(hot->wake_flight, tp->snd_cwnd - 1); /* the window may have shrunk */
-
-	return hot->handles_acks != ACKS_SOME || after(tp->snd_una, hot->look_at) ||
-	       (hot->wake_flight && tp->packets_out + acked > calm_flight);
-}
-
-/* A connection's first segments, such as a certificate chain, are a small train. */
-static inline void time_first_segments(struct sock *sk, const struct ack_sample *sample)
-{
-	const struct tcp_sock *tp = tcp_sk(sk);
-	struct hot *hot = hot_of(sk);
-
-	if (sample->in_flight >= tp->bytes_acked - 1 && sample->rtt_us > 0)
-		hot->look_at =
-			max(hot->look_at, first_train_bytes(tp->bytes_acked, tp->mss_cache,
-							    sample->rtt_us, min_rtt_us_of(tp)));
 }
 
 /* Runs on every ACK, before the kernel looks for loss. */
@@ -172,23 +50,22 @@ HOOK(ssctl_acked)
 {
 	struct sock *sk = SOCKET;
 	const struct ack_sample *sample = (const struct ack_sample *)args[1];
-	const struct hot *hot = hot_of(sk);
 
-	if (hot->handles_acks && worth_a_look(sk, sample->pkts_acked)) {
-		if (hot->phase == PHASE_AVOIDANCE && hot->avoidance == AVOIDANCE_BBR &&
-		    hand_over_to_bbr(sk))
-			return 0;
-		if (hot->handles_sends == SENDS_BURST)
-			end_burst(sk);
-		if (hot->fresh && ALGORITHM.learns)
-			time_first_segments(sk, sample);
-		wake(sk, sample->pkts_acked);
-		if (hot->phase != PHASE_WAITING)
-			handle_ack(sk, sample->rtt_us, sample->pkts_acked);
-	}
+	if (hot_of(sk)->work & WORK_BBR && hand_over_to_bbr(sk))
+		return 0;
+	take_ack(sk, sample);
 	if (have_cubic)
 		cubictcp_acked(sk, sample);
 	return 0;
+}
+
+/* In LSS the larger of two steps counts. After congestion avoidance's, ours starts over. */
+static __noinline void forget_remainder(struct sock *sk)
+{
+	struct flow *flow = flow_of(sk);
+
+	if (flow)
+		flow->remainder = 0;
 }
 
 /* Runs after that, unless the ACK showed congestion. */
@@ -198,13 +75,17 @@ HOOK(ssctl_grow)
 	struct tcp_sock *tp = tcp_sk(sk);
 	struct hot *hot = hot_of(sk);
 	/* Without SACK the kernel counts a duplicate ACK after our look at it, and never grows for it. */
-	u32 grown = tp->snd_cwnd + min(hot->grow, (GROWTH - 1) * (u32)args[2]);
+	u32 cwnd = tp->snd_cwnd, grown = cwnd + min(hot->grow, (GROWTH - 1) * (u32)args[2]);
 
-	if (hot->steer != STEER_ALGORITHM) {
+	if (!(hot->work & WORK_GROWS)) {
 		if (uses_cubic(sk))
 			cubictcp_cong_avoid(sk, args[1], args[2]);
 		else
 			tcp_reno_cong_avoid(sk, args[1], args[2]);
+		if (hot->phase != PHASE_LSS)
+			return 0;
+		if (tp->snd_cwnd > grown)
+			forget_remainder(sk);
 	}
 	if (hot->grow) {
 		hot->grow = 0;
@@ -214,58 +95,36 @@ HOOK(ssctl_grow)
 	return 0;
 }
 
-/* Linux lets a connection's first ten segments leave at once by itself. Waiting for its timer would be
- * in vain if the first of them finds fq, which then takes over the pacing.
- */
-static inline bool burst_is_over(const struct tcp_sock *tp)
+static inline bool send_wakes(struct sock *sk)
 {
-	return tp->packets_out >= tp->snd_cwnd ||
-	       (!tp->bytes_sent && tp->snd_cwnd == STANDARD_WINDOW);
+	const struct tcp_sock *tp = tcp_sk(sk);
+	const struct hot *hot = hot_of(sk);
+
+	if (hot->work & WORK_PAUSES && !tp->packets_out && tp->write_seq != tp->snd_nxt)
+		return true;
+	if (!(hot->work & (WORK_WAKE | WORK_SENDS)))
+		return false;
+	if (hot->state == STATE_WAITING)
+		return hot->restarted || window_wanted(sk, 0);
+	return hot->restarted || (hot->loan == LOAN_FIRST && burst_is_over(tp)) ||
+	       (hot->loan == LOAN_KEPT && response_wants_window(tp));
 }
 
 /* The kernel overwrites the pacing rate at the end of every ACK, and in recovery the window too.
  * This hook is the only one between that and the next transmission, so it has the last word.
  */
-static __always_inline void handle_send(struct sock *sk)
-{
-	struct tcp_sock *tp = tcp_sk(sk);
-	struct hot *hot = hot_of(sk);
-
-	if (hot->paused && response_wants_window(tp->write_seq - tp->snd_una, tp->mss_cache))
-		end_pause(sk);
-	wake(sk, 0);
-	if (hot->handles_sends == SENDS_BURST && burst_is_over(tp))
-		end_burst(sk);
-	if (hot->rate) {
-		u64 rate = hot->handles_sends == SENDS_BURST ? BURST_RATE :
-							       (u64)hot->rate << RATE_SHIFT;
-
-		sk->sk_pacing_rate = min(rate, sk->sk_max_pacing_rate);
-	} else if (hot->started_pacing) {
-		switch_pacing(sk);
-	} else if (!hot->paused && !phase_handles_sends(hot->phase)) {
-		hot->handles_sends = SENDS_NONE;
-	}
-	/* The first retransmission is never held back. */
-	if (reducing(hot->phase) && tp->prr_out &&
-	    (tp->snd_cwnd > tp->snd_ssthresh || (hot->phase == PHASE_RETREAT && hot->rate)))
-		tp->snd_cwnd = tp->snd_ssthresh;
-}
-
-static inline bool pause_to_note(struct sock *sk)
+static inline void before_send(struct sock *sk)
 {
 	const struct hot *hot = hot_of(sk);
 
-	return hot->keeps && !hot->paused && !tcp_sk(sk)->packets_out &&
-	       tcp_sk(sk)->write_seq != tcp_sk(sk)->snd_nxt;
-}
-
-static __always_inline void before_send(struct sock *sk)
-{
-	if (pause_to_note(sk))
-		note_pause(sk);
-	if (hot_of(sk)->handles_sends)
-		handle_send(sk);
+	if (send_wakes(sk))
+		wake(sk, 0, true);
+	if (hot->rate)
+		sk->sk_pacing_rate = min((u64)hot->rate << RATE_SHIFT, sk->sk_max_pacing_rate);
+	else if (hot->started_pacing)
+		switch_pacing(sk);
+	if (hot->state == STATE_REDUCING)
+		cut_hold_window(sk);
 }
 
 /* A kernel has one of these two, and the loader leaves out the other. */
@@ -291,9 +150,9 @@ HOOK(ssctl_ssthresh)
 	struct sock *sk = SOCKET;
 	struct hot *hot = hot_of(sk);
 
-	hot->reduced = hot->phase && !connecting(sk) && !only_fin_left(sk);
-	if (only_fin_left(sk))
-		hot->handles_acks = hot->handles_sends = hot->keeps = 0;
+	hot->reduced = hot->state && !connecting(sk) && !only_fin_left(sk);
+	if (hot->state == STATE_WAITING && !hot->has_flow)
+		adopt_current_params(hot);
 	return uses_cubic(sk) ? cubictcp_recalc_ssthresh(sk) : tcp_reno_ssthresh(sk);
 }
 
@@ -301,23 +160,21 @@ HOOK(ssctl_state)
 {
 	struct sock *sk = SOCKET;
 	const struct hot *hot = hot_of(sk);
-	u8 state = args[1];
+	bool ours = hot->state && !connecting(sk);
+	u8 ca_state = args[1];
 
-	if (state >= CA_CWR)
+	if (ca_state >= CA_CWR)
 		give_hystart_round(sk);
 	if (have_cubic) {
-		cubictcp_state(sk, state);
-		if (!ALGORITHM.hystart || !hot->phase || connecting(sk))
+		cubictcp_state(sk, ca_state);
+		if (!ALGORITHM.hystart || !ours)
 			silence_hystart(sk); /* a timeout has reset it */
+		else if (ca_state >= CA_CWR && !hot->reason)
+			cubic_of(sk)->found =
+				0; /* ours has not found the exit, so the kernel's looks */
 	}
-	if (!hot->phase || connecting(sk) || (state >= CA_CWR && only_fin_left(sk)))
-		return 0;
-	/* Unless ours has found the exit, the kernel's HyStart is still looking. */
-	if (have_cubic && ALGORITHM.hystart && state >= CA_CWR && in_slow_start(hot->phase))
-		cubic_of(sk)->found = 0;
-	if (state >= CA_CWR || hot->first_recovery == FIRST_RECOVERY_NOW ||
-	    hot->phase == PHASE_RECOVERY)
-		RUN(startup_on_state, sk, conn.ca_state = state);
+	if (ours && (ca_state >= CA_CWR || ca_state_of(sk) >= CA_CWR))
+		change_ca_state(sk, ca_state);
 	return 0;
 }
 
@@ -325,45 +182,22 @@ HOOK(ssctl_undo)
 {
 	struct sock *sk = SOCKET;
 
-	if (hot_of(sk)->undoable || hot_of(sk)->phase == PHASE_RETREAT)
-		RUN(startup_on_undo, sk);
+	if (hot_of(sk)->undoable || hot_of(sk)->state == STATE_REDUCING)
+		undo(sk);
 	return tcp_reno_undo_cwnd(sk);
-}
-
-/* Data is about to enter an empty pipe. If a write found it so, the kernel's mark says that, and a
- * response begins. Otherwise one ACK has covered a whole flight, or this is a retransmission.
- */
-static __always_inline void note_response(struct sock *sk)
-{
-	const struct tcp_sock *tp = tcp_sk(sk);
-	struct flow *flow;
-
-	if (tp->app_limited != tp->delivered || tp->packets_out)
-		return;
-	flow = flow_of(sk);
-	if (flow)
-		stopwatch_restart(&flow->stopwatch, tp->tcp_mstamp, tp->bytes_acked);
 }
 
 HOOK(ssctl_event)
 {
 	struct sock *sk = SOCKET;
-	struct hot *hot = hot_of(sk);
 	enum tcp_ca_event event = args[1];
 
 	if (have_cubic && !have_tx_start_hook)
 		cubictcp_cwnd_event(sk, event);
 	if (!have_tx_start_hook && event == CA_EVENT_TX_START)
-		note_response(sk);
-	/* The kernel shrinks the window after this call, so the next send takes it from there. */
-	if (event == bpf_core_enum_value(enum tcp_ca_event, CA_EVENT_CWND_RESTART) && hot->phase) {
-		if (hot->handles_sends == SENDS_BURST)
-			end_burst(sk);
-		if (hot->keeps && !hot->paused && have_send_hook)
-			note_pause(sk);
-		hot->restarted = true;
-		hot->handles_sends = SENDS_CHECK;
-	}
+		stopwatch_on_tx_start(sk);
+	if (event == EVENT_NUMBER(CA_EVENT_CWND_RESTART) && hot_of(sk)->state)
+		note_restart(sk);
 	return 0;
 }
 
@@ -372,7 +206,7 @@ HOOK(ssctl_tx_start)
 {
 	if (have_cubic)
 		cubictcp_cwnd_event_tx_start(SOCKET);
-	note_response(SOCKET);
+	stopwatch_on_tx_start(SOCKET);
 	return 0;
 }
 
@@ -383,23 +217,3 @@ HOOK(ssctl_sndbuf)
 	return in_slow_start(hot_of(SOCKET)->phase) ? GROWTH : 2;
 }
 #endif
-
-/* The loader fills in the name. Without the flag only root could select it. */
-SEC(".struct_ops.link")
-struct tcp_congestion_ops ops = {
-	.flags = TCP_CONG_NON_RESTRICTED,
-	.init = ssctl_init,
-	.release = ssctl_release,
-	.pkts_acked = ssctl_acked,
-	.cong_avoid = ssctl_grow,
-	.min_tso_segs = ssctl_send,
-	.tso_segs = ssctl_burst,
-	.ssthresh = ssctl_ssthresh,
-	.set_state = ssctl_state,
-	.undo_cwnd = ssctl_undo,
-	.cwnd_event = ssctl_event,
-	.cwnd_event_tx_start = ssctl_tx_start,
-#if GROWTH > 2
-	.sndbuf_expand = ssctl_sndbuf,
-#endif
-};

@@ -6,7 +6,7 @@
  */
 #pragma once
 
-#include "socket.h"
+#include "../shared/flow.h"
 
 /* CUBIC runs its own HyStart until this says that the exit has been found. */
 static inline void silence_hystart(struct sock *sk)

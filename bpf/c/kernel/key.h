@@ -4,14 +4,14 @@
 #include "../shared/keys.h"
 #include "types.h"
 
-static __always_inline void read_path_key(struct sock *sk, struct path_key *key)
+static inline void read_path_key(struct sock *sk, struct path_key *key)
 {
 	struct sock_common *common = &sk->__sk_common;
 
 	key->netns_cookie = net_of(sk)->net_cookie;
 	key->device = common->skc_bound_dev_if;
 	key->_padding = 0;
-	if (bpf_core_field_exists(common->skc_v6_daddr) && common->skc_family == AF_INET6) {
+	if (uses_ipv6(common)) {
 		copy_ipv6(&key->destination, &common->skc_v6_daddr);
 		undo_nat64(&key->destination);
 	} else {

@@ -1,4 +1,4 @@
-/* The few kernel types and functions that we use. CO-RE finds each field's real offset at load
+/* The few kernel types that we use. CO-RE finds each field's real offset at load
  * time, so order and nesting here are free, and one object fits every kernel and architecture.
  */
 #pragma once
@@ -30,7 +30,22 @@ enum tcp_ca_event {
 	CA_EVENT_CWND_RESTART
 };
 
+/* The kernel's congestion states. */
+enum {
+	CA_OPEN,
+	CA_DISORDER,
+	CA_CWR,
+	CA_RECOVERY,
+	CA_LOSS
+};
+
+/* Tests hold a socket of their own, in the layout that is written here. */
+#ifdef REPLAY
+#define BITS(n)
+#else
+#define BITS(n) : n
 #pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
+#endif
 
 struct ns_common {
 	unsigned int inum;
@@ -65,7 +80,9 @@ struct sock_common {
 	unsigned short skc_family;
 	u8 skc_state;
 	int skc_bound_dev_if;
+#ifndef REPLAY
 	possible_net_t skc_net;
+#endif
 	struct in6_addr skc_v6_daddr;
 	struct in6_addr skc_v6_rcv_saddr;
 };
@@ -85,7 +102,7 @@ struct inet_sock {
 };
 
 struct inet_connection_sock {
-	u8 icsk_ca_state : 5;
+	u8 icsk_ca_state BITS(5);
 	u64 icsk_ca_priv[13];
 };
 
@@ -121,7 +138,7 @@ struct tcp_sock {
 	u32 prr_out;
 	u32 packets_out;
 	u32 max_packets_out;
-	u8 is_cwnd_limited : 1;
+	u8 is_cwnd_limited BITS(1);
 	u32 sacked_out;
 	u32 lost_out;
 	u32 retrans_out;
@@ -151,7 +168,9 @@ struct bictcp {
 	u32 curr_rtt;
 };
 
+#ifndef REPLAY
 #pragma clang attribute pop
+#endif
 
 /* The loader matches these members with the kernel's by name. */
 struct tcp_congestion_ops {
@@ -171,33 +190,11 @@ struct tcp_congestion_ops {
 	void *sndbuf_expand;
 };
 
-/* Weak, since a kernel may lack CUBIC, and has only one of the two event functions. */
-extern void cubictcp_init(struct sock *sk) __ksym __weak;
-extern void cubictcp_acked(struct sock *sk, const struct ack_sample *sample) __ksym __weak;
-extern void cubictcp_cong_avoid(struct sock *sk, u32 ack, u32 acked) __ksym __weak;
-extern u32 cubictcp_recalc_ssthresh(struct sock *sk) __ksym __weak;
-extern void cubictcp_state(struct sock *sk, u8 new_state) __ksym __weak;
-extern void cubictcp_cwnd_event(struct sock *sk, enum tcp_ca_event event) __ksym __weak;
-extern void cubictcp_cwnd_event_tx_start(struct sock *sk) __ksym __weak;
-
-extern void tcp_reno_cong_avoid(struct sock *sk, u32 ack, u32 acked) __ksym;
-extern u32 tcp_reno_ssthresh(struct sock *sk) __ksym;
-extern u32 tcp_reno_undo_cwnd(struct sock *sk) __ksym;
-
-static inline struct tcp_sock *tcp_sk(struct sock *sk)
-{
-	return (struct tcp_sock *)sk;
-}
-
-static inline struct inet_connection_sock *inet_csk(struct sock *sk)
-{
-	return (struct inet_connection_sock *)sk;
-}
-
-static inline struct net *net_of(struct sock *sk)
-{
-	return sk->__sk_common.skc_net.net;
-}
+#ifdef REPLAY
+#include "../replay/calls.h"
+#else
+#include "calls.h"
+#endif
 
 static inline u32 segments_in_flight(const struct tcp_sock *tp)
 {
@@ -223,7 +220,7 @@ static inline void read_addresses(struct sock *sk, struct address *local, struct
 {
 	struct sock_common *common = &sk->__sk_common;
 
-	if (bpf_core_field_exists(common->skc_v6_daddr) && common->skc_family == AF_INET6) {
+	if (uses_ipv6(common)) {
 		copy_ipv6(local, &common->skc_v6_rcv_saddr);
 		copy_ipv6(remote, &common->skc_v6_daddr);
 	} else {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "count.h"
-#include "../kernel/socket.h"
+#include "../shared/flow.h"
 
 #define REPORT_STATE_WORDS 16 /* so an algorithm should put its arrays last */
 
@@ -52,14 +52,14 @@ static inline void describe_flow(const struct flow *flow, struct report *report)
 	report->round = flow->round;
 	report->exit_cwnd = flow->watch.exit_cwnd;
 	report->bdp = flow->watch.bdp;
-	report->verdict = flow->watch.pending ? 0 : flow->watch.verdict;
+	report->verdict = flow->watch.verdict;
 	report->has_state = true;
 	__builtin_memcpy(__builtin_assume_aligned(report->state, 8), &flow->state,
 			 sizeof(flow->state) < sizeof(report->state) ? sizeof(flow->state) :
 								       sizeof(report->state));
 }
 
-static __always_inline void describe(struct sock *sk, struct report *report)
+static inline void describe(struct sock *sk, struct report *report)
 {
 	const struct tcp_sock *tp = tcp_sk(sk);
 	const struct hot *hot = hot_of(sk);
@@ -72,7 +72,7 @@ static __always_inline void describe(struct sock *sk, struct report *report)
 	if (sk->sk_pacing_status != SK_PACING_NONE)
 		report->pacing_rate = sk->sk_pacing_rate;
 	read_addresses(sk, &report->local, &report->remote);
-	report->local_port = bpf_ntohs(((struct inet_sock *)sk)->inet_sport);
+	report->local_port = bpf_ntohs(inet_sk(sk)->inet_sport);
 	report->remote_port = bpf_ntohs(sk->__sk_common.skc_dport);
 	report->netns_inode = net_of(sk)->ns.inum;
 	report->arm = hot->arm;
@@ -81,7 +81,7 @@ static __always_inline void describe(struct sock *sk, struct report *report)
 	report->in_flight = segments_in_flight(tp);
 	report->mss = tp->mss_cache;
 	report->srtt_us = tp->srtt_us / 8;
-	report->min_rtt_us = min_rtt_us_of(tp);
+	report->min_rtt_us = kernel_min_rtt_us(tp);
 	report->phase = hot->phase;
 	report->reason = hot->reason;
 
@@ -90,15 +90,10 @@ static __always_inline void describe(struct sock *sk, struct report *report)
 		describe_flow(flow, report);
 }
 
-static __noinline void trace(struct sock *sk, u8 event)
+static __noinline void submit_report(struct sock *sk, u8 event)
 {
-	u32 zero = 0;
-	u64 *until_ns = bpf_map_lookup_elem(&listening, &zero);
-	struct report *report;
+	struct report *report = bpf_ringbuf_reserve(&events, sizeof(*report), 0);
 
-	if (!until_ns || !*until_ns || *until_ns < bpf_ktime_get_ns())
-		return;
-	report = bpf_ringbuf_reserve(&events, sizeof(*report), 0);
 	if (!report) {
 		count(0, SLOT_FAILURE_EVENT_DROPPED);
 		return;
@@ -106,4 +101,13 @@ static __noinline void trace(struct sock *sk, u8 event)
 	describe(sk, report);
 	report->event = event;
 	bpf_ringbuf_submit(report, 0);
+}
+
+static inline void trace(struct sock *sk, u8 event)
+{
+	u32 zero = 0;
+	u64 *until_ns = bpf_map_lookup_elem(&listening, &zero);
+
+	if (until_ns && *until_ns && *until_ns >= bpf_ktime_get_ns())
+		submit_report(sk, event);
 }

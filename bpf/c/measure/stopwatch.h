@@ -6,35 +6,53 @@
 #include "count.h"
 #include "../shared/flow.h"
 
-#define FIRST_MARK_BYTES 100000
-#define LAST_MARK_BYTES	 10000000
+#define STOPWATCH_MARKS 3
+#define STOPWATCH_IDLE	(1u << 30) /* bytes that pass between two looks once all are timed */
 
-static inline void stopwatch_restart(struct stopwatch *stopwatch, u64 now_us, u64 bytes_acked)
+static inline bool stopwatch_runs(const struct flow *flow)
 {
-	stopwatch->began_us = now_us;
-	stopwatch->base_bytes = bytes_acked;
+	return flow->watch.marks < STOPWATCH_MARKS;
+}
+
+static inline u64 stopwatch_next_mark(const struct flow *flow)
+{
+	u8 marks = flow->watch.marks;
+
+	return flow->stopwatch.base_bytes + (!marks ? 100000 : marks == 1 ? 1000000 : 10000000);
+}
+
+static inline void stopwatch_restart(const struct tcp_sock *tp, struct flow *flow)
+{
+	flow->stopwatch = (struct stopwatch){ tp->tcp_mstamp, tp->bytes_acked };
 }
 
 /* How many more bytes can be acknowledged without reaching a mark. A new response only adds to that. */
-static inline u32 stopwatch_slack(const struct conn *conn, const struct stopwatch *stopwatch)
+static inline u32 stopwatch_slack(const struct tcp_sock *tp, const struct flow *flow)
 {
-	if (!stopwatch->next_bytes)
-		return U32_MAX;
-	return minus(stopwatch->base_bytes + stopwatch->next_bytes - 1, conn->bytes_acked);
+	if (!stopwatch_runs(flow))
+		return STOPWATCH_IDLE;
+	return minus(stopwatch_next_mark(flow) - 1, tp->bytes_acked);
 }
 
-static void stopwatch_on_ack(const struct conn *conn, struct stopwatch *stopwatch)
+static inline void stopwatch_on_ack(struct sock *sk, struct flow *flow)
 {
-	u32 slot = SLOT_HISTOGRAM_DELIVER_10MB;
+	const u32 width = SLOT_HISTOGRAM_DELIVER_1MB - SLOT_HISTOGRAM_DELIVER_100KB;
+	const struct tcp_sock *tp = tcp_sk(sk);
 
-	if (!stopwatch->next_bytes ||
-	    conn->bytes_acked - stopwatch->base_bytes < stopwatch->next_bytes)
-		return;
+	if (stopwatch_runs(flow) && tp->bytes_acked >= stopwatch_next_mark(flow))
+		observe(hot_of(sk)->arm, SLOT_HISTOGRAM_DELIVER_100KB + width * flow->watch.marks++,
+			tp->tcp_mstamp - flow->stopwatch.began_us);
+}
 
-	if (stopwatch->next_bytes < LAST_MARK_BYTES)
-		slot = stopwatch->next_bytes == FIRST_MARK_BYTES ? SLOT_HISTOGRAM_DELIVER_100KB :
-								   SLOT_HISTOGRAM_DELIVER_1MB;
-	observe(conn->hot.arm, slot, conn->now_us - stopwatch->began_us);
-	stopwatch->next_bytes =
-		stopwatch->next_bytes < LAST_MARK_BYTES ? 10 * stopwatch->next_bytes : 0;
+/* Data is about to enter an empty pipe. If a write found it so, the kernel's mark says that, and a
+ * response begins. Otherwise one ACK has covered a whole flight, or this is a retransmission.
+ */
+static inline void stopwatch_on_tx_start(struct sock *sk)
+{
+	const struct tcp_sock *tp = tcp_sk(sk);
+	struct flow *flow =
+		tp->app_limited == tp->delivered && !tp->packets_out ? flow_of(sk) : NULL;
+
+	if (flow)
+		stopwatch_restart(tp, flow);
 }

@@ -1,143 +1,112 @@
-/* What the shared layer knows of a flow. Nothing here is a kernel type, so the same code runs on
- * a socket (hooks.h) and on a test's ACK sequence (replay.h).
- */
+/* What we keep of a flow. machine.h draws its states. Windows are in segments. */
 #pragma once
 
 #include "../algorithms/contract.h"
-#include "keys.h"
+#include "../kernel/socket.h"
 
-/* The kernel's congestion states. */
-enum {
-	CA_OPEN,
-	CA_DISORDER,
-	CA_CWR,
-	CA_RECOVERY,
-	CA_LOSS
+enum state {
+	STATE_NONE, /* before init, and after the close */
+	STATE_WAITING,
+	STATE_STARTUP,
+	STATE_RESTING,
+	STATE_REDUCING,
+	STATE_DONE,
 };
 
-/* Which ACKs leave the fast path. */
-enum {
-	ACKS_NONE,
-	ACKS_ALL,
-	ACKS_SOME, /* those beyond look_at, or of a flight above wake_flight */
-	ACKS_UNTIL_USED
+/* How far a loan has come. loan.h draws these. */
+enum loan_stage {
+	LOAN_NONE,
+	LOAN_FIRST,	  /* the rest of a first window waits for the kernel's own to leave */
+	LOAN_KEPT,	  /* a window waits, during a pause, for a response that wants it */
+	LOAN_PACED,	  /* it is out after a short pause, and only its pace is ours */
+	LOAN_PROBATION,	  /* it is out after a long one */
+	LOAN_UNVALIDATED, /* Careful Resume's jump is leaving */
+	LOAN_VALIDATING,  /* it has left */
 };
 
-/* What the hook before each transmission has to do. */
-enum {
-	SENDS_NONE,
-	SENDS_CHECK,
-	SENDS_BURST /* the kernel's initial window is leaving, and the rest of the first window waits */
+/* What the hooks have to do. */
+enum work {
+	WORK_WAKE = 1 << 0,   /* the next ACK or send may begin or restart something */
+	WORK_ACKS = 1 << 1,   /* add up every ACK */
+	WORK_LOOKS = 1 << 2,  /* see only those beyond look_at, or of a flight above wake_flight */
+	WORK_BBR = 1 << 3,    /* the next ACK hands the flow over */
+	WORK_GROWS = 1 << 4,  /* the window grows by our plan alone, and not by the kernel's */
+	WORK_PAUSES = 1 << 5, /* a send with nothing in flight ends a pause */
+	WORK_SENDS = 1 << 6,  /* a send may take up a kept window, or must hold to a cut */
 };
 
-enum {
+enum first_recovery {
 	FIRST_RECOVERY_AHEAD,
 	FIRST_RECOVERY_NOW,
 	FIRST_RECOVERY_OVER
 };
 
-/* Who grows the window. */
-enum {
-	STEER_AVOIDANCE,
-	STEER_ALGORITHM,
-	STEER_FASTER_OF_BOTH
-};
+#define RATE_SHIFT \
+	8 /* a stored rate is in bytes per second, shifted so that it reaches a terabyte */
 
-#define RATE_SHIFT 8 /* so that 32 bits reach a terabyte per second */
-
-/* All that the fast paths read. It lives in the socket's private area, behind CUBIC's state, so a
- * connection that never uses its window costs no allocation. All zeros until init.
+/* In the socket's private area, behind CUBIC's state, so a connection that never uses its window
+ * costs no allocation. All zeros until init.
  */
 struct hot {
-	/* For ACKS_SOME, the next sequence number worth a look. Until start-up first begins, the BDP
-	 * in bytes that the connection's first segments have shown.
-	 */
-	u32 look_at;
-	u32 rate; /* if not 0, we pace at this rate << RATE_SHIFT */
-	u32 arm;
-	u16 grow; /* segments to add, once the kernel has found no congestion on this ACK */
+	/* Derived, and written by settle.h alone. */
+	u32 look_at; /* an ACK beyond this sequence number ends a round, or reaches a mark */
+	u32 rate;    /* if not 0, we pace at it */
 	u16 wake_flight;
+	u8 work;
 	u8 phase;
-	u8 reason;
-	u8 handles_acks;
-	u8 handles_sends;
-	u8 steer;
+
+	u32 arm;
+	u16 grow;      /* segments to add, once the kernel has found no congestion on this ACK */
+	u16 first_bdp; /* as the connection's first segments have shown it; 0 if they have not */
+	u16 marks;     /* the count of ECN marks when the last reduction ended; wraps */
+	u8 state;
+	u8 loan;
+	u8 reason; /* of the exit; 0 in slow start */
 	u8 avoidance;
 	u8 first_recovery;
-	bool has_flow; /* struct flow is this connection's, not a leftover */
-	bool after_idle;
-	bool keeps;	     /* its window through pauses */
-	bool paused;	     /* struct pause holds a window that no response has wanted yet */
+	bool has_flow;	     /* struct flow is this connection's, not a leftover */
 	bool started_pacing; /* we turned it on, so we turn it off */
-	bool fresh;	     /* has had no start-up yet, here or under another algorithm */
-	bool reduced;	     /* the kernel has just asked for a new ssthresh */
-	bool undoable;	     /* the latest reduction is the one that ended slow start */
-	bool restarted;	     /* the window has just restarted after idleness */
+	bool restarted;	     /* the kernel has just shrunk an idle window */
+	bool after_idle : 1;
+	bool fresh : 1;	   /* has had no start-up yet, here or under another algorithm */
+	bool reduced : 1;  /* the kernel has just asked for a new ssthresh */
+	bool undoable : 1; /* the latest reduction is the one that ended slow start */
 };
 
-/* The socket, for the length of one event. Windows are in segments. */
-struct conn {
-	u64 now_us;
-	u64 bytes_acked;
-	u64 bytes_sent;
-	u64 bytes_retrans;
-	u64 pacing_rate;
-	u32 snd_una;
-	u32 snd_nxt;
-	u32 write_seq;
-	u32 receive_window_bytes;
-	u32 mss;
-	u32 min_rtt_us; /* 0 if unknown */
-	u32 cwnd_clamp;
-	u32 prior_cwnd; /* before the latest reduction */
-	u32 prior_ssthresh;
-	u32 in_flight;
-	u32 retransmitted;
-	u32 delivered;
-	u32 delivered_ce;
-	u32 lost;
-	u32 rtt_us; /* of this ACK; 0 if none */
-	u32 acked;  /* by this ACK, cumulatively */
-	u8 ca_state;
-	bool paced_by_others;
-	bool window_limited; /* by the test that Linux makes before it grows a window */
-
-	/* Written back. */
-	u8 event; /* for the trace */
-	u32 cwnd;
-	u32 ssthresh;
-	u32 plateau;
-	struct hot hot;
+/* The algorithm's last decision, which holds until the next review. */
+struct plan {
+	u32 gain;
+	u32 ceiling;
+	u32 rate;      /* 0 for no pace */
+	u32 review_at; /* the count of deliveries that calls for the next one */
+	u16 counted;
+	u8 phase;
 };
 
-struct resume {
-	u64 jumped_us;
-	u32 first_seq; /* of the jump */
-	u32 end_seq;
-	u8 phase; /* PHASE_WAITING for reconnaissance; 0 when it has no part left to play */
-	bool reserved;
+/* Window that is granted on old evidence, until its first flight is acknowledged. */
+struct loan {
+	u64 since_us;  /* the age of a kept window or of a jump counts from here */
+	u32 window;    /* that waits */
+	u32 rate;      /* if not 0, it overrules the plan's */
+	u32 end_seq;   /* the stage ends when this is acknowledged */
+	u32 pipe_base; /* what is delivered beyond this count is known to fit the path */
 };
 
-struct pause {
-	u64 began_us;
-	u32 window;
-	u32 end_seq; /* of the first flight after it */
-	bool flight_out;
-	bool on_probation;
-};
-
-struct recovery {
-	u32 first_cwnd;	    /* the draft's W0 */
-	u32 first_ssthresh; /* beta times that */
-	u32 unresolved;	    /* of the flight at that moment: neither delivered nor lost yet */
-	u32 delivered;	    /* of that flight */
-	u32 unsent;	    /* of the window, and counted as if delivered */
-	u32 least;	    /* that ssthresh may come down to */
-	u32 bdp;	    /* as the trains had it, if the window was beyond that */
-	u32 began_us;	    /* wraps */
-	u32 span_us;	    /* until the flight's latest ACK */
-	u32 gap_us;	    /* the longest between two of them */
-	u32 high_rtt_us;
+/* A reduction that we steer, by what becomes of the flight that met congestion. */
+struct cut {
+	u32 cwnd;	/* at the congestion; Rapid Start's W0 */
+	u32 ssthresh;	/* beta times that */
+	u32 unresolved; /* of the flight: neither delivered nor lost yet */
+	u32 delivered;	/* of the flight */
+	u32 unsent;	/* of the window, and counted as if delivered */
+	u32 lost;	/* the socket's count at the previous ACK */
+	u32 least;	/* that ssthresh may come down to */
+	u32 bdp;	/* as the trains had it, if the window was beyond that */
+	u32 began_us;	/* wraps */
+	u32 span_us;	/* until the flight's latest ACK */
+	u32 gap_us;	/* the longest between two of them */
+	bool queued;	/* one of them has met a queue */
+	bool retreat;	/* from a loan */
 	bool paced;
 };
 
@@ -149,35 +118,43 @@ struct train {
 	u32 rise_us; /* of the RTT: the queue that the train built */
 };
 
+/* Times wrap. */
 struct trains {
-	u64 began_us; /* the newer one */
-	u64 stall_ended_us;
 	struct train newer, older;
-	u32 base_rtt_us;  /* from which the newer one's rise counts */
-	u32 peak_rise_us; /* of all before it */
-	u32 high_rtt_us;  /* the two highest at the head of a train */
+	u32 began_us; /* the newer one */
+	u32 stall_ended_us;
+	u32 base_rtt_us; /* from which the newer one's rise counts */
+	u32 high_rtt_us; /* the two highest at the head of a train */
 	u32 second_rtt_us;
 	u32 carried;
-	u32 last_delayed; /* the previous ACK was */
+	u16 odd_gap_us; /* a shorter gap needs no thought; 0 while every ACK does */
+	bool running;	/* no ACK has passed unseen since the newer one began */
+	bool queued;	/* one before the newer one has built a queue */
+	bool last_delayed;
+	u8 stall;
 };
 
-struct watch {
-	u64 interval_began_us;
-	u32 interval_delivered; /* the count at its start */
-	u32 interval_rtt_us;	/* its least sample */
-	u32 peak_rtt_us;
-	u32 bdp;
-	u32 exit_cwnd;
+struct delivery {
+	u32 began_us; /* this interval; wraps */
+	u32 base;     /* the count of deliveries then */
+	u32 bdp;      /* the best interval's rate times the minimum RTT */
 	u8 intervals; /* completed since the exit */
+	bool drained; /* an ACK of this interval has met no queue */
+	bool full;    /* so bdp is the path's, and not just the most that the flow tried */
+};
+
+/* The last three are for measure/ alone. */
+struct watch {
+	u32 exit_cwnd;
+	u32 bdp;
 	u8 verdict;
-	bool pending;	/* an exit awaits its verdict */
-	bool path_full; /* so bdp is the path's, and not just the most that the flow tried */
+	bool pending; /* an exit awaits its verdict */
+	u8 marks;     /* that the stopwatch has passed */
 };
 
 struct stopwatch {
 	u64 began_us;
 	u64 base_bytes;
-	u32 next_bytes; /* 0 after the last mark */
 };
 
 /* From struct hot, for user space: sock_diag can read socket storage, but not the private area. */
@@ -189,70 +166,92 @@ struct shown {
 
 /* In socket storage, from the moment that the flow first uses its window. */
 struct flow {
-	struct params params; /* a copy, so a flow never sees half of a change */
-	struct path_key path;
-	struct stopwatch stopwatch;
-	u64 began_us;
-	u32 round;
-	u32 round_end;
-	u32 initial_cwnd;
-	u32 data_rtt_us;    /* the least sample that was not the handshake's */
-	u32 largest_flight; /* of this round */
-	u32 peak_flight;    /* of the recent rounds */
-	u32 steady_rounds;  /* held back, and with no flight above that */
-	u32 waiting_window; /* for SENDS_BURST: the whole first window */
-	u32 pipe_base;	    /* the count of deliveries from which a jump has been validated */
-	u32 preset_ssthresh;
-	u32 crowd_ms;  /* when the crowd of this flow began */
-	u32 remainder; /* of growth, in units of SEGMENT */
-	u32 expected_cwnd;
-	u32 first_delivered; /* the socket's counts at the beginning, and at the previous ACK */
-	u32 first_delivered_ce;
-	u32 last_delivered;
-	u32 last_lost;
-	u32 phase;	 /* the algorithm's own, which Careful Resume's may hide */
-	bool lost_early; /* in one of its first windows */
-	bool congested;	 /* ever since start-up last began */
-	struct shown shown;
-	struct trains trains;
-	struct signal signal; /* the latest; the stack has no room for it on Linux 6.1 */
-	struct recovery recovery;
-	struct pause pause;
-	struct resume resume;
-	struct watch watch;
 	struct ALGORITHM_STATE state __attribute__((aligned(8)));
+	u64 began_us __attribute__((aligned(8))); /* this start-up */
+	union {
+		struct loan loan; /* while hot.loan is set */
+		struct cut cut;	  /* in STATE_REDUCING, which no loan outlasts */
+	};
+	struct stopwatch stopwatch;
+	struct params params; /* a copy, so a flow never sees half of a change */
+	struct plan plan;
+	struct trains trains;
+	struct delivery delivery;
+	struct watch watch;
+	struct shown shown;
+	u32 round;
+	u32 round_end; /* a round ends when the first byte that was unsent at its start is acknowledged */
+	u32 last_delivered; /* the socket's count at the previous ACK */
+	u32 exit_delivered; /* and at the exit */
+	u32 data_rtt_us;    /* the least sample that was not the handshake's */
+	u32 initial_cwnd;
+	u32 preset_ssthresh;
+	u32 remainder;	    /* of growth, in units of SEGMENT */
+	u32 largest_flight; /* of this round */
+	u16 peak_flight;    /* of the recent rounds */
+	u8 steady_rounds;   /* with no flight well above that */
+	u8 crowd;
+	u16 crowd_ms; /* when it began; wraps */
+	bool prefix_lost;
+	bool may_jump;	 /* Careful Resume's reconnaissance */
+	bool lost_early; /* in one of its first windows, and its prefix has not been told yet */
+	bool congested;	 /* ever since start-up last began */
 };
 
-static inline void announce(struct conn *conn, enum event event)
+/* What the kernel's side has to say of one ACK. */
+struct ack {
+	u32 rtt_us; /* 0 if it has no sample */
+	u32 delivered;
+	bool round_start;
+	bool delayed;
+};
+
+struct {
+	__uint(type, BPF_MAP_TYPE_SK_STORAGE);
+	__uint(map_flags, BPF_F_NO_PREALLOC);
+	__type(key, int);
+	__type(value, struct flow);
+} flows SEC(".maps");
+
+#define PRIVATE_BYTES	  104
+#define CUBIC_STATE_LIMIT 72 /* CubicStateLimit in spec.go; CUBIC takes 60 today */
+
+_Static_assert(CUBIC_STATE_LIMIT + sizeof(struct hot) <= PRIVATE_BYTES, "struct hot is too large");
+
+static inline struct hot *hot_of(struct sock *sk)
 {
-	conn->event = max(conn->event, event);
+	return (struct hot *)((u8 *)inet_csk(sk)->icsk_ca_priv + CUBIC_STATE_LIMIT);
 }
 
-/* The phases in which we steer the kernel's reduction. */
-static inline bool reducing(u32 phase)
+/* NULL until the window is used, and while there is no memory for it. */
+static inline struct flow *flow_of(struct sock *sk)
 {
-	return phase == PHASE_RECOVERY || phase == PHASE_RETREAT;
-}
-
-static inline bool nothing_queued(const struct conn *conn)
-{
-	return conn->write_seq - conn->snd_nxt < conn->mss;
-}
-
-/* More than random loss would explain. */
-static inline bool lost_heavily(const struct conn *conn)
-{
-	return conn->bytes_retrans > max(conn->bytes_sent / 16, 2ull * conn->mss);
+	return hot_of(sk)->has_flow ? SOCKET_STORAGE(&flows, sk, 0) : NULL;
 }
 
 /* A proxy that answers handshakes near this host leaves the kernel with a minimum RTT that no data
- * will ever see. Call this before anything else reads it.
+ * will ever see. 0 if unknown.
  */
-static inline void correct_min_rtt(struct conn *conn, struct flow *flow)
+static inline u32 min_rtt_us_of(const struct tcp_sock *tp, const struct flow *flow)
 {
-	if (!flow || !conn->hot.has_flow)
-		return;
-	flow->data_rtt_us = least_rtt(flow->data_rtt_us, conn->rtt_us);
-	if (flow->data_rtt_us / 3 > conn->min_rtt_us)
-		conn->min_rtt_us = flow->data_rtt_us;
+	u32 rtt_us = kernel_min_rtt_us(tp);
+
+	return flow->data_rtt_us / 3 > rtt_us ? flow->data_rtt_us : rtt_us;
+}
+
+/* By the fq qdisc or the application. fq's status is above ours. */
+static inline bool paced_by_others(struct sock *sk)
+{
+	return sk->sk_pacing_status > hot_of(sk)->started_pacing;
+}
+
+static inline bool jumping(const struct hot *hot)
+{
+	return hot->loan >= LOAN_UNVALIDATED;
+}
+
+/* The flow has left slow start by itself, and the algorithm wants to see whether that was right. */
+static inline bool may_start_again(const struct hot *hot, const struct flow *flow)
+{
+	return ALGORITHM.on_round && !flow->congested && hot->reason != REASON_SSTHRESH;
 }

@@ -24,7 +24,7 @@ const volatile struct nat64 nat64_prefixes[MAX_NAT64] = {};
 const volatile u32 nat64_count = 0;
 
 /* Returns the length of the NAT64 prefix that an address is in, or 0. */
-static __always_inline u32 nat64_bits(const u32 *words)
+static inline u32 nat64_bits(const u32 *words)
 {
 #pragma unroll
 	for (u32 i = 0; i < MAX_NAT64 && i < nat64_count; i++) {
@@ -40,7 +40,7 @@ static __always_inline u32 nat64_bits(const u32 *words)
 }
 
 /* RFC 6052, section 2.2: the IPv4 address follows the prefix, and skips bits 64 to 71. */
-static __always_inline u32 embedded_ipv4(const u32 *words, u32 bits)
+static inline u32 embedded_ipv4(const u32 *words, u32 bits)
 {
 	u32 beyond_64 = bpf_ntohl(words[2]) << 8 | bpf_ntohl(words[3]) >> 24;
 
@@ -50,7 +50,7 @@ static __always_inline u32 embedded_ipv4(const u32 *words, u32 bits)
 }
 
 /* Puts the client's own IPv4 address in the place of one that a NAT64 gateway has made of it. */
-static __always_inline void undo_nat64(struct address *address)
+static inline void undo_nat64(struct address *address)
 {
 	u32 *words = (u32 *)address->bytes;
 	u32 bits = nat64_bits(words);
@@ -63,7 +63,7 @@ static __always_inline void undo_nat64(struct address *address)
 }
 
 /* Turns the key of a destination into that of its /24 or /48. */
-static __always_inline void widen_to_prefix(struct path_key *key)
+static inline void widen_to_prefix(struct path_key *key)
 {
 	u32 *words = (u32 *)key->destination.bytes;
 

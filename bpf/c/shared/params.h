@@ -5,11 +5,14 @@
 
 #include "../measure/count.h"
 
+/* Keeps the type in the BTF, where the inner map needs its size. */
+const struct stored_params *const stored_params_type __attribute__((used));
+
 struct param_set {
 	__uint(type, BPF_MAP_TYPE_ARRAY);
 	__uint(max_entries, 1);
 	__type(key, u32);
-	__type(value, struct params);
+	__type(value, struct stored_params);
 };
 
 struct {
@@ -20,7 +23,7 @@ struct {
 } params SEC(".maps");
 
 /* NULL while the map is empty. */
-static inline const struct params *current_params(void)
+static inline const struct stored_params *current_params(void)
 {
 	u32 zero = 0;
 	void *set = bpf_map_lookup_elem(&params, &zero);
@@ -31,15 +34,12 @@ static inline const struct params *current_params(void)
 /* Algorithms divide by their parameters, so what reaches them is always in range. */
 __noinline int copy_params(struct params *copy, u32 arm)
 {
-	const struct params *current = current_params();
+	const struct stored_params *current = current_params();
 
 	if (!copy)
 		return 0;
-	if (current) {
-		*copy = *current;
-		if (params_in_range(copy))
-			return 0;
-	}
+	if (current && read_params(copy, current))
+		return 0;
 	*copy = default_params;
 	count(arm, SLOT_FAILURE_BAD_PARAMETERS);
 	return 0;

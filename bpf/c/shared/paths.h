@@ -4,6 +4,7 @@
 #pragma once
 
 #include "../measure/count.h"
+#include "../kernel/key.h"
 #include "flow.h"
 
 struct path {
@@ -20,19 +21,27 @@ struct {
 	__type(value, struct path);
 } paths SEC(".maps");
 
-/* These take the key by value, since Linux 6.1 wants it on the stack. */
-static __always_inline void *find_path(struct path_key key)
+static __noinline struct path *find_path(struct sock *sk)
 {
+	struct path_key key;
+
+	read_path_key(sk, &key);
 	return bpf_map_lookup_elem(&paths, &key);
 }
 
-static __always_inline long save_path(struct path_key key, const void *record)
+static __noinline long save_path(struct sock *sk, const struct path *record)
 {
+	struct path_key key;
+
+	read_path_key(sk, &key);
 	return bpf_map_update_elem(&paths, &key, record, BPF_ANY);
 }
 
-static __always_inline void forget_path(struct path_key key)
+static __noinline void forget_path(struct sock *sk)
 {
+	struct path_key key;
+
+	read_path_key(sk, &key);
 	bpf_map_delete_elem(&paths, &key);
 }
 
@@ -55,18 +64,21 @@ struct {
 	__type(value, struct path_key);
 } prefix_order SEC(".maps");
 
-/* These two take the key of a destination. */
-static __always_inline struct prefix *find_prefix(struct path_key key)
+static __noinline struct prefix *find_prefix(struct sock *sk)
 {
+	struct path_key key;
+
+	read_path_key(sk, &key);
 	widen_to_prefix(&key);
 	return bpf_map_lookup_elem(&prefixes, &key);
 }
 
 /* For a prefix that has no record. NULL if memory is short, or another CPU has taken the room. */
-static __always_inline struct prefix *add_prefix(struct path_key key, const struct prefix *first)
+static __noinline struct prefix *add_prefix(struct sock *sk, const struct prefix *first)
 {
-	struct path_key oldest;
+	struct path_key key, oldest;
 
+	read_path_key(sk, &key);
 	widen_to_prefix(&key);
 	if (bpf_map_push_elem(&prefix_order, &key, 0)) {
 		if (!bpf_map_pop_elem(&prefix_order, &oldest) &&
@@ -79,13 +91,13 @@ static __always_inline struct prefix *add_prefix(struct path_key key, const stru
 	return bpf_map_lookup_elem(&prefixes, &key);
 }
 
-static inline bool path_expired(u64 seen_us, const struct conn *conn, const struct flow *flow)
+static inline bool path_expired(struct sock *sk, const struct flow *flow, u64 seen_us)
 {
-	return minus(conn->now_us, seen_us) > flow->params.resume_lifetime_us;
+	return minus(tcp_sk(sk)->tcp_mstamp, seen_us) > flow->params.resume_lifetime_us;
 }
 
 /* A very different RTT means another path. The bounds are RFC 9959's. */
-static inline bool same_path(u64 saved_rtt_us, const struct conn *conn)
+static inline bool same_path(u64 saved_rtt_us, u64 min_rtt_us)
 {
-	return 2ull * conn->min_rtt_us > saved_rtt_us && conn->min_rtt_us <= 10 * saved_rtt_us;
+	return 2 * min_rtt_us > saved_rtt_us && min_rtt_us <= 10 * saved_rtt_us;
 }

@@ -27,103 +27,93 @@ static inline bool learns(const struct flow *flow)
 	return ALGORITHM.learns && ALGORITHM.learns(&flow->params);
 }
 
-static inline u32 now_ms(const struct conn *conn)
+static inline u32 now_ms(const struct tcp_sock *tp)
 {
-	return (u32)(conn->now_us / USEC_PER_MSEC) ?: 1;
+	return (u32)(tp->tcp_mstamp / USEC_PER_MSEC) ?: 1;
 }
 
-static inline bool within(u32 since_ms, u64 span_us, const struct conn *conn)
+static inline bool within(const struct tcp_sock *tp, u32 since_ms, u64 span_us)
 {
-	return since_ms && (u64)(now_ms(conn) - since_ms) * USEC_PER_MSEC <= span_us;
+	return since_ms && (u64)(now_ms(tp) - since_ms) * USEC_PER_MSEC <= span_us;
 }
 
-static void prefix_note_bdp(struct prefix *prefix, const struct conn *conn, u64 bdp)
+static void prefix_note_bdp(struct prefix *prefix, const struct signal *ack)
 {
-	prefix->bytes = bdp * conn->mss;
-	prefix->min_rtt_us = conn->min_rtt_us;
-	prefix->seen_us = conn->now_us;
+	prefix->bytes = (u64)ack->path.bdp * ack->mss;
+	prefix->min_rtt_us = ack->min_rtt_us;
+	prefix->seen_us = ack->now_us;
 }
 
 /* At the beginning of start-up. The signal holds what the connection's own first segments have shown. */
-__noinline int prefix_join(const struct conn *conn, struct flow *flow)
+static __noinline void prefix_join(struct sock *sk, struct flow *flow, struct signal *begin)
 {
-	struct prefix *prefix, first = {};
-	struct estimate *path;
-	u32 known;
+	const struct tcp_sock *tp = tcp_sk(sk);
+	struct prefix *prefix = find_prefix(sk), first = { .seen_us = begin->now_us };
+	u32 known = 0;
 
-	if (!conn || !flow)
-		return 0;
-	path = &flow->signal.path;
-	flow->signal.crowd = 1;
-	flow->crowd_ms = now_ms(conn);
-	flow->signal.prefix_lost = false;
-	prefix = find_prefix(flow->path);
-	first.seen_us = conn->now_us;
+	begin->crowd = flow->crowd = 1;
+	begin->prefix_lost = flow->prefix_lost = false;
 	if (!prefix)
-		prefix = add_prefix(flow->path, &first);
-	else if (path_expired(prefix->seen_us, conn, flow))
+		prefix = add_prefix(sk, &first);
+	else if (path_expired(sk, flow, prefix->seen_us))
 		*prefix = first;
 	if (!prefix) {
-		count(conn->hot.arm, SLOT_FAILURE_PATH_NOT_SAVED);
-		return 0;
+		count(hot_of(sk)->arm, SLOT_FAILURE_PATH_NOT_SAVED);
+		return;
 	}
-	if (!within(prefix->crowd_ms, (u64)CROWD_RTTS * conn->min_rtt_us, conn)) {
-		prefix->crowd_ms = flow->crowd_ms;
+	if (!within(tp, prefix->crowd_ms, (u64)CROWD_RTTS * begin->min_rtt_us)) {
+		prefix->crowd_ms = now_ms(tp);
 		prefix->crowd = 0;
 	}
 	flow->crowd_ms = prefix->crowd_ms;
-	flow->signal.crowd = min(__sync_fetch_and_add(&prefix->crowd, 1) + 1, 255);
-	flow->signal.prefix_lost = within(prefix->lost_ms, flow->params.resume_lifetime_us, conn);
+	begin->crowd = flow->crowd = min(__sync_fetch_and_add(&prefix->crowd, 1) + 1, 255);
+	begin->prefix_lost = flow->prefix_lost =
+		within(tp, prefix->lost_ms, flow->params.resume_lifetime_us);
 
 	/* The flow's own first segments are the fresher evidence. In a crowd they have waited behind
 	 * the others', though, and show too small a path.
 	 */
-	known = same_path(prefix->min_rtt_us, conn) ?
-			min(prefix->bytes / conn->mss, UNBOUNDED - 1) :
-			0;
-	if (path->bdp != UNBOUNDED && (flow->signal.crowd == 1 || path->bdp > known))
-		prefix_note_bdp(prefix, conn, path->bdp);
+	if (same_path(prefix->min_rtt_us, begin->min_rtt_us))
+		known = min(prefix->bytes / begin->mss, UNBOUNDED - 1);
+	if (begin->path.bdp != UNBOUNDED && (flow->crowd == 1 || begin->path.bdp > known))
+		prefix_note_bdp(prefix, begin);
 	else if (known)
-		path->bdp = known;
-	return 0;
+		begin->path.bdp = known;
 }
 
-/* Hears of flows that have begun since, and tells what the trains have shown. */
-__noinline int prefix_update(const struct conn *conn, struct flow *flow)
+/* Hears of flows that have begun since, and tells what the trains have just shown. */
+static __noinline void prefix_update(struct sock *sk, struct flow *flow, struct signal *ack)
 {
-	struct prefix *prefix;
+	struct prefix *prefix = find_prefix(sk);
 
-	if (!conn || !flow)
-		return 0;
-	prefix = find_prefix(flow->path);
 	if (!prefix)
-		return 0;
-	if (prefix->crowd_ms == flow->crowd_ms)
-		flow->signal.crowd = min(prefix->crowd, 255);
-	if (flow->signal.path.bdp != UNBOUNDED)
-		prefix_note_bdp(prefix, conn, flow->signal.path.bdp);
-	return 0;
+		return;
+	if ((u16)prefix->crowd_ms == flow->crowd_ms)
+		ack->crowd = flow->crowd = min(prefix->crowd, 255);
+	if (ack->path.bdp != UNBOUNDED)
+		prefix_note_bdp(prefix, ack);
 }
 
 /* BBR takes a flow before it has resent much, so there the segments marked as lost have to do. */
-static inline bool lost_heavily_before_bbr(const struct conn *conn)
+static inline bool lost_heavily_before_bbr(struct sock *sk)
 {
-	return conn->hot.avoidance == AVOIDANCE_BBR &&
-	       conn->lost > max(conn->bytes_sent / conn->mss / 16, 2);
+	const struct tcp_sock *tp = tcp_sk(sk);
+
+	return hot_of(sk)->avoidance == AVOIDANCE_BBR &&
+	       tp->lost > max(tp->bytes_sent / tp->mss_cache / 16, 2);
 }
 
-/* At the end of the first recovery. One lost segment says nothing against the window. */
-__noinline int prefix_note_loss(const struct conn *conn, struct flow *flow)
+/* At the end of a reduction. One lost segment says nothing against the window. */
+static inline void prefix_note_loss(struct sock *sk, struct flow *flow)
 {
 	struct prefix *prefix;
 
-	if (!conn || !flow || !flow->lost_early ||
-	    !(lost_heavily(conn) || lost_heavily_before_bbr(conn)))
-		return 0;
-	prefix = find_prefix(flow->path);
+	if (!learns(flow) || !flow->lost_early)
+		return;
+	flow->lost_early = false;
+	prefix = lost_heavily(tcp_sk(sk)) || lost_heavily_before_bbr(sk) ? find_prefix(sk) : NULL;
 	if (prefix) {
-		prefix->lost_ms = now_ms(conn);
-		prefix->seen_us = conn->now_us;
+		prefix->lost_ms = now_ms(tcp_sk(sk));
+		prefix->seen_us = tcp_sk(sk)->tcp_mstamp;
 	}
-	return 0;
 }

@@ -1,175 +1,136 @@
 /* Careful Resume, RFC 9959, around any algorithm: a path that carried a known amount lately is
- * offered half of that at once, on probation.
+ * lent half of that at once.
  *
  *   reconnaissance --> unvalidated --> validating --> the algorithm alone
- *                           +---------------+-- congestion --> safe retreat
+ *                           +---------------+-- congestion --> safe retreat (cut.h)
  *
  * The algorithm sees every ACK until it leaves slow start, and this layer amends its decisions.
- * Probation outlasts such an exit.
+ * The loan outlasts such an exit. While it lasts, the flow has the path's record reserved.
  */
 #pragma once
 
 #include "../measure/count.h"
 #include "paths.h"
-#include "retreat.h"
 
 #define RESUME_LEAST_WINDOWS 4 /* a record of fewer initial windows would gain nothing */
 
 /* Saves what the flow has measured. A flow that never filled the path only knows a lower bound,
  * which must not replace a better record.
  */
-__noinline int resume_observe(const struct conn *conn, const struct flow *flow)
+static __noinline void resume_observe(struct sock *sk, const struct flow *flow)
 {
+	const struct tcp_sock *tp = tcp_sk(sk);
 	struct path seen = {}, *saved;
 
-	if (!conn || !flow || flow->watch.bdp < RESUME_LEAST_WINDOWS * flow->initial_cwnd)
-		return 0;
-	seen.bytes = (u64)flow->watch.bdp * conn->mss;
-	seen.seen_us = conn->now_us;
-	seen.min_rtt_us = conn->min_rtt_us;
+	if (flow->delivery.bdp < RESUME_LEAST_WINDOWS * flow->initial_cwnd)
+		return;
+	seen.bytes = (u64)flow->delivery.bdp * tp->mss_cache;
+	seen.seen_us = tp->tcp_mstamp;
+	seen.min_rtt_us = min_rtt_us_of(tp, flow);
 
-	saved = find_path(flow->path);
+	saved = find_path(sk);
 	if (!saved) {
-		if (save_path(flow->path, &seen))
-			count(conn->hot.arm, SLOT_FAILURE_PATH_NOT_SAVED);
-	} else if (flow->watch.path_full || seen.bytes >= saved->bytes ||
-		   path_expired(saved->seen_us, conn, flow)) {
+		if (save_path(sk, &seen))
+			count(hot_of(sk)->arm, SLOT_FAILURE_PATH_NOT_SAVED);
+	} else if (flow->delivery.full || seen.bytes >= saved->bytes ||
+		   path_expired(sk, flow, saved->seen_us)) {
 		/* In place, to keep another connection's reservation. */
 		saved->bytes = seen.bytes;
 		saved->seen_us = seen.seen_us;
 		saved->min_rtt_us = seen.min_rtt_us;
 	}
-	return 0;
 }
 
-/* Ends Careful Resume's part. A jump that met congestion takes its record with it. */
-__noinline int resume_finish(struct flow *flow, bool congested)
+static inline void resume_release(struct sock *sk)
 {
-	struct path *saved;
+	struct path *saved = find_path(sk);
 
-	if (!flow)
-		return 0;
-	flow->resume.phase = 0;
-	if (!flow->resume.reserved)
-		return 0;
-	flow->resume.reserved = false;
-	if (congested) {
-		forget_path(flow->path);
-		return 0;
-	}
-	saved = find_path(flow->path);
 	if (saved)
 		saved->in_use = 0;
-	return 0;
 }
 
 /* Returns the window to jump to, with the record reserved, or 0. */
-static u32 resume_reserve(const struct conn *conn, struct flow *flow)
+static u32 resume_reserve(struct sock *sk, const struct flow *flow, const struct signal *ack)
 {
-	struct path *saved = find_path(flow->path);
+	struct path *saved = find_path(sk);
 	u64 jump;
 
 	if (!saved)
 		return 0;
-	if (path_expired(saved->seen_us, conn, flow)) {
-		forget_path(flow->path);
+	if (path_expired(sk, flow, saved->seen_us)) {
+		forget_path(sk);
 		return 0;
 	}
-	if (!same_path(saved->min_rtt_us, conn))
-		return 0;
-
 	/* Reaching ssthresh would end slow start, and leave the jump unpaced and unvalidated. */
-	jump = min(saved->bytes / conn->mss / 2, min(conn->cwnd_clamp, conn->ssthresh - 1));
-	if (flow->params.max_jump)
-		jump = min(jump, flow->params.max_jump);
-	if (jump <= conn->cwnd || __sync_val_compare_and_swap(&saved->in_use, 0, 1))
+	jump = min(saved->bytes / ack->mss / 2, min(tcp_sk(sk)->snd_cwnd_clamp, ack->ssthresh - 1));
+	jump = min(jump, flow->params.max_jump ?: UNBOUNDED);
+	if (!same_path(saved->min_rtt_us, ack->min_rtt_us) || jump <= ack->cwnd ||
+	    __sync_val_compare_and_swap(&saved->in_use, 0, 1))
 		return 0;
-	flow->resume.reserved = true;
 	return jump;
 }
 
 /* Overrules the algorithm. An exit is dropped together with the phase that would have followed it. */
-static void resume_pace(const struct conn *conn, u32 cwnd, struct decision *decision)
+static void resume_pace(const struct signal *ack, u32 cwnd, struct decision *decision)
 {
 	enum phase phase = in_slow_start(decision->phase) ? decision->phase : PHASE_SLOW_START;
 
 	*decision = (struct decision){ .cwnd = cwnd,
 				       .pace = PACE_REQUIRED,
-				       .rate = rate_of(cwnd, conn->mss, conn->min_rtt_us),
+				       .rate = rate_of(cwnd, ack->mss, ack->min_rtt_us),
 				       .actions = decision->actions,
 				       .phase = phase };
 }
 
-static void resume_reconnoitre(const struct conn *conn, struct flow *flow, const struct signal *ack,
-			       struct decision *decision)
+static __noinline void resume_reconnoitre(struct sock *sk, struct flow *flow,
+					  const struct signal *ack, struct decision *decision)
 {
+	const struct tcp_sock *tp = tcp_sk(sk);
 	u32 jump;
 
 	/* All of the first window must be acknowledged in order, however large the algorithm made it. */
-	if (conn->delivered - flow->first_delivered < flow->initial_cwnd ||
-	    (flow->round == 1 && conn->snd_una != flow->round_end))
+	if (decision->phase != PHASE_SLOW_START || decision->leave ||
+	    ack->bytes_acked < (u64)flow->initial_cwnd * ack->mss ||
+	    (flow->round == 1 && tp->snd_una != flow->round_end))
 		return;
 	/* A flow that sends nothing after its jump would hold the record until it closes. */
-	if (ack->held_back || nothing_queued(conn))
+	if (ack->held_back || nothing_queued(tp))
 		return;
-	jump = resume_reserve(conn, flow);
-	if (!jump) {
-		flow->resume.phase = 0;
+	flow->may_jump = false;
+	jump = resume_reserve(sk, flow, ack);
+	if (!jump)
 		return;
-	}
-	flow->resume.phase = PHASE_UNVALIDATED;
-	flow->resume.jumped_us = conn->now_us;
-	flow->resume.first_seq = conn->snd_nxt;
-	flow->pipe_base = conn->delivered - conn->in_flight;
+	hot_of(sk)->loan = LOAN_UNVALIDATED;
+	flow->loan = (struct loan){ .since_us = ack->now_us,
+				    .end_seq = tp->snd_nxt + 1,
+				    .pipe_base = tp->delivered - ack->in_flight };
 	decision->actions |= ACTION_RESUME_JUMP;
-	resume_pace(conn, jump, decision);
+	resume_pace(ack, jump, decision);
 }
 
-static void resume_unvalidated(const struct conn *conn, struct flow *flow, const struct signal *ack,
-			       struct decision *decision)
+/* The segments that are known to fit: the flight before the loan, and what has arrived since. */
+static inline u32 pipe_of(const struct tcp_sock *tp, const struct loan *loan)
 {
-	struct resume *resume = &flow->resume;
-	u32 flight = ack->in_flight + ack->delivered;
-	u32 unused = max(pipe_of(conn, flow), flow->initial_cwnd);
+	return tp->delivered - loan->pipe_base;
+}
 
-	if (flight < conn->cwnd && !after(conn->snd_una, resume->first_seq) &&
-	    conn->now_us - resume->jumped_us < conn->min_rtt_us) {
-		resume_pace(conn, conn->cwnd, decision);
-		return;
-	}
-	decision->grow = 0;
-	if (flight > unused) {
+static __noinline void resume_unvalidated(struct sock *sk, struct flow *flow,
+					  const struct signal *ack, struct decision *decision)
+{
+	const struct tcp_sock *tp = tcp_sk(sk);
+	u32 flight = ack->in_flight + ack->delivered;
+	u32 unused = max(pipe_of(tp, &flow->loan), flow->initial_cwnd);
+
+	if (flight < ack->cwnd && after(flow->loan.end_seq, tp->snd_una) &&
+	    ack->now_us - flow->loan.since_us < ack->min_rtt_us) {
+		resume_pace(ack, ack->cwnd, decision);
+	} else if (flight > unused) {
 		decision->cwnd = flight;
-		resume->end_seq = conn->snd_nxt;
-		resume->phase = PHASE_VALIDATING;
+		flow->loan.end_seq = tp->snd_nxt;
+		hot_of(sk)->loan = LOAN_VALIDATING;
 	} else { /* the jump went unused */
 		decision->cwnd = unused;
-		resume_finish(flow, false);
+		resume_release(sk);
+		hot_of(sk)->loan = LOAN_NONE;
 	}
-}
-
-__noinline int resume_on_ack(const struct conn *conn, struct flow *flow, const struct signal *ack,
-			     struct decision *decision)
-{
-	if (!conn || !flow || !ack || !decision)
-		return 0;
-	switch (flow->resume.phase) {
-	case PHASE_WAITING:
-		if (decision->phase == PHASE_SLOW_START && !decision->leave)
-			resume_reconnoitre(conn, flow, ack, decision);
-		break;
-	case PHASE_UNVALIDATED:
-		resume_unvalidated(conn, flow, ack, decision);
-		break;
-	case PHASE_VALIDATING:
-		if (!after(flow->resume.end_seq, conn->snd_una))
-			resume_finish(flow, false);
-		break;
-	}
-	return 0;
-}
-
-static inline bool resume_on_probation(const struct flow *flow)
-{
-	return flow->resume.phase == PHASE_UNVALIDATED || flow->resume.phase == PHASE_VALIDATING;
 }

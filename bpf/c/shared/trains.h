@@ -40,44 +40,46 @@ static inline u64 usual_gap_us(const struct train *train)
 	return 2ull * train->span_us / max(train->segments, 1);
 }
 
-/* A silence before a train means that the queue which we built is gone. */
-static bool trains_drained(const struct trains *trains, const struct signal *ack)
+static inline u32 queued_us_of(u32 min_rtt_us)
 {
-	u64 silence_us = ack->now_us - trains->began_us - trains->newer.span_us;
-
-	if (!trains->began_us) /* only the very first train is known to follow nothing */
-		return !trains->high_rtt_us;
-	return silence_us > ack->min_rtt_us / TRAIN_DRAINED + usual_gap_us(&trains->newer);
+	return max(min_rtt_us / TRAIN_QUEUED, TRAIN_QUEUED_LEAST_US);
 }
 
-static void trains_start(struct trains *trains, const struct signal *ack, u32 rtt_us)
+/* A silence before a train means that the queue which we built is gone. */
+static bool trains_drained(const struct trains *trains, u32 now_us, u32 min_rtt_us)
 {
-	u64 took_us = max(ack->now_us - trains->began_us, ack->min_rtt_us);
-	u64 delivered = (u64)trains->newer.segments + ack->delivered;
+	u32 silence_us = now_us - trains->began_us - trains->newer.span_us;
 
-	if (trains->began_us)
-		trains->carried = max(trains->carried, delivered * ack->min_rtt_us / took_us);
-	trains->base_rtt_us = ack->min_rtt_us;
-	if (trains_drained(trains, ack)) {
-		trains->base_rtt_us = max(rtt_us, ack->min_rtt_us);
+	if (!trains->running) /* only the very first train is known to follow nothing */
+		return !trains->high_rtt_us;
+	return silence_us > min_rtt_us / TRAIN_DRAINED + usual_gap_us(&trains->newer);
+}
+
+__noinline int trains_start(struct trains *trains, const struct ack *ack, u32 now_us,
+			    u32 min_rtt_us)
+{
+	u32 rtt_us;
+
+	if (!trains || !ack)
+		return 0;
+	rtt_us = ack->delayed ? 0 : ack->rtt_us;
+	if (trains->running)
+		trains->carried = max(trains->carried,
+				      ((u64)trains->newer.segments + ack->delivered) * min_rtt_us /
+					      max(now_us - trains->began_us, min_rtt_us));
+	trains->base_rtt_us = min_rtt_us;
+	if (trains_drained(trains, now_us, min_rtt_us)) {
+		trains->base_rtt_us = max(rtt_us, min_rtt_us);
 		trains_note_jitter(trains, rtt_us);
 	}
-	trains->peak_rise_us = max(trains->peak_rise_us, trains->newer.rise_us);
+	trains->queued |= trains->newer.rise_us >= queued_us_of(min_rtt_us);
 	/* A small response must not displace what a large one has shown. */
 	if (trains->newer.segments >= trains->older.segments / 4)
 		trains->older = trains->newer;
-	trains->newer = (struct train){};
-	trains->began_us = ack->now_us;
-}
-
-static void trains_extend(struct trains *trains, const struct signal *ack)
-{
-	struct train *train = &trains->newer;
-	u32 span_us = min(ack->now_us - trains->began_us, U32_MAX);
-
-	train->segments += ack->delivered;
-	train->gap_us = max(train->gap_us, span_us - train->span_us);
-	train->span_us = span_us;
+	trains->newer = (struct train){ .rise_us = minus(rtt_us, trains->base_rtt_us) };
+	trains->began_us = now_us;
+	trains->running = true;
+	return 0;
 }
 
 static inline u32 trains_bdp(const struct trains *trains, u64 segments, u32 min_rtt_us, u64 span_us)
@@ -96,7 +98,6 @@ static inline bool only_first_window(const struct trains *trains)
 /* The newer train counts twice as much as the older. */
 __noinline int trains_estimate(const struct trains *trains, u32 min_rtt_us, struct estimate *path)
 {
-	u64 queued_us = max(min_rtt_us / TRAIN_QUEUED, TRAIN_QUEUED_LEAST_US);
 	u64 segments, span_us, least_span_us, by_rise_us;
 	const struct train *newer, *older;
 
@@ -116,10 +117,10 @@ __noinline int trains_estimate(const struct trains *trains, u32 min_rtt_us, stru
 	by_rise_us = (2ull * newer->rise_us + older->rise_us) * 3 / 2;
 	if (only_first_window(trains))
 		least_span_us = min(least_span_us, by_rise_us);
-	if (max(newer->rise_us, older->rise_us) < queued_us) {
+	if (max(newer->rise_us, older->rise_us) < queued_us_of(min_rtt_us)) {
 		least_span_us = min(least_span_us, by_rise_us);
 		/* Once the path has shown a queue, a long train was paced near its rate on purpose. */
-		if (trains->peak_rise_us < queued_us || older->span_us < min_rtt_us / 2)
+		if (!trains->queued || older->span_us < min_rtt_us / 2)
 			span_us = min(span_us, by_rise_us);
 	}
 	path->bdp = trains_bdp(trains, segments, min_rtt_us, span_us);
@@ -129,72 +130,110 @@ __noinline int trains_estimate(const struct trains *trains, u32 min_rtt_us, stru
 	return 0;
 }
 
-/* Some ACKs have taken the fast path, so counting starts from here, with a new train. */
-static inline void skip_unseen_acks(const struct conn *conn, struct flow *flow)
+/* The application or the receiver was the limit, not the window. */
+static inline bool held_back(const struct tcp_sock *tp, const struct ack *ack)
 {
-	flow->last_delivered = conn->delivered - conn->acked;
-	flow->last_lost = conn->lost;
-	flow->trains.began_us = 0;
+	return segments_in_flight(tp) + ack->delivered < tp->snd_cwnd &&
+	       (nothing_queued(tp) || tp->snd_wnd / tp->mss_cache < tp->snd_cwnd);
 }
 
 /* A receiver sits on the ACK of an odd segment, at the end of a response or of a flight. If the next
  * one is as late, the link is simply that slow.
  */
-static bool trains_ack_delayed(const struct trains *trains, const struct signal *ack)
+static inline bool trains_ack_delayed(const struct trains *trains, const struct tcp_sock *tp,
+				      const struct ack *ack, u32 gap_us)
 {
-	const struct train *train = &trains->newer;
-	u64 gap_us = ack->now_us - trains->began_us - train->span_us;
-
-	return (ack->held_back && !ack->in_flight) ||
-	       (!ack->round_start && !trains->last_delayed && ack->delivered == 1 &&
-		train->segments && gap_us > DELAYED_ACK_LEAST_US + usual_gap_us(train));
+	return (!segments_in_flight(tp) && held_back(tp, ack)) ||
+	       (gap_us > DELAYED_ACK_LEAST_US && ack->delivered == 1 && !ack->round_start &&
+		!trains->last_delayed && trains->newer.segments &&
+		gap_us > DELAYED_ACK_LEAST_US + usual_gap_us(&trains->newer));
 }
+
+enum {
+	STALL_NONE,
+	STALL_ENDING, /* what is acknowledged within an RTT of its end was sent before that */
+	STALL_OVER
+};
 
 /* When a link stalls for more than an RTT, the ACKs that it held arrive together, and would show an
  * endless rate. Only one stall is set aside: a link that does it again works that way.
  */
-static bool trains_stall_ends(const struct trains *trains, const struct signal *ack)
+static inline bool trains_stall_ends(const struct trains *trains, const struct ack *ack, u32 gap_us,
+				     u32 min_rtt_us)
 {
 	const struct train *known = trains->newer.segments ? &trains->newer : &trains->older;
-	u64 gap_us = ack->now_us - trains->began_us - trains->newer.span_us;
 
-	return !trains->stall_ended_us && trains->began_us && known->segments &&
-	       ack->rtt_us / 2 > ack->min_rtt_us &&
-	       gap_us > ack->min_rtt_us + 2 * usual_gap_us(known);
+	return gap_us > min_rtt_us && trains->stall == STALL_NONE && trains->running &&
+	       known->segments && ack->rtt_us / 2 > min_rtt_us &&
+	       gap_us > min_rtt_us + 2 * usual_gap_us(known);
 }
 
-/* What is acknowledged within an RTT of the stall's end was sent before it. */
-static inline bool trains_held_up(const struct trains *trains, u64 time_us,
-				  const struct signal *ack)
+static inline void trains_extend(struct trains *trains, const struct ack *ack, u32 gap_us)
 {
-	return trains->stall_ended_us && time_us < trains->stall_ended_us + ack->min_rtt_us;
+	struct train *train = &trains->newer;
+
+	train->segments += ack->delivered;
+	train->span_us += gap_us;
+	if (gap_us > train->gap_us)
+		train->gap_us = gap_us;
+	if (ack->rtt_us > trains->base_rtt_us + train->rise_us)
+		train->rise_us = ack->rtt_us - trains->base_rtt_us;
 }
 
-__noinline int trains_on_ack(struct trains *trains, struct signal *ack)
+/* For an ACK that begins a round, ends a flight or follows a long gap. Also sets ack->delayed. */
+static __noinline void trains_on_odd_ack(struct sock *sk, struct flow *flow, struct ack *ack,
+					 u32 gap_us)
 {
-	if (!trains || !ack || !ack->min_rtt_us)
-		return 0;
-	ack->delayed = trains->last_delayed = trains_ack_delayed(trains, ack);
-	if (!ack->delayed && trains_stall_ends(trains, ack))
-		trains->stall_ended_us = ack->now_us;
-	ack->delayed |= trains_held_up(trains, ack->now_us, ack);
+	const struct tcp_sock *tp = tcp_sk(sk);
+	struct trains *trains = &flow->trains;
+	u32 now_us = tp->tcp_mstamp, min_rtt_us = min_rtt_us_of(tp, flow);
+	bool starts = ack->round_start || !trains->running;
 
-	if (ack->round_start || !trains->began_us)
-		trains_start(trains, ack, ack->delayed ? 0 : ack->rtt_us);
-	else if (!ack->delayed && !trains_held_up(trains, trains->began_us, ack))
-		trains_extend(trains, ack);
-	if (!ack->delayed)
-		trains->newer.rise_us =
-			max(trains->newer.rise_us, minus(ack->rtt_us, trains->base_rtt_us));
-	return trains_estimate(trains, ack->min_rtt_us, &ack->path);
+	if (!min_rtt_us)
+		return;
+	ack->delayed = trains->last_delayed = trains_ack_delayed(trains, tp, ack, gap_us);
+	if (!ack->delayed && trains_stall_ends(trains, ack, gap_us, min_rtt_us)) {
+		trains->stall = STALL_ENDING;
+		trains->stall_ended_us = now_us;
+	}
+	if (trains->stall == STALL_ENDING) { /* until the first train that begins afterwards */
+		if (now_us - trains->stall_ended_us < min_rtt_us)
+			ack->delayed = true;
+		else if (starts)
+			trains->stall = STALL_OVER;
+	}
+	if (starts)
+		trains_start(trains, ack, now_us, min_rtt_us);
+	else if (!ack->delayed && trains->stall != STALL_ENDING)
+		trains_extend(trains, ack, gap_us);
+	trains->odd_gap_us = ack->delayed || trains->stall == STALL_ENDING ?
+				     0 :
+				     min(min_rtt_us, DELAYED_ACK_LEAST_US);
 }
 
-/* The BDP in bytes that a connection's first flight shows, or 0. Each of its segments waits at the
- * bottleneck for those before it, and that is all that its RTT has above the minimum.
+static inline void trains_on_ack(struct sock *sk, struct flow *flow, struct ack *ack)
+{
+	const struct tcp_sock *tp = tcp_sk(sk);
+	struct trains *trains = &flow->trains;
+	u32 gap_us = (u32)tp->tcp_mstamp - trains->began_us - trains->newer.span_us;
+
+	if (gap_us >= trains->odd_gap_us || ack->round_start || !tp->packets_out)
+		trains_on_odd_ack(sk, flow, ack, gap_us);
+	else
+		trains_extend(trains, ack, gap_us);
+}
+
+/* A connection's first segments, such as a certificate chain, are a small train too. Each of them
+ * waits at the bottleneck for those before it, and that is all that its RTT has above the minimum.
  */
-static inline u32 first_train_bytes(u64 bytes_acked, u32 mss, u32 rtt_us, u32 min_rtt_us)
+static inline void time_first_segments(struct sock *sk, const struct ack_sample *sample)
 {
-	if (bytes_acked < 2ull * mss || rtt_us <= min_rtt_us)
-		return 0;
-	return min((bytes_acked - mss) * min_rtt_us / (rtt_us - min_rtt_us), U32_MAX);
+	const struct tcp_sock *tp = tcp_sk(sk);
+	u64 mss = tp->mss_cache, min_rtt_us = kernel_min_rtt_us(tp), bdp;
+
+	if (tp->bytes_acked < 2 * mss || sample->in_flight < tp->bytes_acked - 1 ||
+	    sample->rtt_us <= 0 || sample->rtt_us <= min_rtt_us)
+		return;
+	bdp = (tp->bytes_acked - mss) * min_rtt_us / (sample->rtt_us - min_rtt_us) / mss;
+	hot_of(sk)->first_bdp = clamp(bdp, max(hot_of(sk)->first_bdp, 1), U16_MAX);
 }

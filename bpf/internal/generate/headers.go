@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"math/bits"
 	"slices"
 	"strings"
 
@@ -59,10 +60,29 @@ func field(parameter bpf.Parameter) string {
 	return parameter.Key + map[bpf.Kind]string{bpf.Duration: "_us", bpf.Ratio: "_permille"}[parameter.Kind]
 }
 
+// limits returns the least and the most that a parameter may be stored as.
+func limits(parameter bpf.Parameter) (least, most uint32) {
+	if words := len(parameter.Words()); words > 0 {
+		return 0, max(parameter.Max, uint32(words-1))
+	}
+	return parameter.Min, parameter.Max
+}
+
+// width returns the bits of the narrowest type that holds a parameter.
+func width(parameter bpf.Parameter) int {
+	_, most := limits(parameter)
+	return 8 << bits.Len(uint(bits.Len32(most|1)-1)/8)
+}
+
 func (h *header) params(parameters []bpf.Parameter) {
-	h.line("\nstruct params {")
+	h.line("\n/* As user space writes them. */\nstruct stored_params {")
 	for _, parameter := range parameters {
-		h.line("\tu32 %s; /* %s */", field(parameter), parameter.Help)
+		h.line("\tu32 %s;", field(parameter))
+	}
+	h.line("};\n\n/* As each flow keeps them. */\nstruct params {")
+	widestFirst := func(a, b bpf.Parameter) int { return width(b) - width(a) }
+	for _, parameter := range slices.SortedStableFunc(slices.Values(parameters), widestFirst) {
+		h.line("\tu%d %s; /* %s */", width(parameter), field(parameter), parameter.Help)
 	}
 	h.line("};\n")
 	for _, parameter := range parameters {
@@ -78,13 +98,12 @@ func (h *header) params(parameters []bpf.Parameter) {
 	for _, parameter := range parameters {
 		h.line("\t.%s = %d,", field(parameter), parameter.Default)
 	}
-	h.line("};\n\nstatic inline bool params_in_range(const struct params *params)\n{")
+	h.line("};\n\n/* Fails if a value is out of range. */")
+	h.line("static inline bool read_params(struct params *params, const struct stored_params *stored)\n{")
 	for _, parameter := range parameters {
-		least, most := parameter.Min, parameter.Max
-		if words := len(parameter.Words()); words > 0 {
-			least, most = 0, max(most, uint32(words-1))
-		}
-		h.line("\tif (params->%s - %du > %du)\n\t\treturn false;", field(parameter), least, most-least)
+		least, most := limits(parameter)
+		h.line("\tif (stored->%s - %du > %du)\n\t\treturn false;", field(parameter), least, most-least)
+		h.line("\tparams->%[1]s = stored->%[1]s;", field(parameter))
 	}
 	h.line("\treturn true;\n}")
 }

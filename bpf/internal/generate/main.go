@@ -4,6 +4,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"go/format"
 	"log"
@@ -25,10 +26,14 @@ const (
 	stripper = "llvm-strip-19"
 )
 
-const objectDir = "internal/object"
+// The objects in replayedDir are for tests: the same hooks, on a socket that is only a struct.
+const objectDir, replayedDir = "internal/object", "internal/replayed"
 
 // sharedTypes are the same in every object, so they get Go types once.
-var sharedTypes = []string{"address", "report", "path", "prefix", "path_key", "hot", "conn", "step", "replay_call"}
+var (
+	sharedTypes   = []string{"address", "report", "path", "prefix", "path_key"}
+	replayedTypes = []string{"hot", "state", "bictcp", "hook", "replay_call", "replayed_socket", "tcp_sock", "ack_sample"}
+)
 
 func main() {
 	log.SetFlags(0)
@@ -45,28 +50,33 @@ func generate() error {
 		return err
 	}
 	programs := []program{
-		{stem: "policy", ident: "RawPolicy", source: "c/policy/policy.c", types: []string{"rule"}},
-		{stem: "timing", ident: "RawTiming", source: "c/policy/timing.c"},
+		{dir: objectDir, stem: "policy", ident: "RawPolicy", source: "c/policy/policy.c", types: []string{"rule"}},
+		{dir: objectDir, stem: "timing", ident: "RawTiming", source: "c/policy/timing.c"},
 	}
+	var replays []program
 	for i, algorithm := range bpf.Algorithms() {
 		name := algorithm.Name
 		if err := writeFile("c/generated/"+name+".h", algorithmHeader(algorithm)); err != nil {
 			return err
 		}
-		program := program{stem: name, ident: strings.ToUpper(name[:1]) + name[1:], source: "c/main.c", defines: []string{
+		program := program{dir: objectDir, stem: name, ident: strings.ToUpper(name[:1]) + name[1:], source: "c/main.c", defines: []string{
+			"-Ic",
 			"-DALGORITHM=" + name + "_algorithm",
 			"-DALGORITHM_STATE=" + name + "_state",
 			fmt.Sprintf(`-DALGORITHM_SOURCE="algorithms/%s.c"`, name),
 			fmt.Sprintf(`-DALGORITHM_HEADER="../generated/%s.h"`, name),
 		}}
+		replay := program
+		replay.dir, replay.source = replayedDir, "c/replay/replay.c"
 		if i == 0 {
 			program.ident, program.types = "Raw", sharedTypes
+			replay.ident, replay.types = "Raw", replayedTypes
 		}
-		programs = append(programs, program)
+		programs, replays = append(programs, program), append(replays, replay)
 	}
 	var compilers errgroup.Group
 	compilers.SetLimit(runtime.NumCPU())
-	for _, p := range programs {
+	for _, p := range slices.Concat(programs, replays) {
 		if len(os.Args) == 1 || slices.Contains(os.Args[1:], p.stem) {
 			compilers.Go(p.compile)
 		}
@@ -74,18 +84,18 @@ func generate() error {
 	if err := compilers.Wait(); err != nil {
 		return err
 	}
-	return writeIndex(programs)
+	return errors.Join(writeIndex(objectDir, "the C", programs), writeIndex(replayedDir, "the C for tests", replays))
 }
 
 // program is one run of bpf2go.
 type program struct {
-	stem, ident, source string
-	types, defines      []string
+	dir, stem, ident, source string
+	types, defines           []string
 }
 
 // compile makes one object for all little-endian machines: nothing in the C depends on the architecture.
 func (p program) compile() error {
-	args := []string{"tool", "bpf2go", "-go-package", "object", "-output-dir", objectDir, "-cc", compiler, "-strip", stripper,
+	args := []string{"tool", "bpf2go", "-go-package", filepath.Base(p.dir), "-output-dir", p.dir, "-cc", compiler, "-strip", stripper,
 		"-target", "bpfel", "-output-stem", p.stem, "-no-global-types"}
 	for _, name := range p.types {
 		args = append(args, "-type", name)
@@ -105,9 +115,9 @@ func (p program) compile() error {
 }
 
 // writeIndex lets package bpf find each object by its name.
-func writeIndex(programs []program) error {
+func writeIndex(dir, what string, programs []program) error {
 	var text strings.Builder
-	text.WriteString("// Code generated from the catalogue; DO NOT EDIT.\n\n// Package object holds what bpf2go makes of the C.\npackage object\n\n")
+	fmt.Fprintf(&text, "// Code generated from the catalogue; DO NOT EDIT.\n\n// Package %[1]s holds what bpf2go makes of %[2]s.\npackage %[1]s\n\n", filepath.Base(dir), what)
 	text.WriteString("// ELF returns a compiled program.\nfunc ELF(name string) []byte { return files[name] }\n\nvar files = map[string][]byte{\n")
 	for _, p := range programs {
 		fmt.Fprintf(&text, "%q: _%sBytes,\n", p.stem, p.ident)
@@ -117,7 +127,7 @@ func writeIndex(programs []program) error {
 	if err != nil {
 		return err
 	}
-	return writeFile(objectDir+"/index.go", string(source))
+	return writeFile(dir+"/index.go", string(source))
 }
 
 func writeFile(path, text string) error { return os.WriteFile(path, []byte(text), 0o644) }

@@ -16,39 +16,38 @@ import (
 //
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
-	ClassicMapArms            = "arms"
-	ClassicMapCounters        = "counters"
-	ClassicMapEvents          = "events"
-	ClassicMapFlows           = "flows"
-	ClassicMapListening       = "listening"
-	ClassicMapOps             = "ops"
-	ClassicMapParams          = "params"
-	ClassicMapPaths           = "paths"
-	ClassicMapPrefixOrder     = "prefix_order"
-	ClassicMapPrefixes        = "prefixes"
-	ClassicMapReplayedFlow    = "replayed_flow"
-	ClassicProgReplay         = "replay"
-	ClassicProgSsctlAcked     = "ssctl_acked"
-	ClassicProgSsctlBurst     = "ssctl_burst"
-	ClassicProgSsctlEvent     = "ssctl_event"
-	ClassicProgSsctlGrow      = "ssctl_grow"
-	ClassicProgSsctlInit      = "ssctl_init"
-	ClassicProgSsctlRelease   = "ssctl_release"
-	ClassicProgSsctlSend      = "ssctl_send"
-	ClassicProgSsctlSsthresh  = "ssctl_ssthresh"
-	ClassicProgSsctlState     = "ssctl_state"
-	ClassicProgSsctlTxStart   = "ssctl_tx_start"
-	ClassicProgSsctlUndo      = "ssctl_undo"
-	ClassicVarBbrFullByte     = "bbr_full_byte"
-	ClassicVarBbrFullMask     = "bbr_full_mask"
-	ClassicVarBbrRateByte     = "bbr_rate_byte"
-	ClassicVarHaveAutosize    = "have_autosize"
-	ClassicVarHaveCubic       = "have_cubic"
-	ClassicVarHaveSendHook    = "have_send_hook"
-	ClassicVarHaveTxStartHook = "have_tx_start_hook"
-	ClassicVarNat64Count      = "nat64_count"
-	ClassicVarNat64Prefixes   = "nat64_prefixes"
-	ClassicVarReportType      = "report_type"
+	ClassicMapArms             = "arms"
+	ClassicMapCounters         = "counters"
+	ClassicMapEvents           = "events"
+	ClassicMapFlows            = "flows"
+	ClassicMapListening        = "listening"
+	ClassicMapOps              = "ops"
+	ClassicMapParams           = "params"
+	ClassicMapPaths            = "paths"
+	ClassicMapPrefixOrder      = "prefix_order"
+	ClassicMapPrefixes         = "prefixes"
+	ClassicProgSsctlAcked      = "ssctl_acked"
+	ClassicProgSsctlBurst      = "ssctl_burst"
+	ClassicProgSsctlEvent      = "ssctl_event"
+	ClassicProgSsctlGrow       = "ssctl_grow"
+	ClassicProgSsctlInit       = "ssctl_init"
+	ClassicProgSsctlRelease    = "ssctl_release"
+	ClassicProgSsctlSend       = "ssctl_send"
+	ClassicProgSsctlSsthresh   = "ssctl_ssthresh"
+	ClassicProgSsctlState      = "ssctl_state"
+	ClassicProgSsctlTxStart    = "ssctl_tx_start"
+	ClassicProgSsctlUndo       = "ssctl_undo"
+	ClassicVarBbrFullByte      = "bbr_full_byte"
+	ClassicVarBbrFullMask      = "bbr_full_mask"
+	ClassicVarBbrRateByte      = "bbr_rate_byte"
+	ClassicVarHaveAutosize     = "have_autosize"
+	ClassicVarHaveCubic        = "have_cubic"
+	ClassicVarHaveSendHook     = "have_send_hook"
+	ClassicVarHaveTxStartHook  = "have_tx_start_hook"
+	ClassicVarNat64Count       = "nat64_count"
+	ClassicVarNat64Prefixes    = "nat64_prefixes"
+	ClassicVarReportType       = "report_type"
+	ClassicVarStoredParamsType = "stored_params_type"
 )
 
 // LoadClassic returns the embedded CollectionSpec for Classic.
@@ -93,7 +92,6 @@ type ClassicSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type ClassicProgramSpecs struct {
-	Replay        *ebpf.ProgramSpec `ebpf:"replay"`
 	SsctlAcked    *ebpf.ProgramSpec `ebpf:"ssctl_acked"`
 	SsctlBurst    *ebpf.ProgramSpec `ebpf:"ssctl_burst"`
 	SsctlEvent    *ebpf.ProgramSpec `ebpf:"ssctl_event"`
@@ -111,33 +109,33 @@ type ClassicProgramSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type ClassicMapSpecs struct {
-	Arms         *ebpf.MapSpec `ebpf:"arms"`
-	Counters     *ebpf.MapSpec `ebpf:"counters"`
-	Events       *ebpf.MapSpec `ebpf:"events"`
-	Flows        *ebpf.MapSpec `ebpf:"flows"`
-	Listening    *ebpf.MapSpec `ebpf:"listening"`
-	Ops          *ebpf.MapSpec `ebpf:"ops"`
-	Params       *ebpf.MapSpec `ebpf:"params"`
-	Paths        *ebpf.MapSpec `ebpf:"paths"`
-	PrefixOrder  *ebpf.MapSpec `ebpf:"prefix_order"`
-	Prefixes     *ebpf.MapSpec `ebpf:"prefixes"`
-	ReplayedFlow *ebpf.MapSpec `ebpf:"replayed_flow"`
+	Arms        *ebpf.MapSpec `ebpf:"arms"`
+	Counters    *ebpf.MapSpec `ebpf:"counters"`
+	Events      *ebpf.MapSpec `ebpf:"events"`
+	Flows       *ebpf.MapSpec `ebpf:"flows"`
+	Listening   *ebpf.MapSpec `ebpf:"listening"`
+	Ops         *ebpf.MapSpec `ebpf:"ops"`
+	Params      *ebpf.MapSpec `ebpf:"params"`
+	Paths       *ebpf.MapSpec `ebpf:"paths"`
+	PrefixOrder *ebpf.MapSpec `ebpf:"prefix_order"`
+	Prefixes    *ebpf.MapSpec `ebpf:"prefixes"`
 }
 
 // ClassicVariableSpecs contains global variables before they are loaded into the kernel.
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type ClassicVariableSpecs struct {
-	BbrFullByte     *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
-	BbrFullMask     *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
-	BbrRateByte     *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
-	HaveAutosize    *ebpf.VariableSpec `ebpf:"have_autosize"`
-	HaveCubic       *ebpf.VariableSpec `ebpf:"have_cubic"`
-	HaveSendHook    *ebpf.VariableSpec `ebpf:"have_send_hook"`
-	HaveTxStartHook *ebpf.VariableSpec `ebpf:"have_tx_start_hook"`
-	Nat64Count      *ebpf.VariableSpec `ebpf:"nat64_count"`
-	Nat64Prefixes   *ebpf.VariableSpec `ebpf:"nat64_prefixes"`
-	ReportType      *ebpf.VariableSpec `ebpf:"report_type"`
+	BbrFullByte      *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
+	BbrFullMask      *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
+	BbrRateByte      *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
+	HaveAutosize     *ebpf.VariableSpec `ebpf:"have_autosize"`
+	HaveCubic        *ebpf.VariableSpec `ebpf:"have_cubic"`
+	HaveSendHook     *ebpf.VariableSpec `ebpf:"have_send_hook"`
+	HaveTxStartHook  *ebpf.VariableSpec `ebpf:"have_tx_start_hook"`
+	Nat64Count       *ebpf.VariableSpec `ebpf:"nat64_count"`
+	Nat64Prefixes    *ebpf.VariableSpec `ebpf:"nat64_prefixes"`
+	ReportType       *ebpf.VariableSpec `ebpf:"report_type"`
+	StoredParamsType *ebpf.VariableSpec `ebpf:"stored_params_type"`
 }
 
 // ClassicObjects contains all objects after they have been loaded into the kernel.
@@ -160,17 +158,16 @@ func (o *ClassicObjects) Close() error {
 //
 // It can be passed to LoadClassicObjects or ebpf.CollectionSpec.LoadAndAssign.
 type ClassicMaps struct {
-	Arms         *ebpf.Map `ebpf:"arms"`
-	Counters     *ebpf.Map `ebpf:"counters"`
-	Events       *ebpf.Map `ebpf:"events"`
-	Flows        *ebpf.Map `ebpf:"flows"`
-	Listening    *ebpf.Map `ebpf:"listening"`
-	Ops          *ebpf.Map `ebpf:"ops"`
-	Params       *ebpf.Map `ebpf:"params"`
-	Paths        *ebpf.Map `ebpf:"paths"`
-	PrefixOrder  *ebpf.Map `ebpf:"prefix_order"`
-	Prefixes     *ebpf.Map `ebpf:"prefixes"`
-	ReplayedFlow *ebpf.Map `ebpf:"replayed_flow"`
+	Arms        *ebpf.Map `ebpf:"arms"`
+	Counters    *ebpf.Map `ebpf:"counters"`
+	Events      *ebpf.Map `ebpf:"events"`
+	Flows       *ebpf.Map `ebpf:"flows"`
+	Listening   *ebpf.Map `ebpf:"listening"`
+	Ops         *ebpf.Map `ebpf:"ops"`
+	Params      *ebpf.Map `ebpf:"params"`
+	Paths       *ebpf.Map `ebpf:"paths"`
+	PrefixOrder *ebpf.Map `ebpf:"prefix_order"`
+	Prefixes    *ebpf.Map `ebpf:"prefixes"`
 }
 
 func (m *ClassicMaps) Close() error {
@@ -185,7 +182,6 @@ func (m *ClassicMaps) Close() error {
 		m.Paths,
 		m.PrefixOrder,
 		m.Prefixes,
-		m.ReplayedFlow,
 	)
 }
 
@@ -193,23 +189,23 @@ func (m *ClassicMaps) Close() error {
 //
 // It can be passed to LoadClassicObjects or ebpf.CollectionSpec.LoadAndAssign.
 type ClassicVariables struct {
-	BbrFullByte     *ebpf.Variable `ebpf:"bbr_full_byte"`
-	BbrFullMask     *ebpf.Variable `ebpf:"bbr_full_mask"`
-	BbrRateByte     *ebpf.Variable `ebpf:"bbr_rate_byte"`
-	HaveAutosize    *ebpf.Variable `ebpf:"have_autosize"`
-	HaveCubic       *ebpf.Variable `ebpf:"have_cubic"`
-	HaveSendHook    *ebpf.Variable `ebpf:"have_send_hook"`
-	HaveTxStartHook *ebpf.Variable `ebpf:"have_tx_start_hook"`
-	Nat64Count      *ebpf.Variable `ebpf:"nat64_count"`
-	Nat64Prefixes   *ebpf.Variable `ebpf:"nat64_prefixes"`
-	ReportType      *ebpf.Variable `ebpf:"report_type"`
+	BbrFullByte      *ebpf.Variable `ebpf:"bbr_full_byte"`
+	BbrFullMask      *ebpf.Variable `ebpf:"bbr_full_mask"`
+	BbrRateByte      *ebpf.Variable `ebpf:"bbr_rate_byte"`
+	HaveAutosize     *ebpf.Variable `ebpf:"have_autosize"`
+	HaveCubic        *ebpf.Variable `ebpf:"have_cubic"`
+	HaveSendHook     *ebpf.Variable `ebpf:"have_send_hook"`
+	HaveTxStartHook  *ebpf.Variable `ebpf:"have_tx_start_hook"`
+	Nat64Count       *ebpf.Variable `ebpf:"nat64_count"`
+	Nat64Prefixes    *ebpf.Variable `ebpf:"nat64_prefixes"`
+	ReportType       *ebpf.Variable `ebpf:"report_type"`
+	StoredParamsType *ebpf.Variable `ebpf:"stored_params_type"`
 }
 
 // ClassicPrograms contains all programs after they have been loaded into the kernel.
 //
 // It can be passed to LoadClassicObjects or ebpf.CollectionSpec.LoadAndAssign.
 type ClassicPrograms struct {
-	Replay        *ebpf.Program `ebpf:"replay"`
 	SsctlAcked    *ebpf.Program `ebpf:"ssctl_acked"`
 	SsctlBurst    *ebpf.Program `ebpf:"ssctl_burst"`
 	SsctlEvent    *ebpf.Program `ebpf:"ssctl_event"`
@@ -225,7 +221,6 @@ type ClassicPrograms struct {
 
 func (p *ClassicPrograms) Close() error {
 	return _ClassicClose(
-		p.Replay,
 		p.SsctlAcked,
 		p.SsctlBurst,
 		p.SsctlEvent,

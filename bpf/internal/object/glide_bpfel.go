@@ -18,64 +18,6 @@ type RawAddress struct {
 	Bytes [16]uint8
 }
 
-type RawConn struct {
-	_                  structs.HostLayout
-	NowUs              uint64
-	BytesAcked         uint64
-	BytesSent          uint64
-	BytesRetrans       uint64
-	PacingRate         uint64
-	SndUna             uint32
-	SndNxt             uint32
-	WriteSeq           uint32
-	ReceiveWindowBytes uint32
-	Mss                uint32
-	MinRttUs           uint32
-	CwndClamp          uint32
-	PriorCwnd          uint32
-	PriorSsthresh      uint32
-	InFlight           uint32
-	Retransmitted      uint32
-	Delivered          uint32
-	DeliveredCe        uint32
-	Lost               uint32
-	RttUs              uint32
-	Acked              uint32
-	CaState            uint8
-	PacedByOthers      bool
-	WindowLimited      bool
-	Event              uint8
-	Cwnd               uint32
-	Ssthresh           uint32
-	Plateau            uint32
-	Hot                RawHot
-}
-
-type RawHot struct {
-	_             structs.HostLayout
-	LookAt        uint32
-	Rate          uint32
-	Arm           uint32
-	Grow          uint16
-	WakeFlight    uint16
-	Phase         uint8
-	Reason        uint8
-	HandlesAcks   uint8
-	HandlesSends  uint8
-	Steer         uint8
-	Avoidance     uint8
-	FirstRecovery uint8
-	HasFlow       bool
-	AfterIdle     bool
-	Keeps         bool
-	Paused        bool
-	StartedPacing bool
-	Fresh         bool
-	Reduced       bool
-	Undoable      bool
-	Restarted     bool
-}
-
 type RawPath struct {
 	_        structs.HostLayout
 	Bytes    uint64
@@ -101,13 +43,6 @@ type RawPrefix struct {
 	CrowdMs  uint32
 	MinRttUs uint32
 	Crowd    uint32
-}
-
-type RawReplayCall struct {
-	_    structs.HostLayout
-	Conn RawConn
-	Step RawStep
-	Flow uint32
 }
 
 type RawReport struct {
@@ -140,59 +75,43 @@ type RawReport struct {
 	_            [3]byte
 }
 
-type RawStep uint32
-
-const (
-	RawStepSTEP_INIT      RawStep = 0
-	RawStepSTEP_BEGIN     RawStep = 1
-	RawStepSTEP_ACK       RawStep = 2
-	RawStepSTEP_STATE     RawStep = 3
-	RawStepSTEP_UNDO      RawStep = 4
-	RawStepSTEP_RESTART   RawStep = 5
-	RawStepSTEP_CLOSE     RawStep = 6
-	RawStepSTEP_BURST_END RawStep = 7
-	RawStepSTEP_PAUSE     RawStep = 8
-	RawStepSTEP_PAUSE_END RawStep = 9
-)
-
 // Names of all BPF objects in the ELF.
 //
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
-	RawMapArms            = "arms"
-	RawMapCounters        = "counters"
-	RawMapEvents          = "events"
-	RawMapFlows           = "flows"
-	RawMapListening       = "listening"
-	RawMapOps             = "ops"
-	RawMapParams          = "params"
-	RawMapPaths           = "paths"
-	RawMapPrefixOrder     = "prefix_order"
-	RawMapPrefixes        = "prefixes"
-	RawMapReplayedFlow    = "replayed_flow"
-	RawProgReplay         = "replay"
-	RawProgSsctlAcked     = "ssctl_acked"
-	RawProgSsctlBurst     = "ssctl_burst"
-	RawProgSsctlEvent     = "ssctl_event"
-	RawProgSsctlGrow      = "ssctl_grow"
-	RawProgSsctlInit      = "ssctl_init"
-	RawProgSsctlRelease   = "ssctl_release"
-	RawProgSsctlSend      = "ssctl_send"
-	RawProgSsctlSndbuf    = "ssctl_sndbuf"
-	RawProgSsctlSsthresh  = "ssctl_ssthresh"
-	RawProgSsctlState     = "ssctl_state"
-	RawProgSsctlTxStart   = "ssctl_tx_start"
-	RawProgSsctlUndo      = "ssctl_undo"
-	RawVarBbrFullByte     = "bbr_full_byte"
-	RawVarBbrFullMask     = "bbr_full_mask"
-	RawVarBbrRateByte     = "bbr_rate_byte"
-	RawVarHaveAutosize    = "have_autosize"
-	RawVarHaveCubic       = "have_cubic"
-	RawVarHaveSendHook    = "have_send_hook"
-	RawVarHaveTxStartHook = "have_tx_start_hook"
-	RawVarNat64Count      = "nat64_count"
-	RawVarNat64Prefixes   = "nat64_prefixes"
-	RawVarReportType      = "report_type"
+	RawMapArms             = "arms"
+	RawMapCounters         = "counters"
+	RawMapEvents           = "events"
+	RawMapFlows            = "flows"
+	RawMapListening        = "listening"
+	RawMapOps              = "ops"
+	RawMapParams           = "params"
+	RawMapPaths            = "paths"
+	RawMapPrefixOrder      = "prefix_order"
+	RawMapPrefixes         = "prefixes"
+	RawProgSsctlAcked      = "ssctl_acked"
+	RawProgSsctlBurst      = "ssctl_burst"
+	RawProgSsctlEvent      = "ssctl_event"
+	RawProgSsctlGrow       = "ssctl_grow"
+	RawProgSsctlInit       = "ssctl_init"
+	RawProgSsctlRelease    = "ssctl_release"
+	RawProgSsctlSend       = "ssctl_send"
+	RawProgSsctlSndbuf     = "ssctl_sndbuf"
+	RawProgSsctlSsthresh   = "ssctl_ssthresh"
+	RawProgSsctlState      = "ssctl_state"
+	RawProgSsctlTxStart    = "ssctl_tx_start"
+	RawProgSsctlUndo       = "ssctl_undo"
+	RawVarBbrFullByte      = "bbr_full_byte"
+	RawVarBbrFullMask      = "bbr_full_mask"
+	RawVarBbrRateByte      = "bbr_rate_byte"
+	RawVarHaveAutosize     = "have_autosize"
+	RawVarHaveCubic        = "have_cubic"
+	RawVarHaveSendHook     = "have_send_hook"
+	RawVarHaveTxStartHook  = "have_tx_start_hook"
+	RawVarNat64Count       = "nat64_count"
+	RawVarNat64Prefixes    = "nat64_prefixes"
+	RawVarReportType       = "report_type"
+	RawVarStoredParamsType = "stored_params_type"
 )
 
 // LoadRaw returns the embedded CollectionSpec for Raw.
@@ -237,7 +156,6 @@ type RawSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type RawProgramSpecs struct {
-	Replay        *ebpf.ProgramSpec `ebpf:"replay"`
 	SsctlAcked    *ebpf.ProgramSpec `ebpf:"ssctl_acked"`
 	SsctlBurst    *ebpf.ProgramSpec `ebpf:"ssctl_burst"`
 	SsctlEvent    *ebpf.ProgramSpec `ebpf:"ssctl_event"`
@@ -256,33 +174,33 @@ type RawProgramSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type RawMapSpecs struct {
-	Arms         *ebpf.MapSpec `ebpf:"arms"`
-	Counters     *ebpf.MapSpec `ebpf:"counters"`
-	Events       *ebpf.MapSpec `ebpf:"events"`
-	Flows        *ebpf.MapSpec `ebpf:"flows"`
-	Listening    *ebpf.MapSpec `ebpf:"listening"`
-	Ops          *ebpf.MapSpec `ebpf:"ops"`
-	Params       *ebpf.MapSpec `ebpf:"params"`
-	Paths        *ebpf.MapSpec `ebpf:"paths"`
-	PrefixOrder  *ebpf.MapSpec `ebpf:"prefix_order"`
-	Prefixes     *ebpf.MapSpec `ebpf:"prefixes"`
-	ReplayedFlow *ebpf.MapSpec `ebpf:"replayed_flow"`
+	Arms        *ebpf.MapSpec `ebpf:"arms"`
+	Counters    *ebpf.MapSpec `ebpf:"counters"`
+	Events      *ebpf.MapSpec `ebpf:"events"`
+	Flows       *ebpf.MapSpec `ebpf:"flows"`
+	Listening   *ebpf.MapSpec `ebpf:"listening"`
+	Ops         *ebpf.MapSpec `ebpf:"ops"`
+	Params      *ebpf.MapSpec `ebpf:"params"`
+	Paths       *ebpf.MapSpec `ebpf:"paths"`
+	PrefixOrder *ebpf.MapSpec `ebpf:"prefix_order"`
+	Prefixes    *ebpf.MapSpec `ebpf:"prefixes"`
 }
 
 // RawVariableSpecs contains global variables before they are loaded into the kernel.
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type RawVariableSpecs struct {
-	BbrFullByte     *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
-	BbrFullMask     *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
-	BbrRateByte     *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
-	HaveAutosize    *ebpf.VariableSpec `ebpf:"have_autosize"`
-	HaveCubic       *ebpf.VariableSpec `ebpf:"have_cubic"`
-	HaveSendHook    *ebpf.VariableSpec `ebpf:"have_send_hook"`
-	HaveTxStartHook *ebpf.VariableSpec `ebpf:"have_tx_start_hook"`
-	Nat64Count      *ebpf.VariableSpec `ebpf:"nat64_count"`
-	Nat64Prefixes   *ebpf.VariableSpec `ebpf:"nat64_prefixes"`
-	ReportType      *ebpf.VariableSpec `ebpf:"report_type"`
+	BbrFullByte      *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
+	BbrFullMask      *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
+	BbrRateByte      *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
+	HaveAutosize     *ebpf.VariableSpec `ebpf:"have_autosize"`
+	HaveCubic        *ebpf.VariableSpec `ebpf:"have_cubic"`
+	HaveSendHook     *ebpf.VariableSpec `ebpf:"have_send_hook"`
+	HaveTxStartHook  *ebpf.VariableSpec `ebpf:"have_tx_start_hook"`
+	Nat64Count       *ebpf.VariableSpec `ebpf:"nat64_count"`
+	Nat64Prefixes    *ebpf.VariableSpec `ebpf:"nat64_prefixes"`
+	ReportType       *ebpf.VariableSpec `ebpf:"report_type"`
+	StoredParamsType *ebpf.VariableSpec `ebpf:"stored_params_type"`
 }
 
 // RawObjects contains all objects after they have been loaded into the kernel.
@@ -305,17 +223,16 @@ func (o *RawObjects) Close() error {
 //
 // It can be passed to LoadRawObjects or ebpf.CollectionSpec.LoadAndAssign.
 type RawMaps struct {
-	Arms         *ebpf.Map `ebpf:"arms"`
-	Counters     *ebpf.Map `ebpf:"counters"`
-	Events       *ebpf.Map `ebpf:"events"`
-	Flows        *ebpf.Map `ebpf:"flows"`
-	Listening    *ebpf.Map `ebpf:"listening"`
-	Ops          *ebpf.Map `ebpf:"ops"`
-	Params       *ebpf.Map `ebpf:"params"`
-	Paths        *ebpf.Map `ebpf:"paths"`
-	PrefixOrder  *ebpf.Map `ebpf:"prefix_order"`
-	Prefixes     *ebpf.Map `ebpf:"prefixes"`
-	ReplayedFlow *ebpf.Map `ebpf:"replayed_flow"`
+	Arms        *ebpf.Map `ebpf:"arms"`
+	Counters    *ebpf.Map `ebpf:"counters"`
+	Events      *ebpf.Map `ebpf:"events"`
+	Flows       *ebpf.Map `ebpf:"flows"`
+	Listening   *ebpf.Map `ebpf:"listening"`
+	Ops         *ebpf.Map `ebpf:"ops"`
+	Params      *ebpf.Map `ebpf:"params"`
+	Paths       *ebpf.Map `ebpf:"paths"`
+	PrefixOrder *ebpf.Map `ebpf:"prefix_order"`
+	Prefixes    *ebpf.Map `ebpf:"prefixes"`
 }
 
 func (m *RawMaps) Close() error {
@@ -330,7 +247,6 @@ func (m *RawMaps) Close() error {
 		m.Paths,
 		m.PrefixOrder,
 		m.Prefixes,
-		m.ReplayedFlow,
 	)
 }
 
@@ -338,23 +254,23 @@ func (m *RawMaps) Close() error {
 //
 // It can be passed to LoadRawObjects or ebpf.CollectionSpec.LoadAndAssign.
 type RawVariables struct {
-	BbrFullByte     *ebpf.Variable `ebpf:"bbr_full_byte"`
-	BbrFullMask     *ebpf.Variable `ebpf:"bbr_full_mask"`
-	BbrRateByte     *ebpf.Variable `ebpf:"bbr_rate_byte"`
-	HaveAutosize    *ebpf.Variable `ebpf:"have_autosize"`
-	HaveCubic       *ebpf.Variable `ebpf:"have_cubic"`
-	HaveSendHook    *ebpf.Variable `ebpf:"have_send_hook"`
-	HaveTxStartHook *ebpf.Variable `ebpf:"have_tx_start_hook"`
-	Nat64Count      *ebpf.Variable `ebpf:"nat64_count"`
-	Nat64Prefixes   *ebpf.Variable `ebpf:"nat64_prefixes"`
-	ReportType      *ebpf.Variable `ebpf:"report_type"`
+	BbrFullByte      *ebpf.Variable `ebpf:"bbr_full_byte"`
+	BbrFullMask      *ebpf.Variable `ebpf:"bbr_full_mask"`
+	BbrRateByte      *ebpf.Variable `ebpf:"bbr_rate_byte"`
+	HaveAutosize     *ebpf.Variable `ebpf:"have_autosize"`
+	HaveCubic        *ebpf.Variable `ebpf:"have_cubic"`
+	HaveSendHook     *ebpf.Variable `ebpf:"have_send_hook"`
+	HaveTxStartHook  *ebpf.Variable `ebpf:"have_tx_start_hook"`
+	Nat64Count       *ebpf.Variable `ebpf:"nat64_count"`
+	Nat64Prefixes    *ebpf.Variable `ebpf:"nat64_prefixes"`
+	ReportType       *ebpf.Variable `ebpf:"report_type"`
+	StoredParamsType *ebpf.Variable `ebpf:"stored_params_type"`
 }
 
 // RawPrograms contains all programs after they have been loaded into the kernel.
 //
 // It can be passed to LoadRawObjects or ebpf.CollectionSpec.LoadAndAssign.
 type RawPrograms struct {
-	Replay        *ebpf.Program `ebpf:"replay"`
 	SsctlAcked    *ebpf.Program `ebpf:"ssctl_acked"`
 	SsctlBurst    *ebpf.Program `ebpf:"ssctl_burst"`
 	SsctlEvent    *ebpf.Program `ebpf:"ssctl_event"`
@@ -371,7 +287,6 @@ type RawPrograms struct {
 
 func (p *RawPrograms) Close() error {
 	return _RawClose(
-		p.Replay,
 		p.SsctlAcked,
 		p.SsctlBurst,
 		p.SsctlEvent,

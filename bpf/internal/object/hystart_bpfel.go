@@ -16,39 +16,38 @@ import (
 //
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
-	HystartMapArms            = "arms"
-	HystartMapCounters        = "counters"
-	HystartMapEvents          = "events"
-	HystartMapFlows           = "flows"
-	HystartMapListening       = "listening"
-	HystartMapOps             = "ops"
-	HystartMapParams          = "params"
-	HystartMapPaths           = "paths"
-	HystartMapPrefixOrder     = "prefix_order"
-	HystartMapPrefixes        = "prefixes"
-	HystartMapReplayedFlow    = "replayed_flow"
-	HystartProgReplay         = "replay"
-	HystartProgSsctlAcked     = "ssctl_acked"
-	HystartProgSsctlBurst     = "ssctl_burst"
-	HystartProgSsctlEvent     = "ssctl_event"
-	HystartProgSsctlGrow      = "ssctl_grow"
-	HystartProgSsctlInit      = "ssctl_init"
-	HystartProgSsctlRelease   = "ssctl_release"
-	HystartProgSsctlSend      = "ssctl_send"
-	HystartProgSsctlSsthresh  = "ssctl_ssthresh"
-	HystartProgSsctlState     = "ssctl_state"
-	HystartProgSsctlTxStart   = "ssctl_tx_start"
-	HystartProgSsctlUndo      = "ssctl_undo"
-	HystartVarBbrFullByte     = "bbr_full_byte"
-	HystartVarBbrFullMask     = "bbr_full_mask"
-	HystartVarBbrRateByte     = "bbr_rate_byte"
-	HystartVarHaveAutosize    = "have_autosize"
-	HystartVarHaveCubic       = "have_cubic"
-	HystartVarHaveSendHook    = "have_send_hook"
-	HystartVarHaveTxStartHook = "have_tx_start_hook"
-	HystartVarNat64Count      = "nat64_count"
-	HystartVarNat64Prefixes   = "nat64_prefixes"
-	HystartVarReportType      = "report_type"
+	HystartMapArms             = "arms"
+	HystartMapCounters         = "counters"
+	HystartMapEvents           = "events"
+	HystartMapFlows            = "flows"
+	HystartMapListening        = "listening"
+	HystartMapOps              = "ops"
+	HystartMapParams           = "params"
+	HystartMapPaths            = "paths"
+	HystartMapPrefixOrder      = "prefix_order"
+	HystartMapPrefixes         = "prefixes"
+	HystartProgSsctlAcked      = "ssctl_acked"
+	HystartProgSsctlBurst      = "ssctl_burst"
+	HystartProgSsctlEvent      = "ssctl_event"
+	HystartProgSsctlGrow       = "ssctl_grow"
+	HystartProgSsctlInit       = "ssctl_init"
+	HystartProgSsctlRelease    = "ssctl_release"
+	HystartProgSsctlSend       = "ssctl_send"
+	HystartProgSsctlSsthresh   = "ssctl_ssthresh"
+	HystartProgSsctlState      = "ssctl_state"
+	HystartProgSsctlTxStart    = "ssctl_tx_start"
+	HystartProgSsctlUndo       = "ssctl_undo"
+	HystartVarBbrFullByte      = "bbr_full_byte"
+	HystartVarBbrFullMask      = "bbr_full_mask"
+	HystartVarBbrRateByte      = "bbr_rate_byte"
+	HystartVarHaveAutosize     = "have_autosize"
+	HystartVarHaveCubic        = "have_cubic"
+	HystartVarHaveSendHook     = "have_send_hook"
+	HystartVarHaveTxStartHook  = "have_tx_start_hook"
+	HystartVarNat64Count       = "nat64_count"
+	HystartVarNat64Prefixes    = "nat64_prefixes"
+	HystartVarReportType       = "report_type"
+	HystartVarStoredParamsType = "stored_params_type"
 )
 
 // LoadHystart returns the embedded CollectionSpec for Hystart.
@@ -93,7 +92,6 @@ type HystartSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type HystartProgramSpecs struct {
-	Replay        *ebpf.ProgramSpec `ebpf:"replay"`
 	SsctlAcked    *ebpf.ProgramSpec `ebpf:"ssctl_acked"`
 	SsctlBurst    *ebpf.ProgramSpec `ebpf:"ssctl_burst"`
 	SsctlEvent    *ebpf.ProgramSpec `ebpf:"ssctl_event"`
@@ -111,33 +109,33 @@ type HystartProgramSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type HystartMapSpecs struct {
-	Arms         *ebpf.MapSpec `ebpf:"arms"`
-	Counters     *ebpf.MapSpec `ebpf:"counters"`
-	Events       *ebpf.MapSpec `ebpf:"events"`
-	Flows        *ebpf.MapSpec `ebpf:"flows"`
-	Listening    *ebpf.MapSpec `ebpf:"listening"`
-	Ops          *ebpf.MapSpec `ebpf:"ops"`
-	Params       *ebpf.MapSpec `ebpf:"params"`
-	Paths        *ebpf.MapSpec `ebpf:"paths"`
-	PrefixOrder  *ebpf.MapSpec `ebpf:"prefix_order"`
-	Prefixes     *ebpf.MapSpec `ebpf:"prefixes"`
-	ReplayedFlow *ebpf.MapSpec `ebpf:"replayed_flow"`
+	Arms        *ebpf.MapSpec `ebpf:"arms"`
+	Counters    *ebpf.MapSpec `ebpf:"counters"`
+	Events      *ebpf.MapSpec `ebpf:"events"`
+	Flows       *ebpf.MapSpec `ebpf:"flows"`
+	Listening   *ebpf.MapSpec `ebpf:"listening"`
+	Ops         *ebpf.MapSpec `ebpf:"ops"`
+	Params      *ebpf.MapSpec `ebpf:"params"`
+	Paths       *ebpf.MapSpec `ebpf:"paths"`
+	PrefixOrder *ebpf.MapSpec `ebpf:"prefix_order"`
+	Prefixes    *ebpf.MapSpec `ebpf:"prefixes"`
 }
 
 // HystartVariableSpecs contains global variables before they are loaded into the kernel.
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type HystartVariableSpecs struct {
-	BbrFullByte     *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
-	BbrFullMask     *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
-	BbrRateByte     *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
-	HaveAutosize    *ebpf.VariableSpec `ebpf:"have_autosize"`
-	HaveCubic       *ebpf.VariableSpec `ebpf:"have_cubic"`
-	HaveSendHook    *ebpf.VariableSpec `ebpf:"have_send_hook"`
-	HaveTxStartHook *ebpf.VariableSpec `ebpf:"have_tx_start_hook"`
-	Nat64Count      *ebpf.VariableSpec `ebpf:"nat64_count"`
-	Nat64Prefixes   *ebpf.VariableSpec `ebpf:"nat64_prefixes"`
-	ReportType      *ebpf.VariableSpec `ebpf:"report_type"`
+	BbrFullByte      *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
+	BbrFullMask      *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
+	BbrRateByte      *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
+	HaveAutosize     *ebpf.VariableSpec `ebpf:"have_autosize"`
+	HaveCubic        *ebpf.VariableSpec `ebpf:"have_cubic"`
+	HaveSendHook     *ebpf.VariableSpec `ebpf:"have_send_hook"`
+	HaveTxStartHook  *ebpf.VariableSpec `ebpf:"have_tx_start_hook"`
+	Nat64Count       *ebpf.VariableSpec `ebpf:"nat64_count"`
+	Nat64Prefixes    *ebpf.VariableSpec `ebpf:"nat64_prefixes"`
+	ReportType       *ebpf.VariableSpec `ebpf:"report_type"`
+	StoredParamsType *ebpf.VariableSpec `ebpf:"stored_params_type"`
 }
 
 // HystartObjects contains all objects after they have been loaded into the kernel.
@@ -160,17 +158,16 @@ func (o *HystartObjects) Close() error {
 //
 // It can be passed to LoadHystartObjects or ebpf.CollectionSpec.LoadAndAssign.
 type HystartMaps struct {
-	Arms         *ebpf.Map `ebpf:"arms"`
-	Counters     *ebpf.Map `ebpf:"counters"`
-	Events       *ebpf.Map `ebpf:"events"`
-	Flows        *ebpf.Map `ebpf:"flows"`
-	Listening    *ebpf.Map `ebpf:"listening"`
-	Ops          *ebpf.Map `ebpf:"ops"`
-	Params       *ebpf.Map `ebpf:"params"`
-	Paths        *ebpf.Map `ebpf:"paths"`
-	PrefixOrder  *ebpf.Map `ebpf:"prefix_order"`
-	Prefixes     *ebpf.Map `ebpf:"prefixes"`
-	ReplayedFlow *ebpf.Map `ebpf:"replayed_flow"`
+	Arms        *ebpf.Map `ebpf:"arms"`
+	Counters    *ebpf.Map `ebpf:"counters"`
+	Events      *ebpf.Map `ebpf:"events"`
+	Flows       *ebpf.Map `ebpf:"flows"`
+	Listening   *ebpf.Map `ebpf:"listening"`
+	Ops         *ebpf.Map `ebpf:"ops"`
+	Params      *ebpf.Map `ebpf:"params"`
+	Paths       *ebpf.Map `ebpf:"paths"`
+	PrefixOrder *ebpf.Map `ebpf:"prefix_order"`
+	Prefixes    *ebpf.Map `ebpf:"prefixes"`
 }
 
 func (m *HystartMaps) Close() error {
@@ -185,7 +182,6 @@ func (m *HystartMaps) Close() error {
 		m.Paths,
 		m.PrefixOrder,
 		m.Prefixes,
-		m.ReplayedFlow,
 	)
 }
 
@@ -193,23 +189,23 @@ func (m *HystartMaps) Close() error {
 //
 // It can be passed to LoadHystartObjects or ebpf.CollectionSpec.LoadAndAssign.
 type HystartVariables struct {
-	BbrFullByte     *ebpf.Variable `ebpf:"bbr_full_byte"`
-	BbrFullMask     *ebpf.Variable `ebpf:"bbr_full_mask"`
-	BbrRateByte     *ebpf.Variable `ebpf:"bbr_rate_byte"`
-	HaveAutosize    *ebpf.Variable `ebpf:"have_autosize"`
-	HaveCubic       *ebpf.Variable `ebpf:"have_cubic"`
-	HaveSendHook    *ebpf.Variable `ebpf:"have_send_hook"`
-	HaveTxStartHook *ebpf.Variable `ebpf:"have_tx_start_hook"`
-	Nat64Count      *ebpf.Variable `ebpf:"nat64_count"`
-	Nat64Prefixes   *ebpf.Variable `ebpf:"nat64_prefixes"`
-	ReportType      *ebpf.Variable `ebpf:"report_type"`
+	BbrFullByte      *ebpf.Variable `ebpf:"bbr_full_byte"`
+	BbrFullMask      *ebpf.Variable `ebpf:"bbr_full_mask"`
+	BbrRateByte      *ebpf.Variable `ebpf:"bbr_rate_byte"`
+	HaveAutosize     *ebpf.Variable `ebpf:"have_autosize"`
+	HaveCubic        *ebpf.Variable `ebpf:"have_cubic"`
+	HaveSendHook     *ebpf.Variable `ebpf:"have_send_hook"`
+	HaveTxStartHook  *ebpf.Variable `ebpf:"have_tx_start_hook"`
+	Nat64Count       *ebpf.Variable `ebpf:"nat64_count"`
+	Nat64Prefixes    *ebpf.Variable `ebpf:"nat64_prefixes"`
+	ReportType       *ebpf.Variable `ebpf:"report_type"`
+	StoredParamsType *ebpf.Variable `ebpf:"stored_params_type"`
 }
 
 // HystartPrograms contains all programs after they have been loaded into the kernel.
 //
 // It can be passed to LoadHystartObjects or ebpf.CollectionSpec.LoadAndAssign.
 type HystartPrograms struct {
-	Replay        *ebpf.Program `ebpf:"replay"`
 	SsctlAcked    *ebpf.Program `ebpf:"ssctl_acked"`
 	SsctlBurst    *ebpf.Program `ebpf:"ssctl_burst"`
 	SsctlEvent    *ebpf.Program `ebpf:"ssctl_event"`
@@ -225,7 +221,6 @@ type HystartPrograms struct {
 
 func (p *HystartPrograms) Close() error {
 	return _HystartClose(
-		p.Replay,
 		p.SsctlAcked,
 		p.SsctlBurst,
 		p.SsctlEvent,

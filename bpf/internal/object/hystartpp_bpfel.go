@@ -16,39 +16,38 @@ import (
 //
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
-	HystartppMapArms            = "arms"
-	HystartppMapCounters        = "counters"
-	HystartppMapEvents          = "events"
-	HystartppMapFlows           = "flows"
-	HystartppMapListening       = "listening"
-	HystartppMapOps             = "ops"
-	HystartppMapParams          = "params"
-	HystartppMapPaths           = "paths"
-	HystartppMapPrefixOrder     = "prefix_order"
-	HystartppMapPrefixes        = "prefixes"
-	HystartppMapReplayedFlow    = "replayed_flow"
-	HystartppProgReplay         = "replay"
-	HystartppProgSsctlAcked     = "ssctl_acked"
-	HystartppProgSsctlBurst     = "ssctl_burst"
-	HystartppProgSsctlEvent     = "ssctl_event"
-	HystartppProgSsctlGrow      = "ssctl_grow"
-	HystartppProgSsctlInit      = "ssctl_init"
-	HystartppProgSsctlRelease   = "ssctl_release"
-	HystartppProgSsctlSend      = "ssctl_send"
-	HystartppProgSsctlSsthresh  = "ssctl_ssthresh"
-	HystartppProgSsctlState     = "ssctl_state"
-	HystartppProgSsctlTxStart   = "ssctl_tx_start"
-	HystartppProgSsctlUndo      = "ssctl_undo"
-	HystartppVarBbrFullByte     = "bbr_full_byte"
-	HystartppVarBbrFullMask     = "bbr_full_mask"
-	HystartppVarBbrRateByte     = "bbr_rate_byte"
-	HystartppVarHaveAutosize    = "have_autosize"
-	HystartppVarHaveCubic       = "have_cubic"
-	HystartppVarHaveSendHook    = "have_send_hook"
-	HystartppVarHaveTxStartHook = "have_tx_start_hook"
-	HystartppVarNat64Count      = "nat64_count"
-	HystartppVarNat64Prefixes   = "nat64_prefixes"
-	HystartppVarReportType      = "report_type"
+	HystartppMapArms             = "arms"
+	HystartppMapCounters         = "counters"
+	HystartppMapEvents           = "events"
+	HystartppMapFlows            = "flows"
+	HystartppMapListening        = "listening"
+	HystartppMapOps              = "ops"
+	HystartppMapParams           = "params"
+	HystartppMapPaths            = "paths"
+	HystartppMapPrefixOrder      = "prefix_order"
+	HystartppMapPrefixes         = "prefixes"
+	HystartppProgSsctlAcked      = "ssctl_acked"
+	HystartppProgSsctlBurst      = "ssctl_burst"
+	HystartppProgSsctlEvent      = "ssctl_event"
+	HystartppProgSsctlGrow       = "ssctl_grow"
+	HystartppProgSsctlInit       = "ssctl_init"
+	HystartppProgSsctlRelease    = "ssctl_release"
+	HystartppProgSsctlSend       = "ssctl_send"
+	HystartppProgSsctlSsthresh   = "ssctl_ssthresh"
+	HystartppProgSsctlState      = "ssctl_state"
+	HystartppProgSsctlTxStart    = "ssctl_tx_start"
+	HystartppProgSsctlUndo       = "ssctl_undo"
+	HystartppVarBbrFullByte      = "bbr_full_byte"
+	HystartppVarBbrFullMask      = "bbr_full_mask"
+	HystartppVarBbrRateByte      = "bbr_rate_byte"
+	HystartppVarHaveAutosize     = "have_autosize"
+	HystartppVarHaveCubic        = "have_cubic"
+	HystartppVarHaveSendHook     = "have_send_hook"
+	HystartppVarHaveTxStartHook  = "have_tx_start_hook"
+	HystartppVarNat64Count       = "nat64_count"
+	HystartppVarNat64Prefixes    = "nat64_prefixes"
+	HystartppVarReportType       = "report_type"
+	HystartppVarStoredParamsType = "stored_params_type"
 )
 
 // LoadHystartpp returns the embedded CollectionSpec for Hystartpp.
@@ -93,7 +92,6 @@ type HystartppSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type HystartppProgramSpecs struct {
-	Replay        *ebpf.ProgramSpec `ebpf:"replay"`
 	SsctlAcked    *ebpf.ProgramSpec `ebpf:"ssctl_acked"`
 	SsctlBurst    *ebpf.ProgramSpec `ebpf:"ssctl_burst"`
 	SsctlEvent    *ebpf.ProgramSpec `ebpf:"ssctl_event"`
@@ -111,33 +109,33 @@ type HystartppProgramSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type HystartppMapSpecs struct {
-	Arms         *ebpf.MapSpec `ebpf:"arms"`
-	Counters     *ebpf.MapSpec `ebpf:"counters"`
-	Events       *ebpf.MapSpec `ebpf:"events"`
-	Flows        *ebpf.MapSpec `ebpf:"flows"`
-	Listening    *ebpf.MapSpec `ebpf:"listening"`
-	Ops          *ebpf.MapSpec `ebpf:"ops"`
-	Params       *ebpf.MapSpec `ebpf:"params"`
-	Paths        *ebpf.MapSpec `ebpf:"paths"`
-	PrefixOrder  *ebpf.MapSpec `ebpf:"prefix_order"`
-	Prefixes     *ebpf.MapSpec `ebpf:"prefixes"`
-	ReplayedFlow *ebpf.MapSpec `ebpf:"replayed_flow"`
+	Arms        *ebpf.MapSpec `ebpf:"arms"`
+	Counters    *ebpf.MapSpec `ebpf:"counters"`
+	Events      *ebpf.MapSpec `ebpf:"events"`
+	Flows       *ebpf.MapSpec `ebpf:"flows"`
+	Listening   *ebpf.MapSpec `ebpf:"listening"`
+	Ops         *ebpf.MapSpec `ebpf:"ops"`
+	Params      *ebpf.MapSpec `ebpf:"params"`
+	Paths       *ebpf.MapSpec `ebpf:"paths"`
+	PrefixOrder *ebpf.MapSpec `ebpf:"prefix_order"`
+	Prefixes    *ebpf.MapSpec `ebpf:"prefixes"`
 }
 
 // HystartppVariableSpecs contains global variables before they are loaded into the kernel.
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type HystartppVariableSpecs struct {
-	BbrFullByte     *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
-	BbrFullMask     *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
-	BbrRateByte     *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
-	HaveAutosize    *ebpf.VariableSpec `ebpf:"have_autosize"`
-	HaveCubic       *ebpf.VariableSpec `ebpf:"have_cubic"`
-	HaveSendHook    *ebpf.VariableSpec `ebpf:"have_send_hook"`
-	HaveTxStartHook *ebpf.VariableSpec `ebpf:"have_tx_start_hook"`
-	Nat64Count      *ebpf.VariableSpec `ebpf:"nat64_count"`
-	Nat64Prefixes   *ebpf.VariableSpec `ebpf:"nat64_prefixes"`
-	ReportType      *ebpf.VariableSpec `ebpf:"report_type"`
+	BbrFullByte      *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
+	BbrFullMask      *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
+	BbrRateByte      *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
+	HaveAutosize     *ebpf.VariableSpec `ebpf:"have_autosize"`
+	HaveCubic        *ebpf.VariableSpec `ebpf:"have_cubic"`
+	HaveSendHook     *ebpf.VariableSpec `ebpf:"have_send_hook"`
+	HaveTxStartHook  *ebpf.VariableSpec `ebpf:"have_tx_start_hook"`
+	Nat64Count       *ebpf.VariableSpec `ebpf:"nat64_count"`
+	Nat64Prefixes    *ebpf.VariableSpec `ebpf:"nat64_prefixes"`
+	ReportType       *ebpf.VariableSpec `ebpf:"report_type"`
+	StoredParamsType *ebpf.VariableSpec `ebpf:"stored_params_type"`
 }
 
 // HystartppObjects contains all objects after they have been loaded into the kernel.
@@ -160,17 +158,16 @@ func (o *HystartppObjects) Close() error {
 //
 // It can be passed to LoadHystartppObjects or ebpf.CollectionSpec.LoadAndAssign.
 type HystartppMaps struct {
-	Arms         *ebpf.Map `ebpf:"arms"`
-	Counters     *ebpf.Map `ebpf:"counters"`
-	Events       *ebpf.Map `ebpf:"events"`
-	Flows        *ebpf.Map `ebpf:"flows"`
-	Listening    *ebpf.Map `ebpf:"listening"`
-	Ops          *ebpf.Map `ebpf:"ops"`
-	Params       *ebpf.Map `ebpf:"params"`
-	Paths        *ebpf.Map `ebpf:"paths"`
-	PrefixOrder  *ebpf.Map `ebpf:"prefix_order"`
-	Prefixes     *ebpf.Map `ebpf:"prefixes"`
-	ReplayedFlow *ebpf.Map `ebpf:"replayed_flow"`
+	Arms        *ebpf.Map `ebpf:"arms"`
+	Counters    *ebpf.Map `ebpf:"counters"`
+	Events      *ebpf.Map `ebpf:"events"`
+	Flows       *ebpf.Map `ebpf:"flows"`
+	Listening   *ebpf.Map `ebpf:"listening"`
+	Ops         *ebpf.Map `ebpf:"ops"`
+	Params      *ebpf.Map `ebpf:"params"`
+	Paths       *ebpf.Map `ebpf:"paths"`
+	PrefixOrder *ebpf.Map `ebpf:"prefix_order"`
+	Prefixes    *ebpf.Map `ebpf:"prefixes"`
 }
 
 func (m *HystartppMaps) Close() error {
@@ -185,7 +182,6 @@ func (m *HystartppMaps) Close() error {
 		m.Paths,
 		m.PrefixOrder,
 		m.Prefixes,
-		m.ReplayedFlow,
 	)
 }
 
@@ -193,23 +189,23 @@ func (m *HystartppMaps) Close() error {
 //
 // It can be passed to LoadHystartppObjects or ebpf.CollectionSpec.LoadAndAssign.
 type HystartppVariables struct {
-	BbrFullByte     *ebpf.Variable `ebpf:"bbr_full_byte"`
-	BbrFullMask     *ebpf.Variable `ebpf:"bbr_full_mask"`
-	BbrRateByte     *ebpf.Variable `ebpf:"bbr_rate_byte"`
-	HaveAutosize    *ebpf.Variable `ebpf:"have_autosize"`
-	HaveCubic       *ebpf.Variable `ebpf:"have_cubic"`
-	HaveSendHook    *ebpf.Variable `ebpf:"have_send_hook"`
-	HaveTxStartHook *ebpf.Variable `ebpf:"have_tx_start_hook"`
-	Nat64Count      *ebpf.Variable `ebpf:"nat64_count"`
-	Nat64Prefixes   *ebpf.Variable `ebpf:"nat64_prefixes"`
-	ReportType      *ebpf.Variable `ebpf:"report_type"`
+	BbrFullByte      *ebpf.Variable `ebpf:"bbr_full_byte"`
+	BbrFullMask      *ebpf.Variable `ebpf:"bbr_full_mask"`
+	BbrRateByte      *ebpf.Variable `ebpf:"bbr_rate_byte"`
+	HaveAutosize     *ebpf.Variable `ebpf:"have_autosize"`
+	HaveCubic        *ebpf.Variable `ebpf:"have_cubic"`
+	HaveSendHook     *ebpf.Variable `ebpf:"have_send_hook"`
+	HaveTxStartHook  *ebpf.Variable `ebpf:"have_tx_start_hook"`
+	Nat64Count       *ebpf.Variable `ebpf:"nat64_count"`
+	Nat64Prefixes    *ebpf.Variable `ebpf:"nat64_prefixes"`
+	ReportType       *ebpf.Variable `ebpf:"report_type"`
+	StoredParamsType *ebpf.Variable `ebpf:"stored_params_type"`
 }
 
 // HystartppPrograms contains all programs after they have been loaded into the kernel.
 //
 // It can be passed to LoadHystartppObjects or ebpf.CollectionSpec.LoadAndAssign.
 type HystartppPrograms struct {
-	Replay        *ebpf.Program `ebpf:"replay"`
 	SsctlAcked    *ebpf.Program `ebpf:"ssctl_acked"`
 	SsctlBurst    *ebpf.Program `ebpf:"ssctl_burst"`
 	SsctlEvent    *ebpf.Program `ebpf:"ssctl_event"`
@@ -225,7 +221,6 @@ type HystartppPrograms struct {
 
 func (p *HystartppPrograms) Close() error {
 	return _HystartppClose(
-		p.Replay,
 		p.SsctlAcked,
 		p.SsctlBurst,
 		p.SsctlEvent,

@@ -16,40 +16,39 @@ import (
 //
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
-	RapidstartMapArms            = "arms"
-	RapidstartMapCounters        = "counters"
-	RapidstartMapEvents          = "events"
-	RapidstartMapFlows           = "flows"
-	RapidstartMapListening       = "listening"
-	RapidstartMapOps             = "ops"
-	RapidstartMapParams          = "params"
-	RapidstartMapPaths           = "paths"
-	RapidstartMapPrefixOrder     = "prefix_order"
-	RapidstartMapPrefixes        = "prefixes"
-	RapidstartMapReplayedFlow    = "replayed_flow"
-	RapidstartProgReplay         = "replay"
-	RapidstartProgSsctlAcked     = "ssctl_acked"
-	RapidstartProgSsctlBurst     = "ssctl_burst"
-	RapidstartProgSsctlEvent     = "ssctl_event"
-	RapidstartProgSsctlGrow      = "ssctl_grow"
-	RapidstartProgSsctlInit      = "ssctl_init"
-	RapidstartProgSsctlRelease   = "ssctl_release"
-	RapidstartProgSsctlSend      = "ssctl_send"
-	RapidstartProgSsctlSndbuf    = "ssctl_sndbuf"
-	RapidstartProgSsctlSsthresh  = "ssctl_ssthresh"
-	RapidstartProgSsctlState     = "ssctl_state"
-	RapidstartProgSsctlTxStart   = "ssctl_tx_start"
-	RapidstartProgSsctlUndo      = "ssctl_undo"
-	RapidstartVarBbrFullByte     = "bbr_full_byte"
-	RapidstartVarBbrFullMask     = "bbr_full_mask"
-	RapidstartVarBbrRateByte     = "bbr_rate_byte"
-	RapidstartVarHaveAutosize    = "have_autosize"
-	RapidstartVarHaveCubic       = "have_cubic"
-	RapidstartVarHaveSendHook    = "have_send_hook"
-	RapidstartVarHaveTxStartHook = "have_tx_start_hook"
-	RapidstartVarNat64Count      = "nat64_count"
-	RapidstartVarNat64Prefixes   = "nat64_prefixes"
-	RapidstartVarReportType      = "report_type"
+	RapidstartMapArms             = "arms"
+	RapidstartMapCounters         = "counters"
+	RapidstartMapEvents           = "events"
+	RapidstartMapFlows            = "flows"
+	RapidstartMapListening        = "listening"
+	RapidstartMapOps              = "ops"
+	RapidstartMapParams           = "params"
+	RapidstartMapPaths            = "paths"
+	RapidstartMapPrefixOrder      = "prefix_order"
+	RapidstartMapPrefixes         = "prefixes"
+	RapidstartProgSsctlAcked      = "ssctl_acked"
+	RapidstartProgSsctlBurst      = "ssctl_burst"
+	RapidstartProgSsctlEvent      = "ssctl_event"
+	RapidstartProgSsctlGrow       = "ssctl_grow"
+	RapidstartProgSsctlInit       = "ssctl_init"
+	RapidstartProgSsctlRelease    = "ssctl_release"
+	RapidstartProgSsctlSend       = "ssctl_send"
+	RapidstartProgSsctlSndbuf     = "ssctl_sndbuf"
+	RapidstartProgSsctlSsthresh   = "ssctl_ssthresh"
+	RapidstartProgSsctlState      = "ssctl_state"
+	RapidstartProgSsctlTxStart    = "ssctl_tx_start"
+	RapidstartProgSsctlUndo       = "ssctl_undo"
+	RapidstartVarBbrFullByte      = "bbr_full_byte"
+	RapidstartVarBbrFullMask      = "bbr_full_mask"
+	RapidstartVarBbrRateByte      = "bbr_rate_byte"
+	RapidstartVarHaveAutosize     = "have_autosize"
+	RapidstartVarHaveCubic        = "have_cubic"
+	RapidstartVarHaveSendHook     = "have_send_hook"
+	RapidstartVarHaveTxStartHook  = "have_tx_start_hook"
+	RapidstartVarNat64Count       = "nat64_count"
+	RapidstartVarNat64Prefixes    = "nat64_prefixes"
+	RapidstartVarReportType       = "report_type"
+	RapidstartVarStoredParamsType = "stored_params_type"
 )
 
 // LoadRapidstart returns the embedded CollectionSpec for Rapidstart.
@@ -94,7 +93,6 @@ type RapidstartSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type RapidstartProgramSpecs struct {
-	Replay        *ebpf.ProgramSpec `ebpf:"replay"`
 	SsctlAcked    *ebpf.ProgramSpec `ebpf:"ssctl_acked"`
 	SsctlBurst    *ebpf.ProgramSpec `ebpf:"ssctl_burst"`
 	SsctlEvent    *ebpf.ProgramSpec `ebpf:"ssctl_event"`
@@ -113,33 +111,33 @@ type RapidstartProgramSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type RapidstartMapSpecs struct {
-	Arms         *ebpf.MapSpec `ebpf:"arms"`
-	Counters     *ebpf.MapSpec `ebpf:"counters"`
-	Events       *ebpf.MapSpec `ebpf:"events"`
-	Flows        *ebpf.MapSpec `ebpf:"flows"`
-	Listening    *ebpf.MapSpec `ebpf:"listening"`
-	Ops          *ebpf.MapSpec `ebpf:"ops"`
-	Params       *ebpf.MapSpec `ebpf:"params"`
-	Paths        *ebpf.MapSpec `ebpf:"paths"`
-	PrefixOrder  *ebpf.MapSpec `ebpf:"prefix_order"`
-	Prefixes     *ebpf.MapSpec `ebpf:"prefixes"`
-	ReplayedFlow *ebpf.MapSpec `ebpf:"replayed_flow"`
+	Arms        *ebpf.MapSpec `ebpf:"arms"`
+	Counters    *ebpf.MapSpec `ebpf:"counters"`
+	Events      *ebpf.MapSpec `ebpf:"events"`
+	Flows       *ebpf.MapSpec `ebpf:"flows"`
+	Listening   *ebpf.MapSpec `ebpf:"listening"`
+	Ops         *ebpf.MapSpec `ebpf:"ops"`
+	Params      *ebpf.MapSpec `ebpf:"params"`
+	Paths       *ebpf.MapSpec `ebpf:"paths"`
+	PrefixOrder *ebpf.MapSpec `ebpf:"prefix_order"`
+	Prefixes    *ebpf.MapSpec `ebpf:"prefixes"`
 }
 
 // RapidstartVariableSpecs contains global variables before they are loaded into the kernel.
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type RapidstartVariableSpecs struct {
-	BbrFullByte     *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
-	BbrFullMask     *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
-	BbrRateByte     *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
-	HaveAutosize    *ebpf.VariableSpec `ebpf:"have_autosize"`
-	HaveCubic       *ebpf.VariableSpec `ebpf:"have_cubic"`
-	HaveSendHook    *ebpf.VariableSpec `ebpf:"have_send_hook"`
-	HaveTxStartHook *ebpf.VariableSpec `ebpf:"have_tx_start_hook"`
-	Nat64Count      *ebpf.VariableSpec `ebpf:"nat64_count"`
-	Nat64Prefixes   *ebpf.VariableSpec `ebpf:"nat64_prefixes"`
-	ReportType      *ebpf.VariableSpec `ebpf:"report_type"`
+	BbrFullByte      *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
+	BbrFullMask      *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
+	BbrRateByte      *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
+	HaveAutosize     *ebpf.VariableSpec `ebpf:"have_autosize"`
+	HaveCubic        *ebpf.VariableSpec `ebpf:"have_cubic"`
+	HaveSendHook     *ebpf.VariableSpec `ebpf:"have_send_hook"`
+	HaveTxStartHook  *ebpf.VariableSpec `ebpf:"have_tx_start_hook"`
+	Nat64Count       *ebpf.VariableSpec `ebpf:"nat64_count"`
+	Nat64Prefixes    *ebpf.VariableSpec `ebpf:"nat64_prefixes"`
+	ReportType       *ebpf.VariableSpec `ebpf:"report_type"`
+	StoredParamsType *ebpf.VariableSpec `ebpf:"stored_params_type"`
 }
 
 // RapidstartObjects contains all objects after they have been loaded into the kernel.
@@ -162,17 +160,16 @@ func (o *RapidstartObjects) Close() error {
 //
 // It can be passed to LoadRapidstartObjects or ebpf.CollectionSpec.LoadAndAssign.
 type RapidstartMaps struct {
-	Arms         *ebpf.Map `ebpf:"arms"`
-	Counters     *ebpf.Map `ebpf:"counters"`
-	Events       *ebpf.Map `ebpf:"events"`
-	Flows        *ebpf.Map `ebpf:"flows"`
-	Listening    *ebpf.Map `ebpf:"listening"`
-	Ops          *ebpf.Map `ebpf:"ops"`
-	Params       *ebpf.Map `ebpf:"params"`
-	Paths        *ebpf.Map `ebpf:"paths"`
-	PrefixOrder  *ebpf.Map `ebpf:"prefix_order"`
-	Prefixes     *ebpf.Map `ebpf:"prefixes"`
-	ReplayedFlow *ebpf.Map `ebpf:"replayed_flow"`
+	Arms        *ebpf.Map `ebpf:"arms"`
+	Counters    *ebpf.Map `ebpf:"counters"`
+	Events      *ebpf.Map `ebpf:"events"`
+	Flows       *ebpf.Map `ebpf:"flows"`
+	Listening   *ebpf.Map `ebpf:"listening"`
+	Ops         *ebpf.Map `ebpf:"ops"`
+	Params      *ebpf.Map `ebpf:"params"`
+	Paths       *ebpf.Map `ebpf:"paths"`
+	PrefixOrder *ebpf.Map `ebpf:"prefix_order"`
+	Prefixes    *ebpf.Map `ebpf:"prefixes"`
 }
 
 func (m *RapidstartMaps) Close() error {
@@ -187,7 +184,6 @@ func (m *RapidstartMaps) Close() error {
 		m.Paths,
 		m.PrefixOrder,
 		m.Prefixes,
-		m.ReplayedFlow,
 	)
 }
 
@@ -195,23 +191,23 @@ func (m *RapidstartMaps) Close() error {
 //
 // It can be passed to LoadRapidstartObjects or ebpf.CollectionSpec.LoadAndAssign.
 type RapidstartVariables struct {
-	BbrFullByte     *ebpf.Variable `ebpf:"bbr_full_byte"`
-	BbrFullMask     *ebpf.Variable `ebpf:"bbr_full_mask"`
-	BbrRateByte     *ebpf.Variable `ebpf:"bbr_rate_byte"`
-	HaveAutosize    *ebpf.Variable `ebpf:"have_autosize"`
-	HaveCubic       *ebpf.Variable `ebpf:"have_cubic"`
-	HaveSendHook    *ebpf.Variable `ebpf:"have_send_hook"`
-	HaveTxStartHook *ebpf.Variable `ebpf:"have_tx_start_hook"`
-	Nat64Count      *ebpf.Variable `ebpf:"nat64_count"`
-	Nat64Prefixes   *ebpf.Variable `ebpf:"nat64_prefixes"`
-	ReportType      *ebpf.Variable `ebpf:"report_type"`
+	BbrFullByte      *ebpf.Variable `ebpf:"bbr_full_byte"`
+	BbrFullMask      *ebpf.Variable `ebpf:"bbr_full_mask"`
+	BbrRateByte      *ebpf.Variable `ebpf:"bbr_rate_byte"`
+	HaveAutosize     *ebpf.Variable `ebpf:"have_autosize"`
+	HaveCubic        *ebpf.Variable `ebpf:"have_cubic"`
+	HaveSendHook     *ebpf.Variable `ebpf:"have_send_hook"`
+	HaveTxStartHook  *ebpf.Variable `ebpf:"have_tx_start_hook"`
+	Nat64Count       *ebpf.Variable `ebpf:"nat64_count"`
+	Nat64Prefixes    *ebpf.Variable `ebpf:"nat64_prefixes"`
+	ReportType       *ebpf.Variable `ebpf:"report_type"`
+	StoredParamsType *ebpf.Variable `ebpf:"stored_params_type"`
 }
 
 // RapidstartPrograms contains all programs after they have been loaded into the kernel.
 //
 // It can be passed to LoadRapidstartObjects or ebpf.CollectionSpec.LoadAndAssign.
 type RapidstartPrograms struct {
-	Replay        *ebpf.Program `ebpf:"replay"`
 	SsctlAcked    *ebpf.Program `ebpf:"ssctl_acked"`
 	SsctlBurst    *ebpf.Program `ebpf:"ssctl_burst"`
 	SsctlEvent    *ebpf.Program `ebpf:"ssctl_event"`
@@ -228,7 +224,6 @@ type RapidstartPrograms struct {
 
 func (p *RapidstartPrograms) Close() error {
 	return _RapidstartClose(
-		p.Replay,
 		p.SsctlAcked,
 		p.SsctlBurst,
 		p.SsctlEvent,

@@ -16,39 +16,38 @@ import (
 //
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
-	SearchMapArms            = "arms"
-	SearchMapCounters        = "counters"
-	SearchMapEvents          = "events"
-	SearchMapFlows           = "flows"
-	SearchMapListening       = "listening"
-	SearchMapOps             = "ops"
-	SearchMapParams          = "params"
-	SearchMapPaths           = "paths"
-	SearchMapPrefixOrder     = "prefix_order"
-	SearchMapPrefixes        = "prefixes"
-	SearchMapReplayedFlow    = "replayed_flow"
-	SearchProgReplay         = "replay"
-	SearchProgSsctlAcked     = "ssctl_acked"
-	SearchProgSsctlBurst     = "ssctl_burst"
-	SearchProgSsctlEvent     = "ssctl_event"
-	SearchProgSsctlGrow      = "ssctl_grow"
-	SearchProgSsctlInit      = "ssctl_init"
-	SearchProgSsctlRelease   = "ssctl_release"
-	SearchProgSsctlSend      = "ssctl_send"
-	SearchProgSsctlSsthresh  = "ssctl_ssthresh"
-	SearchProgSsctlState     = "ssctl_state"
-	SearchProgSsctlTxStart   = "ssctl_tx_start"
-	SearchProgSsctlUndo      = "ssctl_undo"
-	SearchVarBbrFullByte     = "bbr_full_byte"
-	SearchVarBbrFullMask     = "bbr_full_mask"
-	SearchVarBbrRateByte     = "bbr_rate_byte"
-	SearchVarHaveAutosize    = "have_autosize"
-	SearchVarHaveCubic       = "have_cubic"
-	SearchVarHaveSendHook    = "have_send_hook"
-	SearchVarHaveTxStartHook = "have_tx_start_hook"
-	SearchVarNat64Count      = "nat64_count"
-	SearchVarNat64Prefixes   = "nat64_prefixes"
-	SearchVarReportType      = "report_type"
+	SearchMapArms             = "arms"
+	SearchMapCounters         = "counters"
+	SearchMapEvents           = "events"
+	SearchMapFlows            = "flows"
+	SearchMapListening        = "listening"
+	SearchMapOps              = "ops"
+	SearchMapParams           = "params"
+	SearchMapPaths            = "paths"
+	SearchMapPrefixOrder      = "prefix_order"
+	SearchMapPrefixes         = "prefixes"
+	SearchProgSsctlAcked      = "ssctl_acked"
+	SearchProgSsctlBurst      = "ssctl_burst"
+	SearchProgSsctlEvent      = "ssctl_event"
+	SearchProgSsctlGrow       = "ssctl_grow"
+	SearchProgSsctlInit       = "ssctl_init"
+	SearchProgSsctlRelease    = "ssctl_release"
+	SearchProgSsctlSend       = "ssctl_send"
+	SearchProgSsctlSsthresh   = "ssctl_ssthresh"
+	SearchProgSsctlState      = "ssctl_state"
+	SearchProgSsctlTxStart    = "ssctl_tx_start"
+	SearchProgSsctlUndo       = "ssctl_undo"
+	SearchVarBbrFullByte      = "bbr_full_byte"
+	SearchVarBbrFullMask      = "bbr_full_mask"
+	SearchVarBbrRateByte      = "bbr_rate_byte"
+	SearchVarHaveAutosize     = "have_autosize"
+	SearchVarHaveCubic        = "have_cubic"
+	SearchVarHaveSendHook     = "have_send_hook"
+	SearchVarHaveTxStartHook  = "have_tx_start_hook"
+	SearchVarNat64Count       = "nat64_count"
+	SearchVarNat64Prefixes    = "nat64_prefixes"
+	SearchVarReportType       = "report_type"
+	SearchVarStoredParamsType = "stored_params_type"
 )
 
 // LoadSearch returns the embedded CollectionSpec for Search.
@@ -93,7 +92,6 @@ type SearchSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type SearchProgramSpecs struct {
-	Replay        *ebpf.ProgramSpec `ebpf:"replay"`
 	SsctlAcked    *ebpf.ProgramSpec `ebpf:"ssctl_acked"`
 	SsctlBurst    *ebpf.ProgramSpec `ebpf:"ssctl_burst"`
 	SsctlEvent    *ebpf.ProgramSpec `ebpf:"ssctl_event"`
@@ -111,33 +109,33 @@ type SearchProgramSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type SearchMapSpecs struct {
-	Arms         *ebpf.MapSpec `ebpf:"arms"`
-	Counters     *ebpf.MapSpec `ebpf:"counters"`
-	Events       *ebpf.MapSpec `ebpf:"events"`
-	Flows        *ebpf.MapSpec `ebpf:"flows"`
-	Listening    *ebpf.MapSpec `ebpf:"listening"`
-	Ops          *ebpf.MapSpec `ebpf:"ops"`
-	Params       *ebpf.MapSpec `ebpf:"params"`
-	Paths        *ebpf.MapSpec `ebpf:"paths"`
-	PrefixOrder  *ebpf.MapSpec `ebpf:"prefix_order"`
-	Prefixes     *ebpf.MapSpec `ebpf:"prefixes"`
-	ReplayedFlow *ebpf.MapSpec `ebpf:"replayed_flow"`
+	Arms        *ebpf.MapSpec `ebpf:"arms"`
+	Counters    *ebpf.MapSpec `ebpf:"counters"`
+	Events      *ebpf.MapSpec `ebpf:"events"`
+	Flows       *ebpf.MapSpec `ebpf:"flows"`
+	Listening   *ebpf.MapSpec `ebpf:"listening"`
+	Ops         *ebpf.MapSpec `ebpf:"ops"`
+	Params      *ebpf.MapSpec `ebpf:"params"`
+	Paths       *ebpf.MapSpec `ebpf:"paths"`
+	PrefixOrder *ebpf.MapSpec `ebpf:"prefix_order"`
+	Prefixes    *ebpf.MapSpec `ebpf:"prefixes"`
 }
 
 // SearchVariableSpecs contains global variables before they are loaded into the kernel.
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type SearchVariableSpecs struct {
-	BbrFullByte     *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
-	BbrFullMask     *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
-	BbrRateByte     *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
-	HaveAutosize    *ebpf.VariableSpec `ebpf:"have_autosize"`
-	HaveCubic       *ebpf.VariableSpec `ebpf:"have_cubic"`
-	HaveSendHook    *ebpf.VariableSpec `ebpf:"have_send_hook"`
-	HaveTxStartHook *ebpf.VariableSpec `ebpf:"have_tx_start_hook"`
-	Nat64Count      *ebpf.VariableSpec `ebpf:"nat64_count"`
-	Nat64Prefixes   *ebpf.VariableSpec `ebpf:"nat64_prefixes"`
-	ReportType      *ebpf.VariableSpec `ebpf:"report_type"`
+	BbrFullByte      *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
+	BbrFullMask      *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
+	BbrRateByte      *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
+	HaveAutosize     *ebpf.VariableSpec `ebpf:"have_autosize"`
+	HaveCubic        *ebpf.VariableSpec `ebpf:"have_cubic"`
+	HaveSendHook     *ebpf.VariableSpec `ebpf:"have_send_hook"`
+	HaveTxStartHook  *ebpf.VariableSpec `ebpf:"have_tx_start_hook"`
+	Nat64Count       *ebpf.VariableSpec `ebpf:"nat64_count"`
+	Nat64Prefixes    *ebpf.VariableSpec `ebpf:"nat64_prefixes"`
+	ReportType       *ebpf.VariableSpec `ebpf:"report_type"`
+	StoredParamsType *ebpf.VariableSpec `ebpf:"stored_params_type"`
 }
 
 // SearchObjects contains all objects after they have been loaded into the kernel.
@@ -160,17 +158,16 @@ func (o *SearchObjects) Close() error {
 //
 // It can be passed to LoadSearchObjects or ebpf.CollectionSpec.LoadAndAssign.
 type SearchMaps struct {
-	Arms         *ebpf.Map `ebpf:"arms"`
-	Counters     *ebpf.Map `ebpf:"counters"`
-	Events       *ebpf.Map `ebpf:"events"`
-	Flows        *ebpf.Map `ebpf:"flows"`
-	Listening    *ebpf.Map `ebpf:"listening"`
-	Ops          *ebpf.Map `ebpf:"ops"`
-	Params       *ebpf.Map `ebpf:"params"`
-	Paths        *ebpf.Map `ebpf:"paths"`
-	PrefixOrder  *ebpf.Map `ebpf:"prefix_order"`
-	Prefixes     *ebpf.Map `ebpf:"prefixes"`
-	ReplayedFlow *ebpf.Map `ebpf:"replayed_flow"`
+	Arms        *ebpf.Map `ebpf:"arms"`
+	Counters    *ebpf.Map `ebpf:"counters"`
+	Events      *ebpf.Map `ebpf:"events"`
+	Flows       *ebpf.Map `ebpf:"flows"`
+	Listening   *ebpf.Map `ebpf:"listening"`
+	Ops         *ebpf.Map `ebpf:"ops"`
+	Params      *ebpf.Map `ebpf:"params"`
+	Paths       *ebpf.Map `ebpf:"paths"`
+	PrefixOrder *ebpf.Map `ebpf:"prefix_order"`
+	Prefixes    *ebpf.Map `ebpf:"prefixes"`
 }
 
 func (m *SearchMaps) Close() error {
@@ -185,7 +182,6 @@ func (m *SearchMaps) Close() error {
 		m.Paths,
 		m.PrefixOrder,
 		m.Prefixes,
-		m.ReplayedFlow,
 	)
 }
 
@@ -193,23 +189,23 @@ func (m *SearchMaps) Close() error {
 //
 // It can be passed to LoadSearchObjects or ebpf.CollectionSpec.LoadAndAssign.
 type SearchVariables struct {
-	BbrFullByte     *ebpf.Variable `ebpf:"bbr_full_byte"`
-	BbrFullMask     *ebpf.Variable `ebpf:"bbr_full_mask"`
-	BbrRateByte     *ebpf.Variable `ebpf:"bbr_rate_byte"`
-	HaveAutosize    *ebpf.Variable `ebpf:"have_autosize"`
-	HaveCubic       *ebpf.Variable `ebpf:"have_cubic"`
-	HaveSendHook    *ebpf.Variable `ebpf:"have_send_hook"`
-	HaveTxStartHook *ebpf.Variable `ebpf:"have_tx_start_hook"`
-	Nat64Count      *ebpf.Variable `ebpf:"nat64_count"`
-	Nat64Prefixes   *ebpf.Variable `ebpf:"nat64_prefixes"`
-	ReportType      *ebpf.Variable `ebpf:"report_type"`
+	BbrFullByte      *ebpf.Variable `ebpf:"bbr_full_byte"`
+	BbrFullMask      *ebpf.Variable `ebpf:"bbr_full_mask"`
+	BbrRateByte      *ebpf.Variable `ebpf:"bbr_rate_byte"`
+	HaveAutosize     *ebpf.Variable `ebpf:"have_autosize"`
+	HaveCubic        *ebpf.Variable `ebpf:"have_cubic"`
+	HaveSendHook     *ebpf.Variable `ebpf:"have_send_hook"`
+	HaveTxStartHook  *ebpf.Variable `ebpf:"have_tx_start_hook"`
+	Nat64Count       *ebpf.Variable `ebpf:"nat64_count"`
+	Nat64Prefixes    *ebpf.Variable `ebpf:"nat64_prefixes"`
+	ReportType       *ebpf.Variable `ebpf:"report_type"`
+	StoredParamsType *ebpf.Variable `ebpf:"stored_params_type"`
 }
 
 // SearchPrograms contains all programs after they have been loaded into the kernel.
 //
 // It can be passed to LoadSearchObjects or ebpf.CollectionSpec.LoadAndAssign.
 type SearchPrograms struct {
-	Replay        *ebpf.Program `ebpf:"replay"`
 	SsctlAcked    *ebpf.Program `ebpf:"ssctl_acked"`
 	SsctlBurst    *ebpf.Program `ebpf:"ssctl_burst"`
 	SsctlEvent    *ebpf.Program `ebpf:"ssctl_event"`
@@ -225,7 +221,6 @@ type SearchPrograms struct {
 
 func (p *SearchPrograms) Close() error {
 	return _SearchClose(
-		p.Replay,
 		p.SsctlAcked,
 		p.SsctlBurst,
 		p.SsctlEvent,

@@ -1,0 +1,196 @@
+/* Steers a reduction by what becomes of the flight that met congestion, so that it lands on beta times
+ * what got through. The kernel's proportional rate reduction follows ssthresh as we move it.
+ *
+ *   after start-up  The window may be GROWTH times too large, so that the usual reduction would leave
+ *                   it too large still. ssthresh comes down with each ACK, as Rapid Start has it.
+ *   from a loan     The window rested on old evidence. ssthresh drops at once to half of what is known
+ *                   to fit, and rises to the landing afterwards: the safe retreat of RFC 9959.
+ *
+ * A cut ends with the kernel's reduction at the latest.
+ */
+#pragma once
+
+#include "pacing.h"
+#include "resume.h"
+
+#define CUT_LEAST_TRAIN 8 /* fewer segments do not show a rate */
+#define CUT_SMALL_BURST 2 /* fits any buffer, and is not worth pacing */
+
+/* The flight's ACKs are a train too. If a queue stands and they come far more slowly than earlier
+ * rounds did, the path has slowed, as a shaper does when its bucket is empty. Returns its BDP then, or 0.
+ */
+static u32 cut_slowed_bdp(const struct flow *flow, u64 min_rtt_us)
+{
+	const struct cut *cut = &flow->cut;
+	u64 span_us = cut->span_us - cut->gap_us, bdp;
+
+	if (cut->delivered < CUT_LEAST_TRAIN || !span_us || !cut->queued)
+		return 0;
+	bdp = cut->delivered * min_rtt_us / span_us;
+	return bdp < flow->trains.carried * 2ull / 3 ? bdp : 0;
+}
+
+/* Rapid Start begins at s * W0 and takes off a for each segment delivered and s for each lost, where
+ * a = (1 - 1 / GROWTH) * (1 - beta) and s = beta + a. That sum is s * unresolved + beta * delivered.
+ * On a path that has slowed, only its new BDP is a floor.
+ *
+ * Once the window rests on its floor, each lost segment makes room for another, as each delivered one
+ * does. That repeats the overshoot, and a shallow buffer overflows again. So from then on it is paced.
+ */
+static __noinline void cut_steer(struct sock *sk, struct flow *flow, u32 lost)
+{
+	struct cut *cut = &flow->cut;
+	u32 slowed_bdp = cut_slowed_bdp(flow, min_rtt_us_of(tcp_sk(sk), flow));
+	u64 delivered = cut->delivered + (slowed_bdp ? 0 : cut->unsent);
+	u32 least = min(cut->least, slowed_bdp ?: UNBOUNDED);
+	u64 cwnd = cut->cwnd, ssthresh = cut->ssthresh;
+	u64 window = ((ssthresh + (GROWTH - 1) * cwnd) * cut->unresolved +
+		      GROWTH * ssthresh * delivered) /
+		     (GROWTH * cwnd);
+
+	tcp_sk(sk)->snd_ssthresh = max(window, max(least, 2));
+	set_plateau(sk, tcp_sk(sk)->snd_ssthresh * cwnd / ssthresh);
+	cut->paced |= lost && cut->bdp && window + CUT_SMALL_BURST < least;
+}
+
+/* What the path has held of a loan. */
+static inline u32 retreat_held(const struct cut *cut)
+{
+	return min(cut->delivered, cut->cwnd);
+}
+
+static inline u32 retreat_landing(const struct cut *cut)
+{
+	return max(((u64)retreat_held(cut) * cut->ssthresh + cut->cwnd / 2) / max(cut->cwnd, 1), 2);
+}
+
+/* Most of the flight may be lost, and Linux would resend that in a slow start from one segment. So we
+ * hold the window at the landing, paced.
+ */
+static inline void retreat_land(struct sock *sk, struct cut *cut)
+{
+	struct tcp_sock *tp = tcp_sk(sk);
+
+	tp->snd_ssthresh = retreat_landing(cut);
+	tp->snd_cwnd = min(tp->snd_cwnd, tp->snd_ssthresh);
+	set_plateau(sk, retreat_held(cut));
+	cut->paced = true;
+}
+
+/* The signal's ssthresh is CUBIC's or Reno's answer to the congestion. */
+static inline void cut_note_flight(const struct tcp_sock *tp, struct cut *cut,
+				   const struct signal *congestion)
+{
+	*cut = (struct cut){
+		.cwnd = congestion->cwnd,
+		.ssthresh = clamp(congestion->ssthresh, 1, congestion->cwnd),
+		/* A paced flight trails its window, and only what was sent can tell what gets through. */
+		.unresolved = min(congestion->cwnd, (u64)congestion->in_flight + tp->lost_out),
+		.lost = tp->lost - tp->lost_out,
+		.began_us = congestion->now_us,
+	};
+}
+
+static inline void cut_begin(struct sock *sk, struct flow *flow, const struct signal *congestion)
+{
+	struct cut *cut = &flow->cut;
+	u64 bdp = congestion->path.bdp;
+
+	cut_note_flight(tcp_sk(sk), cut, congestion);
+	if (bdp < congestion->cwnd)
+		cut->bdp = bdp;
+	/* A burst can overflow a small or a shared buffer before the path is full, and then too little
+	 * gets through. The trains know better. But if they foretold a far larger path, they may have
+	 * passed a token bucket, and a window that tripled is too large for CUBIC's reduction.
+	 */
+	if (bdp / 4 > congestion->cwnd && (GROWTH > 2 || no_bottleneck_seen(congestion)))
+		bdp = 0;
+	cut->least = clamp(bdp, cut->ssthresh / GROWTH, cut->ssthresh);
+	/* The end of a response is a short flight, which says nothing against the rest of the window. */
+	if (congestion->held_back)
+		cut->unsent = (u64)(congestion->cwnd - cut->unresolved) * 2 / GROWTH;
+	cut_steer(sk, flow, 0);
+}
+
+/* The cut takes the loan's place in the flow. */
+static inline void retreat_begin(struct sock *sk, struct flow *flow,
+				 const struct signal *congestion)
+{
+	u32 pipe = pipe_of(tcp_sk(sk), &flow->loan);
+	struct cut *cut = &flow->cut;
+
+	cut_note_flight(tcp_sk(sk), cut, congestion);
+	cut->retreat = true;
+	if (jumping(hot_of(sk)))
+		cut->ssthresh = (u64)cut->cwnd * flow->params.resume_beta_permille / PERMILLE;
+	/* The pipe adds up more than one round trip, and can exceed what the path holds. A full flight
+	 * measures that by itself; the end of a response needs what went before it.
+	 */
+	if (congestion->held_back)
+		cut->delivered = pipe;
+	tcp_sk(sk)->snd_ssthresh = clamp(pipe / 2, 2, congestion->ssthresh);
+	count_actions(hot_of(sk)->arm,
+		      jumping(hot_of(sk)) ? ACTION_RESUME_RETREAT : ACTION_KEPT_WINDOW_RETREAT);
+}
+
+/* The kernel's reduction outlasts the flight; what it delivers later is not counted. Returns whether the
+ * cut goes on: while there is a flight to hear of, or a pace to keep. New loss ends a retreat that has landed.
+ */
+static inline bool cut_on_ack(struct sock *sk, struct flow *flow, const struct ack *ack)
+{
+	const struct tcp_sock *tp = tcp_sk(sk);
+	struct cut *cut = &flow->cut;
+	u32 lost = tp->lost - cut->lost, span_us = (u32)tp->tcp_mstamp - cut->began_us;
+	u32 left = minus(cut->unresolved, lost), delivered = min(ack->delivered, left);
+	u32 min_rtt_us = min_rtt_us_of(tp, flow);
+
+	cut->lost = tp->lost;
+	if (!cut->unresolved && cut->paced)
+		return !cut->retreat || !lost;
+	cut->unresolved = left - delivered;
+	cut->delivered += delivered;
+	cut->gap_us = max(cut->gap_us, span_us - cut->span_us);
+	cut->span_us = span_us;
+	cut->queued |= ack->rtt_us >= min_rtt_us + min_rtt_us / 4;
+	if (!cut->retreat)
+		cut_steer(sk, flow, lost);
+	else if (!cut->unresolved)
+		retreat_land(sk, cut);
+	return cut->unresolved || cut->paced;
+}
+
+/* The rest of the flight is lost. The kernel keeps ssthresh, which had only begun to move. */
+static inline void cut_on_timeout(struct sock *sk, struct flow *flow)
+{
+	struct tcp_sock *tp = tcp_sk(sk);
+
+	if (flow->cut.retreat) {
+		tp->snd_ssthresh = max(tp->snd_ssthresh, retreat_landing(&flow->cut));
+	} else if (flow->cut.unresolved) {
+		flow->cut.unresolved = 0;
+		cut_steer(sk, flow, 0);
+	}
+}
+
+/* A little above the path's rate; 0 for no pace. */
+static inline u32 cut_rate(const struct tcp_sock *tp, const struct flow *flow)
+{
+	u32 rtt_us = min_rtt_us_of(tp, flow), window = max(tp->snd_ssthresh, flow->cut.bdp);
+
+	if (!flow->cut.paced || (!flow->cut.retreat && !pacing_worthwhile(flow, rtt_us)))
+		return 0;
+	return stored_rate(rate_of(window, tp->mss_cache, rtt_us - rtt_us / 8));
+}
+
+/* Before a send, since the kernel sets the window at the end of every ACK. The first retransmission
+ * is never held back.
+ */
+static inline void cut_hold_window(struct sock *sk)
+{
+	struct tcp_sock *tp = tcp_sk(sk);
+	const struct hot *hot = hot_of(sk);
+
+	if (tp->prr_out &&
+	    (tp->snd_cwnd > tp->snd_ssthresh || (hot->phase == PHASE_RETREAT && hot->rate)))
+		tp->snd_cwnd = tp->snd_ssthresh;
+}
