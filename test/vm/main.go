@@ -35,6 +35,7 @@ type options struct {
 	virtualTime bool
 	onlyVirtual bool
 	verbose     bool
+	speed       int
 	repeat      int
 	parallel    int
 	timeout     time.Duration
@@ -78,6 +79,7 @@ func parseOptions(args []string) (options, error) {
 	flags.StringVar(&o.command, "exec", "", "run this shell `command` instead of tests")
 	flags.BoolVar(&o.all, "all", false, "also run the tests that are not marked for the VM")
 	flags.BoolVar(&o.virtualTime, "virtual-time", false, "run everything on one CPU whose clock counts instructions")
+	flags.IntVar(&o.speed, "speed", 1, "with -virtual-time, count this many instructions as a nanosecond")
 	flags.BoolVar(&o.onlyVirtual, "only-virtual", false, "leave out the tests that run in real time")
 	flags.BoolVar(&o.verbose, "v", false, "stream the output of passing tests too")
 	flags.IntVar(&o.repeat, "repeat", 1, "boot each VM this many times")
@@ -101,6 +103,9 @@ func (o options) validate() error {
 	var problems []error
 	if o.repeat < 1 || o.parallel < 1 {
 		problems = append(problems, invalid.Errorf("-repeat and -parallel must be at least 1"))
+	}
+	if o.speed < 0 || o.speed > 16 || o.speed > 1 && !o.virtualTime {
+		problems = append(problems, invalid.Errorf("-speed takes 1 to 16, and needs -virtual-time"))
 	}
 	for _, pattern := range []string{o.run, o.bench} {
 		if _, err := topLevel(pattern); err != nil {

@@ -25,6 +25,9 @@ func run(ctx context.Context, o options, out io.Writer) error {
 	if slices.ContainsFunc(guests, func(g guest) bool { return g.kernel.Arch != im.arch }) {
 		return invalid.Errorf("the kernels are for different architectures: make a run for each")
 	}
+	if o.speed > 1 && im.arch != "amd64" {
+		return invalid.Errorf("-speed works only with an x86 kernel")
+	}
 	if im.checkout, err = machine.Checkout(ctx); err != nil {
 		return err
 	}
@@ -91,7 +94,7 @@ func (im image) boot(ctx context.Context, g guest, index int, lines *log.Logger)
 		stream: im.verbose || im.command != "" || im.bench != "",
 	}
 	began := time.Now()
-	err = machine.Machine{Kernel: g.kernel, Initramfs: initramfs, VirtualTime: g.virtualTime}.Run(ctx, r.read)
+	err = machine.Machine{Kernel: g.kernel, Initramfs: initramfs, VirtualTime: g.virtualTime, Speed: im.speed}.Run(ctx, r.read)
 	err = errors.Join(err, r.verdict())
 	r.print(fmt.Sprintf("stopped after %.1fs", time.Since(began).Seconds()))
 	return err

@@ -22,6 +22,8 @@ type Machine struct {
 	// VirtualTime gives the guest one CPU and a clock that advances by a
 	// nanosecond an instruction, whatever else the host is doing.
 	VirtualTime bool
+	// Speed, if above 1, is how many instructions an x86 guest takes for that nanosecond.
+	Speed int
 }
 
 // A busy host stalls the guest's CPUs, which the kernel must not take for a
@@ -41,8 +43,21 @@ var boards = map[string]board{
 		[]string{"-machine", "virt", "-cpu", "cortex-a72", "-device", "pci-serial,chardev=report"}},
 }
 
+// fastBoard lets a guest do more in its nanosecond. QEMU counts no finer, so the kernel is told that its cycle
+// counter runs faster than it does. It sets its timer by that counter, since this board has no other clock.
+func fastBoard(speed int) board {
+	b := boards["amd64"]
+	b.ports += fmt.Sprintf(" tsc_early_khz=%d", speed*1e6)
+	// Without ARAT the timer would only tick, and without RDRAND nothing would seed the kernel's random numbers.
+	b.hardware = []string{"-machine", "microvm,acpi=on,pit=off,pic=off,rtc=on", "-cpu", "qemu64,+arat,+rdrand", "-device", "isa-serial,chardev=report,index=1"}
+	return b
+}
+
 func (m Machine) arguments(consoleLog string) []string {
 	board := boards[m.Kernel.Arch]
+	if m.Speed > 1 {
+		board = fastBoard(m.Speed)
+	}
 	args := []string{
 		"-nodefaults", "-no-reboot", "-display", "none", "-nic", "none", "-accel", "tcg", "-m", "2048",
 		"-kernel", m.Kernel.Image, "-initrd", m.Initramfs, "-append", board.ports + " " + commandLine + " " + m.Kernel.Options,
