@@ -38,9 +38,17 @@ func TestHostileInputIsRefusedWithinLittleMemory(t *testing.T) {
 		"compare " + file("cells.json", `{"trials":[{"readings":[{"id":"a","arms":[{"by_connection":[`, "{},"): "one item is larger",
 		"stats --since /dev/zero": "holds no mark",
 		"stats --since " + huge:   "limit of 67.1 MB",
-		"stats --since " + file("mark.json", `{"readings":[`, "{},"): "holds no mark",
-		"apply -f " + huge:            "",
-		"apply -f " + dir + "/conf.d": "and at least 990 more",
+		"stats --since " + file("mark.json", `{"readings":[`, "{},"):                 "holds no mark",
+		"bench --traffic /dev/zero":                                                  "limit of 16 MB",
+		"bench --rate-trace /dev/zero":                                               "limit of 64 MB",
+		"bench --delay-trace " + huge:                                                "limit of 64 MB",
+		"bench --path /dev/zero":                                                     "limit of 100 kB",
+		"bench --traffic " + file("line.csv", "", "1,"):                              "longer than the limit of 1 MB",
+		"bench --traffic " + file("titles.csv", "", "a(\n"):                          "starts with a number",
+		"bench --rate-trace " + file("long.mahi", strings.Repeat("1\n", 1e6), "1\n"): "limit of 5000000 entries",
+		"bench --traffic " + file("entries.har", `{"log":{"entries":[`, "{},"):       "limit of 200000 entries",
+		"apply -f " + huge:                                                           "",
+		"apply -f " + dir + "/conf.d":                                                "and at least 990 more",
 	} {
 		cmd := exec.CommandContext(t.Context(), "prlimit", append([]string{"--data=200000000", binary, "--bpffs", dir + "/none"}, strings.Fields(line)...)...)
 		output, _ := cmd.CombinedOutput()

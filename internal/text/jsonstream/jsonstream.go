@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"slices"
 	"strings"
 
@@ -21,6 +20,9 @@ const (
 	MaxItemBytes  = 8_000_000
 	MaxItemValues = 100_000
 )
+
+// ErrShape is in the error for a value that is not the list or the object that was asked for.
+var ErrShape = errors.New("expected")
 
 // meter counts what the decoder has taken since the last item.
 type meter struct {
@@ -46,22 +48,6 @@ func (m *meter) Read(p []byte) (int, error) {
 	return n, err
 }
 
-// limited fails where [io.LimitedReader] would end.
-type limited struct {
-	source      io.Reader
-	read, limit int64
-}
-
-func (l *limited) Read(p []byte) (n int, err error) {
-	if l.read <= l.limit {
-		n, err = l.source.Read(p)
-	}
-	if l.read += int64(n); l.read > l.limit {
-		return 0, fmt.Errorf("it is larger than the limit of %s", units.Size(l.limit))
-	}
-	return n, err
-}
-
 // Reader reads the values of one source.
 type Reader struct {
 	decoder *json.Decoder
@@ -70,13 +56,7 @@ type Reader struct {
 
 // NewReader takes up to limit bytes of UTF-8 or UTF-16. A larger file is refused unread.
 func NewReader(source io.Reader, limit int64) *Reader {
-	bounded := &limited{source: source, limit: limit}
-	if file, ok := source.(fs.File); ok {
-		if info, err := file.Stat(); err == nil && info.Size() > limit {
-			bounded.read = info.Size()
-		}
-	}
-	m := &meter{source: textfile.NewReader(bounded)}
+	m := &meter{source: textfile.NewReader(textfile.Limit(source, limit))}
 	return &Reader{json.NewDecoder(m), m}
 }
 
@@ -122,7 +102,7 @@ func (r *Reader) within(opening json.Delim, what string, read func() error) erro
 	case err != nil || token == nil:
 		return err
 	case token != opening:
-		return fmt.Errorf("expected %s at byte %d", what, r.decoder.InputOffset())
+		return fmt.Errorf("%w %s at byte %d", ErrShape, what, r.decoder.InputOffset())
 	}
 	for r.decoder.More() {
 		if err := read(); err != nil {

@@ -3,7 +3,6 @@ package units
 
 import (
 	"math"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -12,25 +11,51 @@ import (
 	"ssctl/internal/text/invalid"
 )
 
-var quantity = regexp.MustCompile(`^([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)[\s\p{Zs}]*(.*)$`)
+// CutNumber returns the decimal number with which text starts, if any, and the rest.
+// It takes no regular expression, since a trace has millions of numbers.
+func CutNumber(text string) (number, rest string) {
+	oneOf := func(i int, a, b byte) int {
+		if i < len(text) && (text[i] == a || text[i] == b) {
+			i++
+		}
+		return i
+	}
+	digits := func(i int) int {
+		for i < len(text) && text[i] >= '0' && text[i] <= '9' {
+			i++
+		}
+		return i
+	}
+	start := oneOf(0, '+', '-')
+	end := digits(oneOf(digits(start), '.', '.'))
+	if end == start || text[start:end] == "." {
+		return "", text
+	}
+	if e := oneOf(end, 'e', 'E'); e > end {
+		if exponent := oneOf(e, '+', '-'); digits(exponent) > exponent {
+			end = digits(exponent)
+		}
+	}
+	return text[:end], text[end:]
+}
 
 // split separates a non-negative number from its unit. Errors show example as the way to write it.
 func split(text, example string) (number float64, unit string, err error) {
-	parts := quantity.FindStringSubmatch(strings.TrimSpace(text))
-	if parts == nil {
+	digits, unit := CutNumber(strings.TrimSpace(text))
+	if unit = strings.TrimSpace(unit); digits == "" {
 		return 0, "", invalid.Errorf("%q does not start with a number; write it like %s", text, example)
 	}
-	if strings.HasPrefix(parts[2], ",") {
+	if strings.HasPrefix(unit, ",") {
 		return 0, "", invalid.Errorf("the comma in %q is ambiguous; use a point for decimals and nothing between thousands", text)
 	}
-	number, err = strconv.ParseFloat(parts[1], 64)
+	number, err = strconv.ParseFloat(digits, 64)
 	if err != nil {
 		return 0, "", invalid.Errorf("%q is too large", text)
 	}
 	if number < 0 {
 		return 0, "", invalid.Errorf("%q is negative; write it like %s", text, example)
 	}
-	return number, parts[2], nil
+	return number, unit, nil
 }
 
 func unitError(text, unit, choices string) error {
@@ -73,18 +98,17 @@ func ParseDuration(text string) (time.Duration, error) {
 }
 
 var prefixes = map[string]float64{
-	"": 1, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12,
+	"k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12,
 	"ki": 1 << 10, "mi": 1 << 20, "gi": 1 << 30, "ti": 1 << 40,
 }
 
-var prefixed = regexp.MustCompile(`^([kKmMgGtT][iI]?)?(.*)$`)
-
 func cutPrefix(unit string) (scale float64, base string) {
-	parts := prefixed.FindStringSubmatch(unit)
-	if parts == nil {
-		return 1, unit
+	for length := min(len(unit), 2); length > 0; length-- {
+		if scale, ok := prefixes[strings.ToLower(unit[:length])]; ok {
+			return scale, unit[length:]
+		}
 	}
-	return prefixes[strings.ToLower(parts[1])], parts[2]
+	return 1, unit
 }
 
 // ParseRate reads a rate such as "100mbit", "100 Mbps" or "12.5MB/s", in bits per second.

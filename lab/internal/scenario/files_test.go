@@ -1,6 +1,8 @@
 package scenario
 
 import (
+	"bytes"
+	"compress/gzip"
 	"errors"
 	"io/fs"
 	"os"
@@ -15,6 +17,7 @@ import (
 
 	"ssctl/internal/testing/must"
 	"ssctl/lab/emulator"
+	"ssctl/lab/internal/traffic"
 )
 
 const (
@@ -23,6 +26,14 @@ const (
 	delayFile  = "12\n10.5\n30\n"
 )
 
+func packed(text string) string {
+	var file bytes.Buffer
+	w := must.Get(gzip.NewWriterLevel(&file, gzip.BestSpeed))
+	must.Get(w.Write([]byte(text)))
+	must.Get(0, w.Close())
+	return file.String()
+}
+
 // asSaved returns the text as different editors and people would save it.
 func asSaved(text string) map[string]string {
 	utf16 := func(order unicode.Endianness, mark unicode.BOMPolicy) string {
@@ -30,6 +41,8 @@ func asSaved(text string) map[string]string {
 	}
 	return map[string]string{
 		"clean":           text,
+		"gzip":            packed(text),
+		"gzip of UTF-16":  packed(utf16(unicode.LittleEndian, unicode.UseBOM)),
 		"BOM":             "\ufeff" + text,
 		"CRLF":            strings.ReplaceAll(text, "\n", "\r\n"),
 		"CR":              strings.ReplaceAll(text, "\n", "\r"),
@@ -77,6 +90,17 @@ func TestATraceMayComeFromASpreadsheet(t *testing.T) {
 	}
 }
 
+func TestADelayTracesHeadingGivesItsUnit(t *testing.T) {
+	for _, text := range []string{"delay\n12\n13", "DELAY_MS\n12\n13", "\"One-way delay (us)\"\n12000\n13000", "rtt_s\n0.024\n0.026"} {
+		if got := choose(t, flags{"delay_trace": save(t, "delay", text)})[0].Path; got.RTT != 24*ms || !slices.Equal(got.DelayTrace, []time.Duration{0, ms}) {
+			t.Errorf("%q: %v and %v", text, got.RTT, got.DelayTrace)
+		}
+	}
+	for text, want := range map[string]string{"time,delay_ms\n0,12": "line 1", "12\ndelay\n13": "line 2", "size\n12": "line 1", packed("12\n13\n")[:20]: "gzip cannot be unpacked"} {
+		wantRefusal(t, refusal(flags{"delay_trace": save(t, "delay", text)}), want)
+	}
+}
+
 func TestATraceIsFoundBesideItsPathFile(t *testing.T) {
 	file := save(t, "paths.yaml", "train: {rate_trace: train.mahi, rtt: 60ms}")
 	must.OK(t, os.WriteFile(filepath.Join(filepath.Dir(file), "train.mahi"), []byte(rateFile), 0o600))
@@ -117,7 +141,7 @@ var badRateTraces = map[string]string{
 	"1\n0x10\n":       "line 2",
 	"1\n-2\n":         "line 2",
 	"5\n4\n":          "line 2: 4 is earlier",
-	"1\n1e300\n":      "line 2: 1e300 ms is above the limit",
+	"1\n1e300\n":      "line 2: 1e300 is above the limit",
 	"0\n0\n":          "less than 1 ms",
 	"1\n3000000\n":    "outside the limits",
 }
@@ -164,6 +188,26 @@ func FuzzRateTrace(f *testing.F) {
 		path := emulator.Path{RateTrace: trace}
 		if lap := path.SendTime(0, int64(len(trace))*1500); !slices.IsSorted(trace) || lap != trace[len(trace)-1] {
 			t.Errorf("a lap of %v takes %v", trace, lap)
+		}
+	})
+}
+
+func FuzzTables(f *testing.F) {
+	f.Add("url;size_kB;pause_ms\n\"a;\n#b\";1,5;20 # c\nTotal;2\n")
+	f.Add("Time (s)  Rate [kbps]\n0 s 20.500\n1.5 30\n")
+	f.Add("rtt_us\n12000\n")
+	f.Fuzz(func(t *testing.T, text string) {
+		requests, err := parseSizeTable(text)
+		if err == nil && slices.ContainsFunc(requests, func(r traffic.Request) bool { return r.Bytes <= 0 || r.Pause < 0 }) {
+			t.Errorf("%+v cannot be asked for", requests)
+		}
+		for _, read := range []traceReader{readRateTrace, readDelayTrace} {
+			var s Scenario
+			if apply, err := read(text); err != nil {
+				wantRefusal(t, err, "")
+			} else if apply(&s); s.Path.RTT < 0 || s.Path.Rate < leastRate && len(s.Path.DelayTrace) == 0 {
+				t.Errorf("%+v cannot be run", s.Path)
+			}
 		}
 	})
 }

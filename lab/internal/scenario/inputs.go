@@ -19,10 +19,11 @@ type inputs struct {
 	changes    map[string]value // the user's, to every path
 	stdin      io.Reader        // nil if there is none, or once it is used
 	recordings map[string][]traffic.Request
+	traces     map[[2]string]func(*Scenario) // by setting and file
 }
 
 func newInputs(stdin io.Reader, overrides map[string]string, seed uint64) (*inputs, error) {
-	in := &inputs{seed: seed, changes: map[string]value{}, stdin: stdin, recordings: map[string][]traffic.Request{}}
+	in := &inputs{seed: seed, changes: map[string]value{}, stdin: stdin, recordings: map[string][]traffic.Request{}, traces: map[[2]string]func(*Scenario){}}
 	for key, text := range overrides {
 		setting, err := lookUp(key)
 		if err != nil {
@@ -33,17 +34,47 @@ func newInputs(stdin io.Reader, overrides map[string]string, seed uint64) (*inpu
 	return in, nil
 }
 
-func (in *inputs) open(name string) (io.ReadCloser, error) {
-	if name == stdinName {
-		stdin := in.stdin
-		if in.stdin = nil; stdin == nil {
-			return nil, invalid.Errorf("standard input can give only one file; name the other")
+func (in *inputs) apply(s *Scenario, setting Setting, text string) error {
+	if setting.trace != nil {
+		return in.applyTrace(s, setting, text)
+	}
+	return setting.apply(s, text)
+}
+
+// read hands over a file's bytes, unpacked if it is gzip. They fail after limit.
+func (in *inputs) read(name string, limit int64, use func(io.Reader) error) error {
+	source := in.stdin
+	if name != stdinName {
+		file, err := os.Open(name)
+		if err != nil {
+			return textfile.Unreadable(name, err)
 		}
-		return io.NopCloser(stdin), nil
+		defer file.Close()
+		source = file
+	} else if in.stdin = nil; source == nil {
+		return invalid.Errorf("standard input can give only one file; name the other")
 	}
-	file, err := os.Open(name)
+	unpacked, err := textfile.Unpack(source, limit)
 	if err != nil {
-		return nil, textfile.Unreadable(name, err)
+		return textfile.Unreadable(name, err)
 	}
-	return file, nil
+	return use(unpacked)
+}
+
+func (in *inputs) readText(name string, limit int64) (text string, err error) {
+	err = in.read(name, limit, func(r io.Reader) error {
+		text, err = hold(textfile.NewReader(r), name, limit)
+		return err
+	})
+	return text, err
+}
+
+// hold keeps one copy of a long text. Memory that the text does not reach is never touched.
+func hold(r io.Reader, name string, limit int64) (string, error) {
+	var text strings.Builder
+	text.Grow(int(limit))
+	if _, err := io.Copy(&text, textfile.Limit(r, limit)); err != nil {
+		return "", textfile.Unreadable(name, err)
+	}
+	return text.String(), nil
 }

@@ -18,8 +18,9 @@ var inPackets = regexp.MustCompile(`(?i)^(.*\d)\s*(p|pkts?|packets?)$`)
 
 // parseBuffer reads BDPs, bytes or packets. The count of packets is zero for the first two.
 func parseBuffer(text string, path *emulator.Path) (bytes int64, packets int, err error) {
+	_, unit := units.CutNumber(text)
 	switch number := inPackets.FindStringSubmatch(text); {
-	case decimal.MatchString(text):
+	case text != "" && unit == "":
 		return 0, 0, invalid.Errorf("%q has no unit; add bdp, packets, kB or MB", text)
 	case number != nil:
 		packets, err = countWithin(0, mostPackets)(number[1])

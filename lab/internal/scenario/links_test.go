@@ -63,6 +63,9 @@ func TestATraceOfTimesAndRatesReadsTheSameInEverySpelling(t *testing.T) {
 		"A drive to work;\nTime (s);Throughput (Mbit/s);\n0;25;\n0,5;0;\n;;\n1,5;50,0;\n",
 		"# time_ms rate_kbps\n0 25000\n500 0\n1500 50000\n",
 		"place,rate,cell,time,note\n,25,,0\ntunnel,0,7,0.5,\"dark, long\"\nbridge,50,8,1.5,\n",
+		"TIME_MS,RATE_MBPS\n0,25\n500,0\n1500,50\n",
+		"time;rate\n0.000;25.000\n0.500;0.000\n1.500;50.000\n",
+		"note,place,time,rate\n\"a;b\",x|y,0,25\nc#d,,0.5,0\n,,1.5,50\n",
 		"Rate [bps] Time [ms]\n25000000 0\n0 500\n50000000 1500\n",
 		`"time","Mbps"` + "\n" + `"0","25"` + "\n" + `"0,5","0"` + "\n" + `"1.5", "50"`,
 	} {
@@ -76,20 +79,21 @@ func TestATraceOfTimesAndRatesReadsTheSameInEverySpelling(t *testing.T) {
 
 func TestABadTraceOfTimesAndRatesIsRefusedWithItsLine(t *testing.T) {
 	for text, want := range map[string]string{
-		"0,10\n":                        "at least two rows",
-		"0,10\n1\n":                     `line 2: "1" lacks a time or a rate`,
-		"0,10,3\n":                      "has more than 2 columns",
-		"time,rate\n0,\n1,5\n":          `line 2: "0," lacks`,
-		"time ms rate kbps\n0 1\n1 5\n": "line 1: the heading",
-		"0,10\n1,#N/A\n":                "line 2",
-		"0,10\n#REF!,5\n2,5\n":          "line 2",
-		"0,10\n1,-5\n":                  "line 2",
-		"0;10\n1;1,500\n":               "line 2: the comma",
-		"0,10\n2,5\n1,5\n":              "line 3: 1 is no later",
-		"0,10\n5000,5\n":                "line 2: 5000 is more than",
-		"0,10000000\n1,5\n":             "line 1: 10000000 is above the limit",
-		"0,0\n1,0\n":                    "the trace averages 0",
-		"time,bytes\n0,10\n1,20\n":      "line 1: the heading",
+		"0,10\n":                                 "at least two rows",
+		"0,10\n1\n":                              `line 2: "1" lacks a time or a rate`,
+		"0,10,3\n":                               "has more than 2 columns",
+		"time,rate\n0,\n1,5\n":                   `line 2: "0," lacks`,
+		"time ms rate kbps\n0 1\n1 5\n":          "line 1: the heading",
+		"0,10\n1,#N/A\n":                         "line 2",
+		"0,10\n#REF!,5\n2,5\n":                   "line 2",
+		"0,10\n1,-5\n":                           "line 2",
+		"0;10\n1;1,500\n":                        "line 2: the comma",
+		"time_s;rate_kbps\n0;20.500\n1;30.000\n": "line 2: the point",
+		"0,10\n2,5\n1,5\n":                       "line 3: 1 is no later",
+		"0,10\n5000,5\n":                         "line 2: 5000 is more than",
+		"0,10000000\n1,5\n":                      "line 1: 10000000 is above the limit",
+		"0,0\n1,0\n":                             "the trace averages 0",
+		"time,bytes\n0,10\n1,20\n":               "line 1: the heading",
 	} {
 		wantRefusal(t, refusal(flags{"rate_trace": save(t, "trace", text)}), want)
 	}

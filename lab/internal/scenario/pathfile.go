@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"fmt"
+	"io"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -26,20 +27,19 @@ type pathFile struct {
 	drafts []draft
 }
 
-func (in *inputs) readPathFile(name string) ([]draft, error) {
-	file, err := in.open(name)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
+func (in *inputs) readPathFile(name string) (drafts []draft, err error) {
+	f := &pathFile{name: name, bases: builtInPaths()}
 	if name == stdinName {
-		name = "standard input"
+		f.name = "standard input"
 	}
-	text, err := textfile.ReadFrom(file, name, mostPathFileBytes)
-	if err != nil {
-		return nil, err
-	}
-	return (&pathFile{name: name, bases: builtInPaths()}).parse(text)
+	err = in.read(name, mostPathFileBytes, func(r io.Reader) error {
+		text, err := textfile.ReadFrom(r, f.name, mostPathFileBytes)
+		if err == nil {
+			drafts, err = f.parse(text)
+		}
+		return err
+	})
+	return drafts, err
 }
 
 func (f *pathFile) parse(text string) ([]draft, error) {

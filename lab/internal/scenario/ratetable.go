@@ -2,9 +2,9 @@ package scenario
 
 import (
 	"cmp"
+	"errors"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -13,78 +13,41 @@ import (
 	"ssctl/lab/emulator"
 )
 
-var (
-	// quantity is a number and any unit, so that "1 s  10 Mbit/s" has two columns.
-	quantity  = regexp.MustCompile(`\S+(\s+[\pL/]+(\s|$))?`)
-	commaCell = regexp.MustCompile(`(\s*"[^"]*"|[^,]*)(,|$)`)
-	// heading is a column's title, with its unit if that stands in brackets.
-	heading     = regexp.MustCompile(`[^\s(\[]+(\s*[(\[][^)\]]*[)\]])?`)
-	unitWord    = regexp.MustCompile(`\pL+(/\pL+)?[)\]]?$`)
-	startsDigit = regexp.MustCompile(`^[+-]?\.?\d`)
-	// commaDecimal leaves out "1,500", which may as well be fifteen hundred.
-	commaDecimal = regexp.MustCompile(`^(0,\d+|\d+,(\d{1,2}|\d{4,}))(\D|$)`)
-)
-
-// columns cuts a line at the first kind of separator that it has. It drops comments, quotes and the empty cells at its end.
-func columns(line string) (cells []string) {
-	line = strings.TrimSpace(withoutComment(line))
-	switch separator := strings.IndexAny(line, ";\t|"); {
-	case separator >= 0 && !strings.Contains(line, ",\t"):
-		cells = strings.Split(line, line[separator:separator+1])
-	case strings.Contains(line, ","):
-		cells = commaCell.FindAllString(line, -1)
-	case startsDigit.MatchString(line):
-		cells = quantity.FindAllString(line, -1)
-	default:
-		cells = heading.FindAllString(line, -1)
-	}
-	for i, cell := range cells {
-		cells[i] = strings.Trim(cell, "\", \t\u00a0")
-	}
-	for len(cells) > 0 && cells[len(cells)-1] == "" {
-		cells = cells[:len(cells)-1]
-	}
-	return cells
-}
-
-// lastWord finds the unit at the end of a title: "time_ms", "Rate (Mbit/s)", "kbps".
-func lastWord(title string) string { return strings.TrimRight(unitWord.FindString(title), ")]") }
-
 // isRateTable reports whether a trace starts with a heading or with more than the one column of mahimahi's.
-func isRateTable(text string) bool {
-	for line := range strings.Lines(text) {
-		cells := columns(line)
+func isRateTable(text string) (is bool) {
+	var t table
+	known := errors.New("the kind of trace is known")
+	// Either reader finds a fault again.
+	_ = t.each(text, func(row string) error {
+		cells := t.cells(row)
 		if isFigures(cells) {
-			return len(cells) > 1
+			is = len(cells) > 1
+			return known
+		}
+		search, err := t.title(row, cells)
+		if !search {
+			return err
 		}
 		if _, err := parseHeading(cells); err == nil {
-			return true
+			is = true
+			return known
 		}
-	}
-	return false
-}
-
-// isFigures tells a row from a heading, and from a title that may have a date in it.
-func isFigures(cells []string) bool {
-	return slices.ContainsFunc(cells[:min(len(cells), 2)], startsDigit.MatchString)
-}
-
-// column is where a figure stands in a row, and its unit if it has none of its own.
-type column struct {
-	index int
-	unit  string
+		return nil
+	})
+	return is
 }
 
 // layout is what a heading says.
 type layout struct {
 	time, rate column
-	width      int
+	columns    int
 }
 
-var plainLayout = layout{time: column{0, "s"}, rate: column{1, "mbit"}, width: 2}
+var plainLayout = layout{time: column{0, "s"}, rate: column{1, "mbit"}, columns: 2}
 
 // rateTable reads a trace of two columns: a time, and the rate from then on.
 type rateTable struct {
+	table
 	layout
 	first time.Duration // the trace starts with its first row, so clock times will do
 	steps []emulator.Step
@@ -92,11 +55,11 @@ type rateTable struct {
 
 // setRateTable makes the path repeat the table. Its last row lasts as long as the one before.
 func setRateTable(path *emulator.Path, text string) error {
-	table := rateTable{layout: plainLayout}
-	if err := eachLine(text, table.add); err != nil {
+	t := rateTable{layout: plainLayout}
+	if err := t.each(text, t.add); err != nil {
 		return err
 	}
-	steps := table.steps
+	steps := t.steps
 	if len(steps) < 2 {
 		return invalid.Errorf("a trace of times and rates needs at least two rows; for a steady rate, use rate")
 	}
@@ -116,25 +79,29 @@ func setRateTable(path *emulator.Path, text string) error {
 const unitsHint = `numbers are seconds and Mbit/s, unless they have units or a heading such as "time_ms,rate_kbps" gives them`
 
 func (t *rateTable) add(line string) error {
-	cells := columns(line)
+	cells := t.cells(line)
+	if len(t.steps) == 0 && isFigures(cells) && t.width == 0 {
+		t.settle(line)
+	}
 	switch {
-	case len(t.steps) == 0 && !isFigures(cells):
+	case len(t.steps) == 0 && !isFigures(cells) && (t.width == 0 || !startsDigit(t.time.of(cells))):
+		if search, err := t.title(line, cells); !search {
+			return err
+		}
 		return t.readHeading(line)
 	case len(cells) == 0:
 		return nil
-	case len(cells) > t.width:
-		return invalid.Errorf(`%.40q has more than %d columns; name the time and the rate in a heading such as "time_s,rate_mbps,note"`, strings.TrimSpace(line), t.width)
+	case len(cells) > t.columns:
+		return invalid.Errorf(`%.40q has more than %d columns; name the time and the rate in a heading such as "time_s,rate_mbps,note"`, strings.TrimSpace(line), t.columns)
 	case len(cells) <= max(t.time.index, t.rate.index) || cells[t.time.index] == "" || cells[t.rate.index] == "":
 		return invalid.Errorf("%.40q lacks a time or a rate; write both, such as 1.5,20", strings.TrimSpace(line))
-	case len(t.steps) == mostTraceLines:
-		return invalid.Errorf("the trace is longer than the limit of %d entries; shorten it", mostTraceLines)
 	}
 	return t.addStep(cells[t.time.index], cells[t.rate.index])
 }
 
 func (t *rateTable) addStep(timeCell, rateCell string) error {
-	at, timeErr := units.ParseDuration(withUnit(timeCell, t.time.unit))
-	rate, rateErr := units.ParseRate(withUnit(rateCell, t.rate.unit))
+	at, timeErr := units.ParseDuration(t.figure(timeCell, t.time.unit))
+	rate, rateErr := units.ParseRate(t.figure(rateCell, t.rate.unit))
 	if err := cmp.Or(timeErr, rateErr); err != nil {
 		return err
 	}
@@ -154,16 +121,6 @@ func (t *rateTable) addStep(timeCell, rateCell string) error {
 	return nil
 }
 
-func withUnit(cell, unit string) string {
-	if commaDecimal.MatchString(cell) {
-		cell = strings.Replace(cell, ",", ".", 1)
-	}
-	if _, err := strconv.ParseFloat(cell, 64); err == nil && startsDigit.MatchString(cell) {
-		return cell + unit
-	}
-	return cell
-}
-
 // Titles that may end without a unit.
 var (
 	timeTitle = regexp.MustCompile(`(?i)^(t|time|timestamp|elapsed)$`)
@@ -173,11 +130,12 @@ var (
 // readHeading looks at a line above the figures. That may also be a title, or a heading written as a comment.
 func (t *rateTable) readHeading(line string) error {
 	comment, isComment := strings.CutPrefix(strings.TrimSpace(line), "#")
-	titles := columns(comment)
+	titles := t.cells(comment)
 	found, err := parseHeading(titles)
 	switch {
-	case err == nil && (!isComment || found.width == 2):
-		t.layout = found
+	case err == nil && (!isComment || found.columns == 2):
+		t.layout, t.width = found, found.columns
+		t.settle(comment)
 	case err != nil && !isComment && (len(titles) == 2 || found.time.unit != "" && found.rate.unit != ""):
 		return err
 	}
@@ -186,7 +144,7 @@ func (t *rateTable) readHeading(line string) error {
 
 // parseHeading returns what it has recognised even with an error.
 func parseHeading(titles []string) (layout, error) {
-	found, matches := layout{width: len(titles)}, 0
+	found, matches := layout{columns: len(titles)}, 0
 	for i, title := range titles {
 		word := lastWord(title)
 		_, notTime := units.ParseDuration("1" + word)

@@ -33,44 +33,40 @@ func (in *inputs) loadTraffic(source *traffic.Source) (err error) {
 	return err
 }
 
-func (in *inputs) readTraffic(name string) ([]traffic.Request, error) {
-	file, err := in.open(name)
+func (in *inputs) readTraffic(name string) (requests []traffic.Request, err error) {
+	err = in.read(name, traffic.MostHARBytes, func(r io.Reader) error {
+		switch text, isJSON := sniff(textfile.NewReader(r)); {
+		case isJSON:
+			requests, err = traffic.ReadHAR(text)
+		case strings.EqualFold(filepath.Ext(strings.TrimSuffix(name, ".gz")), ".har"):
+			if _, err = text.Peek(1); err == nil || errors.Is(err, io.EOF) {
+				err = errors.New("this is no HTTP archive, which is JSON; unpack it if it is compressed with other than gzip")
+			}
+		default:
+			rows, failure := hold(text, name, mostTableBytes)
+			if failure != nil {
+				return failure
+			}
+			requests, err = parseSizeTable(rows)
+		}
+		if err == nil && slices.ContainsFunc(requests, func(r traffic.Request) bool { return r.Connection >= traffic.MostConnections }) {
+			err = fmt.Errorf("it has more than the limit of %d connections; shorten it", traffic.MostConnections)
+		}
+		if err != nil {
+			return invalid.Errorf("%s: %w", name, err)
+		}
+		return nil
+	})
 	if errors.Is(err, fs.ErrNotExist) && !strings.ContainsAny(name, "./") {
 		return nil, invalid.Errorf("unknown traffic %q; %s", name, suggest.Hint(name, traffic.Models()))
 	}
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
-	var requests []traffic.Request
-	switch reader, isJSON := sniff(file); {
-	case isJSON:
-		requests, err = traffic.ReadHAR(reader)
-	case strings.EqualFold(filepath.Ext(name), ".har"):
-		err = errors.New("this is no HTTP archive, which is JSON; unpack it if it is compressed")
-	default:
-		var text string
-		if text, err = textfile.ReadFrom(reader, name, mostTableBytes); err != nil {
-			return nil, err
-		}
-		requests, err = parseSizeTable(text)
-	}
-	if err == nil && slices.ContainsFunc(requests, func(r traffic.Request) bool { return r.Connection >= traffic.MostConnections }) {
-		err = fmt.Errorf("it has more than the limit of %d connections; shorten it", traffic.MostConnections)
-	}
-	if err != nil {
-		return nil, invalid.Errorf("%s: %w", name, err)
-	}
-	return requests, nil
+	return requests, err
 }
 
-// sniff tells JSON from a table. It returns JSON as UTF-8 without a byte-order mark, and a table as it is.
-func sniff(file io.Reader) (_ io.Reader, isJSON bool) {
-	reader := bufio.NewReader(file)
+// sniff tells JSON from a table.
+func sniff(text io.Reader) (_ *bufio.Reader, isJSON bool) {
+	reader := bufio.NewReader(text)
 	start, _ := reader.Peek(reader.Size()) // whoever reads on meets the error again
 	first := bytes.IndexFunc(start, func(r rune) bool { return r > ' ' && r < utf8.RuneSelf })
-	if first < 0 || start[first] != '{' && start[first] != '[' {
-		return reader, false
-	}
-	return textfile.NewReader(reader), true
+	return reader, first >= 0 && (start[first] == '{' || start[first] == '[')
 }

@@ -215,7 +215,7 @@ func (d draft) build(in *inputs) (Scenario, error) {
 	}
 	for _, setting := range settings {
 		if given, ok := d.values[setting.Key]; ok {
-			if err := setting.apply(&scenario, given.text); err != nil {
+			if err := in.apply(&scenario, setting, given.text); err != nil {
 				return Scenario{}, fmt.Errorf("%s: %w", given.origin, err)
 			}
 		}

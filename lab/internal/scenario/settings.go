@@ -17,6 +17,7 @@ type Setting struct {
 	sweeps bool // a list of values makes one scenario of each
 	isFile bool
 	apply  func(s *Scenario, text string) error
+	trace  traceReader          // in place of apply
 	draw   func(d *dice) string // if set, the hunt takes the setting for a trouble, with such values
 }
 
@@ -35,11 +36,11 @@ func into[T any](parse func(string) (T, error), field func(*Scenario) *T) func(*
 var settings = []Setting{
 	{Key: "rate", Example: "100mbit", Help: "the bottleneck's rate", sweeps: true,
 		apply: into(parseRate, func(s *Scenario) *int64 { return &s.Path.Rate })},
-	{Key: "rate_trace", Example: "FILE", Help: "replay a trace instead of a steady rate: times and rates, or mahimahi's", isFile: true, apply: fromTrace(setRateTrace)},
+	{Key: "rate_trace", Example: "FILE", Help: "replay a trace instead of a steady rate: times and rates, or mahimahi's", isFile: true, trace: readRateTrace},
 	{Key: "rate_step", Example: "50mbit at 1s", Help: "change the rate at these times", apply: setRateSteps, draw: drawRateStep},
 	{Key: "rtt", Example: "50ms", Help: "the round trip with nothing queued", sweeps: true,
 		apply: into(timeWithin(100*time.Microsecond, 5*time.Second), func(s *Scenario) *time.Duration { return &s.Path.RTT })},
-	{Key: "delay_trace", Example: "FILE", Help: "replay one-way delays, in ms, a line for every 10 ms", isFile: true, apply: fromTrace(setDelayTrace)},
+	{Key: "delay_trace", Example: "FILE", Help: "replay one-way delays, in ms, a line for every 10 ms", isFile: true, trace: readDelayTrace},
 	{Key: "mtu", Example: "1500", Help: "bytes in a full packet",
 		apply: into(countWithin(576, 9000), func(s *Scenario) *int { return &s.Path.MTU }),
 		draw:  func(d *dice) string { return d.count(1280, 1492) }},

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"ssctl/internal/text/invalid"
-	"ssctl/internal/text/textfile"
 	"ssctl/internal/text/units"
+	"ssctl/lab/emulator"
 )
 
 const (
@@ -23,42 +23,68 @@ const (
 	slotBits = 1500 * 8
 )
 
-// fromTrace makes a setting that names a file out of one that takes the file's text.
-func fromTrace(set func(s *Scenario, text string) error) func(*Scenario, string) error {
-	return func(s *Scenario, name string) error {
-		text, err := textfile.Read(name, mostTraceBytes)
+// traceReader turns a file's text into what it does to a scenario.
+type traceReader func(text string) (apply func(*Scenario), err error)
+
+// applyTrace reads each file once for all paths.
+func (in *inputs) applyTrace(s *Scenario, setting Setting, name string) error {
+	key := [2]string{setting.Key, name}
+	if in.traces[key] == nil {
+		text, err := in.readText(name, mostTraceBytes)
 		if err != nil {
 			return err
 		}
-		if err := set(s, text); err != nil {
+		if err = checkLength(text); err == nil {
+			in.traces[key], err = setting.trace(text)
+		}
+		if err != nil {
 			return fmt.Errorf("%s: %w", name, err)
 		}
-		return nil
 	}
+	in.traces[key](s)
+	return nil
 }
 
-func setRateTrace(s *Scenario, text string) (err error) {
+// checkLength refuses a long trace before the time is spent to read it.
+func checkLength(text string) error {
+	entries := 0
+	for line := range lines(text) {
+		if startsDigit(strings.TrimLeft(line, " \t\"")) || entries > 0 && line != "" && !isComment(line) && strings.Trim(line, " \t,;") != "" {
+			if entries++; entries > mostTraceLines {
+				return invalid.Errorf("the trace is longer than the limit of %d entries; shorten it", mostTraceLines)
+			}
+		}
+	}
+	return nil
+}
+
+func readRateTrace(text string) (func(*Scenario), error) {
+	var p emulator.Path
+	var err error
 	if isRateTable(text) {
-		return setRateTable(&s.Path, text)
+		err = setRateTable(&p, text)
+	} else if p.RateTrace, err = parseRateTrace(text); err == nil {
+		p.Rate = meanRate(p.RateTrace)
 	}
-	if s.Path.RateTrace, err = parseRateTrace(text); err == nil {
-		s.Path.Rate = meanRate(s.Path.RateTrace)
+	if err != nil {
+		return nil, err
 	}
-	return err
+	return func(s *Scenario) {
+		s.Path.Rate, s.Path.RateTrace, s.Path.Steps, s.Path.StepPeriod = p.Rate, p.RateTrace, p.Steps, p.StepPeriod
+	}, nil
 }
 
-// setDelayTrace lays the trace's variation over the path's RTT, which is the trace's own if none was given.
-func setDelayTrace(s *Scenario, text string) error {
+// readDelayTrace lays the trace's variation over the path's RTT, which is the trace's own if none was given.
+func readDelayTrace(text string) (func(*Scenario), error) {
 	trace, err := parseMilliseconds(text, longestDelay, false)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	least := slices.Min(trace)
 	for i := range trace {
 		trace[i] -= least
 	}
-	s.Path.DelayTrace, s.Path.RTT = trace, cmp.Or(s.Path.RTT, 2*least)
-	return nil
+	return func(s *Scenario) { s.Path.DelayTrace, s.Path.RTT = trace, cmp.Or(s.Path.RTT, 2*least) }, nil
 }
 
 func meanRate(trace []time.Duration) int64 {
@@ -81,57 +107,54 @@ func parseRateTrace(text string) ([]time.Duration, error) {
 }
 
 var (
-	decimal = regexp.MustCompile(`^\d+(\.\d*)?([eE][+-]?\d+)?$`)
-	// spreadsheetError, such as #DIV/0!, would pass for a comment and shift all later slots.
-	spreadsheetError = regexp.MustCompile(`(^|[,;\t])\s*#([A-Z/0]+[!?]|N/A)\s*([,;\t]|$)`)
+	delayTitle     = regexp.MustCompile(`(?i)delay|latency|owd|one.?way`)
+	roundTripTitle = regexp.MustCompile(`(?i)rtt|round|ping`)
 )
 
-func withoutComment(line string) string {
-	if before, _, found := strings.Cut(line, "#"); found && !spreadsheetError.MatchString(line) {
-		return before
+// delayUnit returns the one-way delay that a 1 under a title stands for, and zero if that names no delay.
+func delayUnit(title string) time.Duration {
+	title = title[:min(len(title), longestWord)]
+	unit, err := units.ParseDuration("1" + lastWord(title))
+	roundTrip := roundTripTitle.MatchString(title)
+	switch {
+	case err == nil && unit <= time.Second:
+	case roundTrip || delayTitle.MatchString(title):
+		unit = time.Millisecond
+	default:
+		return 0
 	}
-	return line
+	if roundTrip {
+		return unit / 2
+	}
+	return unit
 }
 
-// cell strips a line of its comment, and of what a spreadsheet puts around a value.
-func cell(line string) string {
-	line = strings.TrimRight(strings.TrimSpace(withoutComment(line)), ",;")
-	if len(line) > 2 && line[0] == '"' && line[len(line)-1] == '"' {
-		return line[1 : len(line)-1]
-	}
-	return line
-}
-
-// eachLine stops at the first line that read refuses, and adds its number to the error.
-func eachLine(text string, read func(line string) error) error {
-	number := 0
-	for line := range strings.Lines(text) {
-		number++
-		if err := read(line); err != nil {
-			return invalid.Errorf("line %d: %w", number, err)
-		}
-	}
-	return nil
-}
-
-// parseMilliseconds reads one number a line, and at least one. Blank lines and # comments are skipped.
-func parseMilliseconds(text string, most time.Duration, ascending bool) ([]time.Duration, error) {
-	var times []time.Duration
-	err := eachLine(text, func(line string) error {
-		if line = cell(line); line == "" {
+// parseMilliseconds reads one number a line, and at least one. Delays, which need not ascend, may have a heading.
+func parseMilliseconds(text string, most time.Duration, ascending bool) (times []time.Duration, err error) {
+	var t table
+	unit, headed := time.Millisecond, ascending
+	err = t.each(text, func(row string) error {
+		if isComment(row) {
 			return nil
 		}
-		ms, err := strconv.ParseFloat(line, 64)
-		value := time.Duration(ms * float64(time.Millisecond))
-		switch {
-		case err != nil || !decimal.MatchString(line):
-			return fmt.Errorf("%.40q is not a number of milliseconds; write one a line, such as 12 or 12.5, and start comments with #", line)
-		case ms > float64(most.Milliseconds()):
-			return fmt.Errorf("%.40s ms is above the limit of %s", line, units.Duration(most))
+		cell := strings.Trim(strings.TrimRight(row[:commentAt(row)], ",; \t"), "\" \t\u00a0")
+		number, rest := units.CutNumber(cell)
+		if !headed && number == "" && !strings.ContainsAny(cell, separators) && delayUnit(cell) > 0 {
+			unit, cell = delayUnit(cell), ""
+			headed = true
+		}
+		if cell == "" {
+			return nil
+		}
+		count, err := strconv.ParseFloat(number, 64)
+		value := time.Duration(count * float64(unit))
+		switch headed = true; {
+		case err != nil || rest != "" || number[0] == '-':
+			return fmt.Errorf("%.40q is not a number of milliseconds; write one a line, such as 12 or 12.5, and start comments with #", cell)
+		case count*float64(unit) > float64(most):
+			return fmt.Errorf("%.40s is above the limit of %s", cell, units.Duration(most))
 		case ascending && len(times) > 0 && value < times[len(times)-1]:
-			return fmt.Errorf("%.40s is earlier than the line before; the times of a rate trace ascend", line)
-		case len(times) == mostTraceLines:
-			return fmt.Errorf("the trace is longer than the limit of %d entries; shorten it", mostTraceLines)
+			return fmt.Errorf("%.40s is earlier than the line before; the times of a rate trace ascend", cell)
 		}
 		times = append(times, value)
 		return nil

@@ -55,7 +55,7 @@ func TestBadTrafficIsRefusedWithItsCause(t *testing.T) {
 		"brings its own sizes":  {"traffic": "web", "size": "1MB"},
 		"leave out flows":       {"traffic": "web", "flows": "2"},
 		"set traffic too":       {"visits": "2"},
-		"no HTTP archive":       {"traffic": save(t, "packed.har", "\x1f\x8b\x08")},
+		"no HTTP archive":       {"traffic": save(t, "packed.har", "PK\x03\x04")},
 		"longer than the limit": {"traffic": save(t, "big.csv", "9GB,0")},
 	} {
 		wantRefusal(t, refusal(given), want)
@@ -88,11 +88,24 @@ func TestATableOfSizesReadsTheSameInEverySpelling(t *testing.T) {
 		"1500\n2MB,500ms\n",
 		"1.5 kB 0\n2 MB 0.5 s\n",
 		"Our requests\nPause (s);Size (kB)\n;1,5\n0,5;2000\n",
+		"url,type,size,pause\n\"https://a.example/#a;b|c\",\"text/html; charset=utf-8\",1500,0\n\"two\n\"\"lines\"\"\",,2MB,0.5s\n",
+		"url,size,pause\nhttps://a.example/1#a;b|c,1500,0\norder # 3 of 5\",2MB,0.5s\n",
+		"size,note,pause\n1500,#1,0\n2MB,see #2,0.5s\n",
+		"request,body_bytes_sent,wait_ms\n/a,1500,0\n/b,2000000,500\nTotal,2001500,500\nAverage:,1000750,250\n",
+		"BODY_BYTES_SENT\tBYTES_SENT\tPAUSE_S\n\t1500\t0\n1999800\t2000000\t0.5\n",
 		"url,method,response size,think_ms\nhttps://a.example/,GET,1500,0\nhttps://b.example/,GET,2000000,500\n",
 	} {
 		got, err := parseSizeTable(text)
 		if diff := cmp.Diff(want, got); diff != "" {
 			t.Errorf("%q: %v\n%s", text, err, diff)
+		}
+	}
+}
+
+func TestAResponseWithoutABodyStillHasItsHeaders(t *testing.T) {
+	for _, r := range must.Get(parseSizeTable("bytes,status_text\n-,Not Modified\n0,Not Modified\n")) {
+		if r.Bytes != traffic.UsualHeaders {
+			t.Errorf("got %+v", r)
 		}
 	}
 }
@@ -105,7 +118,10 @@ func TestABadTableOfSizesIsRefusedWithItsLineAndNoURL(t *testing.T) {
 		"1kB,0\n\"15,000\",0\n":               "line 2: the comma",
 		"size_bytes;pause_ms\n15.000;0\n":     "line 2: the point",
 		"1kB,#DIV/0!,a\n":                     "line 1: its pause",
-		"1kB,0\n0,1s\n":                       "line 2",
+		"url,size\na,1\nTotal,1\nb,2\n":       "line 4: requests follow line 3",
+		"size,url\n1,a\n2,\"secret\n3,c\n":    "line 3: a quote opens",
+		"1kB#a,2s\n":                          "line 1",
+		"size_kB;pause_ms\n15;1.500\n":        "line 2: the point",
 		"1kB,0\nhttps://secret.example/,1s\n": "line 2: its size",
 		"1kB,https://secret.example/\n":       "line 1: its pause",
 		"https://secret.example/,GET\n1kB\n":  "line 1: the heading names no size",

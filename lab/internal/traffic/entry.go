@@ -4,14 +4,16 @@ import (
 	"cmp"
 	"encoding/json"
 	"errors"
+	"math"
 	"net/url"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 )
 
-// entry is what is needed of an HTTP archive's entry. Names with an underscore are the browsers' own.
+// entry is what is needed of an HTTP archive's entry. Names with an underscore are the writers' own.
 type entry struct {
 	StartedDateTime string
 	Time            float64
@@ -22,41 +24,71 @@ type entry struct {
 		HeadersSize  float64
 		BodySize     *float64
 		TransferSize *float64 `json:"_transferSize"`
-		Content      struct{ Size, Compression float64 }
+		Content      struct {
+			Size        float64
+			Compression json.RawMessage
+		}
 	}
 	ServerIPAddress string
 	// Writers differ in the types of these.
 	Connection   json.RawMessage
 	ConnectionID json.RawMessage `json:"_connectionId"`
+	Socket       json.RawMessage `json:"_socket"` // these two are WebPageTest's
+	BytesIn      json.RawMessage `json:"_bytesIn"`
 	FromCache    json.RawMessage `json:"_fromCache"`
 	FetchType    string          `json:"_fetchType"`
 }
 
 const notModified = 304
 
-// usualHeaders stands in for the size of a response's headers where the archive has none.
-const usualHeaders = 200
+// UsualHeaders stands in for the size of a response's headers where a recording has none.
+const UsualHeaders = 200
 
 // bytes returns what the response took on the wire, and zero if it failed or came from a cache.
-func (e *entry) bytes() float64 {
+// headers is what it has added to the size of a body that could hold them.
+func (e *entry) bytes() (total, headers float64) {
 	r := &e.Response
-	headers := r.HeadersSize
-	if headers <= 0 {
-		headers = usualHeaders
-	}
+	known, revalidated := max(r.HeadersSize, 0), r.Status == notModified
+	instant := e.Time <= 0 && e.ServerIPAddress == ""
 	switch {
-	case r.Status <= 0, scalar(e.FromCache) != "" && r.Status != notModified, strings.HasSuffix(e.FetchType, "Cache") && r.Status != notModified:
-		return 0
+	case r.Status <= 0, !revalidated && (scalar(e.FromCache) != "" || strings.HasSuffix(e.FetchType, "Cache")):
+		return 0, 0
 	case r.TransferSize != nil && *r.TransferSize >= 0:
-		return *r.TransferSize
+		return *r.TransferSize, 0
+	case number(e.BytesIn) > 0:
+		return number(e.BytesIn), 0
+	case revalidated: // Firefox gives it the size of the cached body
+		return cmp.Or(known, UsualHeaders), 0
+	case instant && known == 0, r.BodySize != nil && *r.BodySize == 0 && r.Content.Size > 0:
+		return 0, 0 // the two signs of a cache, where the browser has no field for it
+	case r.BodySize != nil && *r.BodySize > 0 && *r.BodySize >= known:
+		return *r.BodySize + known, known
 	case r.BodySize != nil && *r.BodySize > 0:
-		return *r.BodySize + max(r.HeadersSize, 0)
-	case r.Status == notModified:
-		return headers
-	case r.BodySize != nil && *r.BodySize == 0 && r.Content.Size > 0, e.Time <= 0 && e.ServerIPAddress == "":
-		return 0 // the two signs of a cache, where the browser has no field for it
+		return *r.BodySize + known, 0
+	case instant:
+		return 0, 0
 	}
-	return headers + max(r.Content.Size-r.Content.Compression, 0)
+	return cmp.Or(known, UsualHeaders) + max(r.Content.Size-number(r.Content.Compression), 0), 0
+}
+
+// creator is the program that wrote an archive.
+type creator struct{ Name, Version json.RawMessage }
+
+// countsHeadersAsBody is true of Firefox since its network panel shows sizes with their headers.
+func (c *creator) countsHeadersAsBody() bool {
+	const since = 57
+	major, _, _ := strings.Cut(scalar(c.Version), ".")
+	version, _ := strconv.Atoi(major)
+	return strings.HasPrefix(strings.ToLower(scalar(c.Name)), "firefox") && version >= since
+}
+
+// number returns zero for what is none.
+func number(value json.RawMessage) float64 {
+	count, err := strconv.ParseFloat(scalar(value), 64)
+	if err != nil || math.IsNaN(count) {
+		return 0
+	}
+	return count
 }
 
 // origin returns nothing for what is not fetched by HTTP, such as data: and WebSockets.
@@ -79,9 +111,9 @@ func (e *entry) origin() (origin, port string) {
 // connectionID returns nothing where the archive does not know. Some browsers write the server's port in its place.
 func (e *entry) connectionID(port string) string {
 	if id := scalar(e.Connection); id != port {
-		return cmp.Or(scalar(e.ConnectionID), id)
+		return cmp.Or(scalar(e.ConnectionID), scalar(e.Socket), id)
 	}
-	return scalar(e.ConnectionID)
+	return cmp.Or(scalar(e.ConnectionID), scalar(e.Socket))
 }
 
 // scalar returns a string or a number as text, and nothing for the ways of saying that there is none.

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"ssctl/internal/text/invalid"
+	"ssctl/internal/text/jsonstream"
 	"ssctl/internal/text/units"
 	"ssctl/lab/internal/measured"
 )
@@ -20,99 +21,96 @@ const (
 	MostBytes       = 10e9 // in one response
 	MostRequests    = 20_000
 	MostConnections = 1000
-	mostHARBytes    = 4e9
+	MostHARBytes    = 4e9
+	mostEntries     = 200_000
 	// longestHARPause leaves out the minutes in which a recording ran on with nobody at the browser.
 	longestHARPause = 10 * time.Second
 )
 
-// ReadHAR reads an HTTP archive entry by entry, so that it holds only one body at a time.
-// It keeps sizes and times alone, and its errors quote nothing from the archive.
+// ReadHAR reads an HTTP archive in UTF-8, entry by entry. It keeps sizes and times alone, and its errors quote nothing from the archive.
 func ReadHAR(r io.Reader) ([]Request, error) {
-	limited := &io.LimitedReader{R: r, N: mostHARBytes + 1}
-	decoder := json.NewDecoder(limited)
-	var archive archive
-	err := eachMember(decoder, "log", func() error {
-		return eachMember(decoder, "entries", func() error { return archive.readEntries(decoder) })
+	a := archive{json: jsonstream.NewReader(&skimmer{source: r}, MostHARBytes)}
+	documents := 0
+	err := a.json.Each(func() error {
+		if documents++; documents > 1 {
+			return errors.New("something follows the archive's end; give one archive")
+		}
+		return a.json.Members(map[string]func() error{"log": a.readLog})
 	})
-	if _, after := decoder.Token(); err == nil && !errors.Is(after, io.EOF) {
-		err = invalid.Errorf("something follows the archive's end; give one archive")
-	}
 	_, broken := errors.AsType[*json.SyntaxError](err)
 	switch {
-	case limited.N == 0:
-		return nil, invalid.Errorf("the archive is larger than the limit of %s; save it without content", units.Size(mostHARBytes))
-	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
-		return nil, invalid.Errorf("the archive is cut off after %d entries; save it again", archive.read)
+	case errors.Is(err, io.ErrUnexpectedEOF):
+		return nil, invalid.Errorf("the archive is cut off after %d entries; save it again", a.read)
 	case broken:
-		return nil, invalid.Errorf("the archive is not valid JSON after %d entries; save it again", archive.read)
+		return nil, invalid.Errorf("the archive is not valid JSON after %d entries; save it again", a.read)
+	case !a.hasEntries && (err == nil || errors.Is(err, jsonstream.ErrShape)):
+		return nil, invalid.Errorf("this is no HTTP archive: it lacks log.entries; save the network panel of a browser as HAR")
+	case errors.Is(err, jsonstream.ErrShape):
+		return nil, invalid.Errorf("log.entries is not a list")
 	case err != nil:
-		return nil, err
-	case len(archive.transfers) == 0:
-		return nil, invalid.Errorf("none of the archive's %d entries came over the network; record it again with the cache disabled", archive.read)
+		return nil, invalid.Errorf("%w", err)
+	case len(a.transfers) == 0:
+		return nil, invalid.Errorf("none of the archive's %d entries came over the network; record it again with the cache disabled", a.read)
 	}
-	return replay(archive.fetches(), longestHARPause), nil
-}
-
-// eachMember calls read at the value of an object's member with the given name, and skips all others.
-func eachMember(decoder *json.Decoder, name string, read func() error) error {
-	lacking := invalid.Errorf("this is no HTTP archive: it lacks log.entries; save the network panel of a browser as HAR")
-	if open, err := decoder.Token(); err != nil || open != json.Delim('{') {
-		return cmp.Or(err, lacking)
-	}
-	for decoder.More() {
-		key, err := decoder.Token()
-		switch {
-		case err != nil:
-		case key == name:
-			err, lacking = read(), nil
-		default:
-			err = decoder.Decode(new(json.RawMessage))
-		}
-		if err != nil {
-			return err
-		}
-	}
-	_, err := decoder.Token()
-	return cmp.Or(err, lacking)
+	return replay(a.fetches(), longestHARPause), nil
 }
 
 // archive collects the entries that crossed the network.
 type archive struct {
-	read      int
-	first     time.Time
-	transfers []transfer
+	json       *jsonstream.Reader
+	creator    creator
+	hasEntries bool
+	read       int
+	first      time.Time
+	transfers  []transfer
 }
 
 type transfer struct {
 	measured.Fetch
 	origin, connectionID string
+	twice                int64 // bytes that are counted twice if the archive's sizes of bodies include the headers
 }
 
-func (a *archive) readEntries(decoder *json.Decoder) error {
-	if open, err := decoder.Token(); err != nil || open != json.Delim('[') {
-		return cmp.Or(err, invalid.Errorf("log.entries is not a list"))
+func (a *archive) readLog() error {
+	pages := 0
+	return a.json.Members(map[string]func() error{
+		"creator": func() error { return jsonstream.Item(a.json, &a.creator) },
+		"entries": func() error {
+			a.hasEntries = true
+			return a.json.List(a.readEntry)
+		},
+		"pages": func() error {
+			return a.json.List(func() error {
+				if pages++; pages > mostEntries {
+					return fmt.Errorf("it has more than the limit of %d pages; record fewer", mostEntries)
+				}
+				return jsonstream.Item(a.json, new(json.RawMessage))
+			})
+		},
+	})
+}
+
+func (a *archive) readEntry() error {
+	var e entry
+	err := jsonstream.Item(a.json, &e)
+	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+		return fmt.Errorf("entry %d: %s has the wrong type for an HTTP archive", a.read+1, cmp.Or(wrong.Field, "it"))
 	}
-	for decoder.More() {
-		var e entry
-		err := decoder.Decode(&e)
-		if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-			return invalid.Errorf("entry %d: %s has the wrong type for an HTTP archive", a.read+1, cmp.Or(wrong.Field, "it"))
-		}
-		if err != nil {
-			return err
-		}
-		a.read++
-		if err := a.add(&e); err != nil {
-			return invalid.Errorf("entry %d: %w", a.read, err)
-		}
+	if err != nil {
+		return err
 	}
-	_, err := decoder.Token()
-	return err
+	if a.read++; a.read > mostEntries {
+		return fmt.Errorf("it has more than the limit of %d entries, cached ones included; record fewer", mostEntries)
+	}
+	if err := a.add(&e); err != nil {
+		return fmt.Errorf("entry %d: %w", a.read, err)
+	}
+	return nil
 }
 
 func (a *archive) add(e *entry) error {
 	origin, port := e.origin()
-	bytes := e.bytes()
+	bytes, twice := e.bytes()
 	if origin == "" || bytes <= 0 {
 		return nil
 	}
@@ -129,7 +127,7 @@ func (a *archive) add(e *entry) error {
 	}
 	start, took := started.Sub(a.first), time.Duration(min(max(e.Time, 0), 24*3600e3)*float64(time.Millisecond))
 	a.transfers = append(a.transfers, transfer{
-		measured.Fetch{Multiplexed: e.multiplexed(), Start: start, End: start + took, Bytes: int64(math.Ceil(bytes))}, origin, e.connectionID(port),
+		measured.Fetch{Multiplexed: e.multiplexed(), Start: start, End: start + took, Bytes: int64(math.Ceil(bytes))}, origin, e.connectionID(port), int64(twice),
 	})
 	return nil
 }
@@ -157,7 +155,9 @@ func (a *archive) fetches() (fetches []measured.Fetch) {
 			}
 			lanes[lane], busyUntil[t.origin], connection.lane = t.End, lanes, lane
 		}
-		t.Connection = connections.Of(connection)
+		if t.Connection = connections.Of(connection); a.creator.countsHeadersAsBody() {
+			t.Bytes -= t.twice
+		}
 		fetches = append(fetches, t.Fetch)
 	}
 	return fetches

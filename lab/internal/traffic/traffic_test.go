@@ -82,21 +82,28 @@ func entryAt(at int, response, more string) string {
 func TestAnEntrysSizeIsWhatCrossedTheNetwork(t *testing.T) {
 	for name, c := range map[string]struct {
 		response, more string
-		want           float64
+		want           int64
 	}{
-		"Firefox":             {`"headersSize":300,"bodySize":5000,"content":{"size":9000}`, ``, 5300},
-		"Firefox, cached":     {`"headersSize":0,"bodySize":-1,"content":{"size":9000}`, `,"time":0`, 0},
-		"Safari":              {`"_transferSize":5400,"bodySize":5000`, `,"_fetchType":"Network Load"`, 5400},
-		"Safari, cached":      {`"bodySize":-1,"content":{"size":9000}`, `,"_fetchType":"Disk Cache"`, 0},
-		"cached, by the spec": {`"bodySize":0,"content":{"size":9000}`, ``, 0},
-		"only the content":    {`"headersSize":-1,"bodySize":-1,"_transferSize":-1,"content":{"size":9000,"compression":4000}`, ``, 5200},
-		"no size at all":      {`"headersSize":null,"bodySize":null,"content":{"size":-1}`, ``, 200},
-		"not modified":        {`"status":304,"headersSize":250,"bodySize":0,"content":{"size":9000}`, ``, 250},
-		"failed":              {`"status":0,"bodySize":-1`, ``, 0},
+		"Firefox 43":                  {`"headersSize":300,"bodySize":5000,"content":{"size":9000}`, ``, 5300},
+		"Firefox 153":                 {`"headersSize":100,"bodySize":264,"content":{"size":164}`, ``, 264},
+		"Firefox 153, revalidated":    {`"status":304,"headersSize":85,"bodySize":30089,"content":{"size":30004}`, ``, 85},
+		"Firefox 153, cached script":  {`"headersSize":0,"bodySize":30311,"content":{"size":0}`, `,"time":0`, 0},
+		"firefox 160, by browsertime": {`"headersSize":902,"bodySize":6758,"content":{"size":0,"compression":""}`, ``, 6758},
+		"WebPageTest":                 {`"headersSize":857,"bodySize":0,"content":{"size":0}`, `,"_bytesIn":"17283"`, 17283},
+		"Firefox, cached":             {`"headersSize":0,"bodySize":-1,"content":{"size":9000}`, `,"time":0`, 0},
+		"Safari":                      {`"_transferSize":5400,"bodySize":5000`, `,"_fetchType":"Network Load"`, 5400},
+		"Safari, cached":              {`"bodySize":-1,"content":{"size":9000}`, `,"_fetchType":"Disk Cache"`, 0},
+		"cached, by the spec":         {`"bodySize":0,"content":{"size":9000}`, ``, 0},
+		"only the content":            {`"headersSize":-1,"bodySize":-1,"_transferSize":-1,"content":{"size":9000,"compression":4000}`, ``, 5200},
+		"no size at all":              {`"headersSize":null,"bodySize":null,"content":{"size":-1}`, ``, 200},
+		"not modified":                {`"status":304,"headersSize":250,"bodySize":0,"content":{"size":9000}`, ``, 250},
+		"failed":                      {`"status":0,"bodySize":-1`, ``, 0},
 	} {
-		var e entry
-		if err := json.Unmarshal([]byte(entryAt(0, c.response, c.more)), &e); err != nil || e.bytes() != c.want {
-			t.Errorf("%s: got %v, %v; want %v", name, e.bytes(), err, c.want)
+		// The creator comes last, as in an archive whose keys were sorted otherwise.
+		program, version, _ := strings.Cut(strings.Split(name, ",")[0], " ")
+		text := fmt.Sprintf(`{"log":{"entries":[%s,%s],"creator":{"name":%q,"version":"%s.0"}}}`, goodEntry, entryAt(1, c.response, c.more), program, version)
+		if got := append(must.Get(ReadHAR(strings.NewReader(text))), Request{})[1].Bytes; got != c.want {
+			t.Errorf("%s: got %v; want %v", name, got, c.want)
 		}
 	}
 }
@@ -115,6 +122,16 @@ func TestWithoutIDsAnArchiveGetsABrowsersConnections(t *testing.T) {
 		if last := requests[8]; !slices.Equal(got, want) || last.After != 7 || last.Pause != 393*ms {
 			t.Errorf("%s: connections %v, and at last %+v", version, got, last)
 		}
+	}
+}
+
+func TestWebPageTestsSocketsAreItsConnections(t *testing.T) {
+	var entries []string
+	for _, socket := range []string{`"241"`, `7`, `"241"`} {
+		entries = append(entries, entryAt(0, `"bodySize":1000,"httpVersion":"h2"`, `,"_socket":`+socket))
+	}
+	if r := must.Get(ReadHAR(strings.NewReader(archiveOf(entries...)))); r[1].Connection != 1 || r[2].Connection != 0 {
+		t.Errorf("got %+v", r)
 	}
 }
 
@@ -144,18 +161,27 @@ func TestABadArchiveIsRefusedWithoutBeingQuoted(t *testing.T) {
 }
 
 func TestAnArchiveIsReadWithoutHoldingItsBodies(t *testing.T) {
-	withBody := entryAt(0, `"bodySize":1000,"content":{"text":"`+strings.Repeat("x", 100e3)+`"}`, ``) + ","
+	withBody := entryAt(0, `"bodySize":1000,"content":{"text":"`+strings.Repeat(`x\"\u00e9`, 1e6)+`"}`, `,"_frames":[`+strings.Repeat(`"]",`, 250e3)+`0]`) + ","
 	parts := []io.Reader{strings.NewReader(`{"log":{"entries":[`)}
-	for range 200 {
+	for range 2 {
 		parts = append(parts, strings.NewReader(withBody))
 	}
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)
 	requests, err := ReadHAR(io.MultiReader(append(parts, strings.NewReader(goodEntry+"]}}"))...))
 	runtime.ReadMemStats(&after)
-	if allocated := after.TotalAlloc - before.TotalAlloc; err != nil || len(requests) != 201 || allocated > 4e6 {
+	if allocated := after.TotalAlloc - before.TotalAlloc; err != nil || len(requests) != 3 || allocated > 4e6 {
 		t.Errorf("20 MB gave %d requests and %v, and took %d bytes", len(requests), err, allocated)
 	}
+}
+
+func FuzzSkimmedJSONStaysValid(f *testing.F) {
+	f.Add(`{"a":[[[[1,"]"]],{"b":"` + strings.Repeat(`\u00e9x\\`, 300) + `"}]]}`)
+	f.Fuzz(func(t *testing.T, text string) {
+		if skimmed := must.Get(io.ReadAll(&skimmer{source: strings.NewReader(text)})); json.Valid([]byte(text)) && !json.Valid(skimmed) {
+			t.Errorf("got %s", skimmed)
+		}
+	})
 }
 
 func FuzzHAR(f *testing.F) {
