@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sync/semaphore"
+	"golang.org/x/sys/unix"
 
 	"ssctl/lab/internal/outcome"
 )
@@ -19,9 +20,10 @@ const (
 	attempts = 3
 	// ratePerCPU is what runs may add up to when they go on at once, in bits per second.
 	ratePerCPU = 200_000_000
-	// mostCaution is how many times its room a run takes while most runs are disturbed. The cause may be
-	// another program, and then fewer runs at once help little.
+	// mostCaution is how many times its room a run takes while most runs are disturbed.
 	mostCaution = 3
+	// Below this share of the machine's CPUs the cause is another program, and fewer runs at once would only take longer.
+	ownLoad = 0.25
 )
 
 // job is one run to be made.
@@ -38,6 +40,8 @@ type schedule struct {
 	spacing  time.Duration // between the starts of runs
 	progress func(done, total int)
 
+	began    time.Time
+	cpuThen  time.Duration
 	size     int64
 	room     *semaphore.Weighted
 	starting sync.Mutex
@@ -49,7 +53,7 @@ type schedule struct {
 
 func newSchedule(parallel int) *schedule {
 	size := ratePerCPU * int64(runtime.NumCPU())
-	return &schedule{parallel: max(parallel, 1), attempts: attempts, size: size, room: semaphore.NewWeighted(size)}
+	return &schedule{parallel: max(parallel, 1), attempts: attempts, began: time.Now(), cpuThen: cpuTime(), size: size, room: semaphore.NewWeighted(size)}
 }
 
 // complete makes all runs, and then repeats those that the machine disturbed: later, when a busy
@@ -96,7 +100,16 @@ func (s *schedule) weigh(j job, attempt int) int64 {
 	if attempt > 0 {
 		caution = max(caution, 2)
 	}
+	if load := (cpuTime() - s.cpuThen).Seconds() / time.Since(s.began).Seconds() / float64(runtime.NumCPU()); s.disturbed > 0.25 && load < ownLoad {
+		caution = 1
+	}
 	return int64(min(float64(max(j.rate, s.size/int64(s.parallel)))*caution, float64(s.size)))
+}
+
+func cpuTime() time.Duration {
+	var used unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_PROCESS_CPUTIME_ID, &used) // every kernel has this clock
+	return time.Duration(used.Nano())
 }
 
 func (s *schedule) note(run *outcome.Run) {

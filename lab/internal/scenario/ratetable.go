@@ -55,7 +55,7 @@ type rateTable struct {
 
 // setRateTable makes the path repeat the table. Its last row lasts as long as the one before.
 func setRateTable(path *emulator.Path, text string) error {
-	t := rateTable{layout: plainLayout}
+	t := rateTable{layout: plainLayout, steps: make([]emulator.Step, 0, likelyEntries(text))}
 	if err := t.each(text, t.add); err != nil {
 		return err
 	}

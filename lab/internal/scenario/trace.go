@@ -58,6 +58,9 @@ func checkLength(text string) error {
 	return nil
 }
 
+// likelyEntries spares a long trace the copies that growing would make.
+func likelyEntries(text string) int { return min(strings.Count(text, "\n")+1, mostTraceLines) }
+
 func readRateTrace(text string) (func(*Scenario), error) {
 	var p emulator.Path
 	var err error
@@ -132,6 +135,7 @@ func delayUnit(title string) time.Duration {
 // parseMilliseconds reads one number a line, and at least one. Delays, which need not ascend, may have a heading.
 func parseMilliseconds(text string, most time.Duration, ascending bool) (times []time.Duration, err error) {
 	var t table
+	times = make([]time.Duration, 0, likelyEntries(text))
 	unit, headed := time.Millisecond, ascending
 	err = t.each(text, func(row string) error {
 		if isComment(row) {
