@@ -25,18 +25,18 @@ func (m *model) radioDelay(random *rand.Rand, now time.Duration) time.Duration {
 	if mean == 0 {
 		return 0
 	}
-	delay := poisson(random, meanTurns) * turnSlot
+	delay := poisson(random, meanTurns, turnSlot)
 	if random.Float64() < float64(mean-turnSlot)/float64(alwaysRetried) {
-		delay += poisson(random, meanRetries) * retrySlot
+		delay += poisson(random, meanRetries, retrySlot)
 	}
 	return delay
 }
 
-func poisson(random *rand.Rand, mean float64) (count time.Duration) {
+func poisson(random *rand.Rand, mean float64, slot time.Duration) (delay time.Duration) {
 	for product, least := random.Float64(), math.Exp(-mean); product > least; product *= random.Float64() {
-		count++
+		delay += slot
 	}
-	return count
+	return delay
 }
 
 func (m *model) inOutage(now time.Duration) bool {

@@ -140,7 +140,7 @@ func findAlgorithm(name, bpffs string) (algorithm *bpf.Algorithm, loaded bpf.Val
 	}
 	registration, err := host.Open(name)
 	if err != nil && kernelHas(name) {
-		return nil, nil, nil //nolint:nilerr // Sockets can select what another release has pinned.
+		return nil, nil, nil // sockets can select what another release has pinned
 	} else if err != nil {
 		return nil, nil, err
 	}

@@ -215,7 +215,7 @@ func words(row string) (cells []string) {
 		if startsDigit(row) {
 			isUnit = !strings.ContainsFunc(word, func(r rune) bool { return r != '/' && !unicode.IsLetter(r) })
 		}
-		if bare = !(bare && isUnit); bare {
+		if bare = !bare || !isUnit; bare {
 			cells = append(cells, word)
 		} else {
 			cells[len(cells)-1] += " " + word
