@@ -150,7 +150,7 @@ func (s *Session) SetOwner(name string, owner Owner) error {
 // adjust gives a loaded congestion control these values and this owner, unless they are empty.
 func (s *Session) adjust(f store.Folder, values bpf.Values, owner Owner) error {
 	if values != nil {
-		if _, err := s.setValues(f.Name, values); err != nil {
+		if err := s.setValues(f.Name, values); err != nil {
 			return err
 		}
 	}

@@ -53,10 +53,11 @@ func (s *Session) Set(name string, assignments ...string) (changed bool, err err
 }
 
 // setValues replaces all parameters. A missing key gets its default.
-func (s *Session) setValues(name string, values bpf.Values) (changed bool, err error) {
-	return s.edit(name, func(algorithm *bpf.Algorithm, _ bpf.Values) (bpf.Values, error) {
+func (s *Session) setValues(name string, values bpf.Values) error {
+	_, err := s.edit(name, func(algorithm *bpf.Algorithm, _ bpf.Values) (bpf.Values, error) {
 		return algorithm.Assign(values)
 	})
+	return err
 }
 
 // Reset returns the keys to their defaults, or all keys if none is given.
@@ -116,10 +117,7 @@ func (s *Session) edit(name string, change valuesEdit) (bool, error) {
 	if err := r.SetValues(after); err != nil {
 		return false, err
 	}
-	s.onRollback(func() error {
-		_, err := s.setValues(name, before)
-		return err
-	})
+	s.onRollback(func() error { return s.setValues(name, before) })
 	return true, nil
 }
 
