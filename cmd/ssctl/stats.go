@@ -16,7 +16,8 @@ Counts run from when each was loaded. To begin later, save a mark with --mark an
 the counters themselves, and so Prometheus's, are never reset.
 
 A verdict compares the window at an exit with the BDP that the flow went on to measure. Percentiles
-are estimates from buckets; means, in the JSON, are exact.`
+are estimates from buckets; means, in the JSON, are exact. The advice at the end names only changes
+that have helped on emulated paths with such exits.`
 
 type statsOptions struct {
 	watchFlags
@@ -98,15 +99,16 @@ func (o *statsOptions) marked(e *env) ([]summary.Reading, error) {
 }
 
 func (o *statsOptions) show(e *env, readings, earlier []summary.Reading) error {
-	summaries := []summary.Summary{}
+	summaries, documents := []summary.Summary{}, []statsDocument{}
 	for _, reading := range readings {
-		summaries = append(summaries, reading.Minus(earlier).Summary())
+		s := reading.Minus(earlier).Summary()
+		summaries, documents = append(summaries, s), append(documents, statsDocument{s, advise(s)})
 	}
 	switch {
 	case *o.output == formatJSON && o.watch:
-		return json.NewEncoder(e.stdout).Encode(summaries)
+		return json.NewEncoder(e.stdout).Encode(documents)
 	case *o.output == formatJSON:
-		return writeJSON(e.stdout, summaries)
+		return writeJSON(e.stdout, documents)
 	case o.watch:
 		startFrame(e.stdout)
 	}
@@ -115,6 +117,9 @@ func (o *statsOptions) show(e *env, readings, earlier []summary.Reading) error {
 		return nil
 	}
 	err := statsTable(summaries).write(e.stdout)
+	for _, d := range documents {
+		e.printf("\n%s: %s.", d.CC, d.Advice.Text)
+	}
 	if slices.ContainsFunc(summaries, handsOver) {
 		e.notef("A flow is counted only until BBR takes it, so its later retransmissions and delivery times are missing here. A trial measures whole flows; see 'ssctl try'.")
 	}
