@@ -11,10 +11,22 @@ groups:
         expr: |
           sum without (verdict) (rate(ssctl_slow_start_verdicts_total{verdict="early"}[1d]))
           / (sum without (verdict) (rate(ssctl_slow_start_verdicts_total{verdict!="unknown"}[1d])) > 0)
+      # These two are absent where flows go on under BBR, since the counts end at the hand-over.
       - record: cc:ssctl_retransmitted_bytes_per_sent:ratio_rate30m
-        expr: rate(ssctl_retransmitted_bytes_total[30m]) / (rate(ssctl_sent_bytes_total[30m]) > 0)
+        expr: |
+          rate(ssctl_retransmitted_bytes_total[30m]) / (rate(ssctl_sent_bytes_total[30m]) > 0)
+          unless rate(ssctl_flows_handed_over_total[30m]) > 0
       - record: cc:ssctl_retransmitted_bytes_per_sent:ratio_rate1d
-        expr: rate(ssctl_retransmitted_bytes_total[1d]) / (rate(ssctl_sent_bytes_total[1d]) > 0)
+        expr: |
+          rate(ssctl_retransmitted_bytes_total[1d]) / (rate(ssctl_sent_bytes_total[1d]) > 0)
+          unless rate(ssctl_flows_handed_over_total[1d]) > 0
+      - record: arm:ssctl_failed_per_timed_flows:ratio_rate30m
+        expr: |
+          (
+            rate(ssctl_responses_unfinished_total[30m]) > rate(ssctl_response_flows_overdue_total[30m])
+            or rate(ssctl_response_flows_overdue_total[30m])
+          ) / rate(ssctl_response_flows_total[30m])
+          and increase(ssctl_response_flows_total[30m]) >= 100
 
   - name: ssctl.alerts
     rules:
@@ -48,11 +60,12 @@ groups:
           description: "If overshoots rose too, start-up is the likely cause; otherwise look at the network."
 
       # These two go by what a host had in the last 6 hours, so they also follow a change made on purpose.
+      # A new pod can have other labels, so only the job and the instance tell that it is the same host.
       - alert: SsctlNoLongerLoaded
         expr: |
           max without (algorithm) (max_over_time(ssctl_registered[6h]))
-          unless ignoring (algorithm) ssctl_registered == 1
-          unless ssctl_readable == 0
+          unless on (job, instance, cc) ssctl_registered == 1
+          unless on (job, instance, cc) ssctl_readable == 0
           and on (job, instance) up == 1
         for: 5m
         labels:
@@ -116,5 +129,23 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: "The guard on {{ $labels.instance }} has withdrawn {{ $labels.cc }} from rule {{ $labels.rule }}, for being worse in {{ $labels.cause }}."
+          summary: "The guard on {{ $labels.instance }} has withdrawn {{ $labels.cc }} from rule {{ $labels.rule }}, for the cause '{{ $labels.cause }}'."
           description: "Its connections go to the baseline. 'ssctl status' there has the figures; end the trial, or run 'ssctl guard --reinstate {{ $labels.cc }}'."
+      - alert: SsctlResponsesFailing
+        expr: |
+          arm:ssctl_failed_per_timed_flows:ratio_rate30m
+          > ignoring (cc) group_left 2 * min without (cc) (arm:ssctl_failed_per_timed_flows:ratio_rate30m) + 0.05
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of the connections of {{ $labels.cc }} on {{ $labels.instance }} have an unfinished or overdue response, far more than in another arm of rule {{ $labels.rule }}."
+          description: "Run 'ssctl compare' there."
+      - alert: SsctlTrialBlind
+        expr: ssctl_rule_blind == 1
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The trial in rule {{ $labels.rule }} on {{ $labels.instance }} is blind, for the cause '{{ $labels.blindness }}'."
+          description: "No guard can see harm there. 'ssctl status' says what to do."

@@ -41,10 +41,12 @@ func (tr traffic) expectOfGlide() map[string]lines {
 		handOvers[tr.glide+" on a full path"] = perFlow(full)
 	}
 	return map[string]lines{
-		"First windows and new starts": first,
-		"Windows kept through a pause": {tr.glide + " kept_window": perFlow(max(s.Actions["kept_window"], 1))},
-		"Hand-overs to BBR":            handOvers,
-		"Bytes retransmitted":          {},
-		"Time to deliver $size":        {},
+		"First windows and new starts":        first,
+		"Windows kept through a pause":        {tr.glide + " kept_window": perFlow(max(s.Actions["kept_window"], 1))},
+		"Hand-overs to BBR":                   handOvers,
+		"Most retransmissions":                {},
+		"Retransmitted in the first recovery": {},
+		"Bytes retransmitted":                 {},
+		"Time to deliver $size":               {},
 	}
 }

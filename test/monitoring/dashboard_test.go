@@ -14,11 +14,14 @@ import (
 	"ssctl/internal/testing/hosttest"
 	"ssctl/internal/testing/kerneltest"
 	"ssctl/internal/testing/must"
+	"ssctl/loader"
 )
 
 // window is the range of every rate. All counters start at 0 within it and the query ends on a
 // scrape, so Prometheus has nothing to extrapolate.
 const window = 10 * time.Minute
+
+const dashboardFile = "../../deploy/grafana/ssctl.json"
 
 type panel struct {
 	Title, Type string
@@ -27,7 +30,7 @@ type panel struct {
 
 func readPanels(t *testing.T) []panel {
 	var dashboard struct{ Panels []panel }
-	must.OK(t, json.Unmarshal(must.Get(os.ReadFile("../../deploy/grafana/ssctl.json")), &dashboard))
+	must.OK(t, json.Unmarshal(must.Get(os.ReadFile(dashboardFile)), &dashboard))
 	return slices.DeleteFunc(dashboard.Panels, func(p panel) bool { return p.Type == "row" })
 }
 
@@ -88,4 +91,24 @@ func TestEveryPanelShowsTheKnownValuesOfLabTraffic(t *testing.T) {
 		}
 	}
 	checkRulesSelectRealSeries(t, p, at)
+	checkChangesAreMarked(t, p, traffic)
+}
+
+func checkChangesAreMarked(t *testing.T, p prometheus, tr traffic) {
+	var dashboard struct {
+		Annotations struct {
+			List []struct{ Expr, TitleFormat string }
+		}
+	}
+	must.OK(t, json.Unmarshal(must.Get(os.ReadFile(dashboardFile)), &dashboard))
+	tr.Change(func(s *loader.Session) error {
+		_, err := s.Set(tr.b, "rtt_factor=3", "avoidance=reno")
+		return err
+	})
+	marks := dashboard.Annotations.List[0]
+	asPanel := panel{Targets: []struct{ Expr, LegendFormat string }{{marks.Expr, marks.TitleFormat}}}
+	got := slices.Sorted(maps.Keys(asPanel.lines(p, strings.NewReplacer("$instance", ".*", "$cc", ".*", "$__rate_interval", "10m"), p.awaitBoth())))
+	if want := []string{tr.b + ": avoidance changed", tr.b + ": rtt_factor changed"}; !slices.Equal(got, want) {
+		t.Errorf("the marks are %q, want %q", got, want)
+	}
 }

@@ -28,9 +28,7 @@ type prometheus struct {
 }
 
 func startPrometheus(t *testing.T, h *hosttest.Host) prometheus {
-	dir := t.TempDir()
-	config := filepath.Join(dir, "prometheus.yml")
-	must.OK(t, os.WriteFile(config, fmt.Appendf(nil, `
+	return runPrometheus(t, h, t.TempDir(), fmt.Sprintf(`
 rule_files: [%q]
 scrape_configs:
   - job_name: ssctl
@@ -38,7 +36,12 @@ scrape_configs:
     static_configs:
       - {targets: [%q], labels: {instance: one}}
       - {targets: [%[2]q], labels: {instance: two}}
-`, must.Get(filepath.Abs(rulesFile)), hosttest.ExporterAddress), 0o600))
+`, must.Get(filepath.Abs(rulesFile)), hosttest.ExporterAddress))
+}
+
+func runPrometheus(t *testing.T, h *hosttest.Host, dir, settings string) prometheus {
+	config := filepath.Join(dir, "prometheus.yml")
+	must.OK(t, os.WriteFile(config, []byte(settings), 0o600))
 	h.Start(exec.Command("prometheus", "--config.file", config, "--storage.tsdb.path", dir, "--web.listen-address", prometheusAddress,
 		"--scrape.discovery-reload-interval", "100ms"))
 	must.Await(t, "Prometheus", func() bool {

@@ -37,6 +37,12 @@ tests:
       - {series: 'ssctl_sent_bytes_total{cc="few", instance="h"}', values: 0+10000x181}
       - {series: 'ssctl_retransmitted_bytes_total{cc="few", instance="h"}', values: 0+100x120 12500+500x60}
       - {series: 'ssctl_flows_closed_with_retransmissions_total{cc="few", instance="h"}', values: 0+1x181}
+      - {series: 'ssctl_flows_handed_over_total{cc="rises", instance="h"}', values: 0x181}
+      - {series: 'ssctl_sent_bytes_total{cc="bbr_after", instance="h"}', values: 0+10000x181}
+      - {series: 'ssctl_retransmitted_bytes_total{cc="bbr_after", instance="h"}', values: 0+6x181}
+      - {series: 'ssctl_flows_handed_over_total{cc="bbr_after", instance="h"}', values: 0+1x181}
+    promql_expr_test:
+      - {expr: '{__name__=~"cc:ssctl_retransmitted.*", cc="bbr_after"}', eval_time: 2h, exp_samples: []}
     alert_rule_test:
       - {alertname: SsctlRetransmissionsRising, eval_time: 2h}
       - alertname: SsctlRetransmissionsRising
@@ -47,7 +53,7 @@ tests:
               summary: rises on h retransmits 5% of its bytes, over twice the usual.
               description: If overshoots rose too, start-up is the likely cause; otherwise look at the network.
 
-  - name: a congestion control that goes alerts, but one that changes its algorithm or whose exporter goes does not
+  - name: a congestion control that goes alerts, but one that changes its algorithm or whose exporter goes or is replaced does not
     interval: 1m
     input_series:
       - {series: 'up{job="j", instance="h"}', values: 1+0x30}
@@ -69,6 +75,10 @@ tests:
       - {series: 'ssctl_build_info{job="j", instance="down"}', values: 1+0x9 stale}
       - {series: 'ssctl_registered{job="j", instance="down", cc="c", algorithm="a"}', values: 1+0x9 stale}
       - {series: 'ssctl_default{job="j", instance="down", cc="c", algorithm="a"}', values: 1+0x9 stale}
+      - {series: 'up{job="j", instance="node", pod="old"}', values: 1+0x9 stale}
+      - {series: 'ssctl_registered{job="j", instance="node", pod="old", cc="c", algorithm="a"}', values: 1+0x9 stale}
+      - {series: 'up{job="j", instance="node", pod="new"}', values: _x10 1+0x20}
+      - {series: 'ssctl_registered{job="j", instance="node", pod="new", cc="c", algorithm="a"}', values: _x10 1+0x20}
       - {series: 'up{job="another", instance="down"}', values: 0+0x30}
     alert_rule_test:
       - {alertname: SsctlNoLongerLoaded, eval_time: 12m}
@@ -176,6 +186,61 @@ tests:
         exp_alerts:
           - exp_labels: {instance: h, rule: try, cc: c, cause: time, severity: warning}
             exp_annotations:
-              summary: The guard on h has withdrawn c from rule try, for being worse in time.
+              summary: The guard on h has withdrawn c from rule try, for the cause 'time'.
               description: Its connections go to the baseline. 'ssctl status' there has the figures; end the trial, or run 'ssctl guard --reinstate c'.
       - {alertname: SsctlArmWithdrawn, eval_time: 4m}
+
+  - name: an arm alerts if its responses are reset or stall, but not if all arms' do or it has few connections
+    interval: 1m
+    input_series:
+      - {series: 'ssctl_response_flows_total{instance="h", rule="reset", cc="new"}', values: 0+100x60}
+      - {series: 'ssctl_responses_unfinished_total{instance="h", rule="reset", cc="new"}', values: 0+50x60}
+      - {series: 'ssctl_response_flows_overdue_total{instance="h", rule="reset", cc="new"}', values: 0+0x60}
+      - {series: 'ssctl_response_flows_total{instance="h", rule="reset", cc="old"}', values: 0+100x60}
+      - {series: 'ssctl_responses_unfinished_total{instance="h", rule="reset", cc="old"}', values: 0+1x60}
+      - {series: 'ssctl_response_flows_overdue_total{instance="h", rule="reset", cc="old"}', values: 0+0x60}
+      - {series: 'ssctl_response_flows_total{instance="h", rule="stalled", cc="new"}', values: 0+100x60}
+      - {series: 'ssctl_responses_unfinished_total{instance="h", rule="stalled", cc="new"}', values: 0+0x60}
+      - {series: 'ssctl_response_flows_overdue_total{instance="h", rule="stalled", cc="new"}', values: 0+50x60}
+      - {series: 'ssctl_response_flows_total{instance="h", rule="stalled", cc="old"}', values: 0+100x60}
+      - {series: 'ssctl_responses_unfinished_total{instance="h", rule="stalled", cc="old"}', values: 0+0x60}
+      - {series: 'ssctl_response_flows_overdue_total{instance="h", rule="stalled", cc="old"}', values: 0+0x60}
+      - {series: 'ssctl_response_flows_total{instance="h", rule="alike", cc="new"}', values: 0+100x60}
+      - {series: 'ssctl_responses_unfinished_total{instance="h", rule="alike", cc="new"}', values: 0+30x60}
+      - {series: 'ssctl_response_flows_overdue_total{instance="h", rule="alike", cc="new"}', values: 0+0x60}
+      - {series: 'ssctl_response_flows_total{instance="h", rule="alike", cc="old"}', values: 0+100x60}
+      - {series: 'ssctl_responses_unfinished_total{instance="h", rule="alike", cc="old"}', values: 0+25x60}
+      - {series: 'ssctl_response_flows_overdue_total{instance="h", rule="alike", cc="old"}', values: 0+0x60}
+      - {series: 'ssctl_response_flows_total{instance="h", rule="few", cc="new"}', values: 0+2x60}
+      - {series: 'ssctl_responses_unfinished_total{instance="h", rule="few", cc="new"}', values: 0+1x60}
+      - {series: 'ssctl_response_flows_overdue_total{instance="h", rule="few", cc="new"}', values: 0+0x60}
+      - {series: 'ssctl_response_flows_total{instance="h", rule="few", cc="old"}', values: 0+100x60}
+      - {series: 'ssctl_responses_unfinished_total{instance="h", rule="few", cc="old"}', values: 0+0x60}
+      - {series: 'ssctl_response_flows_overdue_total{instance="h", rule="few", cc="old"}', values: 0+0x60}
+    alert_rule_test:
+      - alertname: SsctlResponsesFailing
+        eval_time: 50m
+        exp_alerts:
+          - exp_labels: {instance: h, rule: reset, cc: new, severity: warning}
+            exp_annotations:
+              summary: 50% of the connections of new on h have an unfinished or overdue response, far more than in another arm of rule reset.
+              description: Run 'ssctl compare' there.
+          - exp_labels: {instance: h, rule: stalled, cc: new, severity: warning}
+            exp_annotations:
+              summary: 50% of the connections of new on h have an unfinished or overdue response, far more than in another arm of rule stalled.
+              description: Run 'ssctl compare' there.
+
+  - name: a trial alerts once it has been blind for a while
+    interval: 1m
+    input_series:
+      - {series: 'ssctl_rule_blind{instance="h", rule="try", blindness="cgroup"}', values: 0 1+0x10}
+      - {series: 'ssctl_rule_blind{instance="h", rule="try", blindness="multipath"}', values: 0x11}
+    alert_rule_test:
+      - {alertname: SsctlTrialBlind, eval_time: 3m}
+      - alertname: SsctlTrialBlind
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {instance: h, rule: try, blindness: cgroup, severity: warning}
+            exp_annotations:
+              summary: The trial in rule try on h is blind, for the cause 'cgroup'.
+              description: No guard can see harm there. 'ssctl status' says what to do.

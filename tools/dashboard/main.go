@@ -64,6 +64,8 @@ func build() *dashboard.DashboardBuilder {
 	board := dashboard.NewDashboardBuilder("TCP slow start (ssctl)").Uid("ssctl").Tags([]string{"ssctl", "tcp"}).
 		Description("What ends slow start, whether at the right moment, and which congestion control does better.").
 		Time("now-6h", "now").Refresh("1m").Tooltip(dashboard.DashboardCursorSyncCrosshair).
+		Annotation(dashboard.NewAnnotationQueryBuilder().Name("Changes of parameters").Datasource(datasource).Enable(true).IconColor("orange").
+			Expr(changedParameters).TitleFormat("{{cc}}: {{key}} changed")).
 		WithVariable(dashboard.NewDatasourceVariableBuilder("datasource").Label("Data source").Type("prometheus")).
 		WithVariable(labelVariable("instance", "Host", "ssctl_build_info")).
 		WithVariable(labelVariable("cc", "Name", "ssctl_flows_started_total{"+hosts+"}")).

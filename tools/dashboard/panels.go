@@ -34,8 +34,8 @@ func shares(metric, label string) []query {
 	}}
 }
 
-func percentiles(by, legend, histogram, selector string) (queries []query) {
-	for _, percent := range []int{50, 90} {
+func percentiles(by, legend, histogram, selector string, tail ...int) (queries []query) {
+	for _, percent := range append([]int{50, 90}, tail...) {
 		queries = append(queries, query{
 			fmt.Sprintf("%s p%d", legend, percent),
 			fmt.Sprintf("histogram_quantile(%g, %s) >= 0", float64(percent)/100, rate(by+", le", histogram+"_bucket", selector)),
@@ -69,6 +69,14 @@ func actions(pattern string) string {
 	return perFlow("cc, action", "actions_total", fmt.Sprintf("%s, action=~%q", chosen, pattern))
 }
 
+func failed(how, metric string) query {
+	return query{"{{rule}}: {{cc}} " + how, fmt.Sprintf("%s / (%s > 0)", rate(arm, metric, hosts), rate(arm, "response_flows_total", hosts))}
+}
+
+// changedParameters finds a number that has moved, and a word that has given way to another.
+const changedParameters = `count by (cc, key) (changes(ssctl_parameter{` + chosen + `}[$__rate_interval]) > 0` +
+	` or count without (value) (last_over_time(ssctl_parameter_choice{` + chosen + `}[$__rate_interval])) > 1)`
+
 var exits = rate("cc", "slow_start_exits_total", chosen)
 
 var rows = []row{
@@ -86,6 +94,10 @@ var rows = []row{
 	{"Was it the right moment", []panel{
 		{"Verdicts", "As shares of each congestion control's exits. Unknown means too short or too idle to tell, or handed over to BBR.", "percentunit",
 			shares("slow_start_verdicts_total", "verdict")},
+		{"Reasons and verdicts together", "As shares of each congestion control's exits. 'ssctl stats' says what follows from them.", "percentunit",
+			[]query{{"{{cc}} {{reason}}, {{verdict}}", shares("slow_start_outcomes_total", "reason, verdict")[0].expr}}},
+		{"Overshoots that lost something", "As a share of the exits. Other overshoots only filled a deep buffer.", "percentunit",
+			[]query{{"{{cc}}", fmt.Sprintf("%s / (%s > 0)", rate("cc", "slow_start_lossy_overshoots_total", chosen), exits)}}},
 		{"Window at the exit over the BDP", "The ratio behind the verdict. At 1 the window just filled the path.", "short",
 			distribution("exit_window_bdp_ratio")},
 		{"Window at the exit", "In segments.", "short", distribution("exit_window_segments")},
@@ -95,7 +107,8 @@ var rows = []row{
 			ofWholeFlows("cc", "", chosen, percentiles("cc", "{{cc}}", "delivery_duration_seconds", chosen+`, size="$size"`)...)},
 		{"Bytes retransmitted", "As a share of the bytes sent, counted when a flow closes." + withoutBBR, "percentunit",
 			ofWholeFlows("cc", "", chosen, query{"{{cc}}", retransmitted("cc", "", chosen)})},
-		{"Retransmitted in the first recovery", "The price of overshooting.", "decbytes", distribution("first_recovery_retransmitted_bytes")},
+		{"Retransmitted in the first recovery", "The price of overshooting." + withoutBBR, "decbytes",
+			ofWholeFlows("cc", "", chosen, distribution("first_recovery_retransmitted_bytes")...)},
 		{"Minimum RTT", "At the exit. Congestion controls that differ here are serving different paths.", "s", distribution("exit_min_rtt_seconds")},
 		{"Actions per flow", "What the algorithm did besides leaving.", "short",
 			[]query{{"{{cc}} {{action}}", actions(".+") + " > 0"}}},
@@ -117,9 +130,15 @@ var rows = []row{
 		{"Flows by rule", "Connections per second that a policy handed to each target.", "cps",
 			[]query{{"{{rule}}: {{cc}}", rate(arm, "rule_flows_total", hosts)}}},
 		{"Response time, by arm", "For responses of the chosen size, whichever congestion control sent them. 'ssctl compare' says whether a difference is real.", "s",
-			percentiles(arm, "{{rule}}: {{cc}}", "response_duration_seconds", responses)},
+			percentiles(arm, "{{rule}}: {{cc}}", "response_duration_seconds", responses, 95, 99)},
 		{"Resent in responses, by arm", "Bytes sent again, over the bytes in responses of the chosen size.", "percentunit",
 			[]query{{"{{rule}}: {{cc}}", fmt.Sprintf("%s / (%s > 0)", rate(arm, "response_retransmitted_bytes_total", responses), rate(arm, "response_bytes_total", responses))}}},
+		{"Where response time goes, by arm", "For responses of the chosen size. Start-up can win only what goes to window and loss.", "percentunit",
+			[]query{{"{{rule}}: {{cc}} {{cause}}", fmt.Sprintf("%s / ignoring (cause) group_left %s > 0", rate(arm+", cause", "response_seconds_total", responses), rate(arm, "response_seconds_total", responses))}}},
+		{"Responses that fail, by arm", "As shares of the timed connections. The times leave such responses out.", "percentunit",
+			[]query{failed("unfinished", "responses_unfinished_total"), failed("overdue", "response_flows_overdue_total")}},
+		{"Blind trials", "On how many hosts a trial does not see what it should, and why.", "short",
+			[]query{{"{{rule}}: {{blindness}}", "sum by (policy, rule, blindness) (ssctl_rule_blind{" + hosts + "})"}}},
 		{"Withdrawn arms", "On how many hosts the guard has withdrawn each arm.", "short",
 			[]query{{"{{rule}}: {{cc}}", "sum by (" + arm + ") (ssctl_rule_target_withdrawn{" + hosts + "})"}}},
 		{"Time to deliver $size, by arm", "Only ssctl's own algorithms have this." + withoutBBR, "s",
@@ -132,8 +151,8 @@ var rows = []row{
 			[]query{{"{{instance}} {{cc}}", fmt.Sprintf("topk(10, %s / (%s > 0))",
 				rate("instance, cc", "slow_start_verdicts_total", chosen+`, verdict="early"`),
 				rate("instance, cc", "slow_start_verdicts_total", chosen+`, verdict!="unknown"`))}}},
-		{"Most retransmissions", "The ten hosts and congestion controls with the largest share of bytes retransmitted.", "percentunit",
-			[]query{{"{{instance}} {{cc}}", "topk(10, " + retransmitted("instance, cc", "", chosen) + ")"}}},
+		{"Most retransmissions", "The ten hosts and congestion controls with the largest share of bytes retransmitted." + withoutBBR, "percentunit",
+			[]query{{"{{instance}} {{cc}}", "topk(10, " + ofWholeFlows("instance, cc", "", chosen, query{expr: retransmitted("instance, cc", "", chosen)})[0].expr + ")"}}},
 		{"Hosts by congestion control", "How many hosts offer each congestion control, and how many have it as their default.", "short", []query{
 			{"{{cc}} loaded", "sum by (cc) (ssctl_registered{" + chosen + "})"},
 			{"{{cc}} default", "sum by (cc) (ssctl_default_info{" + hosts + "})"},
