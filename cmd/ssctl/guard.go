@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os/exec"
 	"slices"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -25,7 +26,8 @@ A withdrawn arm's connections go to the baseline, and open ones go on as they ar
 withdrawn through apply and a reboot, until --reinstate. No other arm ever gets a larger share.
 
 The command checks once, saves every trial's counts so that they outlast a reboot, and ends. The
-package's ssctl-guard.timer runs it every minute.`
+package's ssctl-guard.timer runs it every minute. Where there is no timer, --every repeats the check
+until the command is interrupted, and goes on after one that fails.`
 
 const guardTimer = "ssctl-guard.timer"
 
@@ -54,17 +56,39 @@ func guardCommand(e *env) *cobra.Command {
 	}
 	reinstate := cmd.Flags().String("reinstate", "", "let `ARM` into its trials again, which then count from zero")
 	dryRun := cmd.Flags().Bool("dry-run", false, "show what would be withdrawn, and change nothing")
+	var every time.Duration
+	durationFlag(cmd, &every, "every", 0, "check again and again, with this `TIME` in between")
 	output := outputFlag(cmd)
 	completeFlag(cmd, "reinstate", e.completeArm)
 	cmd.MarkFlagsMutuallyExclusive("reinstate", "dry-run")
 	cmd.MarkFlagsMutuallyExclusive("reinstate", "output")
+	cmd.MarkFlagsMutuallyExclusive("reinstate", "every")
 	cmd.RunE = func(*cobra.Command, []string) error {
 		if cmd.Flags().Changed("reinstate") {
 			return e.reinstate(*reinstate)
 		}
+		if every > 0 {
+			return e.keepGuarding(every, *dryRun, *output)
+		}
 		return e.guard(*dryRun, *output)
 	}
 	return cmd
+}
+
+// keepGuarding ends only for a fault that waiting cannot mend.
+func (e *env) keepGuarding(every time.Duration, dryRun bool, output format) error {
+	for e.ctx.Err() == nil {
+		if err := e.guard(dryRun, output); errors.Is(err, fs.ErrPermission) {
+			return err
+		} else if err != nil && e.ctx.Err() == nil {
+			e.notef("ssctl: %v", err)
+		}
+		select {
+		case <-time.After(every):
+		case <-e.ctx.Done():
+		}
+	}
+	return nil
 }
 
 // guard goes on after a fault, since one trial's must not leave the others unguarded.

@@ -44,9 +44,11 @@ spec:
                 - PERFMON
                 - NET_ADMIN # sets the default
                 - SYS_ADMIN # enters other pods' namespaces, to move their defaults off old code
-          # No limit: the state of every flow on the node is charged to the pod that loaded the algorithm.
+          # The state of every flow on the node is charged to the pod that loaded the algorithm. Without
+          # a limit here, a LimitRange would set a small one.
           resources:
             requests: {cpu: 10m, memory: 32Mi}
+            limits: {memory: 2Gi}
           terminationMessagePolicy: FallbackToLogsOnError
           volumeMounts:
             - {name: config, mountPath: /config, readOnly: true}
@@ -54,6 +56,7 @@ spec:
             - {name: sysctl, mountPath: /host/sysctl}
             - {name: cgroup, mountPath: /host/cgroup, readOnly: true}
             - {name: namespaces, mountPath: /host/netns, readOnly: true, mountPropagation: HostToContainer}
+            - {name: state, mountPath: /var/lib/ssctl}
       containers:
         - name: exporter
           image: localhost/ssctl
@@ -62,7 +65,7 @@ spec:
           env:
             - name: NODE_IP
               valueFrom:
-                fieldRef: {fieldPath: status.hostIP}
+                fieldRef: {apiVersion: v1, fieldPath: status.hostIP} # in full, or a server-side apply conflicts with the default
           ports:
             - {name: metrics, containerPort: 9406}
           readinessProbe:
@@ -79,6 +82,24 @@ spec:
             limits: {memory: 128Mi}
           volumeMounts:
             - {name: bpffs, mountPath: /host/bpf, readOnly: true}
+            - {name: state, mountPath: /var/lib/ssctl, readOnly: true}
+        - name: guard
+          image: localhost/ssctl
+          imagePullPolicy: IfNotPresent
+          args: [guard, --bpffs=/host/bpf, --every=1m]
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities:
+              drop: [ALL]
+              add: [BPF]
+          resources:
+            requests: {cpu: 10m, memory: 32Mi}
+            limits: {memory: 128Mi}
+          terminationMessagePolicy: FallbackToLogsOnError
+          volumeMounts:
+            - {name: bpffs, mountPath: /host/bpf}
+            - {name: state, mountPath: /var/lib/ssctl}
       volumes:
         - name: config
           configMap: {name: ssctl}
@@ -90,3 +111,5 @@ spec:
           hostPath: {path: /sys/fs/cgroup, type: Directory}
         - name: namespaces
           hostPath: {path: /run/netns, type: DirectoryOrCreate}
+        - name: state # withdrawals and the counts of trials, which outlast a reboot
+          hostPath: {path: /var/lib/ssctl, type: DirectoryOrCreate}

@@ -23,6 +23,7 @@ contents:
   - {src: share/zsh/site-functions/_ssctl, dst: /usr/share/zsh/site-functions/, packager: rpm}
   - {dst: /etc/ssctl, type: dir}
   - {dst: /etc/ssctl/conf.d, type: dir}
+  - {dst: /var/lib/ssctl, type: dir}
   - {dst: /usr/share/ssctl, type: dir}
   - {dst: /usr/share/ssctl/grafana, type: dir}
   - {dst: /usr/share/ssctl/prometheus, type: dir}

@@ -129,7 +129,7 @@ func TestTheKustomizationNamesFilesAndAnImageThatExist(t *testing.T) {
 	}
 }
 
-func TestThePodHasAPriorityOfItsOwnAndNoLimitOnItsFlowsMemory(t *testing.T) {
+func TestThePodHasAPriorityOfItsOwnAndRoomForItsFlows(t *testing.T) {
 	const highestForUsers = 1_000_000_000
 	pod := manifest[apps.DaemonSet](t, "daemonset.yaml", "apps/v1", "DaemonSet").Spec.Template.Spec
 	class := manifest[scheduling.PriorityClass](t, "priorityclass.yaml", "scheduling.k8s.io/v1", "PriorityClass")
@@ -137,7 +137,7 @@ func TestThePodHasAPriorityOfItsOwnAndNoLimitOnItsFlowsMemory(t *testing.T) {
 		!slices.Contains(readKustomization(t).Resources, "priorityclass.yaml") {
 		t.Errorf("the pod asks for the class %q, and gets %+v", pod.PriorityClassName, class)
 	}
-	if limit, has := pod.InitContainers[0].Resources.Limits[core.ResourceMemory]; has {
+	if limit := pod.InitContainers[0].Resources.Limits[core.ResourceMemory]; limit.Value() < 2<<30 {
 		t.Errorf("all flows of a node would have to fit in %v", &limit)
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -87,16 +88,34 @@ func get(url string) (string, error) {
 	return string(body), err
 }
 
+// guardOnce starts the guard, and kills it once it has saved the trial's counts.
+func (p pod) guardOnce(t *testing.T) {
+	t.Helper()
+	guard := p.container(t, p.Containers[1]).command(t)
+	var complaints strings.Builder
+	guard.Stderr = &complaints
+	must.OK(t, guard.Start())
+	err := poll.Until(t.Context(), time.Minute, func() (bool, error) {
+		saved, err := filepath.Glob(loader.DefaultStateDir + "/periods/*.json")
+		return len(saved) > 0, err
+	})
+	if _, _ = guard.Process.Kill(), guard.Wait(); err != nil || complaints.Len() > 0 {
+		t.Errorf("%v: %s", err, complaints.String())
+	}
+}
+
 func TestThePodLoadsRestartsUnderTrafficAndRollsBack(t *testing.T) {
 	p := readPod(t)
-	shell(t, "mkdir -p /run/netns; mount -t bpf -o mode=700 bpf "+loader.DefaultBPFFS)
+	shell(t, "mkdir -p /run/netns /var/lib/ssctl; mount -t bpf -o mode=700 bpf "+loader.DefaultBPFFS)
 	defer shell(t, "ssctl unload --all; umount "+loader.DefaultBPFFS)
-	asDefault := strings.Replace(p.shipped, "#default:", "default:", 1)
+	defer os.RemoveAll(loader.DefaultStateDir)
+	// Emulated, glide takes long to verify. The test's traffic is on loopback.
+	asDefault := strings.NewReplacer("glide", "classic", "loopback: false", "loopback: true", "5, cubic: 95}", "1, cubic: 0}, baseline: cubic").Replace(p.shipped)
 
 	must.OK(t, p.apply(t, asDefault))
 	shell(t, "touch /run/netns/neighbour; unshare --net=/run/netns/neighbour true")
 	defer shell(t, "umount /run/netns/neighbour; rm /run/netns/neighbour")
-	expectDefaults(t, "hystartpp")
+	expectDefaults(t, "auto")
 
 	ctx, stopTraffic := context.WithCancel(t.Context())
 	defer stopTraffic()
@@ -104,12 +123,14 @@ func TestThePodLoadsRestartsUnderTrafficAndRollsBack(t *testing.T) {
 	var names []string
 	connections.Go(func() error { return traffic.Run(ctx, func(cc string) { names = append(names, cc) }) })
 	must.OK(t, p.apply(t, asDefault))
-	if metrics := p.scrapeOnce(t); !strings.Contains(metrics, `ssctl_readable{cc="hystartpp"} 1`) {
-		t.Errorf("the exporter cannot read the congestion control:\n%s", metrics)
+	must.OK(t, os.RemoveAll(loader.DefaultStateDir+"/periods"))
+	p.guardOnce(t)
+	if metrics := p.scrapeOnce(t); !strings.Contains(metrics, `ssctl_rule_guarded{policy="auto",rule="trial"} 1`) {
+		t.Errorf("the exporter cannot read the trial:\n%s", metrics)
 	}
 	stopTraffic()
 	must.OK(t, connections.Wait())
-	if names = slices.Compact(names); !slices.Equal(names, []string{"hystartpp"}) {
+	if names = slices.Compact(names); !slices.Equal(names, []string{"cubic"}) {
 		t.Errorf("across the restart, new connections ran %q", names)
 	}
 
@@ -120,7 +141,7 @@ func TestThePodLoadsRestartsUnderTrafficAndRollsBack(t *testing.T) {
 //vm:once
 func TestThePodRefusesANodeWithoutABPFFileSystem(t *testing.T) {
 	p := readPod(t)
-	shell(t, "mkdir -p /run/netns")
+	shell(t, "mkdir -p /run/netns /var/lib/ssctl")
 	if err := p.apply(t, p.shipped); err == nil || !strings.Contains(err.Error(), "would vanish") {
 		t.Errorf("got %v", err)
 	}
@@ -129,8 +150,8 @@ func TestThePodRefusesANodeWithoutABPFFileSystem(t *testing.T) {
 //vm:once
 func TestAPodThatSetsNoDefaultNeedsOnlyTwoCapabilities(t *testing.T) {
 	p := readPod(t)
-	shell(t, "mkdir -p /run/netns; mount -t bpf -o mode=700 bpf "+loader.DefaultBPFFS)
+	shell(t, "mkdir -p /run/netns /var/lib/ssctl; mount -t bpf -o mode=700 bpf "+loader.DefaultBPFFS)
 	defer shell(t, "umount "+loader.DefaultBPFFS)
-	must.OK(t, p.apply(t, p.shipped, unix.CAP_NET_ADMIN, unix.CAP_SYS_ADMIN))
-	shell(t, "grep -w hystartpp /proc/sys/net/ipv4/tcp_available_congestion_control")
+	must.OK(t, p.apply(t, "congestion_controls: [{algorithm: classic}]", unix.CAP_NET_ADMIN, unix.CAP_SYS_ADMIN))
+	shell(t, "grep -w classic /proc/sys/net/ipv4/tcp_available_congestion_control")
 }

@@ -38,6 +38,12 @@ func TestSoakTheGuardsTimerWithdrawsAnArmThroughAReboot(t *testing.T) {
 	boot(t, "6.12", root, "guard.sh")
 }
 
+func TestSoakTheRolloutGuideLeadsFromASurveyToAKeptArmAndBack(t *testing.T) {
+	root := debian(t)
+	host(t, checkout+"/scripts/package", "1.0.1", root.Path("/test/new"), "amd64")
+	boot(t, "6.12", root, "rollout.sh")
+}
+
 func TestSoakThePodRunsUnderARealRuntime(t *testing.T) {
 	root := debian(t)
 	host(t, "cp", "-r", checkout+"/Containerfile", checkout+"/deploy/kubernetes", root.Path("/test"))

@@ -49,3 +49,19 @@ stop_traffic() {
 	expect "$(uniq /run/traffic | xargs)" "$*"
 	rm /run/traffic
 }
+
+# start_site serves a page of 25 kB to a client that is 300 ms away.
+start_site() {
+	ip netns add client
+	ip link add far type veth peer name near netns client
+	ip address add 192.0.2.1/24 dev far
+	ip link set far up
+	tc qdisc add dev far root netem delay 300ms
+	ip -n client address add 192.0.2.2/24 dev near
+	ip -n client link set near up
+	mkdir /run/site
+	head -c 25000 /dev/zero >/run/site/page
+	./busybox httpd -p 192.0.2.1:80 -h /run/site
+}
+
+visit() { seq "$1" | ip netns exec client xargs -P 4 -I @ ./busybox wget -qO /dev/null http://192.0.2.1/page; }

@@ -9,17 +9,8 @@ if ! command -v ssctl >/dev/null; then
 	expect "$(systemd-analyze verify --man=no ssctl-guard.service ssctl-guard.timer 2>&1)" ""
 	ssctl load glide --default
 	ssctl try cubic --share 50% --guard
-	ip netns add client
-	ip link add far type veth peer name near netns client
-	ip address add 192.0.2.1/24 dev far
-	ip link set far up
-	tc qdisc add dev far root netem delay 300ms
-	ip -n client address add 192.0.2.2/24 dev near
-	ip -n client link set near up
-	mkdir /run/site
-	head -c 25000 /dev/zero >/run/site/page
-	./busybox httpd -p 192.0.2.1:80 -h /run/site
-	seq 140 | ip netns exec client xargs -P 4 -I @ ./busybox wget -qO /dev/null http://192.0.2.1/page
+	start_site
+	visit 140
 
 	step "the timer withdraws cubic"
 	eventually withdrawn

@@ -27,18 +27,21 @@ step "build"
 podman build --build-context build=built -t localhost/ssctl -f Containerfile built
 
 step "start"
-play 's/#default:/default:/'
+mkdir -p /var/lib/ssctl
+play ''
 ip netns add neighbour
-expect "$(default) $(default ip netns exec neighbour)" "hystartpp hystartpp"
+expect "$(default) $(default ip netns exec neighbour)" "auto auto"
 
 step "restart under traffic"
 start_traffic
-before=$(started hystartpp)
-play 's/#default:/default:/'
-test "$(started hystartpp)" -gt "$before"
+handed() { metric '^ssctl_policy_flows_total.*outcome="handed"'; }
+before=$(handed)
+play ''
+test "$(handed)" -gt "$before"
+expect "$(podman ps --filter name=guard --format '{{.State}}')" running
 
 step "roll back"
-play '/algorithm:/d'
+play 's/^/#/'
 expect "$(default) $(default ip netns exec neighbour)" "cubic cubic"
-stop_traffic hystartpp cubic
+stop_traffic cubic
 echo PASS
