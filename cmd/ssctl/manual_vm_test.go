@@ -44,7 +44,7 @@ func runExample(t *testing.T, command manualCommand) {
 		}
 	}
 	ctx := t.Context()
-	if slices.Contains([]string{"serve", "trace"}, command.args[0]) || slices.Contains(command.args, "--watch") { // these run until they are interrupted
+	if slices.Contains([]string{"serve", "survey", "trace"}, command.args[0]) || slices.Contains(command.args, "--watch") { // these run until they are interrupted
 		var interrupt context.CancelFunc
 		ctx, interrupt = context.WithCancel(ctx)
 		defer time.AfterFunc(300*time.Millisecond, interrupt).Stop()

@@ -79,7 +79,7 @@ func statusCommand(e *env) *cobra.Command {
 		}
 		for _, l := range status.Loaded {
 			if l.Algorithm == bpf.PolicyKind {
-				defer e.noteUnselected(l.Name, loader.Owner(l.Owner))
+				defer e.noteUnselected(l.Name, l.Owner)
 			}
 		}
 		if *output == formatJSON {

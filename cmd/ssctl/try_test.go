@@ -2,7 +2,6 @@ package main
 
 import (
 	"math"
-	"net"
 	"os"
 	"path/filepath"
 	"slices"
@@ -31,9 +30,7 @@ func newTrialHost(t *testing.T) *configured {
 
 // serve starts a server behind a link, in a namespace whose default is the policy.
 func (c *configured) serve(path emulator.Path) *hosttest.Server {
-	link := hosttest.NewLink(c.t, path)
-	must.OK(c.t, link.Sender.Sysctl(defaultKey, c.expand("$p")))
-	return hosttest.Listen(c.t, link, net.ListenConfig{}).Serve()
+	return c.listen(path).Serve()
 }
 
 func (c *configured) refuses(line, part string) {

@@ -51,11 +51,11 @@ func (t Trial) Setup() string {
 
 // Kind is the same for trials that can be combined: those with one setup and the same revisions.
 func (t Trial) Kind() string {
-	kind := t.Setup()
+	var revisions []uint32
 	for _, arm := range slices.SortedFunc(slices.Values(t.Arms), func(a, b Arm) int { return cmp.Compare(a.CC, b.CC) }) {
-		kind += fmt.Sprint(" ", arm.Revision)
+		revisions = append(revisions, arm.Revision)
 	}
-	return kind
+	return fmt.Sprint(t.Setup(), revisions)
 }
 
 // Running reports whether any of the periods has not finished.

@@ -34,8 +34,8 @@ type heldBack struct {
 	slack float64
 }
 
-func wan(mbit int64, millis time.Duration) emulator.Path {
-	path := emulator.Path{Rate: mbit * 1e6, RTT: millis * time.Millisecond}
+func wan(mbit, millis int64) emulator.Path {
+	path := emulator.Path{Rate: mbit * 1e6, RTT: time.Duration(millis) * time.Millisecond}
 	path.Buffer = max(2*path.BDP(), 100e3)
 	return path
 }
@@ -97,9 +97,10 @@ func (c heldBack) truth(took float64) map[string]float64 {
 func TestTimeGoesToTheCausesThatThePathKnows(t *testing.T) {
 	kerneltest.RequireVirtualTime(t)
 	const tolerance = 0.07
+	s := newSite(t, clean)
 	for _, c := range heldBackCases {
 		t.Run(c.name, func(t *testing.T) {
-			s := newSite(t, c.path)
+			s.t = t
 			for _, cc := range []string{"cubic", "bbr"} {
 				s.link = hosttest.NewLink(t, c.path)
 				s.setRules(only(cc))

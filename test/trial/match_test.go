@@ -95,3 +95,15 @@ func TestADeferredAcceptsWaitIsNotTakenForRTT(t *testing.T) {
 		t.Errorf("it runs %s", got)
 	}
 }
+
+func TestBehindASYNProxyATrialsBandsGoByTheDatasRTT(t *testing.T) {
+	const connections = 10
+	s := newSite(t, emulator.Path{Rate: 20e6, RTT: 350 * time.Millisecond, Buffer: 4e6, SYNProxy: true})
+	s.setRules(only("cubic"))
+	s.listen().Serve().FetchMany(connections, connections, 1000)
+	must.Await(t, "the responses", func() bool { return s.timings().Breakdowns[0].Connections == connections })
+	// One may still be on its way into its cell.
+	if got := s.timings(); got.Proxied == 0 || connectionsIn(got.ByConnection[4][:]) < connections-1 {
+		t.Errorf("%d connections were found proxied, and %d are in the band of their RTT", got.Proxied, connectionsIn(got.ByConnection[4][:]))
+	}
+}

@@ -98,6 +98,17 @@ static __always_inline void settle_rtt(struct sock *sk, struct timed *timed, u32
 		COUNT(timed, proxied);
 }
 
+/* A false RTT sets off a timeout before the first ACK can come. Only the echoed timestamp then tells
+ * which copy has arrived. Returns 0 unless that is from this response.
+ */
+static __always_inline u32 echoed_rtt(struct sock *sk, const struct timed *timed, u64 at_us)
+{
+	u32 millis = (u32)(at_us / USEC_PER_MSEC) - more_of_tcp(sk)->rx_opt.rcv_tsecr;
+	u64 echoed_us = (u64)millis * USEC_PER_MSEC, elapsed_us = minus(at_us, timed->began_us);
+
+	return echoed_us <= elapsed_us + USEC_PER_MSEC ? min(echoed_us, elapsed_us) : 0;
+}
+
 /* While data is waiting, every ACK has a callback. */
 static __always_inline void take_acks(struct sock *sk, struct timed *timed, u64 at_us, bool waiting)
 {
@@ -115,6 +126,8 @@ static __always_inline void take_acks(struct sock *sk, struct timed *timed, u64 
 	blame->delivered = tp->delivered;
 	if (!tp->bytes_retrans && (!blame->data_rtt_us || rtt_us < blame->data_rtt_us))
 		blame->data_rtt_us = rtt_us;
+	else if (!blame->data_rtt_us)
+		blame->data_rtt_us = echoed_rtt(sk, timed, at_us);
 	acks.path_rtt_us = path_rtt(tp, blame);
 	if (!timed->settled)
 		settle_rtt(sk, timed, acks.path_rtt_us);

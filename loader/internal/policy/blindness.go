@@ -19,7 +19,7 @@ func (p Policy) blindness(rule Rule) *period.Blindness {
 	if now, err := tcpcc.Default(); rule.home != 0 && cookie == rule.home && err == nil && now != p.Name {
 		return &period.Blindness{
 			Cause: "not_default", Reason: fmt.Sprintf("something has made %s the default in place of %s, so new connections pass the trial by", now, p.Name),
-			Remedy: fmt.Sprintf("keep it from setting net.ipv4.tcp_congestion_control, as tuned and Cilium's bandwidth manager do, and run '%s'", Rewrite(p.Owner)),
+			Remedy: fmt.Sprintf("keep it from setting net.ipv4.tcp_congestion_control, as tuned and Cilium's bandwidth manager do, and set that to %s again", p.Name),
 		}
 	}
 	return rule.untimedLately()

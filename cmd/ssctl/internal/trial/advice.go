@@ -136,7 +136,7 @@ func (j judgement) shareClause(r Result) string {
 
 func (j judgement) adviseWaiting() (headline, next string) {
 	next = "let the trial run"
-	if remedy := remedies[j.spending().largest().Name]; remedy != "" && j.baseline.Time != nil && j.baseline.Time.Bound < 2*worthwhile {
+	if remedy := remedies[j.spending().largest().Name]; remedy != "" && j.baseline.Time != nil && j.baseline.Time.Bound < worthwhile {
 		next += ", and expect little; " + remedy
 	}
 	switch {

@@ -29,7 +29,7 @@ type Unread struct {
 
 // Write writes indented JSON. The readings of a fleet are many, so it holds only one of them as text.
 func (d Document) Write(w io.Writer) error {
-	const marker = `"readings": [`
+	const marker, end = `"readings": [`, "\n      ]"
 	outline := d
 	outline.Trials = append([]Report{}, d.Trials...)
 	for i, r := range d.Trials {
@@ -50,7 +50,8 @@ func (d Document) Write(w io.Writer) error {
 			_, _ = out.WriteString(separator + "\n        " + string(text))
 			separator, err = ",", cmp.Or(err, textErr)
 		}
-		rest = list[bytes.Index(list, []byte("\n      ]")):]
+		_, rest, _ = bytes.Cut(list, []byte(end))
+		_, _ = out.WriteString(end)
 	}
 	_, _ = out.Write(append(rest, '\n'))
 	return cmp.Or(err, out.Flush())
@@ -74,7 +75,7 @@ type Saved struct {
 	WithoutSums []Report
 }
 
-// MaxBytes, the size of the largest source, has room for the merged readings of thousands of hosts.
+// MaxBytes is the size of the largest source. It has room for the merged readings of thousands of hosts.
 const MaxBytes = 500e6
 
 // Read reads one document, or several that follow each other. The errors call them source.
