@@ -14,7 +14,7 @@ run: build
 	@scripts/demo bin/ssctl
 
 bench: build deps
-	$(GO) run ./lab/internal/results -ssctl bin/ssctl -traces '$(TRACES)' -only '$(ONLY)' $(if $(QUICK),-quick)
+	$(GO) run ./lab/internal/results -ssctl bin/ssctl -traces '$(TRACES)' -only '$(ONLY)' $(if $(QUICK),-quick) $(if $(ACCEPT),-accept) $(if $(CASES),-cases $(CASES))
 
 cost:
 	$(WITH_GO) scripts/measure-cost $(if $(ALSO),-arg '-also=$(ALSO)') $(if $(ACCEPT),-arg -accept) $(if $(ONLY),-bench 'Cost/$(ONLY)')

@@ -3,10 +3,8 @@ package main
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"os"
 	"os/exec"
-	"slices"
 	"strings"
 
 	"ssctl/internal/testing/chromium"
@@ -47,52 +45,41 @@ func browserPage() (files map[string][]byte, total int64) {
 	return files, total
 }
 
-// browserPaths are a typical access link and a fast one far away.
-var browserPaths = []string{"--rate 30mbit --rtt 35ms", "--rate 100mbit --rtt 70ms"}
-
-func measureBrowser(s *sheet) error {
+// runBrowser takes the flags of several paths, with semicolons between them.
+func (s *sheet) runBrowser(e experiment) (all outcome, err error) {
 	dir, err := os.MkdirTemp("", "ssctl-site")
 	if err != nil {
-		return err
+		return all, err
 	}
 	defer os.RemoveAll(dir)
 	files, total := browserPage()
-	s.say("The page is %d files of %s in all. Each cell has the median milliseconds from the browser's first SYN to the last data, "+
-		"and the segments resent. The browser has finished starting by then.", len(files), units.Size(total))
 	programs, err := browserFlags(dir, files)
 	if err != nil {
-		return err
+		return all, err
 	}
-	others := slices.DeleteFunc([]string{"cubic", "cubic:initcwnd=32", "bbr", "hystartpp"}, func(cc string) bool { return cc == s.candidate })
-	ccs := slices.Concat(others, []string{s.candidate})
-	t, behind := table{slices.Concat([]string{"Path"}, ccs)}, map[string]float64{}
-	for _, flags := range browserPaths {
-		o, err := s.bench(ccs, 3, flags, programs...)
+	for flags := range strings.SplitSeq(e.flags, ";") {
+		e.flags = flags
+		o, err := s.bench(e, programs...)
 		if err != nil {
-			return err
+			return all, err
 		}
-		path := o.Paths[0]
-		name := fmt.Sprintf("%s, %.0f ms", units.Rate(path.RateBits), path.RTTSeconds*1e3)
-		for _, r := range o.Results {
-			if slices.ContainsFunc(r.Runs, func(run lab.Run) bool { return run.Exchange == nil || run.Exchange.Bytes < total }) {
-				return fmt.Errorf("the browser did not load the whole page under %s at %s", r.CC, name)
-			}
+		name := fmt.Sprintf("%s, %.0f ms", units.Rate(o.Paths[0].RateBits), o.Paths[0].RTTSeconds*1e3)
+		if partial, _ := count(func(run *lab.Run) bool { return run.Exchange == nil || run.Exchange.Bytes < total }, o.Results...); partial > 0 {
+			return all, fmt.Errorf("the browser did not load the whole page in %d runs at %s", partial, name)
 		}
-		t.add(o.across(name, path.Name, func(r *lab.Result) string {
-			return fmt.Sprintf("%.0f%s / %.0f", onWire(r)*1e3, doubt(r), r.RetransmittedSegments.Median)
-		})...)
-		for _, other := range others {
-			behind[name] = max(behind[name], onWire(o.of(path.Name, s.candidate))/onWire(o.of(path.Name, other)))
-		}
+		all.join(name, o)
 	}
-	s.show(t)
-	s.everywhere(s.candidate+" loads a page in Chromium faster than all of "+strings.Join(others, ", "),
-		slices.Sorted(maps.Keys(behind)), 1, func(name string) float64 { return behind[name] })
-	return nil
+	return all, nil
 }
 
-func onWire(r *lab.Result) float64 {
-	return r.Stat(func(run *lab.Run) float64 { return run.Exchange.Seconds }).Median
+func writeBrowser(s *sheet) error {
+	files, total := browserPage()
+	s.say("The page is %d files of %s in all. Each cell has the median milliseconds from the browser's first SYN to the last data, "+
+		"and the segments resent. The browser has finished starting by then.", len(files), units.Size(total))
+	s.show(s.of("").grid("Path", func(r *lab.Result) string {
+		return fmt.Sprintf("%.0f%s / %.0f", onWire.at(s.of(""), r)*1e3, doubt(r), r.RetransmittedSegments.Median)
+	}))
+	return nil
 }
 
 // browserFlags writes the site into dir, and returns the flags that run nginx and the browser on it.

@@ -6,40 +6,46 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
-	"slices"
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"ssctl/lab"
 )
 
-func measureLoad(s *sheet) (err error) {
+func (s *sheet) runLoads(e experiment) (o outcome, err error) {
 	dir, err := os.MkdirTemp("", "ssctl-bench")
 	if err != nil {
-		return err
+		return o, err
 	}
 	defer os.Remove(dir)
 	if err := unix.Mount("bpf", dir, "bpf", 0, "mode=0700"); err != nil {
-		return fmt.Errorf("mount a BPF file system: %w", err)
+		return o, fmt.Errorf("mount a BPF file system: %w", err)
 	}
 	defer func() { err = errors.Join(err, unix.Unmount(dir, unix.MNT_DETACH)) }()
 
-	const runs, most = 5, 200 * time.Millisecond
-	t := table{{"Algorithm", "Median of 5", "Worst"}}
-	var slowest time.Duration
-	for _, algorithm := range algorithms() {
-		times := make([]time.Duration, runs)
-		for i := range times {
-			if times[i], err = s.timeLoad(dir, algorithm); err != nil {
-				return err
+	s.commands = append(s.commands, "ssctl load ALGORITHM --as NAME")
+	o.Comparison = &lab.Comparison{Paths: []lab.PathInfo{{}}}
+	for _, algorithm := range e.ccs {
+		result := lab.Result{CC: algorithm}
+		for range e.runs {
+			took, err := s.timeLoad(dir, algorithm)
+			if err != nil {
+				return o, err
 			}
+			result.Runs = append(result.Runs, lab.Run{Seconds: took.Seconds()})
 		}
-		slices.Sort(times)
-		t.add(algorithm, fmt.Sprintf("%d ms", times[runs/2].Milliseconds()), fmt.Sprintf("%d ms", times[runs-1].Milliseconds()))
-		slowest = max(slowest, times[runs/2])
+		o.Results = append(o.Results, result)
+	}
+	return o, nil
+}
+
+func writeLoads(s *sheet) error {
+	t := table{{"Algorithm", fmt.Sprint("Median of ", s.of("").rounds()), "Worst"}}
+	for _, r := range s.of("").Results {
+		t.add(r.CC, fmt.Sprintf("%.0f ms", r.Stat(seconds).Median*1e3), fmt.Sprintf("%.0f ms", r.Stat(seconds).Worst*1e3))
 	}
 	s.show(t)
-	s.commands = append(s.commands, "ssctl load ALGORITHM --as NAME")
-	s.goal(slowest < most, "loading any algorithm takes under 200 ms", "at worst %d ms", slowest.Milliseconds())
 	return nil
 }
 

@@ -1,5 +1,6 @@
 // Command results measures what docs/results.md, the README's tables and the plots in docs/img show, and writes
-// it between their markers. It prints how the project's own goals fared. It runs from the project's root, as "make bench".
+// it between their markers. It prints how the project's own goals fared, and fails if a figure is worse than the
+// accepted one. It runs from the project's root, as "make bench".
 package main
 
 import (
@@ -20,34 +21,41 @@ import (
 // section is a part of the results page that can be measured on its own. One without a title has only goals.
 type section struct {
 	name, title string
-	measure     func(*sheet) error
+	write       func(*sheet) error // from the outcomes of its experiments
 }
 
 var sections = []section{
-	{"web", "Web traffic", measureWeb},
-	{"traffic", "Video, pages and APIs", measureOtherTraffic},
-	{"browser", "A real browser", measureBrowser},
-	{"core", "Core set", measureCore},
-	{"weak", "Weak paths", measureWeak},
-	{"rivals", "Beside other flows", measureRivals},
-	{"hard", "Hard set", measureHard},
-	{"random", "Random paths", measureRandom},
-	{"traces", "Measured traces", measureTraces},
-	{"avoidance", "Handing over to BBR", measureAvoidance},
-	{"faults", "", checkFaults},
-	{"rfc9406", "RFC 9406", measureRFC9406},
-	{"ietf111", "IETF 111", measureIETF111},
-	{"search", "SEARCH", measureSearch},
-	{"rapidstart", "Rapid Start", measureRapidStart},
-	{"resume", "Careful Resume", measureResume},
-	{"load", "Loading", measureLoad},
+	{"web", "Web traffic", writeWeb},
+	{"traffic", "Video, pages and APIs", writeOtherTraffic},
+	{"browser", "A real browser", writeBrowser},
+	{"busy", "A busy server", writeBusy},
+	{"core", "Core set", writeCore},
+	{"fast", "Fast links", gridOf("Path, size", timeCell)},
+	{"cases", "Cases that mislead", writeCases},
+	{"c4", "C4's cases", writeC4},
+	{"hunt", "Hunts", writeHunts},
+	{"controls", "Hunts against the controls", writeHunts},
+	{"weak", "Weak paths", gridOf("Path", timeCell)},
+	{"rivals", "Beside other flows", gridOf("Running flow, queue", rateKept)},
+	{"hard", "Hard set", writeHard},
+	{"traces", "Measured traces", gridOf("Trace", score)},
+	{"avoidance", "Handing over to BBR", writeAvoidance},
+	{"verdicts", "Verdicts", writeVerdicts},
+	{"faults", "", nil},
+	{"rfc9406", "RFC 9406", writeRFC9406},
+	{"ietf111", "IETF 111", writeIETF111},
+	{"search", "SEARCH", writeSearch},
+	{"rapidstart", "Rapid Start", writeRapidStart},
+	{"resume", "Careful Resume", writeResume},
+	{"load", "Loading", writeLoads},
 	{"plots", "Plots", drawPlots},
 }
 
 type options struct {
 	ssctl, root, traces, only string
 	candidate                 string // the algorithm that is held to the goals of a general start-up
-	quick                     bool
+	quick, accept             bool
+	cases                     int // of each hunt, if not its usual number
 }
 
 func main() {
@@ -57,7 +65,9 @@ func main() {
 	flag.StringVar(&o.traces, "traces", "", "a `DIR` of NAME.mahi files, each with or without a NAME.delay-ms")
 	flag.StringVar(&o.only, "only", "", "measure these `SECTIONS`, separated by commas, and keep the others")
 	flag.StringVar(&o.candidate, "candidate", "glide", "hold this `ALGORITHM` to the goals of a start-up for any path")
-	flag.BoolVar(&o.quick, "quick", false, "make one run of everything, on few drawn paths and with a seed for tuning")
+	flag.BoolVar(&o.quick, "quick", false, "make one run of everything, on few drawn paths and with a seed for tuning; write and check nothing")
+	flag.BoolVar(&o.accept, "accept", false, "keep this run's figures as those that later ones are held to")
+	flag.IntVar(&o.cases, "cases", 0, "draw `N` cases in each hunt")
 	flag.Parse()
 
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
@@ -83,10 +93,7 @@ func (o *options) run(ctx context.Context) error {
 	for _, one := range chosen {
 		began := time.Now()
 		s := &sheet{options: o, ctx: ctx, section: one}
-		err := one.measure(s)
-		if err == nil {
-			err = s.publish()
-		}
+		err := s.measure()
 		if measured = append(measured, s); err != nil {
 			failures = append(failures, fmt.Errorf("%s: %w", one.name, err))
 		}
@@ -97,6 +104,33 @@ func (o *options) run(ctx context.Context) error {
 	}
 	fmt.Print(goalsText(measured))
 	return errors.Join(failures...)
+}
+
+func (s *sheet) measure() error {
+	if err := s.runExperiments(); err != nil {
+		return err
+	}
+	if s.judge(goals); s.write != nil {
+		if err := s.write(s); err != nil {
+			return err
+		}
+	}
+	if s.quick {
+		fmt.Print(s.text.String())
+		return nil
+	}
+	if err := s.publish(); err != nil {
+		return err
+	}
+	switch worse, err := s.keep(); {
+	case worse == nil:
+		return err
+	case s.accept:
+		fmt.Println(worse)
+		return err
+	default:
+		return fmt.Errorf("these are not the accepted figures; mend the code, or run again with ACCEPT=1\n%w", worse)
+	}
 }
 
 func (o *options) choose() ([]section, error) {
@@ -122,6 +156,9 @@ func (o *options) choose() ([]section, error) {
 func (o *options) check(chosen []section) (err error) {
 	if !slices.Contains(algorithms(), o.candidate) {
 		return fmt.Errorf("unknown algorithm %q; %s", o.candidate, suggest.Hint(o.candidate, algorithms()))
+	}
+	if o.quick && o.accept {
+		return errors.New("a quick run's figures cannot be accepted; leave out one of the two")
 	}
 	for _, one := range chosen {
 		switch one.name {

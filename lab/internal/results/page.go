@@ -10,9 +10,10 @@ import (
 )
 
 const (
-	readme      = "README.md"
-	resultsPage = "docs/results.md"
-	pictures    = "docs/img"
+	readme       = "README.md"
+	resultsPage  = "docs/results.md"
+	pictures     = "docs/img"
+	acceptedFile = "lab/internal/results/accepted.csv"
 
 	headlineBlock = "bench"
 	trafficBlock  = "traffic"
@@ -37,9 +38,10 @@ func readBlock(file, name string) (block, error) {
 	return block{before + start, end + after}, nil
 }
 
-func writeBlock(file, name, text string) error {
+func (o *options) writeBlock(page, name, text string) error {
+	file := o.path(page)
 	b, err := readBlock(file, name)
-	if err != nil {
+	if err != nil || o.quick {
 		return err
 	}
 	return os.WriteFile(file, []byte(b.before+"\n"+strings.TrimSpace(text)+"\n"+b.after), 0o644)
@@ -49,11 +51,11 @@ func (s *sheet) publish() error {
 	if s.title == "" {
 		return nil
 	}
-	return writeBlock(s.path(resultsPage), s.name, s.text.String()+s.method())
+	return s.writeBlock(resultsPage, s.name, s.text.String()+s.missedGoals()+s.method())
 }
 
 func (s *sheet) savePicture(name string, figure *plot.Figure) error {
-	if err := os.MkdirAll(s.path(pictures), 0o755); err != nil {
+	if err := os.MkdirAll(s.path(pictures), 0o755); err != nil || s.quick {
 		return err
 	}
 	return os.WriteFile(filepath.Join(s.path(pictures), name+".svg"), []byte(figure.File()), 0o644)

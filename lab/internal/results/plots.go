@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"slices"
 
 	"ssctl/lab"
 	"ssctl/lab/internal/plot"
@@ -17,8 +16,8 @@ var showcases = map[string]string{
 }
 
 func drawPlots(s *sheet) error {
-	for _, name := range algorithms() {
-		o, err := s.bench([]string{"cubic", name}, 3, cmp.Or(showcases[name], "--path leo"))
+	for _, name := range s.named(algorithms()) {
+		o, err := s.bench(experiment{ccs: ccs{cubic, name}, runs: 3, flags: cmp.Or(showcases[name], "--path leo")})
 		if err != nil {
 			return err
 		}
@@ -31,7 +30,7 @@ func drawPlots(s *sheet) error {
 }
 
 func (o outcome) picture(name string, ccs ...string) *plot.Figure {
-	path := o.Paths[slices.Index(o.paths(), name)]
+	path := o.path(name)
 	var results []lab.Result
 	for _, cc := range ccs {
 		results = append(results, *o.of(name, cc))

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"encoding/json"
@@ -18,7 +19,6 @@ import (
 
 	"ssctl/bpf"
 	"ssctl/lab"
-	"ssctl/lab/internal/runner"
 )
 
 // sheet collects what one section measures and says.
@@ -28,68 +28,119 @@ type sheet struct {
 	ctx context.Context
 
 	text            strings.Builder
-	goals           []goal
+	outcomes        map[string]outcome // by experiment
+	standings       []standing
 	commands        []string
 	runs, disturbed int
 }
 
-func algorithms() (names []string) {
+func algorithms() (names ccs) {
 	for _, algorithm := range bpf.Algorithms() {
 		names = append(names, algorithm.Name)
 	}
 	return names
 }
 
-var peers = []string{"cubic", "bbr"}
-
-func everyCC() []string { return slices.Concat(peers, algorithms()) }
-func mainCCs() []string { return slices.Concat(peers, withoutControls()) }
-
-// withoutControls returns the algorithms that someone might deploy.
-func withoutControls() []string {
-	return slices.DeleteFunc(runner.DefaultCCs(), func(name string) bool { return slices.Contains(peers, name) })
-}
-
 // reportingSeed decides the paths, visits and luck of the published figures. Nothing is to be tuned on it.
 const reportingSeed = 20261222
 
-// draw returns how many of the wanted paths to draw.
-func (s *sheet) draw(paths int) int {
-	if s.quick {
-		return 4
+// named puts the candidate in glide's place.
+func (o *options) named(list []string) (names ccs) {
+	for _, cc := range list {
+		// A candidate that is there already runs once. A hunt may name one congestion control twice.
+		if cc = strings.Replace(cc, glide, o.candidate, 1); !slices.Contains(names, cc) || cc == cubic {
+			names = append(names, cc)
+		}
 	}
-	return paths
+	return names
 }
 
-// pathsIn returns the flag for one of this program's path files.
-func pathsIn(name string) string { return "--path lab/internal/results/paths/" + name + ".yaml" }
+var (
+	drawnPaths = regexp.MustCompile(`measured:\d+`)
+	drawnCases = regexp.MustCompile(`--hunt \d+`)
+)
 
-// bench runs the very command that the page prints. The words of flags are split at spaces; more are not.
-func (s *sheet) bench(ccs []string, runs int, flags string, more ...string) (outcome, error) {
+// arguments returns the very command that the page prints.
+func (s *sheet) arguments(e experiment, more ...string) []string {
 	seed := reportingSeed
 	if s.quick {
-		runs, seed = 1, 1
+		e.runs, seed = min(e.runs, 1), 1
+		e.flags = drawnCases.ReplaceAllString(drawnPaths.ReplaceAllString(e.flags, "measured:4"), "--hunt 10")
 	}
-	args := slices.Concat([]string{"bench", "--cc", strings.Join(ccs, ",")}, strings.Fields(flags), more, []string{"--runs", strconv.Itoa(runs), "--seed", strconv.Itoa(seed)})
-	s.commands = append(s.commands, commandLine(args))
-	fmt.Fprintln(os.Stderr, commandLine(args))
+	if s.cases > 0 {
+		e.flags = drawnCases.ReplaceAllString(e.flags, fmt.Sprint("--hunt ", s.cases))
+	}
+	args := []string{"bench", "--cc", strings.Join(s.named(e.ccs), ",")}
+	for word := range strings.FieldsSeq(e.flags) {
+		args = append(args, strings.ReplaceAll(word, "_", " "))
+	}
+	if args = append(args, more...); e.runs > 0 {
+		args = append(args, "--runs", strconv.Itoa(e.runs))
+	}
+	return append(args, "--seed", strconv.Itoa(seed))
+}
 
-	// An empty bpffs keeps the parameters of what is loaded out of the results.
-	command := exec.CommandContext(s.ctx, s.ssctl, append(args, "--parallel", "64", "--bpffs", "/nonexistent", "-o", "json", "--samples")...)
+// unprinted are the flags that every command has. An empty bpffs keeps the parameters of what is loaded out of the results.
+var unprinted = []string{"--parallel", "64", "--bpffs", "/nonexistent", "-o", "json"}
+
+func (s *sheet) output(printed, program string, args ...string) ([]byte, error) {
+	s.commands = append(s.commands, printed)
+	fmt.Fprintln(os.Stderr, printed)
+	command := exec.CommandContext(s.ctx, program, args...)
 	command.Stderr = os.Stderr
 	command.Cancel = func() error { return command.Process.Signal(unix.SIGTERM) }
-	output, err := command.Output()
+	return command.Output()
+}
+
+func (s *sheet) runPlain(e experiment) (outcome, error) { return s.bench(e) }
+
+func (s *sheet) bench(e experiment, more ...string) (outcome, error) {
+	args := s.arguments(e, more...)
+	all := slices.Concat(args, unprinted)
+	if s.name == "core" || s.name == "plots" { // these draw pictures
+		all = append(all, "--samples")
+	}
+	output, err := s.output(commandLine(args), s.ssctl, all...)
 	if err != nil {
 		return outcome{}, err
 	}
+	return s.decode(output)
+}
+
+func (s *sheet) decode(output []byte) (outcome, error) {
 	var c lab.Comparison
-	if err := json.Unmarshal(output, &c); err != nil {
-		return outcome{}, err
-	}
+	err := json.Unmarshal(output, &c)
 	for _, result := range c.Results {
 		s.runs, s.disturbed = s.runs+len(result.Runs), s.disturbed+result.Disturbed
 	}
-	return outcome{&c}, nil
+	return outcome{Comparison: &c}, err
+}
+
+func (s *sheet) runHunt(e experiment) (outcome, error) {
+	o, args := outcome{&lab.Comparison{}, &lab.Findings{}}, s.arguments(e)
+	output, err := s.output(commandLine(args), s.ssctl, append(args, unprinted...)...)
+	if err == nil {
+		err = json.Unmarshal(output, o.hunt)
+	}
+	s.runs, s.disturbed = s.runs+o.hunt.Runs, s.disturbed+o.hunt.Disturbed
+	return o, err
+}
+
+// runInVirtualTime measures the checkout's code, on a CPU that is as fast as the links need.
+func (s *sheet) runInVirtualTime(e experiment) (outcome, error) {
+	const mark = "result: "
+	vm, command := strings.Fields("run ./test/vm -kernel 6.12 -virtual-time -speed 8 -timeout 1h -exec"), commandLine(s.arguments(e))
+	inGuest := command + " -o json >/tmp/out 2>/tmp/log && sed 's/^/" + mark + "/' /tmp/out || { cat /tmp/log; false; }"
+	output, err := s.output("go "+strings.Join(vm, " ")+" '"+command+"'", "go", append(vm, inGuest)...)
+	if err != nil {
+		return outcome{}, fmt.Errorf("%w\n%s", err, output)
+	}
+	var text []byte
+	for line := range bytes.Lines(output) {
+		_, result, _ := bytes.Cut(line, []byte(mark))
+		text = append(text, result...)
+	}
+	return s.decode(text)
 }
 
 func commandLine(args []string) string {

@@ -6,8 +6,6 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-
-	"ssctl/lab"
 )
 
 const (
@@ -35,31 +33,19 @@ func findTraces(dir string) (stems []string, err error) {
 	return stems, nil
 }
 
-func measureTraces(s *sheet) error {
+func (s *sheet) runTraces(e experiment) (all outcome, err error) {
 	stems, err := findTraces(s.traces)
-	if err != nil {
-		return err
-	}
-	all := outcome{&lab.Comparison{}}
 	for _, stem := range stems {
-		flags, files := "--rtt 60ms --buffer 4bdp --size 2MB", []string{"--rate-trace", stem + rateSuffix}
+		files := []string{"--rate-trace", stem + rateSuffix}
+		e.flags = "--rtt 60ms --buffer 4bdp --size 2MB"
 		if _, err := os.Stat(stem + delaySuffix); err == nil {
-			flags, files = "--buffer 2bdp --size 3MB", append(files, "--delay-trace", stem+delaySuffix)
+			e.flags, files = "--buffer 2bdp --size 3MB", append(files, "--delay-trace", stem+delaySuffix)
 		}
-		o, err := s.bench(mainCCs(), 3, flags, files...)
+		o, err := s.bench(e, files...)
 		if err != nil {
-			return err
+			return all, err
 		}
-		name := filepath.Base(stem)
-		for _, result := range o.Results {
-			result.Path = name
-			all.Results = append(all.Results, result)
-		}
-		// Of the summary, only the names are read.
-		all.Paths, all.Summary = append(all.Paths, lab.PathInfo{Name: name}), o.Summary
+		all.join(filepath.Base(stem), o)
 	}
-	s.show(all.grid("Trace", score))
-	s.noSlowerThanPeers("on any trace", all)
-	s.noMoreResent(s.candidate+" resends no more than either of them on any trace", all, all.paths(), peers...)
-	return nil
+	return all, err
 }
