@@ -113,16 +113,47 @@ func TestConnectionsThatBeginTogetherShareThePath(t *testing.T) {
 	h.shown(120).wantWindow(64)
 }
 
-func TestAFlowInACrowdWaitsWhileThereIsAQueue(t *testing.T) {
-	for others, want := range map[int]uint32{0: 120, 2: 40} {
+func TestAFlowInACrowdCreepsWhileThereIsAQueue(t *testing.T) {
+	for others, want := range map[int]uint32{0: 64, 2: 4} {
 		h := load(t, "glide")
 		s := h.stream(100*ms, window(40))
 		for range others {
 			h.stream(100 * ms)
 		}
-		s.rounds(140 * ms)
-		s.wantWindow(want)
+		s.ack(1, 100*ms)
+		s.swiftRound(140*ms, 1)
+		before := s.SndCwnd
+		if s.acks(32, 140*ms); s.SndCwnd-before != want {
+			t.Errorf("beside %d others, 32 segments added %d; want %d", others, s.SndCwnd-before, want)
+		}
 	}
+}
+
+func TestAPrefixWhoseClientsPlainlyDifferSpeaksForNobody(t *testing.T) {
+	h := load(t, "glide", "resume_lifetime=10s")
+	h.loseFirstWindow(10)
+	h.stream(100 * ms).wantWindow(10)
+	for _, rtt := range []uint32{30 * ms, 100 * ms, 100 * ms, 100 * ms} {
+		h.stream(rtt).wantWindow(20)
+		h.shown(120).wantWindow(64) // and is in no crowd
+	}
+}
+
+func TestAFastOpenServerHasNoRTTButItsPrefixsRecord(t *testing.T) {
+	h := load(t, "glide")
+	h.stream(0).wantWindow(20)
+	h.visit(2000, second)
+	h.stream(0).wantWindow(64)
+}
+
+func TestACloseDoesNotRenewARecord(t *testing.T) {
+	h := load(t, "glide", "resume_lifetime=10s")
+	tr := afterAResponse(h)
+	h.now += 9 * second
+	tr.close()
+	h.stream(50 * ms).wantWindow(64)
+	h.now += 2 * second
+	h.stream(50 * ms).wantWindow(20)
 }
 
 func TestAPrefixsRecordIsReadBack(t *testing.T) {

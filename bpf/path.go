@@ -28,10 +28,10 @@ type Path struct {
 	Device uint32
 }
 
-// decodeEntry takes the shorter keys of earlier builds too.
+// decodeEntry takes the shorter keys and values of earlier builds too.
 func decodeEntry[V object.RawPath | object.RawPrefix](key, value []byte) (k object.RawPathKey, v V, err error) {
 	_, keyErr := binary.Decode(append(slices.Clip(key), make([]byte, 8)...), binary.NativeEndian, &k)
-	_, valueErr := binary.Decode(value, binary.NativeEndian, &v)
+	_, valueErr := binary.Decode(append(slices.Clip(value), make([]byte, 8)...), binary.NativeEndian, &v)
 	if k.NetnsCookie &^= prefixKey; keyErr != nil || valueErr != nil {
 		return k, v, fmt.Errorf("read a saved record: %w", errors.Join(keyErr, valueErr))
 	}

@@ -196,7 +196,7 @@ func TestAnUndoDuringAPauseKeepsTheCountsInBalance(t *testing.T) {
 	s.undo()
 	s.pause(second, true)
 	s.write(2)
-	s.wantPhase("waiting")
+	s.wantPhase("slow_start")
 	s.wantBalance()
 }
 
@@ -215,4 +215,20 @@ func TestSmallResponsesInQuickSuccessionComeToTakeTheFastPath(t *testing.T) {
 			t.Errorf("%d segments: a kept window is not watched, or not paced", segments)
 		}
 	}
+}
+
+func TestAClosedReceiveWindowIsOnePauseHoweverOftenTheApplicationWrites(t *testing.T) {
+	tr := afterAResponse(load(t, "glide"))
+	kept := tr.SndCwnd
+	tr.SndWnd = 0
+	for written := range 300 {
+		tr.now += 10 * ms
+		tr.restart()
+		tr.write(20 + written)
+	}
+	tr.wantCount("action.kept_window", 0)
+	tr.SndWnd = 1 << 30
+	tr.write(bulk)
+	tr.wantWindow(kept - (kept-10)/20) // three seconds of sixty
+	tr.wantCount("action.kept_window", 1)
 }

@@ -111,6 +111,7 @@ func TestRapidStartsRecoveryGivesTheWorkedExample(t *testing.T) {
 			s.lose(1)
 			s.receive(0, 2, 100*ms)
 		}
+		s.reopen()
 		s.wantPhase("avoidance")
 		s.wantSsthresh(c.final)
 		if s.plateau != 200 {
@@ -145,6 +146,7 @@ func TestRapidStartsRecoveryFollowsAModelOfTheDraftOnEveryACK(t *testing.T) {
 				t.Fatalf("the recovery aims at %d; want %.1f", s.SndSsthresh, want)
 			}
 		}
+		s.reopen()
 		s.wantPhase("avoidance")
 	})
 }

@@ -13,6 +13,7 @@ func TestAnOvershootLandsOnWhatGotThroughUnlessTheReductionIsPlain(t *testing.T)
 				s.lose(1)
 				s.receive(0, 1, 100*ms)
 			}
+			s.reopen()
 			s.wantPhase("avoidance")
 			s.wantSsthresh(want)
 		}
@@ -172,4 +173,43 @@ func TestUndoingARecoveryThatFollowedAnExitGivesTheExitsWindowBack(t *testing.T)
 	tr.wantPhase("avoidance")
 	tr.wantSsthresh(exit)
 	tr.wantExit("plateau")
+}
+
+func TestAFlightWhoseTailIsLostIsResentAtTheLandingAndPaced(t *testing.T) {
+	for _, name := range []string{"glide", "hystartpp", "search", "rapidstart"} {
+		tr := load(t, name).download(bottleneck{rtt: 60 * ms, bdp: 100, stretch: 2})
+		tr.untilExit(80)
+		tr.loss(tr.InFlight)
+		tr.SndCwnd, tr.onSend = 2, nil // as the kernel's reduction has it
+		tr.send(0)
+		if tr.SndCwnd != tr.SndSsthresh || tr.SndCwnd < 40 || !tr.paced() {
+			t.Errorf("%s resends with a window of %d and an ssthresh of %d; pacing is %t", name, tr.SndCwnd, tr.SndSsthresh, tr.paced())
+		}
+		tr.transmit(10)
+		tr.lose(1)
+		tr.receive(0, 1, 60*ms)
+		tr.wantPhase("avoidance")
+	}
+}
+
+func TestAnOldMarkDoesNotExplainALaterReduction(t *testing.T) {
+	s := keptAfterStartUp(t) // which a mark has ended
+	s.reduce(caCWR)
+	s.wantCount("action.kept_window_retreat", 0)
+
+	s = keptAfterStartUp(t)
+	s.mark()
+	s.wantCount("action.kept_window_retreat", 1)
+}
+
+func TestARetreatEndsWithTheKernelsRecovery(t *testing.T) {
+	s := keptAfterStartUp(t)
+	s.receive(0, 3, 50*ms)
+	s.loss(1)
+	s.receive(0, s.InFlight, 50*ms)
+	s.wantPhase("retreat")
+	s.reopen()
+	if s.wantPhase("avoidance"); s.paced() {
+		t.Error("the next response would be paced")
+	}
 }

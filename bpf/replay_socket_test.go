@@ -225,6 +225,17 @@ func (s *socket) rounds(rtts ...uint32) {
 	}
 }
 
+// swiftRound acknowledges one whole flight as a link of 800 Mbit/s would, so many segments at a time.
+func (s *socket) swiftRound(rtt, stretch uint32) {
+	const perSegment = 10
+	s.now += uint64(rtt)
+	for left := s.InFlight; left > 0; left -= min(stretch, left) {
+		s.ack(min(stretch, left), rtt)
+		s.now += uint64(perSegment * stretch)
+		rtt += perSegment * stretch
+	}
+}
+
 func (s *socket) lose(segments uint32) {
 	s.Lost += segments
 	s.LostOut += segments

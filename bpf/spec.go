@@ -46,6 +46,8 @@ type BBRLayout struct {
 	FullMask uint8
 	// RateByte is where its struct minmax of the bandwidth begins, or 0 if it has none.
 	RateByte uint32
+	// MinRTTFirst is true if the struct begins with min_rtt_us.
+	MinRTTFirst bool
 }
 
 // CubicStateLimit is the most that the kernel's struct bictcp may take of a socket's private area,
@@ -104,6 +106,7 @@ func (a *Algorithm) Spec(name string, kernel Kernel) (*ebpf.CollectionSpec, erro
 		spec.Variables["bbr_full_byte"].Set(kernel.BBR.FullByte),
 		spec.Variables["bbr_full_mask"].Set(kernel.BBR.FullMask),
 		spec.Variables["bbr_rate_byte"].Set(kernel.BBR.RateByte),
+		spec.Variables["bbr_min_rtt_first"].Set(kernel.BBR.MinRTTFirst),
 	)
 }
 

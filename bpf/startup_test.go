@@ -10,9 +10,6 @@ import (
 	"testing"
 )
 
-// jittery is a handshake's RTT on a path of 100 ms. glide would take a perfectly still one for a token bucket.
-const jittery = 104 * ms
-
 func TestRoundsMatchAModelWhateverTheInitialWindow(t *testing.T) {
 	forEachAlgorithm(t, func(t *testing.T, name string) {
 		for _, initial := range []uint32{2, 4, 10, 32} {
@@ -35,12 +32,9 @@ func TestRoundsMatchAModelWhateverTheInitialWindow(t *testing.T) {
 func TestStretchedACKsGiveTheSameGrowth(t *testing.T) {
 	forEachAlgorithm(t, func(t *testing.T, name string) {
 		for _, stretch := range []uint32{1, 2, 8, 45} {
-			s := load(t, name).stream(jittery, window(45))
+			s := load(t, name).stream(100*ms, window(45))
 			first := s.InFlight
-			s.now += 100 * ms
-			for left := first; left > 0; left -= min(stretch, left) {
-				s.ack(min(stretch, left), 100*ms)
-			}
+			s.swiftRound(100*ms, stretch)
 			s.wantWindow(first * s.algorithm.Growth)
 		}
 	})
@@ -90,12 +84,12 @@ func TestAnUndoneReductionResumesStartUp(t *testing.T) {
 	forEachAlgorithm(t, func(t *testing.T, name string) {
 		loss, lossThenTimeout := func(s *socket) { s.loss(1) }, func(s *socket) { s.loss(1); s.timeout() }
 		for _, congest := range []func(*socket){loss, (*socket).timeout, lossThenTimeout} {
-			s := load(t, name).stream(jittery)
-			s.rounds(100 * ms)
+			s := load(t, name).stream(100 * ms)
+			s.swiftRound(100*ms, 2)
 			before := s.SndCwnd
 			congest(s)
 			s.undo()
-			s.rounds(104 * ms)
+			s.swiftRound(100*ms, 2)
 			s.wantPhase("slow_start")
 			s.wantWindow(before * s.algorithm.Growth)
 			s.wantCount("total.flows_resumed", 1)
@@ -208,7 +202,7 @@ func TestAValueIsCountedInTheFirstBucketThatHoldsIt(t *testing.T) {
 func TestAPathUnderAMillisecondIsNotPaced(t *testing.T) {
 	for rtt, want := range map[uint32]bool{ms - 1: false, ms: true} {
 		tr := load(t, "hystartpp").download(bottleneck{rtt: rtt, bdp: 40, stretch: 2})
-		if tr.untilExit(60); tr.paced() != want {
+		if tr.untilExit(80); tr.paced() != want {
 			t.Errorf("at an RTT of %d µs pacing is %t", rtt, tr.paced())
 		}
 	}

@@ -6,8 +6,9 @@
  *   on_begin   the application has first offered enough data to use the window
  *   on_ack     each ACK: add it to the algorithm's sums, and say whether the plan might change
  *   on_review  decide the plan, by which the window grows from this ACK until the next review
- *   on_round   one ACK a round after the exit, until the flow meets congestion; PHASE_SLOW_START as
- *              the answer starts the flow again
+ *   on_round   one ACK a round after an exit of its own, until the flow meets congestion, and one ACK
+ *              after the recovery from a loss that ended slow start; PHASE_SLOW_START as the answer
+ *              starts the flow again
  *
  * A review comes when on_ack asks for it, at the start of each round, on the ACK after a change of
  * phase, and after each quarter of a window while there is a ceiling or a pace to keep up to date.
@@ -30,10 +31,12 @@
 
 /* What trains of ACKs have shown of the path, in segments per minimum RTT. See shared/trains.h. */
 struct estimate {
-	u32 bdp;     /* the likely size; UNBOUNDED until a train has shown the bottleneck */
-	u32 highest; /* the most that the trains allow; a pace below this may cost time */
+	u32 least;   /* the lower bound; UNBOUNDED while the path has kept no segment waiting */
+	u32 bdp;     /* the same once it is an upper bound too, and UNBOUNDED until then */
+	u32 highest; /* that bound, if noise has stretched the trains; a slower pace may cost time */
 	u32 carried; /* the most that a whole round has delivered */
-	u32 jitter_us;
+	u32 noise_us;
+	u32 queue_us; /* the highest RTT of late, above the minimum */
 };
 
 /* on_ack pays only for the fields that it reads. */
@@ -51,19 +54,21 @@ struct signal {
 	u32 initial_cwnd;
 	u32 receive_window;
 	u32 mss;
-	u32 round; /* counts from 1 in each start-up */
+	u32 lost_at; /* in on_round after a loss: the window that met it */
+	u32 round;   /* counts from 1 in each start-up */
 	/* Zeros in on_ack. In on_begin the bdp is that of the connection's first few segments, or
 	 * else of its prefix.
 	 */
 	struct estimate path;
-	u8 phase; /* that the algorithm last chose */
-	u8 crowd; /* flows that began together to this prefix; 0 unless the algorithm learns */
-	bool round_start; /* this ACK is the first of a new round */
-	bool held_back;	  /* the application or the receiver was the limit, not the window */
-	bool delayed;	  /* the receiver may have sat on this ACK, so its time is not the path's */
-	bool paced;	  /* by the pacing parameter, the application or the qdisc */
+	u8 phase;	   /* that the algorithm last chose */
+	u8 crowd;	   /* flows that began together to this prefix; 0 if that is not known */
+	bool round_start;  /* this ACK is the first of a new round */
+	bool held_back;	   /* the application or the receiver was the limit, not the window */
+	bool paced;	   /* by the pacing parameter, the application or the qdisc */
 	bool first_flight; /* in on_begin: a new connection that has lost nothing */
-	bool prefix_lost;  /* a flow to this prefix has lately lost one of its first windows */
+	bool lost_many;	   /* with lost_at: more than a radio would explain */
+	bool policed; /* bursts were lost far below the path's size, so the flow is paced evenly */
+	bool prefix_lost; /* a flow to this prefix has lately lost one of its first windows */
 };
 
 enum pace {
@@ -117,23 +122,31 @@ static inline u64 rate_of(u64 segments, u32 mss, u32 time_us)
 }
 
 /* The longest that a window may take to leave without the bottleneck running dry, if it is to build
- * a queue of queue_us there. 0 means that it need not be paced. Jitter counts twice, since the flow
+ * a queue of queue_us there. 0 means that it need not be paced. Noise counts twice, since the flow
  * has met only part of it.
  */
 static inline u32 spread_us(const struct estimate *path, u64 min_rtt_us, u64 window, u64 queue_us)
 {
 	u64 needed_us = window * min_rtt_us / max(path->highest, 1);
 
-	return min(minus(needed_us, queue_us + 2ull * path->jitter_us), min_rtt_us);
+	return min(minus(needed_us, queue_us + 2ull * path->noise_us), min_rtt_us);
 }
 
-/* Trains faster than about 500 Mbit/s come from a very fast link, or from a token bucket that is not empty yet. */
-static inline bool no_bottleneck_seen(const struct signal *ack)
+/* Trains of over 2 Gbit/s that build no queue have met no access link. They may have passed a token
+ * bucket that is not empty yet, of which nothing warns.
+ */
+static inline bool may_be_token_bucket(const struct signal *ack)
 {
-	const u64 bytes_per_us = 60;
+	const u64 bytes_per_us = 250;
 
-	return ack->path.bdp == UNBOUNDED ||
-	       (u64)ack->path.bdp * ack->mss > bytes_per_us * ack->min_rtt_us;
+	return ack->path.bdp == UNBOUNDED &&
+	       (u64)ack->path.least * ack->mss > bytes_per_us * ack->min_rtt_us;
+}
+
+/* A loss at such a window did not come from filling the path. */
+static inline bool far_below_path(const struct estimate *path, u64 window)
+{
+	return window + window / 2 < path->least;
 }
 
 /* The lesser of two RTTs, where 0 means none. */

@@ -1,18 +1,20 @@
 /* glide, this project's own start-up.
  *
  * Other start-ups grow until they see a standing queue. That news is an RTT old, and meanwhile the
- * window has doubled. Trains of ACKs show the bottleneck's rate some rounds earlier (shared/trains.h),
- * so glide can grow faster and still stop in time:
+ * window has doubled. Trains of ACKs show bounds on the path's size some rounds earlier
+ * (shared/trains.h), and glide sends what they leave room for:
  *
- *   ceiling = bdp * (minimum RTT + headroom + jitter) / minimum RTT
+ *   room = the lower bound * (minimum RTT + headroom + noise) / minimum RTT
  *
- *                                            a queue stands, and
- *                                            delivery is flat
- *   first window --> triple each round,  -------------------------->  CUBIC
- *                    up to the ceiling   <--------------------------
- *                                            the queue is gone
+ *   below the room               triple each round, since the path is known to hold that much
+ *   beyond it, with no bound     double, as Linux does
+ *   at it, with an upper bound   stop, and leave once a queue stands and delivery is flat
  *
- * Each window is paced to build half of the headroom as a queue, so that it comes back as a train too.
+ * Each window is paced to build half of the headroom as a queue, so that it renews the upper bound or
+ * refutes it. An exit is a claim that the path is full, and is taken back if the path says otherwise:
+ * when the queue vanishes, or when the loss that caused it came far below the lower bound.
+ *
+ * The bounds are the link's. They say too much where flows share it, or a token bucket lies behind it.
  */
 #pragma once
 
@@ -24,13 +26,10 @@
 /* In parts of the minimum RTT. */
 #define GLIDE_BLIND_SPREAD 4  /* a slower first window would hide its train */
 #define GLIDE_LEAST_SPREAD 16 /* as good as unpaced, for a qdisc that paces anyway */
-#define GLIDE_STILL	   32 /* an RTT that varies by less has met neither a queue nor a radio */
 
-#define GLIDE_FLAT	   8 /* delivery that grows by less than one part in this has stopped */
-#define GLIDE_LEAST_TRAIN  4 /* fewer segments cannot show a bottleneck */
-#define GLIDE_EMPTY_ROUNDS 2 /* the first round at the ceiling has had no time to build its queue */
-#define GLIDE_VAGUE_ROUNDS 3 /* on a full path the ceiling is steady by then */
-#define GLIDE_CREEP	   32 /* a window that grows by more than one part in this is not steady */
+#define GLIDE_BLIND_RTT_US 40000 /* for Fast Open, which sends before any RTT is known */
+
+#define GLIDE_FLAT	   8  /* delivery that grows by less than one part in this has stopped */
 #define GLIDE_CROWD_WINDOW 32 /* a flow below this is not what fills a crowd's queue */
 
 /* BBR follows a rise in rate slowly, once it has skipped its start-up. So it gets the flow only after
@@ -41,32 +40,21 @@
 struct glide_state {
 	u32 bdp;
 	u32 ceiling;
-	u32 carried;	   /* the best delivery of a round, when this one began */
-	u32 high_rtt_us;   /* of the whole start-up */
-	u32 round_rtt_us;  /* the least sample of this round */
-	u32 round_high_us; /* the highest of this round, and of the last */
-	u32 last_high_us;
+	u32 carried;	  /* the best delivery of a round, when this one began */
+	u32 round_rtt_us; /* the least sample of this round */
+	u32 late_rtt_us;  /* and since the last review */
 	u32 opening_cwnd; /* when this round began */
-	u32 flat_rounds;
-	u32 empty_rounds;
-	u32 vague_rounds;
-	u32 jitter_us;	    /* that no train has shown */
-	u32 probe;	    /* a window to try above the ceiling; 0 for none */
-	u32 least_ceiling;  /* at the end of any round */
+	u16 flat_rounds;
+	u16 policed;	    /* this start-up follows a loss of bursts, and is paced evenly */
+	u32 noise_us;	    /* that came too gradually for the trains to see it */
 	u32 round_began_us; /* after the exit; these two wrap */
 	u32 round_base_bytes;
 };
 
 /* Offloads send a millisecond's worth at once, so a short path needs more than its share. */
-static u32 glide_headroom_us(const struct params *params, u64 min_rtt_us)
+static inline u64 glide_headroom_us(const struct params *params, u64 min_rtt_us)
 {
 	return max(min_rtt_us * params->headroom_permille / PERMILLE, params->min_headroom_us);
-}
-
-/* An RTT below this has met none of the queue that glide builds. */
-static u64 glide_empty_us(u64 min_rtt_us, u64 headroom_us)
-{
-	return min_rtt_us + headroom_us / 3;
 }
 
 /* A large first window saves round trips, but is lost on a weak path. So it is as large as the path
@@ -89,11 +77,10 @@ static void glide_on_begin(struct glide_state *state, const struct params *param
 			   const struct signal *begin, struct decision *decision)
 {
 	u32 window = (u64)begin->cwnd * params->first_window_permille / PERMILLE;
-	u64 rtt_us = begin->min_rtt_us, time_us = rtt_us / GLIDE_BLIND_SPREAD;
+	u64 rtt_us = begin->min_rtt_us ?: GLIDE_BLIND_RTT_US, time_us = rtt_us / GLIDE_BLIND_SPREAD;
 
-	state->high_rtt_us = rtt_us;
 	decision->pace = PACE_NONE;
-	if (!begin->first_flight || !rtt_us)
+	if (!begin->first_flight)
 		return;
 	/* An operator who has set a large initial window, or a small one, has chosen already. */
 	if (!params->first_window_permille && begin->cwnd >= STANDARD_WINDOW &&
@@ -114,177 +101,101 @@ static void glide_on_begin(struct glide_state *state, const struct params *param
 	decision->rate = rate_of(window - begin->cwnd, begin->mss, time_us);
 }
 
-/* What a round that has just ended says of the path. */
-struct glide_round {
-	bool capped;	  /* the window is at the ceiling */
-	bool no_queue;	  /* in any sample */
-	bool queue_stood; /* in every sample */
-	bool flat;	  /* delivery has stopped growing */
-	bool creeps;	  /* the ceiling is still rising, and the queue is short of the headroom */
-	bool leaps;	  /* the window has grown by half */
-};
-
-static struct glide_round glide_read_round(const struct glide_state *state,
-					   const struct signal *ack, u64 headroom_us)
-{
-	u64 least_queue_us = minus(state->round_rtt_us, ack->min_rtt_us);
-	u64 empty_us = glide_empty_us(ack->min_rtt_us, headroom_us);
-	u32 growth = minus(ack->cwnd, state->opening_cwnd);
-	bool capped = ack->cwnd >= state->ceiling;
-
-	return (struct glide_round){
-		.capped = capped,
-		.no_queue = state->round_high_us < empty_us,
-		.queue_stood = (least_queue_us > headroom_us / 2),
-		.flat = ack->path.carried < state->carried + state->carried / GLIDE_FLAT,
-		.creeps = capped && growth > state->opening_cwnd / GLIDE_CREEP &&
-			  least_queue_us < headroom_us * 7 / 8,
-		.leaps = growth >= state->opening_cwnd / 2,
-	};
-}
-
-/* Counts rounds in a row. One that did not use its window shows nothing. */
-static u32 glide_count(u32 rounds, bool holds, const struct signal *ack)
-{
-	return holds && !ack->held_back ? rounds + 1 : 0;
-}
-
-static void glide_judge_round(struct glide_state *state, const struct params *params,
-			      const struct signal *ack, struct decision *decision)
-{
-	struct glide_round round =
-		glide_read_round(state, ack, glide_headroom_us(params, ack->min_rtt_us));
-	u32 patience = params->avoidance == AVOIDANCE_BBR ? GLIDE_BBR_PATIENCE : 1;
-
-	state->carried = ack->path.carried;
-	state->least_ceiling = min(state->least_ceiling ?: UNBOUNDED, state->ceiling);
-	if (round.capped)
-		decision->actions |= ACTION_ROUND_CAPPED;
-
-	/* A window at the ceiling must build a queue. If it builds none, the path is faster than its
-	 * trains showed. A window that fills the whole RTT makes no new train, so it doubles to find out.
-	 */
-	state->empty_rounds = glide_count(state->empty_rounds, round.capped && round.no_queue, ack);
-	state->probe = state->empty_rounds >= GLIDE_EMPTY_ROUNDS ? 2 * ack->cwnd : 0;
-
-	/* Jitter can stretch the trains, and then holds the window down on a path that is not full: the
-	 * ceiling creeps, or no queue stands. So the RTT's excess is taken for jitter, and the window tries more.
-	 */
-	state->vague_rounds = glide_count(
-		state->vague_rounds, (round.creeps || !round.queue_stood) && !round.leaps, ack);
-	if (state->vague_rounds >= GLIDE_VAGUE_ROUNDS) {
-		state->vague_rounds = 0;
-		state->probe = max(state->probe, ack->cwnd + ack->cwnd / 2);
-		state->jitter_us =
-			minus(min(state->round_high_us, state->last_high_us), ack->min_rtt_us);
-	}
-
-	/* Jitter can look like a queue, but it does not stop delivery from growing. */
-	state->flat_rounds = glide_count(state->flat_rounds,
-					 round.queue_stood && round.flat && !round.creeps, ack);
-	if (state->flat_rounds >= patience * params->flat_rounds) {
-		decision->leave = REASON_PLATEAU;
-		decision->plateau = ack->cwnd; /* or CUBIC would add 5 % a round to a full path */
-	}
-}
-
-static inline void glide_track_rtt(struct glide_state *state, const struct signal *ack)
-{
-	if (ack->delayed)
-		return;
-	state->round_rtt_us = least_rtt(state->round_rtt_us, ack->rtt_us);
-	state->round_high_us = max(state->round_high_us, ack->rtt_us);
-	state->high_rtt_us = max(state->high_rtt_us, ack->rtt_us);
-}
-
-static void glide_start_round(struct glide_state *state, const struct signal *ack)
-{
-	state->last_high_us = state->round_high_us;
-	state->round_rtt_us = state->round_high_us = 0;
-	state->opening_cwnd = ack->cwnd;
-	glide_track_rtt(state, ack);
-}
-
-static void glide_set_ceiling(struct glide_state *state, const struct signal *ack, u64 headroom_us)
-{
-	u64 bdp = ack->path.bdp;
-	u64 queue_us = headroom_us + max(ack->path.jitter_us, state->jitter_us);
-
-	if (ack->rtt_us > ack->min_rtt_us + queue_us) /* the probe has found the path's end */
-		state->probe = 0;
-	state->bdp = bdp;
-	state->ceiling = clamp(bdp + bdp * queue_us / ack->min_rtt_us, state->probe, UNBOUNDED);
-	/* Ten segments can show any rate on a radio link, and Linux always doubles them. */
-	state->ceiling = max(state->ceiling, GLIDE_BLIND_WINDOW);
-}
-
-/* The segments to add for each one delivered: 2 triples the window in a round, and 1 doubles it. */
-static u32 glide_gain(const struct glide_state *state, const struct signal *ack, u64 headroom_us)
-{
-	u32 rtt_us = ack->min_rtt_us,
-	    recent_high_us = max(state->round_high_us, state->last_high_us);
-	bool still = state->high_rtt_us < rtt_us + rtt_us / GLIDE_STILL;
-	bool first_acks =
-		!state->carried && ack->cwnd < state->opening_cwnd + 2 * GLIDE_LEAST_TRAIN;
-
-	/* Each flow of a crowd sees the whole bottleneck in its trains, and the others' queue in its RTT.
-	 * So it doubles beyond its share, and waits while there is a queue.
-	 */
-	if (ack->crowd > 1) {
-		if (ack->cwnd >= GLIDE_CROWD_WINDOW &&
-		    recent_high_us > rtt_us + 2 * headroom_us + state->jitter_us)
-			return 0;
-		if (ack->cwnd >=
-		    min(state->ceiling, state->least_ceiling ?: UNBOUNDED) / ack->crowd)
-			return 1;
-	}
-	/* A token bucket passes trains at any rate until it is empty, so no ceiling warns of it. */
-	if (no_bottleneck_seen(ack) && (ack->prefix_lost || (still && !first_acks)))
-		return 1;
-	return 2;
-}
-
-static void glide_pace(const struct glide_state *state, const struct signal *ack, u64 headroom_us,
-		       struct decision *decision)
-{
-	u64 window = min(3ull * state->opening_cwnd, max(state->ceiling, ack->cwnd));
-	u32 rtt_us = ack->min_rtt_us,
-	    time_us = spread_us(&ack->path, rtt_us, window, headroom_us / 2);
-
-	/* A policer refills its bucket all through the RTT, and only an even pace gets all of that. */
-	if (no_bottleneck_seen(ack) && ack->prefix_lost) {
-		window = 2ull * state->opening_cwnd;
-		time_us = rtt_us;
-	}
-	decision->pace = time_us ? PACE_WISHED : PACE_NONE;
-	decision->rate = rate_of(window, ack->mss, max(time_us, rtt_us / GLIDE_LEAST_SPREAD));
-}
-
-/* The first train, a probe and a crowd can change the plan with any ACK. */
 static inline bool glide_on_ack(struct glide_state *state, const struct params *params,
 				const struct signal *ack)
 {
-	if (!ack->round_start)
-		glide_track_rtt(state, ack);
-	return ack->round == 1 || state->probe || ack->crowd > 1;
+	state->late_rtt_us = least_rtt(state->late_rtt_us, ack->rtt_us);
+	return false;
+}
+
+/* Noise can look like a queue, but it does not stop delivery from growing. A round that did not use its
+ * window shows nothing.
+ */
+static void glide_end_round(struct glide_state *state, const struct params *params,
+			    const struct signal *ack, struct decision *decision)
+{
+	u32 patience = params->avoidance == AVOIDANCE_BBR ? GLIDE_BBR_PATIENCE : 1;
+	u64 headroom_us = glide_headroom_us(params, ack->min_rtt_us);
+	u64 queued_us = ack->min_rtt_us + headroom_us / 2;
+	bool stood = state->round_rtt_us > queued_us;
+	bool flat = ack->path.bdp != UNBOUNDED && !ack->held_back &&
+		    ack->path.carried < state->carried + state->carried / GLIDE_FLAT;
+
+	if (ack->cwnd >= state->ceiling) {
+		decision->actions |= ACTION_ROUND_CAPPED;
+		/* A queue of ours would not go again while the window stays. */
+		if (flat && state->late_rtt_us <= queued_us)
+			state->noise_us = ack->path.queue_us;
+	}
+	state->flat_rounds = flat && stood ? state->flat_rounds + 1 : 0;
+	if (state->flat_rounds < patience * params->flat_rounds)
+		return;
+	decision->leave = REASON_PLATEAU;
+	/* CUBIC would add 5 % a round to a full path. Amid heavy noise it had better look for itself. */
+	if (ack->path.noise_us < 3 * headroom_us)
+		decision->plateau = ack->cwnd;
+}
+
+static u32 glide_gain(const struct glide_state *state, const struct signal *ack, u64 room,
+		      u64 headroom_us)
+{
+	bool timed = ack->round > 1 || ack->cwnd > state->opening_cwnd;
+
+	/* Each flow of a crowd sees the whole link in its trains, and the others' queue in its RTT. */
+	if (ack->crowd > 1 && ack->cwnd >= GLIDE_CROWD_WINDOW &&
+	    ack->path.queue_us > 2 * headroom_us)
+		return SEGMENT / 8;
+	/* Only the next loss will show a policer's rate, and all that exceeds the rate by then is lost. */
+	if (ack->policed)
+		return SEGMENT / 2;
+	if (ack->cwnd >= room / max(ack->crowd, 1) || (timed && may_be_token_bucket(ack)))
+		return SEGMENT;
+	return 2 * SEGMENT;
+}
+
+/* A policer refills its bucket all through the RTT, and only an even pace gets all of that. */
+static void glide_pace(const struct glide_state *state, const struct signal *ack, u64 headroom_us,
+		       struct decision *decision)
+{
+	bool evenly = ack->policed || (ack->prefix_lost && may_be_token_bucket(ack));
+	u64 growth = evenly ? SEGMENT + decision->gain : GROWTH * SEGMENT;
+	u64 window = min(state->opening_cwnd * growth / SEGMENT, max(state->ceiling, ack->cwnd));
+	u32 rtt_us = ack->min_rtt_us,
+	    time_us = spread_us(&ack->path, rtt_us, window, evenly ? 0 : headroom_us / 2);
+
+	if (evenly && ack->path.bdp == UNBOUNDED)
+		time_us = rtt_us;
+	decision->pace = time_us ? PACE_WISHED : PACE_NONE;
+	decision->rate = rate_of(window, ack->mss, max(time_us, rtt_us / GLIDE_LEAST_SPREAD));
 }
 
 static void glide_on_review(struct glide_state *state, const struct params *params,
 			    const struct signal *ack, struct decision *decision)
 {
-	u64 headroom_us = glide_headroom_us(params, ack->min_rtt_us);
+	u64 rtt_us = ack->min_rtt_us, headroom_us = glide_headroom_us(params, rtt_us);
+	u64 least = ack->path.least, noise_us, room;
 
-	if (!ack->min_rtt_us) { /* nothing to measure with: plain slow start */
+	if (!rtt_us) { /* nothing to measure with: plain slow start */
 		decision->gain = SEGMENT;
 		return;
 	}
-	if (ack->round_start && state->opening_cwnd)
-		glide_judge_round(state, params, ack, decision);
-	if (ack->round_start)
-		glide_start_round(state, ack);
-	glide_set_ceiling(state, ack, headroom_us);
-	decision->gain = glide_gain(state, ack, headroom_us) * SEGMENT;
-	decision->ceiling = state->ceiling;
+	state->round_rtt_us = least_rtt(state->round_rtt_us, state->late_rtt_us);
+	if (ack->round_start) {
+		if (ack->round > 1)
+			glide_end_round(state, params, ack, decision);
+		state->carried = ack->path.carried;
+		state->round_rtt_us = ack->rtt_us;
+		state->opening_cwnd = ack->cwnd;
+	}
+	state->late_rtt_us = 0;
+	noise_us = max(ack->path.noise_us, state->noise_us);
+	/* Ten segments can show any rate on a radio link, and Linux always doubles them. */
+	room = clamp(least + least * (headroom_us + noise_us) / rtt_us, GLIDE_BLIND_WINDOW,
+		     UNBOUNDED);
+	state->policed = ack->policed;
+	state->bdp = ack->path.bdp;
+	state->ceiling = decision->ceiling = state->bdp == UNBOUNDED ? UNBOUNDED : room;
+	decision->gain = glide_gain(state, ack, room, headroom_us);
 	glide_pace(state, ack, headroom_us, decision);
 }
 
@@ -300,23 +211,29 @@ static bool glide_round_was_busy(struct glide_state *state, const struct signal 
 	return known && (u64)bytes / ack->mss * ack->min_rtt_us >= (u64)ack->cwnd * took_us * 3 / 4;
 }
 
-/* glide leaves a small queue, and CUBIC only adds to it. If it is gone, the link has sped up or a
- * rival has ended, and CUBIC would take many seconds to find that out. A pause empties the
- * queue too, and says nothing of the link.
- */
+/* Takes back an exit from a path that was not full. CUBIC would need many seconds to find that out. */
 static void glide_on_round(struct glide_state *state, const struct params *params,
 			   const struct signal *ack, struct decision *decision)
 {
-	u64 empty_us = glide_empty_us(ack->min_rtt_us, glide_headroom_us(params, ack->min_rtt_us));
+	/* An RTT below this has met none of the queue that glide builds. */
+	u64 empty_us = ack->min_rtt_us + glide_headroom_us(params, ack->min_rtt_us) / 3;
 
-	if (!params->start_again || !glide_round_was_busy(state, ack) || ack->held_back ||
-	    ack->cwnd < ack->ssthresh || !ack->rtt_us || ack->rtt_us > empty_us)
-		return;
-	*state = (struct glide_state){ .high_rtt_us = state->high_rtt_us,
-				       .empty_rounds = GLIDE_EMPTY_ROUNDS,
-				       .probe = 2 * ack->cwnd };
+	if (ack->lost_at) {
+		/* A rival's queue outlasts our reduction. Loss at an even pace has found the rate. */
+		if (!params->lone_loss || !far_below_path(&ack->path, ack->lost_at) ||
+		    ack->rtt_us > empty_us + ack->path.noise_us || state->policed ||
+		    (ack->lost_many && !ack->policed))
+			return;
+		decision->actions |= ack->policed ? ACTION_POLICED : ACTION_LONE_LOSS;
+	} else {
+		/* The link has sped up, or a rival has ended. A pause empties the queue too. */
+		if (!params->start_again || !glide_round_was_busy(state, ack) || ack->held_back ||
+		    ack->cwnd < ack->ssthresh || !ack->rtt_us || ack->rtt_us > empty_us)
+			return;
+		decision->actions |= ACTION_STARTED_AGAIN;
+	}
+	*state = (struct glide_state){};
 	decision->phase = PHASE_SLOW_START;
-	decision->actions |= ACTION_STARTED_AGAIN;
 }
 
 static bool glide_learns(const struct params *params)

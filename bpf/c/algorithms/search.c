@@ -228,9 +228,10 @@ static void search_on_review(struct search_state *state, const struct params *pa
 	search_note_ack(state, ack);
 
 	/* A window below the path's size is not paced, and comes back in bursts. With jitter, the two
-	 * spans can then hold different numbers of rounds, which looks like a plateau.
+	 * spans can then hold different numbers of rounds, which looks like a plateau. So no exit
+	 * comes below the path's lower bound.
 	 */
-	state->least_cwnd = ack->path.bdp == UNBOUNDED ? 0 : ack->path.bdp;
+	state->least_cwnd = ack->path.least == UNBOUNDED ? 0 : ack->path.least;
 	if (passed && ack->rtt_us && search_sees_plateau(state, params, ack->rtt_us, decision) &&
 	    ack->cwnd >= state->least_cwnd)
 		search_leave(state, params, ack, decision);

@@ -13,6 +13,7 @@ struct stored_params {
 	u32 max_first_window;
 	u32 learn;
 	u32 start_again;
+	u32 lone_loss;
 	u32 avoidance;
 	u32 after_idle;
 	u32 pacing;
@@ -38,6 +39,7 @@ struct params {
 	u8 flat_rounds; /* rounds with a standing queue and no more delivery that end start-up */
 	u8 learn; /* keep a record of each client prefix (/24, /48), for the connections that follow */
 	u8 start_again; /* return to start-up if the queue vanishes before the flow has met congestion */
+	u8 lone_loss; /* return to start-up after a loss that came without a queue, far below the path's size */
 	u8 avoidance; /* the kernel's algorithm that takes over after start-up */
 	u8 after_idle; /* run start-up again when the window restarts after idleness */
 	u8 pacing; /* pace start-up where the RTT is 1 ms or more; a jump of the window is paced either way */
@@ -57,6 +59,7 @@ static const struct params default_params = {
 	.max_first_window = 64,
 	.learn = 1,
 	.start_again = 1,
+	.lone_loss = 1,
 	.avoidance = 0,
 	.after_idle = 0,
 	.pacing = 1,
@@ -93,6 +96,9 @@ static inline bool read_params(struct params *params, const struct stored_params
 	if (stored->start_again - 0u > 1u)
 		return false;
 	params->start_again = stored->start_again;
+	if (stored->lone_loss - 0u > 1u)
+		return false;
+	params->lone_loss = stored->lone_loss;
 	if (stored->avoidance - 0u > 2u)
 		return false;
 	params->avoidance = stored->avoidance;
@@ -131,12 +137,14 @@ enum {
 	ACTION_FIRST_WINDOW_EARNED = 1 << 1,
 	ACTION_FIRST_WINDOW_WITHHELD = 1 << 2,
 	ACTION_STARTED_AGAIN = 1 << 3,
-	ACTION_RESUME_JUMP = 1 << 4,
-	ACTION_RESUME_RETREAT = 1 << 5,
-	ACTION_KEPT_WINDOW = 1 << 6,
-	ACTION_KEPT_WINDOW_RETREAT = 1 << 7,
-	ACTION_KEPT_WINDOW_EXPIRED = 1 << 8,
-	ACTIONS = 9,
+	ACTION_LONE_LOSS = 1 << 4,
+	ACTION_POLICED = 1 << 5,
+	ACTION_RESUME_JUMP = 1 << 6,
+	ACTION_RESUME_RETREAT = 1 << 7,
+	ACTION_KEPT_WINDOW = 1 << 8,
+	ACTION_KEPT_WINDOW_RETREAT = 1 << 9,
+	ACTION_KEPT_WINDOW_EXPIRED = 1 << 10,
+	ACTIONS = 11,
 };
 
 enum {
@@ -162,20 +170,20 @@ enum {
 	SLOT_FAILURE_EVENT_DROPPED = 64,
 	SLOT_FAILURE_PATH_NOT_SAVED = 65,
 	SLOT_FAILURE_HANDOVER_REFUSED = 66,
-	SLOT_HISTOGRAM_EXIT_WINDOW = 76,
-	SLOT_HISTOGRAM_SLOW_START_TIME = 144,
-	SLOT_HISTOGRAM_SLOW_START_ROUNDS = 212,
-	SLOT_HISTOGRAM_MIN_RTT = 280,
-	SLOT_HISTOGRAM_FIRST_RECOVERY = 348,
-	SLOT_HISTOGRAM_EXIT_OVER_BDP = 416,
-	SLOT_HISTOGRAM_DELIVER_100KB = 484,
-	SLOT_HISTOGRAM_DELIVER_1MB = 552,
-	SLOT_HISTOGRAM_DELIVER_10MB = 620,
+	SLOT_HISTOGRAM_EXIT_WINDOW = 78,
+	SLOT_HISTOGRAM_SLOW_START_TIME = 146,
+	SLOT_HISTOGRAM_SLOW_START_ROUNDS = 214,
+	SLOT_HISTOGRAM_MIN_RTT = 282,
+	SLOT_HISTOGRAM_FIRST_RECOVERY = 350,
+	SLOT_HISTOGRAM_EXIT_OVER_BDP = 418,
+	SLOT_HISTOGRAM_DELIVER_100KB = 486,
+	SLOT_HISTOGRAM_DELIVER_1MB = 554,
+	SLOT_HISTOGRAM_DELIVER_10MB = 622,
 	/* Add a phase, a reason or a verdict, which count from 1. */
 	SLOT_LIVE = 12,
 	SLOT_EXIT = 22,
 	SLOT_VERDICT = 29,
 	SLOT_OUTCOME = 34,
 	SLOT_ACTION = 67,
-	SLOTS = 688,
+	SLOTS = 690,
 };

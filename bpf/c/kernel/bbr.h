@@ -8,6 +8,8 @@ const volatile u32 bbr_full_byte = 0;
 const volatile u8 bbr_full_mask = 0;
 /* Where it keeps its filter of the bandwidth; 0 if that is not known. */
 const volatile u32 bbr_rate_byte = 0;
+/* Whether its state begins with its minimum RTT. */
+const volatile bool bbr_min_rtt_first = false;
 
 #define BBR_RATE_SHIFT	 24 /* its rates are in segments per microsecond, shifted by this */
 #define BBR_RATE_SAMPLES 3  /* its filter is this many pairs of a time and a value */
@@ -48,6 +50,8 @@ static inline void seed_bbr(struct sock *sk, u32 rate)
 static __noinline bool hand_over_to_bbr(struct sock *sk)
 {
 	u32 arm = hot_of(sk)->arm, rate = bbr_full_mask ? full_path_rate(sk) : 0;
+	const struct flow *flow = flow_of(sk);
+	u32 min_rtt_us = flow ? min_rtt_us_of(tcp_sk(sk), flow) : 0;
 	char name[16] = "bbr";
 
 	/* A change of congestion control would keep the kernel from undoing a spurious timeout. */
@@ -60,6 +64,9 @@ static __noinline bool hand_over_to_bbr(struct sock *sk)
 		return false;
 	}
 	count(arm, SLOT_TOTAL_HANDED_OVER);
+	/* BBR has copied the kernel's minimum, which may be that of a SYN proxy. */
+	if (bbr_min_rtt_first && min_rtt_us)
+		*(u32 *)inet_csk(sk)->icsk_ca_priv = min_rtt_us;
 	if (rate) {
 		seed_bbr(sk, rate);
 		count(arm, SLOT_TOTAL_HANDED_OVER_FULL);

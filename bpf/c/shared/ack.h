@@ -55,14 +55,15 @@ static inline bool add_up(struct sock *sk, struct flow *flow, struct ack *ack)
 		start_round(sk, flow);
 	}
 	flow->largest_flight = max(flow->largest_flight, segments_in_flight(tp) + ack->delivered);
-	if (!(hot->work & WORK_ACKS) || hot->state == STATE_REDUCING)
+	if (!(hot->work & WORK_ACKS))
 		return true;
 
 	trains_on_ack(sk, flow, ack);
 	if (hot->state == STATE_STARTUP &&
 	    (algorithm_wants_review(sk, flow, ack) || !after(flow->plan.review_at, tp->delivered)))
 		return true;
-	return ack->round_start || !tp->packets_out || loan_repaid(sk, flow);
+	return ack->round_start || !tp->packets_out || hot->state == STATE_REDUCING ||
+	       loan_repaid(sk, flow);
 }
 
 /* follows says that we saw the previous ACK too, so that the count of deliveries since is this one's. */

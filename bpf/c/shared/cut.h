@@ -6,12 +6,14 @@
  *   from a loan     The window rested on old evidence. ssthresh drops at once to half of what is known
  *                   to fit, and rises to the landing afterwards: the safe retreat of RFC 9959.
  *
- * A cut ends with the kernel's reduction at the latest.
+ * If most of the flight is lost, Linux would resend it in a slow start from one segment. So a cut then
+ * holds the window at its landing, paced, until it meets new loss. A cut ends with the kernel's reduction at the latest.
  */
 #pragma once
 
 #include "pacing.h"
 #include "resume.h"
+#include "trains.h"
 
 #define CUT_LEAST_TRAIN 8 /* fewer segments do not show a rate */
 #define CUT_SMALL_BURST 2 /* fits any buffer, and is not worth pacing */
@@ -21,12 +23,12 @@
  */
 static u32 cut_slowed_bdp(const struct flow *flow, u64 min_rtt_us)
 {
-	const struct cut *cut = &flow->cut;
-	u64 span_us = cut->span_us - cut->gap_us, bdp;
+	const struct train *train = &flow->trains.newer;
+	u64 busy_us = train->busy_us - train->longest_us, bdp;
 
-	if (cut->delivered < CUT_LEAST_TRAIN || !span_us || !cut->queued)
+	if (train->segments < CUT_LEAST_TRAIN || !busy_us || train->queue_us < min_rtt_us / 4)
 		return 0;
-	bdp = cut->delivered * min_rtt_us / span_us;
+	bdp = train->segments * min_rtt_us / busy_us;
 	return bdp < flow->trains.carried * 2ull / 3 ? bdp : 0;
 }
 
@@ -39,8 +41,9 @@ static u32 cut_slowed_bdp(const struct flow *flow, u64 min_rtt_us)
  */
 static __noinline void cut_steer(struct sock *sk, struct flow *flow, u32 lost)
 {
+	struct tcp_sock *tp = tcp_sk(sk);
 	struct cut *cut = &flow->cut;
-	u32 slowed_bdp = cut_slowed_bdp(flow, min_rtt_us_of(tcp_sk(sk), flow));
+	u32 slowed_bdp = cut_slowed_bdp(flow, min_rtt_us_of(tp, flow));
 	u64 delivered = cut->delivered + (slowed_bdp ? 0 : cut->unsent);
 	u32 least = min(cut->least, slowed_bdp ?: UNBOUNDED);
 	u64 cwnd = cut->cwnd, ssthresh = cut->ssthresh;
@@ -48,9 +51,11 @@ static __noinline void cut_steer(struct sock *sk, struct flow *flow, u32 lost)
 		      GROWTH * ssthresh * delivered) /
 		     (GROWTH * cwnd);
 
-	tcp_sk(sk)->snd_ssthresh = max(window, max(least, 2));
-	set_plateau(sk, tcp_sk(sk)->snd_ssthresh * cwnd / ssthresh);
+	tp->snd_ssthresh = max(window, max(least, 2));
+	set_plateau(sk, tp->snd_ssthresh * cwnd / ssthresh);
 	cut->paced |= lost && cut->bdp && window + CUT_SMALL_BURST < least;
+	cut->holds = !cut->unresolved && tp->lost_out > tp->retrans_out + CUT_SMALL_BURST &&
+		     segments_in_flight(tp) < tp->snd_ssthresh / 2;
 }
 
 /* What the path has held of a loan. */
@@ -64,9 +69,6 @@ static inline u32 retreat_landing(const struct cut *cut)
 	return max(((u64)retreat_held(cut) * cut->ssthresh + cut->cwnd / 2) / max(cut->cwnd, 1), 2);
 }
 
-/* Most of the flight may be lost, and Linux would resend that in a slow start from one segment. So we
- * hold the window at the landing, paced.
- */
 static inline void retreat_land(struct sock *sk, struct cut *cut)
 {
 	struct tcp_sock *tp = tcp_sk(sk);
@@ -74,7 +76,7 @@ static inline void retreat_land(struct sock *sk, struct cut *cut)
 	tp->snd_ssthresh = retreat_landing(cut);
 	tp->snd_cwnd = min(tp->snd_cwnd, tp->snd_ssthresh);
 	set_plateau(sk, retreat_held(cut));
-	cut->paced = true;
+	cut->holds = true;
 }
 
 /* The signal's ssthresh is CUBIC's or Reno's answer to the congestion. */
@@ -87,28 +89,31 @@ static inline void cut_note_flight(const struct tcp_sock *tp, struct cut *cut,
 		/* A paced flight trails its window, and only what was sent can tell what gets through. */
 		.unresolved = min(congestion->cwnd, (u64)congestion->in_flight + tp->lost_out),
 		.lost = tp->lost - tp->lost_out,
-		.began_us = congestion->now_us,
 	};
 }
 
 static inline void cut_begin(struct sock *sk, struct flow *flow, const struct signal *congestion)
 {
 	struct cut *cut = &flow->cut;
-	u64 bdp = congestion->path.bdp;
+	u64 bdp = congestion->path.least;
 
 	cut_note_flight(tcp_sk(sk), cut, congestion);
-	if (bdp < congestion->cwnd)
+	if (congestion->path.bdp < congestion->cwnd)
 		cut->bdp = bdp;
 	/* A burst can overflow a small or a shared buffer before the path is full, and then too little
 	 * gets through. The trains know better. But if they foretold a far larger path, they may have
 	 * passed a token bucket, and a window that tripled is too large for CUBIC's reduction.
 	 */
-	if (bdp / 4 > congestion->cwnd && (GROWTH > 2 || no_bottleneck_seen(congestion)))
+	if (bdp / 4 > congestion->cwnd && (GROWTH > 2 || may_be_token_bucket(congestion)))
 		bdp = 0;
 	cut->least = clamp(bdp, cut->ssthresh / GROWTH, cut->ssthresh);
 	/* The end of a response is a short flight, which says nothing against the rest of the window. */
 	if (congestion->held_back)
 		cut->unsent = (u64)(congestion->cwnd - cut->unresolved) * 2 / GROWTH;
+	if (!congestion->in_flight) { /* no ACK is left to tell more */
+		cut->unresolved = 0;
+		cut->lost = tcp_sk(sk)->lost;
+	}
 	cut_steer(sk, flow, 0);
 }
 
@@ -133,30 +138,46 @@ static inline void retreat_begin(struct sock *sk, struct flow *flow,
 		      jumping(hot_of(sk)) ? ACTION_RESUME_RETREAT : ACTION_KEPT_WINDOW_RETREAT);
 }
 
+/* Many losses far below the path's size say that its bursts do not fit: a policer or a tiny buffer is in
+ * the way. The cut is paced then. An algorithm that may start again keeps an even pace for good.
+ */
+static __noinline void cut_look_for_policer(struct sock *sk, struct flow *flow)
+{
+	u32 min_rtt_us = min_rtt_us_of(tcp_sk(sk), flow);
+	struct estimate path = {};
+
+	trains_estimate(&flow->trains, min_rtt_us, &path);
+	if (!far_below_path(&path, flow->cut.cwnd))
+		return;
+	flow->cut.paced = true;
+	flow->policed = ALGORITHM.on_round && pacing_worthwhile(flow, min_rtt_us);
+}
+
 /* The kernel's reduction outlasts the flight; what it delivers later is not counted. Returns whether the
- * cut goes on: while there is a flight to hear of, or a pace to keep. New loss ends a retreat that has landed.
+ * cut goes on: while there is a flight to hear of, or a pace to keep.
  */
 static inline bool cut_on_ack(struct sock *sk, struct flow *flow, const struct ack *ack)
 {
 	const struct tcp_sock *tp = tcp_sk(sk);
 	struct cut *cut = &flow->cut;
-	u32 lost = tp->lost - cut->lost, span_us = (u32)tp->tcp_mstamp - cut->began_us;
+	u32 lost = tp->lost - cut->lost;
 	u32 left = minus(cut->unresolved, lost), delivered = min(ack->delivered, left);
-	u32 min_rtt_us = min_rtt_us_of(tp, flow);
 
 	cut->lost = tp->lost;
+	if (cut->holds)
+		return !lost;
 	if (!cut->unresolved && cut->paced)
-		return !cut->retreat || !lost;
+		return true;
 	cut->unresolved = left - delivered;
 	cut->delivered += delivered;
-	cut->gap_us = max(cut->gap_us, span_us - cut->span_us);
-	cut->span_us = span_us;
-	cut->queued |= ack->rtt_us >= min_rtt_us + min_rtt_us / 4;
-	if (!cut->retreat)
+	if (!cut->retreat) {
+		if (lost && lost_many(tp, flow))
+			cut_look_for_policer(sk, flow);
 		cut_steer(sk, flow, lost);
-	else if (!cut->unresolved)
+	} else if (!cut->unresolved) {
 		retreat_land(sk, cut);
-	return cut->unresolved || cut->paced;
+	}
+	return cut->unresolved || cut->paced || cut->holds;
 }
 
 /* The rest of the flight is lost. The kernel keeps ssthresh, which had only begun to move. */
@@ -177,7 +198,8 @@ static inline u32 cut_rate(const struct tcp_sock *tp, const struct flow *flow)
 {
 	u32 rtt_us = min_rtt_us_of(tp, flow), window = max(tp->snd_ssthresh, flow->cut.bdp);
 
-	if (!flow->cut.paced || (!flow->cut.retreat && !pacing_worthwhile(flow, rtt_us)))
+	if (!(flow->cut.paced || flow->cut.holds) ||
+	    !(flow->cut.retreat || pacing_worthwhile(flow, rtt_us)))
 		return 0;
 	return stored_rate(rate_of(window, tp->mss_cache, rtt_us - rtt_us / 8));
 }
@@ -188,9 +210,7 @@ static inline u32 cut_rate(const struct tcp_sock *tp, const struct flow *flow)
 static inline void cut_hold_window(struct sock *sk)
 {
 	struct tcp_sock *tp = tcp_sk(sk);
-	const struct hot *hot = hot_of(sk);
 
-	if (tp->prr_out &&
-	    (tp->snd_cwnd > tp->snd_ssthresh || (hot->phase == PHASE_RETREAT && hot->rate)))
+	if (hot_of(sk)->work & WORK_HOLDS || (tp->prr_out && tp->snd_cwnd > tp->snd_ssthresh))
 		tp->snd_cwnd = tp->snd_ssthresh;
 }

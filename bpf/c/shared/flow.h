@@ -32,7 +32,8 @@ enum work {
 	WORK_BBR = 1 << 3,    /* the next ACK hands the flow over */
 	WORK_GROWS = 1 << 4,  /* the window grows by our plan alone, and not by the kernel's */
 	WORK_PAUSES = 1 << 5, /* a send with nothing in flight ends a pause */
-	WORK_SENDS = 1 << 6,  /* a send may take up a kept window, or must hold to a cut */
+	WORK_SENDS = 1 << 6,  /* a send may take up a kept window */
+	WORK_HOLDS = 1 << 7,  /* before a send, the window is raised to a cut's landing */
 };
 
 enum first_recovery {
@@ -102,36 +103,32 @@ struct cut {
 	u32 lost;	/* the socket's count at the previous ACK */
 	u32 least;	/* that ssthresh may come down to */
 	u32 bdp;	/* as the trains had it, if the window was beyond that */
-	u32 began_us;	/* wraps */
-	u32 span_us;	/* until the flight's latest ACK */
-	u32 gap_us;	/* the longest between two of them */
-	bool queued;	/* one of them has met a queue */
 	bool retreat;	/* from a loan */
 	bool paced;
+	bool holds; /* the window at the landing, once the flight is resolved */
 };
 
 /* One round's ACKs. The first only starts the clock. */
 struct train {
 	u32 segments;
-	u32 span_us;
-	u32 gap_us;  /* the longest between two ACKs */
-	u32 rise_us; /* of the RTT: the queue that the train built */
+	u32 busy_us;	/* that the path spent on them */
+	u32 longest_us; /* the most of that for one ACK */
+	u32 head_us;	/* the same for the first */
+	u32 queue_us;	/* the highest RTT, above the minimum */
 };
 
 /* Times wrap. */
 struct trains {
 	struct train newer, older;
 	u32 began_us; /* the newer one */
-	u32 stall_ended_us;
-	u32 base_rtt_us; /* from which the newer one's rise counts */
-	u32 high_rtt_us; /* the two highest at the head of a train */
-	u32 second_rtt_us;
+	u32 last_us;  /* its latest ACK */
+	u32 min_rtt_us;
+	u32 high_noise_us; /* the two highest of the trains before it */
+	u32 second_noise_us;
 	u32 carried;
 	u16 odd_gap_us; /* a shorter gap needs no thought; 0 while every ACK does */
 	bool running;	/* no ACK has passed unseen since the newer one began */
-	bool queued;	/* one before the newer one has built a queue */
 	bool last_delayed;
-	u8 stall;
 };
 
 struct delivery {
@@ -183,6 +180,7 @@ struct flow {
 	u32 round_end; /* a round ends when the first byte that was unsent at its start is acknowledged */
 	u32 last_delivered; /* the socket's count at the previous ACK */
 	u32 exit_delivered; /* and at the exit */
+	u32 first_lost;	    /* the count of losses when this start-up began */
 	u32 data_rtt_us;    /* the least sample that was not the handshake's */
 	u32 initial_cwnd;
 	u32 preset_ssthresh;
@@ -193,6 +191,8 @@ struct flow {
 	u8 crowd;
 	u16 crowd_ms; /* when it began; wraps */
 	bool prefix_lost;
+	bool policed;	 /* see struct signal */
+	bool may_return; /* to slow start, if the algorithm finds that the path was not full */
 	bool may_jump;	 /* Careful Resume's reconnaissance */
 	bool lost_early; /* in one of its first windows, and its prefix has not been told yet */
 	bool congested;	 /* ever since start-up last began */
@@ -203,7 +203,6 @@ struct ack {
 	u32 rtt_us; /* 0 if it has no sample */
 	u32 delivered;
 	bool round_start;
-	bool delayed;
 };
 
 struct {
@@ -250,8 +249,13 @@ static inline bool jumping(const struct hot *hot)
 	return hot->loan >= LOAN_UNVALIDATED;
 }
 
-/* The flow has left slow start by itself, and the algorithm wants to see whether that was right. */
-static inline bool may_start_again(const struct hot *hot, const struct flow *flow)
+static inline bool may_start_again(const struct flow *flow)
 {
-	return ALGORITHM.on_round && !flow->congested && hot->reason != REASON_SSTHRESH;
+	return ALGORITHM.on_round && flow->may_return;
+}
+
+/* A radio loses a segment here and there: up to two, and one in fifty of the window. */
+static inline bool lost_many(const struct tcp_sock *tp, const struct flow *flow)
+{
+	return tp->lost - flow->first_lost > 2 + tp->prior_cwnd / 50;
 }

@@ -144,13 +144,14 @@ static __noinline u32 kept_rate(struct sock *sk, const struct flow *flow)
 	u64 bdp, rtt_us, needed_us, time_us;
 
 	read_signal(sk, flow, &(struct ack){}, &last);
-	bdp = only_first_window(&flow->trains) ? last.path.highest : last.path.bdp;
+	bdp = last.path.least;
 	rtt_us = last.min_rtt_us;
 	needed_us = last.cwnd * rtt_us / max(bdp, 1);
 	time_us = min(needed_us - clamp(rtt_us / 6, needed_us / 10, needed_us / 3), rtt_us);
 
-	if (no_bottleneck_seen(&last) && (last.prefix_lost || lost_heavily(tcp_sk(sk))))
-		time_us = rtt_us; /* a policer */
+	if (last.policed ||
+	    (may_be_token_bucket(&last) && (last.prefix_lost || lost_heavily(tcp_sk(sk)))))
+		time_us = rtt_us;
 	else if (bdp == UNBOUNDED)
 		time_us = rtt_us / KEPT_LEAST_SPREAD;
 	return stored_rate(rate_of(last.cwnd, last.mss, time_us));

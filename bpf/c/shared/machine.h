@@ -100,7 +100,8 @@ static __noinline struct flow *create_flow(struct sock *sk)
 	copy_params(&flow->params, hot->arm);
 	adopt_params(hot, flow->params.avoidance, flow->params.after_idle);
 	flow->initial_cwnd = tcp_sk(sk)->snd_cwnd;
-	flow->data_rtt_us = flow->crowd = flow->prefix_lost = 0;
+	flow->data_rtt_us = flow->crowd = 0;
+	flow->prefix_lost = flow->policed = false;
 	flow->may_jump = flow->params.resume && hot->fresh;
 	flow->delivery = (struct delivery){};
 	flow->watch = (struct watch){};
@@ -120,6 +121,7 @@ static inline void leave(struct sock *sk, struct flow *flow, enum reason reason,
 	if (!flow)
 		return;
 	flow->may_jump = false;
+	flow->may_return &= reason == REASON_LOSS || reason == REASON_PLATEAU;
 	flow->exit_delivered = tcp_sk(sk)->delivered;
 	flow->delivery.intervals = 0;
 	delivery_start_interval(tcp_sk(sk), &flow->delivery);
@@ -147,6 +149,8 @@ static inline void enter_slow_start(struct sock *sk, struct flow *flow, u32 acke
 	flow->peak_flight = flow->steady_rounds = 0;
 	flow->round_end = tp->snd_una - acked;
 	flow->congested = flow->lost_early = false;
+	flow->may_return = true;
+	flow->first_lost = tp->lost;
 	delivery_start_interval(tp, &flow->delivery);
 	flow->delivery.drained = true;
 }
@@ -177,7 +181,7 @@ static __noinline void begin(struct sock *sk, struct flow *flow, u32 acked)
 		read_socket(sk, flow, &(struct ack){}, &signal);
 		signal.first_flight = hot->fresh && !tp->total_retrans;
 		signal.path.bdp = hot->fresh && hot->first_bdp ? hot->first_bdp : UNBOUNDED;
-		signal.path.highest = UNBOUNDED;
+		signal.path.least = signal.path.highest = UNBOUNDED;
 		if (learns(flow))
 			prefix_join(sk, flow, &signal);
 		ask_on_begin(flow, &signal, &decision);
@@ -319,18 +323,27 @@ static inline void review_startup(struct sock *sk, struct flow *flow, struct ack
 	}
 }
 
+/* After a loss the algorithm is asked once. */
 static inline void offer_to_start_again(struct sock *sk, struct flow *flow, struct ack *ack,
-					const struct signal *signal)
+					struct signal *signal)
 {
 	struct decision decision = { .phase = PHASE_AVOIDANCE };
+	struct tcp_sock *tp = tcp_sk(sk);
 
-	if (ca_state_of(sk) != CA_OPEN || signal->cwnd >= flow->preset_ssthresh)
+	if (ca_state_of(sk) >= CA_CWR || signal->cwnd >= flow->preset_ssthresh)
 		return;
+	if (flow->congested) {
+		signal->lost_at = tp->prior_cwnd;
+		signal->lost_many = lost_many(tp, flow);
+		flow->may_return = false;
+	}
 	ask_on_round(flow, signal, &decision);
 	if (decision.phase != PHASE_SLOW_START)
 		return;
 	count_actions(hot_of(sk)->arm, decision.actions);
-	tcp_sk(sk)->snd_ssthresh = flow->preset_ssthresh;
+	if (!flow->congested)
+		trains_refute(&flow->trains, signal->cwnd, signal->min_rtt_us);
+	tp->snd_ssthresh = flow->preset_ssthresh;
 	hot_of(sk)->undoable = flow->delivery.full = false;
 	enter_slow_start(sk, flow, 1);
 	ack->delivered = 0;
@@ -354,8 +367,8 @@ static __noinline void review(struct sock *sk, struct flow *flow, struct ack *ac
 	} else if (hot->state == STATE_REDUCING) {
 		if (!cut_on_ack(sk, flow, ack))
 			hot->state = STATE_DONE;
-	} else if (hot->state == STATE_DONE && ack->round_start && may_start_again(hot, flow)) {
-		read_socket(sk, flow, ack, &signal);
+	} else if (hot->state == STATE_DONE && ack->round_start && may_start_again(flow)) {
+		read_signal(sk, flow, ack, &signal);
 		offer_to_start_again(sk, flow, ack, &signal);
 	}
 }
@@ -422,7 +435,11 @@ static inline void meet_congestion(struct sock *sk, struct flow *flow, u8 ca_sta
 			forget_path(sk);
 		flow->lost_early |=
 			!hot->reason && hot->state != STATE_WAITING && flow->round <= FIRST_ROUNDS;
+		/* Only the loss that ends a start-up may be a false alarm, with those that follow it at once. */
+		flow->may_return &=
+			reason == REASON_LOSS && !jumping(hot) && (!hot->reason || flow->congested);
 		flow->congested = true;
+		trains_break(&flow->trains);
 	}
 	hot->loan = LOAN_NONE;
 	if (!hot->reason)
@@ -438,6 +455,7 @@ static inline void end_reduction(struct sock *sk, struct flow *flow)
 	if (!flow)
 		return;
 	prefix_note_loss(sk, flow);
+	flow->round_end = tcp_sk(sk)->snd_una; /* so that the next ACK is looked at */
 	if (hot->state != STATE_REDUCING)
 		return;
 	if (flow->cut.retreat)
@@ -476,8 +494,13 @@ static __noinline void undo(struct sock *sk)
 		hot->state = STATE_DONE;
 	if (hot->undoable && flow)
 		flow->delivery.full = false;
-	if (hot->undoable && tp->prior_ssthresh > max(tp->snd_cwnd, tp->prior_cwnd))
+	if (hot->undoable && tp->prior_ssthresh > max(tp->snd_cwnd, tp->prior_cwnd)) {
 		wait_again(sk);
+		if (flow && ALGORITHM.on_round) { /* it needs no clean slate, so the bounds stay */
+			flow->policed = false;
+			enter_slow_start(sk, flow, 0);
+		}
+	}
 	settle(sk, flow);
 }
 

@@ -35,6 +35,13 @@ static inline bool pacing_worthwhile(const struct flow *flow, u32 min_rtt_us)
 	return flow->params.pacing && min_rtt_us >= PACING_LEAST_RTT_US;
 }
 
+/* For a flow behind a policer: the window in a little less than an RTT. */
+static inline u32 even_rate(const struct tcp_sock *tp, const struct flow *flow)
+{
+	return stored_rate(
+		rate_of(tp->snd_cwnd + tp->snd_cwnd / 5, tp->mss_cache, min_rtt_us_of(tp, flow)));
+}
+
 /* The stored rate that a decision comes to; 0 for none. */
 static inline u32 decided_rate(struct sock *sk, const struct flow *flow, const struct signal *ack,
 			       const struct decision *decision)

@@ -33,14 +33,15 @@ static inline u32 pace_of(struct sock *sk, const struct flow *flow)
 		return flow->loan.rate;
 	if (hot->state == STATE_STARTUP && !hot->reason && hot->loan != LOAN_KEPT)
 		return flow->plan.rate;
-	return 0;
+	return hot->state == STATE_DONE && flow->policed ? even_rate(tcp_sk(sk), flow) : 0;
 }
 
 /* Outside start-up, each round matters only to these. */
 static inline bool follows_rounds(const struct hot *hot, const struct flow *flow)
 {
 	return flow->params.resume ||
-	       (hot->state == STATE_DONE && (flow->watch.pending || may_start_again(hot, flow)));
+	       (hot->state == STATE_DONE &&
+		(flow->watch.pending || flow->policed || may_start_again(flow)));
 }
 
 static inline u8 work_of(struct sock *sk, const struct flow *flow)
@@ -60,8 +61,10 @@ static inline u8 work_of(struct sock *sk, const struct flow *flow)
 
 	if (hot->loan == LOAN_FIRST)
 		work |= WORK_WAKE;
-	if (hot->loan == LOAN_KEPT || hot->state == STATE_REDUCING)
+	if (hot->loan == LOAN_KEPT)
 		work |= WORK_SENDS;
+	if (hot->state == STATE_REDUCING && flow->cut.holds && hot->rate)
+		work |= WORK_HOLDS;
 	if (!hot->loan && keeps_window(sk, flow))
 		work |= WORK_PAUSES;
 	return work;
@@ -96,8 +99,7 @@ static __noinline void settle(struct sock *sk, struct flow *flow)
 	} else if (flow) {
 		if (!(hot->work & WORK_ACKS)) { /* ACKs may have passed unseen */
 			flow->last_delivered = tcp_sk(sk)->delivered;
-			flow->trains.running = false;
-			flow->trains.odd_gap_us = 0;
+			trains_break(&flow->trains);
 		}
 		hot->rate = pace_of(sk, flow);
 		hot->work = work_of(sk, flow);

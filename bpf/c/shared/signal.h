@@ -27,9 +27,8 @@ static inline void read_socket(struct sock *sk, const struct flow *flow, const s
 	signal->crowd = flow->crowd;
 	signal->round_start = ack->round_start;
 	signal->held_back = held_back(tp, ack);
-	signal->delayed = ack->delayed;
+	signal->policed = flow->policed;
 	signal->paced = flow->params.pacing || paced_by_others(sk);
-	signal->first_flight = false;
 	signal->prefix_lost = flow->prefix_lost;
 }
 

@@ -1,133 +1,170 @@
-/* Reads a path's size from trains of ACKs.
+/* Reads bounds on a path's size from trains of ACKs. Each round is one train.
  *
- * A window that is sent faster than the bottleneck comes back as a train of ACKs at the bottleneck's
- * rate, some rounds before a queue stands. Each round is one train, and
+ * An ACK shows how long the path was busy with its segments: no longer than since the previous ACK,
+ * and no longer than they waited, which is their RTT above the minimum. So time in which the
+ * application, the receiver or our own pace left the path idle never counts.
  *
- *   bdp = segments * minimum RTT / the train's length
+ *   at least  segments * minimum RTT / busy time, whoever was the limit
+ *   at most   the same, but only if the train built a queue that noise does not explain
+ *   noise     A busy link delivers evenly, so its longest wait for one ACK is no queue of ours.
+ *             Nor is a delay that a trickle meets.
+ *
+ * An upper bound holds until a train of that size builds no queue.
  */
 #pragma once
 
 #include "flow.h"
 
-/* In parts of the minimum RTT. */
-#define TRAIN_DRAINED 4	 /* after so long a silence, the queue that we built is gone */
-#define TRAIN_QUEUED  20 /* a smaller rise of the RTT may be noise */
-
+#define TRAIN_QUEUED	      40 /* a rise of less than this part of the minimum RTT is no queue */
 #define TRAIN_QUEUED_LEAST_US 333
-#define DELAYED_ACK_LEAST_US  25000 /* Linux waits 40 ms, and others longer */
-
-/* The RTT at the head of a train, where we have queued nothing, exceeds the minimum by jitter. A
- * stall does the same, but only once. So a single excess counts for two fifths of the RTT at most,
- * and none for more than the whole.
- */
-static void trains_note_jitter(struct trains *trains, u32 rtt_us)
-{
-	trains->second_rtt_us = max(trains->second_rtt_us, min(trains->high_rtt_us, rtt_us));
-	trains->high_rtt_us = max(trains->high_rtt_us, rtt_us);
-}
-
-static u32 trains_jitter_us(const struct trains *trains, u64 min_rtt_us)
-{
-	u64 credible_us =
-		clamp(minus(trains->second_rtt_us, min_rtt_us), min_rtt_us * 2 / 5, min_rtt_us);
-
-	return min(minus(trains->high_rtt_us, min_rtt_us), credible_us);
-}
+#define TRICKLE_QUEUE \
+	4 /* segments; a trickle has fewer waiting, and at least twice as many in all */
+#define DELAYED_ACK_LEAST_US 25000 /* Linux waits 40 ms, and others longer */
 
 /* The time between two ACKs, each of which usually covers two segments. */
-static inline u64 usual_gap_us(const struct train *train)
+static inline u32 usual_gap_us(const struct train *train)
 {
-	return 2ull * train->span_us / max(train->segments, 1);
+	return 2ull * (train->busy_us - train->longest_us) / max(train->segments, 1);
 }
 
-static inline u32 queued_us_of(u32 min_rtt_us)
+static inline u32 train_noise_us(const struct train *train)
 {
-	return max(min_rtt_us / TRAIN_QUEUED, TRAIN_QUEUED_LEAST_US);
+	return minus(max(train->longest_us, train->head_us), usual_gap_us(train));
 }
 
-/* A silence before a train means that the queue which we built is gone. */
-static bool trains_drained(const struct trains *trains, u32 now_us, u32 min_rtt_us)
+static inline bool train_trickled(const struct train *train)
 {
-	u32 silence_us = now_us - trains->began_us - trains->newer.span_us;
-
-	if (!trains->running) /* only the very first train is known to follow nothing */
-		return !trains->high_rtt_us;
-	return silence_us > min_rtt_us / TRAIN_DRAINED + usual_gap_us(&trains->newer);
+	return train->segments >= 2 * TRICKLE_QUEUE &&
+	       (u64)train->queue_us * train->segments < (u64)TRICKLE_QUEUE * train->busy_us;
 }
 
-__noinline int trains_start(struct trains *trains, const struct ack *ack, u32 now_us,
-			    u32 min_rtt_us)
+/* A link may stall once and never again. So a single wait counts for two fifths of the RTT at most,
+ * and one of over an RTT for nothing where other trains have shown a calm link.
+ */
+static inline u32 trains_noise_us(const struct trains *trains, u32 newest_us, u64 min_rtt_us)
 {
-	u32 rtt_us;
+	u32 high_us = max(trains->high_noise_us, newest_us);
+	u32 second_us = max(trains->second_noise_us, min(trains->high_noise_us, newest_us));
 
-	if (!trains || !ack)
-		return 0;
-	rtt_us = ack->delayed ? 0 : ack->rtt_us;
-	if (trains->running)
-		trains->carried = max(trains->carried,
-				      ((u64)trains->newer.segments + ack->delivered) * min_rtt_us /
-					      max(now_us - trains->began_us, min_rtt_us));
-	trains->base_rtt_us = min_rtt_us;
-	if (trains_drained(trains, now_us, min_rtt_us)) {
-		trains->base_rtt_us = max(rtt_us, min_rtt_us);
-		trains_note_jitter(trains, rtt_us);
-	}
-	trains->queued |= trains->newer.rise_us >= queued_us_of(min_rtt_us);
-	/* A small response must not displace what a large one has shown. */
-	if (trains->newer.segments >= trains->older.segments / 4)
-		trains->older = trains->newer;
-	trains->newer = (struct train){ .rise_us = minus(rtt_us, trains->base_rtt_us) };
-	trains->began_us = now_us;
-	trains->running = true;
-	return 0;
+	if (high_us > min_rtt_us && trains->older.segments && second_us < min_rtt_us / TRAIN_QUEUED)
+		return second_us;
+	return max(second_us, min(high_us, min_rtt_us * 2 / 5));
 }
 
-static inline u32 trains_bdp(const struct trains *trains, u64 segments, u32 min_rtt_us, u64 span_us)
+/* The least queue that is no noise. The flow has met only part of that, and the more there is beside
+ * the RTT, the less of it shows in single waits.
+ */
+static inline u64 sure_queue_us(u64 noise_us, u32 min_rtt_us)
 {
-	if (!segments || !span_us)
+	return max(min_rtt_us / TRAIN_QUEUED, TRAIN_QUEUED_LEAST_US) + noise_us + noise_us / 5 +
+	       min(noise_us, noise_us * noise_us / max(min_rtt_us, 1));
+}
+
+/* After a stall of more than an RTT the ACKs come together, and would show an endless rate. Only one
+ * such train is set aside: a link that does it again works that way.
+ */
+static inline bool trains_stalled(const struct trains *trains, u32 newest_noise_us, u32 min_rtt_us)
+{
+	return newest_noise_us > min_rtt_us && trains->high_noise_us <= min_rtt_us;
+}
+
+static inline u32 trains_bdp(const struct trains *trains, u64 segments, u32 min_rtt_us, u64 busy_us)
+{
+	if (!busy_us)
 		return UNBOUNDED;
-	return clamp(segments * min_rtt_us / span_us, max(trains->carried, 1), UNBOUNDED);
+	return clamp(segments * min_rtt_us / busy_us, max(trains->carried, 1), UNBOUNDED);
 }
 
-/* The end of a first window is paced blindly, so its train may show little more than that pace. */
-static inline bool only_first_window(const struct trains *trains)
-{
-	return trains->newer.segments + trains->older.segments < 2 * STANDARD_WINDOW;
-}
-
-/* The newer train counts twice as much as the older. */
+/* A train that bounds the path outweighs one that does not. Otherwise the newer counts twice as much. */
 __noinline int trains_estimate(const struct trains *trains, u32 min_rtt_us, struct estimate *path)
 {
-	u64 segments, span_us, least_span_us, by_rise_us;
+	u64 sure_us, segments = 0, busy_us = 0, doubt_us = 0;
 	const struct train *newer, *older;
+	u32 newest_noise_us;
+	bool bounded;
 
 	if (!trains || !path)
 		return 0;
 	newer = &trains->newer;
 	older = &trains->older;
-	segments = 2ull * newer->segments + older->segments;
-
-	/* Links that release ACKs in batches leave gaps in a train, so its longest gap is left out. */
-	span_us = 2ull * (newer->span_us - newer->gap_us) + older->span_us;
-	least_span_us = span_us - older->gap_us;
-
-	/* Trains that built no queue show the sender's pace, and not the path's. Sent at three times
-	 * the path's rate, a train would have raised the RTT by two thirds of its length.
-	 */
-	by_rise_us = (2ull * newer->rise_us + older->rise_us) * 3 / 2;
-	if (only_first_window(trains))
-		least_span_us = min(least_span_us, by_rise_us);
-	if (max(newer->rise_us, older->rise_us) < queued_us_of(min_rtt_us)) {
-		least_span_us = min(least_span_us, by_rise_us);
-		/* Once the path has shown a queue, a long train was paced near its rate on purpose. */
-		if (!trains->queued || older->span_us < min_rtt_us / 2)
-			span_us = min(span_us, by_rise_us);
-	}
-	path->bdp = trains_bdp(trains, segments, min_rtt_us, span_us);
-	path->highest = trains_bdp(trains, segments, min_rtt_us, least_span_us);
+	newest_noise_us = train_noise_us(newer);
+	path->noise_us = trains_noise_us(trains, newest_noise_us, min_rtt_us);
+	if (trains_stalled(trains, newest_noise_us, min_rtt_us) && older->segments)
+		newer = older;
+	path->queue_us = max(newer->queue_us, older->queue_us);
 	path->carried = trains->carried;
-	path->jitter_us = trains_jitter_us(trains, min_rtt_us);
+	sure_us = sure_queue_us(path->noise_us, min_rtt_us);
+	bounded = path->queue_us > sure_us;
+
+	if (!bounded || newer->queue_us > sure_us) {
+		segments = 2ull * newer->segments;
+		busy_us = 2ull * newer->busy_us;
+		doubt_us = 2ull * train_noise_us(newer);
+	}
+	if (!bounded || older->queue_us > sure_us) {
+		segments += older->segments;
+		busy_us += older->busy_us;
+		doubt_us += train_noise_us(older);
+	}
+	path->least = trains_bdp(trains, segments, min_rtt_us, busy_us);
+	path->bdp = path->highest = UNBOUNDED;
+	if (bounded) {
+		path->bdp = path->least;
+		path->highest = trains_bdp(trains, segments, min_rtt_us, minus(busy_us, doubt_us));
+	}
 	return 0;
+}
+
+/* A small response must not displace what a large one has shown. */
+static inline bool trains_newer_says_more(const struct trains *trains, u64 sure_us, u32 min_rtt_us)
+{
+	const struct train *newer = &trains->newer, *older = &trains->older;
+
+	if (newer->queue_us > sure_us || older->queue_us <= sure_us)
+		return newer->segments >= older->segments / 4;
+	return (u64)newer->segments * older->busy_us >= (u64)older->segments * min_rtt_us;
+}
+
+__noinline int trains_start(struct trains *trains, u32 delivered, u32 now_us, bool held_back)
+{
+	u32 min_rtt_us, noise_us;
+	u64 sure_us;
+
+	if (!trains)
+		return 0;
+	min_rtt_us = trains->min_rtt_us;
+	if (trains->running)
+		trains->carried = max(trains->carried,
+				      ((u64)trains->newer.segments + delivered) * min_rtt_us /
+					      max(now_us - trains->began_us, min_rtt_us));
+	noise_us = train_noise_us(&trains->newer);
+	/* Twice, since later rounds are as scattered, and each of their parts meets that delay anew. */
+	if (held_back && train_trickled(&trains->newer))
+		noise_us = 2 * trains->newer.queue_us;
+	sure_us = sure_queue_us(trains_noise_us(trains, noise_us, min_rtt_us), min_rtt_us);
+	if (!trains_stalled(trains, noise_us, min_rtt_us) &&
+	    trains_newer_says_more(trains, sure_us, min_rtt_us))
+		trains->older = trains->newer;
+	trains->second_noise_us =
+		max(trains->second_noise_us, min(trains->high_noise_us, noise_us));
+	trains->high_noise_us = max(trains->high_noise_us, noise_us);
+	trains->newer = (struct train){};
+	trains->began_us = now_us;
+	trains->running = true;
+	return 0;
+}
+
+/* The next ACK begins a train. */
+static inline void trains_break(struct trains *trains)
+{
+	trains->running = false;
+	trains->odd_gap_us = 0;
+}
+
+/* The upper bound has proved wrong, and the window is all that is known to fit. */
+static inline void trains_refute(struct trains *trains, u32 cwnd, u32 min_rtt_us)
+{
+	trains->newer = trains->older = (struct train){ .segments = cwnd, .busy_us = min_rtt_us };
 }
 
 /* The application or the receiver was the limit, not the window. */
@@ -140,87 +177,72 @@ static inline bool held_back(const struct tcp_sock *tp, const struct ack *ack)
 /* A receiver sits on the ACK of an odd segment, at the end of a response or of a flight. If the next
  * one is as late, the link is simply that slow.
  */
-static inline bool trains_ack_delayed(const struct trains *trains, const struct tcp_sock *tp,
-				      const struct ack *ack, u32 gap_us)
+static inline bool ack_was_delayed(const struct trains *trains, const struct tcp_sock *tp,
+				   const struct ack *ack, u32 busy_us)
 {
 	return (!segments_in_flight(tp) && held_back(tp, ack)) ||
-	       (gap_us > DELAYED_ACK_LEAST_US && ack->delivered == 1 && !ack->round_start &&
-		!trains->last_delayed && trains->newer.segments &&
-		gap_us > DELAYED_ACK_LEAST_US + usual_gap_us(&trains->newer));
+	       (ack->delivered == 1 && !ack->round_start && !trains->last_delayed &&
+		trains->newer.segments &&
+		busy_us > DELAYED_ACK_LEAST_US + usual_gap_us(&trains->newer));
 }
 
-enum {
-	STALL_NONE,
-	STALL_ENDING, /* what is acknowledged within an RTT of its end was sent before that */
-	STALL_OVER
-};
-
-/* When a link stalls for more than an RTT, the ACKs that it held arrive together, and would show an
- * endless rate. Only one stall is set aside: a link that does it again works that way.
- */
-static inline bool trains_stall_ends(const struct trains *trains, const struct ack *ack, u32 gap_us,
-				     u32 min_rtt_us)
+/* The ACKs that a stall has held up belong to its train, also those of the next round. */
+static inline bool held_up_by_stall(const struct trains *trains, u32 gap_us)
 {
-	const struct train *known = trains->newer.segments ? &trains->newer : &trains->older;
+	u32 stall_us = train_noise_us(&trains->newer), rtt_us = trains->min_rtt_us;
 
-	return gap_us > min_rtt_us && trains->stall == STALL_NONE && trains->running &&
-	       known->segments && ack->rtt_us / 2 > min_rtt_us &&
-	       gap_us > min_rtt_us + 2 * usual_gap_us(known);
+	return trains_stalled(trains, stall_us, rtt_us) && gap_us < rtt_us / 4 &&
+	       trains->last_us - trains->began_us < stall_us + 2 * rtt_us;
 }
 
-static inline void trains_extend(struct trains *trains, const struct ack *ack, u32 gap_us)
+static inline void train_extend(struct train *train, u32 delivered, u32 gap_us, u32 queue_us)
 {
-	struct train *train = &trains->newer;
+	u32 busy_us = gap_us < queue_us ? gap_us : queue_us;
 
-	train->segments += ack->delivered;
-	train->span_us += gap_us;
-	if (gap_us > train->gap_us)
-		train->gap_us = gap_us;
-	if (ack->rtt_us > trains->base_rtt_us + train->rise_us)
-		train->rise_us = ack->rtt_us - trains->base_rtt_us;
+	train->segments += delivered;
+	train->busy_us += busy_us;
+	if (busy_us > train->longest_us)
+		train->longest_us = busy_us;
+	if (queue_us > train->queue_us)
+		train->queue_us = queue_us;
 }
 
-/* For an ACK that begins a round, ends a flight or follows a long gap. Also sets ack->delayed. */
-static __noinline void trains_on_odd_ack(struct sock *sk, struct flow *flow, struct ack *ack,
+/* For an ACK that begins a round, ends a flight, follows a long gap or has no usual RTT. */
+static __noinline void trains_on_odd_ack(struct sock *sk, struct flow *flow, const struct ack *ack,
 					 u32 gap_us)
 {
 	const struct tcp_sock *tp = tcp_sk(sk);
 	struct trains *trains = &flow->trains;
-	u32 now_us = tp->tcp_mstamp, min_rtt_us = min_rtt_us_of(tp, flow);
-	bool starts = ack->round_start || !trains->running;
+	u32 min_rtt_us = min_rtt_us_of(tp, flow), queue_us = minus(ack->rtt_us, min_rtt_us);
+	/* After ACKs that passed unseen, a queue may be ours. The very first ACK follows none. */
+	u32 busy_us = trains->running ? min(gap_us, queue_us) : trains->min_rtt_us ? 0 : queue_us;
 
 	if (!min_rtt_us)
 		return;
-	ack->delayed = trains->last_delayed = trains_ack_delayed(trains, tp, ack, gap_us);
-	if (!ack->delayed && trains_stall_ends(trains, ack, gap_us, min_rtt_us)) {
-		trains->stall = STALL_ENDING;
-		trains->stall_ended_us = now_us;
+	trains->min_rtt_us = min_rtt_us;
+	trains->last_delayed = ack_was_delayed(trains, tp, ack, busy_us);
+	trains->odd_gap_us = trains->last_delayed ? 0 : DELAYED_ACK_LEAST_US;
+	if (!trains->running || (ack->round_start && !held_up_by_stall(trains, gap_us))) {
+		trains_start(trains, ack->delivered, tp->tcp_mstamp, held_back(tp, ack));
+		trains->newer.head_us = trains->last_delayed ? 0 : busy_us;
+	} else if (!trains->last_delayed && ack->rtt_us) {
+		train_extend(&trains->newer, ack->delivered, gap_us, queue_us);
 	}
-	if (trains->stall == STALL_ENDING) { /* until the first train that begins afterwards */
-		if (now_us - trains->stall_ended_us < min_rtt_us)
-			ack->delayed = true;
-		else if (starts)
-			trains->stall = STALL_OVER;
-	}
-	if (starts)
-		trains_start(trains, ack, now_us, min_rtt_us);
-	else if (!ack->delayed && trains->stall != STALL_ENDING)
-		trains_extend(trains, ack, gap_us);
-	trains->odd_gap_us = ack->delayed || trains->stall == STALL_ENDING ?
-				     0 :
-				     min(min_rtt_us, DELAYED_ACK_LEAST_US);
 }
 
-static inline void trains_on_ack(struct sock *sk, struct flow *flow, struct ack *ack)
+static inline void trains_on_ack(struct sock *sk, struct flow *flow, const struct ack *ack)
 {
 	const struct tcp_sock *tp = tcp_sk(sk);
 	struct trains *trains = &flow->trains;
-	u32 gap_us = (u32)tp->tcp_mstamp - trains->began_us - trains->newer.span_us;
+	u32 gap_us = (u32)tp->tcp_mstamp - trains->last_us;
 
-	if (gap_us >= trains->odd_gap_us || ack->round_start || !tp->packets_out)
+	trains->last_us = tp->tcp_mstamp;
+	if (gap_us >= trains->odd_gap_us || ack->rtt_us < trains->min_rtt_us || ack->round_start ||
+	    !tp->packets_out)
 		trains_on_odd_ack(sk, flow, ack, gap_us);
 	else
-		trains_extend(trains, ack, gap_us);
+		train_extend(&trains->newer, ack->delivered, gap_us,
+			     ack->rtt_us - trains->min_rtt_us);
 }
 
 /* A connection's first segments, such as a certificate chain, are a small train too. Each of them

@@ -39,6 +39,7 @@ const (
 	ClassicProgSsctlUndo       = "ssctl_undo"
 	ClassicVarBbrFullByte      = "bbr_full_byte"
 	ClassicVarBbrFullMask      = "bbr_full_mask"
+	ClassicVarBbrMinRttFirst   = "bbr_min_rtt_first"
 	ClassicVarBbrRateByte      = "bbr_rate_byte"
 	ClassicVarHaveAutosize     = "have_autosize"
 	ClassicVarHaveCubic        = "have_cubic"
@@ -127,6 +128,7 @@ type ClassicMapSpecs struct {
 type ClassicVariableSpecs struct {
 	BbrFullByte      *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
 	BbrFullMask      *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
+	BbrMinRttFirst   *ebpf.VariableSpec `ebpf:"bbr_min_rtt_first"`
 	BbrRateByte      *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
 	HaveAutosize     *ebpf.VariableSpec `ebpf:"have_autosize"`
 	HaveCubic        *ebpf.VariableSpec `ebpf:"have_cubic"`
@@ -191,6 +193,7 @@ func (m *ClassicMaps) Close() error {
 type ClassicVariables struct {
 	BbrFullByte      *ebpf.Variable `ebpf:"bbr_full_byte"`
 	BbrFullMask      *ebpf.Variable `ebpf:"bbr_full_mask"`
+	BbrMinRttFirst   *ebpf.Variable `ebpf:"bbr_min_rtt_first"`
 	BbrRateByte      *ebpf.Variable `ebpf:"bbr_rate_byte"`
 	HaveAutosize     *ebpf.Variable `ebpf:"have_autosize"`
 	HaveCubic        *ebpf.Variable `ebpf:"have_cubic"`

@@ -43,6 +43,8 @@ type RawPrefix struct {
 	CrowdMs  uint32
 	MinRttUs uint32
 	Crowd    uint32
+	MixedMs  uint32
+	_        [4]byte
 }
 
 type RawReport struct {
@@ -103,6 +105,7 @@ const (
 	RawProgSsctlUndo       = "ssctl_undo"
 	RawVarBbrFullByte      = "bbr_full_byte"
 	RawVarBbrFullMask      = "bbr_full_mask"
+	RawVarBbrMinRttFirst   = "bbr_min_rtt_first"
 	RawVarBbrRateByte      = "bbr_rate_byte"
 	RawVarHaveAutosize     = "have_autosize"
 	RawVarHaveCubic        = "have_cubic"
@@ -192,6 +195,7 @@ type RawMapSpecs struct {
 type RawVariableSpecs struct {
 	BbrFullByte      *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
 	BbrFullMask      *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
+	BbrMinRttFirst   *ebpf.VariableSpec `ebpf:"bbr_min_rtt_first"`
 	BbrRateByte      *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
 	HaveAutosize     *ebpf.VariableSpec `ebpf:"have_autosize"`
 	HaveCubic        *ebpf.VariableSpec `ebpf:"have_cubic"`
@@ -256,6 +260,7 @@ func (m *RawMaps) Close() error {
 type RawVariables struct {
 	BbrFullByte      *ebpf.Variable `ebpf:"bbr_full_byte"`
 	BbrFullMask      *ebpf.Variable `ebpf:"bbr_full_mask"`
+	BbrMinRttFirst   *ebpf.Variable `ebpf:"bbr_min_rtt_first"`
 	BbrRateByte      *ebpf.Variable `ebpf:"bbr_rate_byte"`
 	HaveAutosize     *ebpf.Variable `ebpf:"have_autosize"`
 	HaveCubic        *ebpf.Variable `ebpf:"have_cubic"`

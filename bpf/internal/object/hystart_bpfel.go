@@ -39,6 +39,7 @@ const (
 	HystartProgSsctlUndo       = "ssctl_undo"
 	HystartVarBbrFullByte      = "bbr_full_byte"
 	HystartVarBbrFullMask      = "bbr_full_mask"
+	HystartVarBbrMinRttFirst   = "bbr_min_rtt_first"
 	HystartVarBbrRateByte      = "bbr_rate_byte"
 	HystartVarHaveAutosize     = "have_autosize"
 	HystartVarHaveCubic        = "have_cubic"
@@ -127,6 +128,7 @@ type HystartMapSpecs struct {
 type HystartVariableSpecs struct {
 	BbrFullByte      *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
 	BbrFullMask      *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
+	BbrMinRttFirst   *ebpf.VariableSpec `ebpf:"bbr_min_rtt_first"`
 	BbrRateByte      *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
 	HaveAutosize     *ebpf.VariableSpec `ebpf:"have_autosize"`
 	HaveCubic        *ebpf.VariableSpec `ebpf:"have_cubic"`
@@ -191,6 +193,7 @@ func (m *HystartMaps) Close() error {
 type HystartVariables struct {
 	BbrFullByte      *ebpf.Variable `ebpf:"bbr_full_byte"`
 	BbrFullMask      *ebpf.Variable `ebpf:"bbr_full_mask"`
+	BbrMinRttFirst   *ebpf.Variable `ebpf:"bbr_min_rtt_first"`
 	BbrRateByte      *ebpf.Variable `ebpf:"bbr_rate_byte"`
 	HaveAutosize     *ebpf.Variable `ebpf:"have_autosize"`
 	HaveCubic        *ebpf.Variable `ebpf:"have_cubic"`

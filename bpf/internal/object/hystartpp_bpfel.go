@@ -39,6 +39,7 @@ const (
 	HystartppProgSsctlUndo       = "ssctl_undo"
 	HystartppVarBbrFullByte      = "bbr_full_byte"
 	HystartppVarBbrFullMask      = "bbr_full_mask"
+	HystartppVarBbrMinRttFirst   = "bbr_min_rtt_first"
 	HystartppVarBbrRateByte      = "bbr_rate_byte"
 	HystartppVarHaveAutosize     = "have_autosize"
 	HystartppVarHaveCubic        = "have_cubic"
@@ -127,6 +128,7 @@ type HystartppMapSpecs struct {
 type HystartppVariableSpecs struct {
 	BbrFullByte      *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
 	BbrFullMask      *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
+	BbrMinRttFirst   *ebpf.VariableSpec `ebpf:"bbr_min_rtt_first"`
 	BbrRateByte      *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
 	HaveAutosize     *ebpf.VariableSpec `ebpf:"have_autosize"`
 	HaveCubic        *ebpf.VariableSpec `ebpf:"have_cubic"`
@@ -191,6 +193,7 @@ func (m *HystartppMaps) Close() error {
 type HystartppVariables struct {
 	BbrFullByte      *ebpf.Variable `ebpf:"bbr_full_byte"`
 	BbrFullMask      *ebpf.Variable `ebpf:"bbr_full_mask"`
+	BbrMinRttFirst   *ebpf.Variable `ebpf:"bbr_min_rtt_first"`
 	BbrRateByte      *ebpf.Variable `ebpf:"bbr_rate_byte"`
 	HaveAutosize     *ebpf.Variable `ebpf:"have_autosize"`
 	HaveCubic        *ebpf.Variable `ebpf:"have_cubic"`

@@ -40,6 +40,7 @@ const (
 	RapidstartProgSsctlUndo       = "ssctl_undo"
 	RapidstartVarBbrFullByte      = "bbr_full_byte"
 	RapidstartVarBbrFullMask      = "bbr_full_mask"
+	RapidstartVarBbrMinRttFirst   = "bbr_min_rtt_first"
 	RapidstartVarBbrRateByte      = "bbr_rate_byte"
 	RapidstartVarHaveAutosize     = "have_autosize"
 	RapidstartVarHaveCubic        = "have_cubic"
@@ -129,6 +130,7 @@ type RapidstartMapSpecs struct {
 type RapidstartVariableSpecs struct {
 	BbrFullByte      *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
 	BbrFullMask      *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
+	BbrMinRttFirst   *ebpf.VariableSpec `ebpf:"bbr_min_rtt_first"`
 	BbrRateByte      *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
 	HaveAutosize     *ebpf.VariableSpec `ebpf:"have_autosize"`
 	HaveCubic        *ebpf.VariableSpec `ebpf:"have_cubic"`
@@ -193,6 +195,7 @@ func (m *RapidstartMaps) Close() error {
 type RapidstartVariables struct {
 	BbrFullByte      *ebpf.Variable `ebpf:"bbr_full_byte"`
 	BbrFullMask      *ebpf.Variable `ebpf:"bbr_full_mask"`
+	BbrMinRttFirst   *ebpf.Variable `ebpf:"bbr_min_rtt_first"`
 	BbrRateByte      *ebpf.Variable `ebpf:"bbr_rate_byte"`
 	HaveAutosize     *ebpf.Variable `ebpf:"have_autosize"`
 	HaveCubic        *ebpf.Variable `ebpf:"have_cubic"`

@@ -39,6 +39,7 @@ const (
 	SearchProgSsctlUndo       = "ssctl_undo"
 	SearchVarBbrFullByte      = "bbr_full_byte"
 	SearchVarBbrFullMask      = "bbr_full_mask"
+	SearchVarBbrMinRttFirst   = "bbr_min_rtt_first"
 	SearchVarBbrRateByte      = "bbr_rate_byte"
 	SearchVarHaveAutosize     = "have_autosize"
 	SearchVarHaveCubic        = "have_cubic"
@@ -127,6 +128,7 @@ type SearchMapSpecs struct {
 type SearchVariableSpecs struct {
 	BbrFullByte      *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
 	BbrFullMask      *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
+	BbrMinRttFirst   *ebpf.VariableSpec `ebpf:"bbr_min_rtt_first"`
 	BbrRateByte      *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
 	HaveAutosize     *ebpf.VariableSpec `ebpf:"have_autosize"`
 	HaveCubic        *ebpf.VariableSpec `ebpf:"have_cubic"`
@@ -191,6 +193,7 @@ func (m *SearchMaps) Close() error {
 type SearchVariables struct {
 	BbrFullByte      *ebpf.Variable `ebpf:"bbr_full_byte"`
 	BbrFullMask      *ebpf.Variable `ebpf:"bbr_full_mask"`
+	BbrMinRttFirst   *ebpf.Variable `ebpf:"bbr_min_rtt_first"`
 	BbrRateByte      *ebpf.Variable `ebpf:"bbr_rate_byte"`
 	HaveAutosize     *ebpf.Variable `ebpf:"have_autosize"`
 	HaveCubic        *ebpf.Variable `ebpf:"have_cubic"`

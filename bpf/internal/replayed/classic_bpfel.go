@@ -29,6 +29,7 @@ const (
 	ClassicProgReplay          = "replay"
 	ClassicVarBbrFullByte      = "bbr_full_byte"
 	ClassicVarBbrFullMask      = "bbr_full_mask"
+	ClassicVarBbrMinRttFirst   = "bbr_min_rtt_first"
 	ClassicVarBbrRateByte      = "bbr_rate_byte"
 	ClassicVarCubicType        = "cubic_type"
 	ClassicVarHaveAutosize     = "have_autosize"
@@ -109,6 +110,7 @@ type ClassicMapSpecs struct {
 type ClassicVariableSpecs struct {
 	BbrFullByte      *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
 	BbrFullMask      *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
+	BbrMinRttFirst   *ebpf.VariableSpec `ebpf:"bbr_min_rtt_first"`
 	BbrRateByte      *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
 	CubicType        *ebpf.VariableSpec `ebpf:"cubic_type"`
 	HaveAutosize     *ebpf.VariableSpec `ebpf:"have_autosize"`
@@ -175,6 +177,7 @@ func (m *ClassicMaps) Close() error {
 type ClassicVariables struct {
 	BbrFullByte      *ebpf.Variable `ebpf:"bbr_full_byte"`
 	BbrFullMask      *ebpf.Variable `ebpf:"bbr_full_mask"`
+	BbrMinRttFirst   *ebpf.Variable `ebpf:"bbr_min_rtt_first"`
 	BbrRateByte      *ebpf.Variable `ebpf:"bbr_rate_byte"`
 	CubicType        *ebpf.Variable `ebpf:"cubic_type"`
 	HaveAutosize     *ebpf.Variable `ebpf:"have_autosize"`

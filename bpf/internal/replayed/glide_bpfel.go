@@ -219,6 +219,7 @@ const (
 	RawProgReplay          = "replay"
 	RawVarBbrFullByte      = "bbr_full_byte"
 	RawVarBbrFullMask      = "bbr_full_mask"
+	RawVarBbrMinRttFirst   = "bbr_min_rtt_first"
 	RawVarBbrRateByte      = "bbr_rate_byte"
 	RawVarCubicType        = "cubic_type"
 	RawVarHaveAutosize     = "have_autosize"
@@ -299,6 +300,7 @@ type RawMapSpecs struct {
 type RawVariableSpecs struct {
 	BbrFullByte      *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
 	BbrFullMask      *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
+	BbrMinRttFirst   *ebpf.VariableSpec `ebpf:"bbr_min_rtt_first"`
 	BbrRateByte      *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
 	CubicType        *ebpf.VariableSpec `ebpf:"cubic_type"`
 	HaveAutosize     *ebpf.VariableSpec `ebpf:"have_autosize"`
@@ -365,6 +367,7 @@ func (m *RawMaps) Close() error {
 type RawVariables struct {
 	BbrFullByte      *ebpf.Variable `ebpf:"bbr_full_byte"`
 	BbrFullMask      *ebpf.Variable `ebpf:"bbr_full_mask"`
+	BbrMinRttFirst   *ebpf.Variable `ebpf:"bbr_min_rtt_first"`
 	BbrRateByte      *ebpf.Variable `ebpf:"bbr_rate_byte"`
 	CubicType        *ebpf.Variable `ebpf:"cubic_type"`
 	HaveAutosize     *ebpf.Variable `ebpf:"have_autosize"`

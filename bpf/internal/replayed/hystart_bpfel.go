@@ -29,6 +29,7 @@ const (
 	HystartProgReplay          = "replay"
 	HystartVarBbrFullByte      = "bbr_full_byte"
 	HystartVarBbrFullMask      = "bbr_full_mask"
+	HystartVarBbrMinRttFirst   = "bbr_min_rtt_first"
 	HystartVarBbrRateByte      = "bbr_rate_byte"
 	HystartVarCubicType        = "cubic_type"
 	HystartVarHaveAutosize     = "have_autosize"
@@ -109,6 +110,7 @@ type HystartMapSpecs struct {
 type HystartVariableSpecs struct {
 	BbrFullByte      *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
 	BbrFullMask      *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
+	BbrMinRttFirst   *ebpf.VariableSpec `ebpf:"bbr_min_rtt_first"`
 	BbrRateByte      *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
 	CubicType        *ebpf.VariableSpec `ebpf:"cubic_type"`
 	HaveAutosize     *ebpf.VariableSpec `ebpf:"have_autosize"`
@@ -175,6 +177,7 @@ func (m *HystartMaps) Close() error {
 type HystartVariables struct {
 	BbrFullByte      *ebpf.Variable `ebpf:"bbr_full_byte"`
 	BbrFullMask      *ebpf.Variable `ebpf:"bbr_full_mask"`
+	BbrMinRttFirst   *ebpf.Variable `ebpf:"bbr_min_rtt_first"`
 	BbrRateByte      *ebpf.Variable `ebpf:"bbr_rate_byte"`
 	CubicType        *ebpf.Variable `ebpf:"cubic_type"`
 	HaveAutosize     *ebpf.Variable `ebpf:"have_autosize"`

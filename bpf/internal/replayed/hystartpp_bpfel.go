@@ -29,6 +29,7 @@ const (
 	HystartppProgReplay          = "replay"
 	HystartppVarBbrFullByte      = "bbr_full_byte"
 	HystartppVarBbrFullMask      = "bbr_full_mask"
+	HystartppVarBbrMinRttFirst   = "bbr_min_rtt_first"
 	HystartppVarBbrRateByte      = "bbr_rate_byte"
 	HystartppVarCubicType        = "cubic_type"
 	HystartppVarHaveAutosize     = "have_autosize"
@@ -109,6 +110,7 @@ type HystartppMapSpecs struct {
 type HystartppVariableSpecs struct {
 	BbrFullByte      *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
 	BbrFullMask      *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
+	BbrMinRttFirst   *ebpf.VariableSpec `ebpf:"bbr_min_rtt_first"`
 	BbrRateByte      *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
 	CubicType        *ebpf.VariableSpec `ebpf:"cubic_type"`
 	HaveAutosize     *ebpf.VariableSpec `ebpf:"have_autosize"`
@@ -175,6 +177,7 @@ func (m *HystartppMaps) Close() error {
 type HystartppVariables struct {
 	BbrFullByte      *ebpf.Variable `ebpf:"bbr_full_byte"`
 	BbrFullMask      *ebpf.Variable `ebpf:"bbr_full_mask"`
+	BbrMinRttFirst   *ebpf.Variable `ebpf:"bbr_min_rtt_first"`
 	BbrRateByte      *ebpf.Variable `ebpf:"bbr_rate_byte"`
 	CubicType        *ebpf.Variable `ebpf:"cubic_type"`
 	HaveAutosize     *ebpf.Variable `ebpf:"have_autosize"`

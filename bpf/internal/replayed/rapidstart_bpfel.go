@@ -29,6 +29,7 @@ const (
 	RapidstartProgReplay          = "replay"
 	RapidstartVarBbrFullByte      = "bbr_full_byte"
 	RapidstartVarBbrFullMask      = "bbr_full_mask"
+	RapidstartVarBbrMinRttFirst   = "bbr_min_rtt_first"
 	RapidstartVarBbrRateByte      = "bbr_rate_byte"
 	RapidstartVarCubicType        = "cubic_type"
 	RapidstartVarHaveAutosize     = "have_autosize"
@@ -109,6 +110,7 @@ type RapidstartMapSpecs struct {
 type RapidstartVariableSpecs struct {
 	BbrFullByte      *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
 	BbrFullMask      *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
+	BbrMinRttFirst   *ebpf.VariableSpec `ebpf:"bbr_min_rtt_first"`
 	BbrRateByte      *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
 	CubicType        *ebpf.VariableSpec `ebpf:"cubic_type"`
 	HaveAutosize     *ebpf.VariableSpec `ebpf:"have_autosize"`
@@ -175,6 +177,7 @@ func (m *RapidstartMaps) Close() error {
 type RapidstartVariables struct {
 	BbrFullByte      *ebpf.Variable `ebpf:"bbr_full_byte"`
 	BbrFullMask      *ebpf.Variable `ebpf:"bbr_full_mask"`
+	BbrMinRttFirst   *ebpf.Variable `ebpf:"bbr_min_rtt_first"`
 	BbrRateByte      *ebpf.Variable `ebpf:"bbr_rate_byte"`
 	CubicType        *ebpf.Variable `ebpf:"cubic_type"`
 	HaveAutosize     *ebpf.Variable `ebpf:"have_autosize"`

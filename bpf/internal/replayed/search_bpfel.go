@@ -29,6 +29,7 @@ const (
 	SearchProgReplay          = "replay"
 	SearchVarBbrFullByte      = "bbr_full_byte"
 	SearchVarBbrFullMask      = "bbr_full_mask"
+	SearchVarBbrMinRttFirst   = "bbr_min_rtt_first"
 	SearchVarBbrRateByte      = "bbr_rate_byte"
 	SearchVarCubicType        = "cubic_type"
 	SearchVarHaveAutosize     = "have_autosize"
@@ -109,6 +110,7 @@ type SearchMapSpecs struct {
 type SearchVariableSpecs struct {
 	BbrFullByte      *ebpf.VariableSpec `ebpf:"bbr_full_byte"`
 	BbrFullMask      *ebpf.VariableSpec `ebpf:"bbr_full_mask"`
+	BbrMinRttFirst   *ebpf.VariableSpec `ebpf:"bbr_min_rtt_first"`
 	BbrRateByte      *ebpf.VariableSpec `ebpf:"bbr_rate_byte"`
 	CubicType        *ebpf.VariableSpec `ebpf:"cubic_type"`
 	HaveAutosize     *ebpf.VariableSpec `ebpf:"have_autosize"`
@@ -175,6 +177,7 @@ func (m *SearchMaps) Close() error {
 type SearchVariables struct {
 	BbrFullByte      *ebpf.Variable `ebpf:"bbr_full_byte"`
 	BbrFullMask      *ebpf.Variable `ebpf:"bbr_full_mask"`
+	BbrMinRttFirst   *ebpf.Variable `ebpf:"bbr_min_rtt_first"`
 	BbrRateByte      *ebpf.Variable `ebpf:"bbr_rate_byte"`
 	CubicType        *ebpf.Variable `ebpf:"cubic_type"`
 	HaveAutosize     *ebpf.Variable `ebpf:"have_autosize"`

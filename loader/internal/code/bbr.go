@@ -50,7 +50,7 @@ func layoutOfBBR(state *btf.Struct, room int) (bpf.BBRLayout, error) {
 	if int(state.Size) > room || full == nil || full.BitfieldSize != 1 || full.Offset.Bytes() >= state.Size {
 		return bpf.BBRLayout{}, errBBRLayout
 	}
-	layout := bpf.BBRLayout{FullByte: full.Offset.Bytes(), FullMask: 1 << (full.Offset % 8)}
+	layout := bpf.BBRLayout{FullByte: full.Offset.Bytes(), FullMask: 1 << (full.Offset % 8), MinRTTFirst: isU32At(memberOf(state, "min_rtt_us"), 0)}
 	if bw := memberOf(state, "bw"); bw != nil && isRateFilter(bw.Type) && bw.Offset%32 == 0 && bw.Offset.Bytes()+rateFilterSize <= state.Size {
 		layout.RateByte = bw.Offset.Bytes()
 	}

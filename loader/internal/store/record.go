@@ -79,9 +79,10 @@ type pinnedMap struct {
 
 // bbrLayout is a [bpf.BBRLayout] under names that never change.
 type bbrLayout struct {
-	FullByte uint32 `json:"full_byte"`
-	FullMask uint8  `json:"full_mask"`
-	RateByte uint32 `json:"rate_byte"`
+	FullByte    uint32 `json:"full_byte"`
+	FullMask    uint8  `json:"full_mask"`
+	RateByte    uint32 `json:"rate_byte"`
+	MinRTTFirst bool   `json:"min_rtt_first,omitempty"`
 }
 
 // Layout returns where the loaded code seeds BBR.
