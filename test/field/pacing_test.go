@@ -99,13 +99,18 @@ func TestRapidStartsFirstFlightIsTenSegmentsAtOnceAndTenPaced(t *testing.T) {
 // An unpaced round queues half of itself. The round of 80 is the first that is large enough to be paced.
 func TestPacingSparesTheQueueOnlyIfItIsOn(t *testing.T) {
 	kerneltest.RequireVirtualTime(t)
-	each(t, []string{"on", "off"}, func(a *attempt, pacing string) {
+	try(t, func(a *attempt) {
 		const rtt, bdp = 100 * ms, 100
-		b := a.bed("hystartpp pacing="+pacing, path(rtt, bdp, 4*bdp))
-		b.enlargeReceiver()
-		b.dial().send((10 + 20 + 40 + 80) * mss)
-		queued := float64(get(b.Stats()).PeakQueueDelay) / float64(rtt) * bdp
-		a.wantNear("the queue in segments", queued, map[string]float64{"on": 40 / 2, "off": 80 / 2}[pacing], 0.12)
+		queued, took := map[string]float64{}, map[string]float64{}
+		for _, pacing := range []string{"on", "off"} {
+			b := a.bed("hystartpp pacing="+pacing, path(rtt, bdp, 4*bdp))
+			b.enlargeReceiver()
+			took[pacing] = b.dial().send((10 + 20 + 40 + 80) * mss).Seconds()
+			queued[pacing] = float64(get(b.Stats()).PeakQueueDelay) / float64(rtt) * bdp
+		}
+		a.wantNear("the queue in segments", queued["off"], 80/2, 0.12)
+		a.want(queued["on"] <= queued["off"]/2, "pacing left a queue of %.1f segments", queued["on"])
+		a.wantNear("the seconds with pacing", took["on"], took["off"], 0.01)
 	})
 }
 

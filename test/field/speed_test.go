@@ -98,15 +98,21 @@ func TestNoResponseOnACleanPathTakesLongerThanUnderCubic(t *testing.T) {
 		"200 Mbit, 10 ms": link(200, 10*ms, 4), "20 Mbit, 150 ms": link(20, 150*ms, 4),
 	}
 	// The controls differ from CUBIC by a few per cent here, and are held to it on every ACK instead.
-	contest{peer: "cubic", ours: pacedByDefault, most: times(1.02), workload: func(s *subject, variant string) figures {
+	t.Run("4s", func(t *testing.T) { cleanPathContest(t, paths, pacedByDefault, 4*time.Second) })
+	t.Run("1s", func(t *testing.T) { cleanPathContest(t, paths, []string{"glide"}, time.Second) })
+}
+
+func cleanPathContest(t *testing.T, paths map[string]emulator.Path, ours []string, pause time.Duration) {
+	contest{peer: "cubic", ours: ours, most: times(1.02), workload: func(s *subject, variant string) figures {
 		b, took := s.over(paths[variant]), figures{}
 		for _, size := range widely([]int64{10, 30, 100}, []int64{1, 5, 10, 15, 20, 30, 45, 60, 100, 200, 300}) {
 			s.forgetPrefixes()
 			f := b.accept(handshake{})
 			took[fmt.Sprint(size, " kB cold")] = f.ms(size * kB)
 			took[fmt.Sprint(size, " kB back to back")] = f.ms(size*kB) + f.ms(size*kB)
-			// Linux halves the window for each RTO of a pause, so after a shorter one a millisecond of RTO can double it.
-			time.Sleep(4 * time.Second)
+			// Linux halves the window for each RTO of a pause, so after a short one a millisecond of RTO can double it.
+			// That matters to all but glide, which keeps its window.
+			time.Sleep(pause)
 			took[fmt.Sprint(size, " kB after a pause")] = f.ms(size * kB)
 			check(f.Close())
 		}
@@ -168,33 +174,47 @@ func TestGlideFollowsALinkThatSpeedsUp(t *testing.T) {
 	}}.run(t, widely([]string{"1s"}, []string{"200ms", "500ms", "1s", "2s", "4s"}))
 }
 
-// Behind one policer, luck decides which segment finds the bucket empty. So several are added up.
 func TestGlideIsNotMuchWorseThanCubicBehindATokenBucket(t *testing.T) {
-	buckets := map[string][]emulator.Path{
-		"policers of 30 kB": {
-			{Rate: 5 * mbit, RTT: 40 * ms, Policer: 30 * kB}, {Rate: 7 * mbit, RTT: 80 * ms, Policer: 30 * kB},
-			{Rate: 10 * mbit, RTT: 40 * ms, Policer: 30 * kB},
-		},
-		"shaper of 300 kB at 10 Mbit": {{Rate: 10 * mbit, RTT: 40 * ms, Shaper: 300 * kB, Buffer: 50 * kB}},
+	buckets := map[string]emulator.Path{
+		"policer of 30 kB at 5 Mbit":  {Rate: 5 * mbit, RTT: 40 * ms, Policer: 30 * kB},
+		"policer of 30 kB at 7 Mbit":  {Rate: 7 * mbit, RTT: 80 * ms, Policer: 30 * kB},
+		"policer of 30 kB at 10 Mbit": {Rate: 10 * mbit, RTT: 40 * ms, Policer: 30 * kB},
+		"shaper of 300 kB at 10 Mbit": {Rate: 10 * mbit, RTT: 40 * ms, Shaper: 300 * kB, Buffer: 50 * kB},
 	}
 	contest{peer: "cubic", ours: []string{"glide"}, most: notMuchWorse, workload: func(s *subject, variant string) figures {
+		b, connections, sizes := s.over(buckets[variant]), 5, []int64{70 * kB, 150 * kB}
+		if buckets[variant].Shaper > 0 {
+			connections, sizes = 1, []int64{1500 * kB}
+		}
 		total := figures{}
-		for _, path := range buckets[variant] {
-			b, connections, sizes := s.over(path), 5, []int64{70 * kB, 150 * kB}
-			if path.Shaper > 0 {
-				connections, sizes = 1, []int64{1500 * kB}
+		for range connections {
+			f := b.accept(handshake{})
+			for _, size := range sizes {
+				total["ms"] += f.ms(size)
 			}
-			for range connections {
-				f := b.accept(handshake{})
-				for _, size := range sizes {
-					total["ms"] += f.ms(size)
-				}
-				total["resent"] += float64(f.info().Total_retrans)
-				check(f.Close())
-			}
+			total["resent"] += float64(f.info().Total_retrans)
+			check(f.Close())
 		}
 		return total
 	}}.run(t, keys(buckets))
+}
+
+func TestOneEarlyLossCostsGlideLittleMoreTimeThanBBR(t *testing.T) {
+	contest{peer: "bbr", ours: []string{"glide"}, most: times(1.25), workload: func(s *subject, variant string) figures {
+		path := link(100, 100*ms, 1)
+		path.Drop = []int{map[string]int{"the fifth": 5, "the 25th": 25}[variant]}
+		return figures{"ms": s.over(path).accept(handshake{}).ms(widely[int64](500*kB, 2*MB))}
+	}}.run(t, []string{"the fifth", "the 25th"})
+}
+
+func TestASYNProxyDoesNotSlowTheBBRThatTakesOver(t *testing.T) {
+	contest{peer: "cubic", ours: []string{"glide avoidance=bbr"}, most: times(1.1), workload: func(s *subject, _ string) figures {
+		path := link(5, 80*ms, 1)
+		path.SYNProxy = true
+		f := s.over(path).accept(handshake{})
+		s.want(f.info().Min_rtt < 10_000, "the handshake took %d µs", f.info().Min_rtt)
+		return figures{"ms": f.ms(1500 * kB)}
+	}}.run(t, []string{"5 Mbit, 80 ms"})
 }
 
 func TestOneStallCostsGlideFewerRetransmissionsThanBBR(t *testing.T) {
@@ -251,7 +271,11 @@ func TestConnectionsThatStartTogetherAreNoSlowerThanCubicsAndLoseLittle(t *testi
 }
 
 func TestAKeptWindowCostsLittleTimeWhenThePathHasShrunkToATwentieth(t *testing.T) {
-	contest{peer: "cubic", ours: []string{"glide"}, most: times(1.1), workload: func(s *subject, variant string) figures {
+	// What the old path held leaves before any ACK can warn, and is lost once.
+	most := func(figure string, cubics float64) float64 {
+		return map[string]float64{"ms": 1.1 * cubics, "resent": cubics + 1.25*float64(40*mbit/8*40/1000/packet)}[figure]
+	}
+	contest{peer: "cubic", ours: []string{"glide"}, most: most, workload: func(s *subject, variant string) figures {
 		b := s.over(link(40, 40*ms, 1))
 		f := b.accept(handshake{})
 		f.send(400 * kB)
@@ -261,8 +285,6 @@ func TestAKeptWindowCostsLittleTimeWhenThePathHasShrunkToATwentieth(t *testing.T
 			check(f.Close())
 			f = b.accept(handshake{})
 		}
-		took := f.ms(300 * kB)
-		s.Logf("%d segments resent", f.info().Total_retrans)
-		return figures{"ms": took}
+		return figures{"ms": f.ms(300 * kB), "resent": float64(f.info().Total_retrans)}
 	}}.run(t, []string{"between responses", "between connections"})
 }
