@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"ssctl/bpf"
 	"ssctl/internal/linux/bpffs"
 	"ssctl/internal/linux/structops"
 	"ssctl/internal/linux/tcpcc"
@@ -45,6 +46,8 @@ type Entry struct {
 	Registered bool
 	// Changed holds the parameters that are not at their defaults, as KEY=VALUE.
 	Changed []string
+	// Tables is what an algorithm was loaded with.
+	Tables bpf.Tables
 	// Rules counts those of a policy.
 	Rules int
 	// Users counts the sockets and namespaces that run the code, and OldUsers those on replaced code.
@@ -112,7 +115,7 @@ func (s *Status) add(f store.Folder) error {
 		return err
 	}
 	defer r.Close()
-	entry := Entry{Info: infoOf(r), Registered: f.Registered(rec), OldUsers: f.Users(rec.OldOps...), Users: f.Users(rec.Ops)}
+	entry := Entry{Info: infoOf(r), Tables: rec.Tables, Registered: f.Registered(rec), OldUsers: f.Users(rec.OldOps...), Users: f.Users(rec.Ops)}
 	if entry.Registered {
 		entry.Users = max(entry.Users-1, 0) // The registration counts too.
 	}

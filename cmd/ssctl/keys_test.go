@@ -106,6 +106,7 @@ func TestClientsBehindNAT64HaveTheRecordsOfTheirIPv4Addresses(t *testing.T) {
 	}
 	c.expect("", "load glide --as $a --nat64 2001:db8::/32,2001:db8:122:344::/96", "Changed")
 	c.expect("", "load glide --as $a", "up to date")
+	c.expect("", "status", "nat64=2001:db8::/32 nat64=2001:db8:122:344::/96")
 	c.serve("2001:db8:c000:521::", "", 100_000)
 	c.serve("2001:db8:122:344::192.0.6.33", "", 100_000)
 	c.wantKeys("prefixes list", "192.0.1.0/24", "192.0.2.0/24", "192.0.3.0/24", "192.0.4.0/24", "192.0.5.0/24", "192.0.6.0/24")
@@ -140,6 +141,8 @@ func TestAFullTableEvictsItsOldestPrefixesAndCountsThem(t *testing.T) {
 	wantEvicted(1)
 
 	c.expect("", "load glide --as $a --max-prefixes 3")
+	c.expect("", "status", "max_prefixes=3")
+	c.expect("", "status -o json", `"max_prefixes": 3`)
 	c.serve("2001:db8:4::1", "", 100_000)
 	c.wantKeys("prefixes list", "2001:db8:2::/48", "2001:db8:3::/48", "2001:db8:4::/48")
 	c.serve("2001:db8:5::1", "", 100_000)

@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"slices"
 	"strconv"
@@ -51,6 +52,7 @@ type loadedDocument struct {
 	Changed    []string        `json:"changed"`
 	BBR        loader.BBRState `json:"bbr,omitempty"`
 	Lacks      []string        `json:"kernel_lacks,omitempty"`
+	bpf.Tables
 }
 
 type defaultDocument struct {
@@ -115,7 +117,7 @@ func describeStatus(status loader.Status) statusDocument {
 		}
 		document.Loaded = append(document.Loaded, loadedDocument{
 			l.Name, l.Algorithm, l.Build, l.Version, l.Owner, l.Since, l.Registered, l.Outdated, l.Reno,
-			l.Users, l.OldUsers, append([]string{}, l.Changed...), l.BBR, features,
+			l.Users, l.OldUsers, append([]string{}, l.Changed...), l.BBR, features, l.Tables,
 		})
 	}
 	for _, d := range status.Defaults {
@@ -146,7 +148,14 @@ func loadedSettings(l loader.Entry) string {
 	if l.Algorithm == bpf.PolicyKind {
 		return counted(l.Rules, "rule", "rules") + "; see 'ssctl policy'"
 	}
-	return cmp.Or(strings.Join(l.Changed, " "), "defaults")
+	settings := slices.Clone(l.Changed)
+	if size := l.Tables.Size(); size != bpf.DefaultPrefixRecords {
+		settings = append(settings, fmt.Sprint("max_prefixes=", size))
+	}
+	for _, prefix := range l.Tables.NAT64 {
+		settings = append(settings, "nat64="+prefix.String())
+	}
+	return cmp.Or(strings.Join(settings, " "), "defaults")
 }
 
 func loadedState(l loader.Entry) string {

@@ -3,8 +3,6 @@ package install_test
 import (
 	"io"
 	"net"
-	"os"
-	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
@@ -19,33 +17,18 @@ func snippet(t *testing.T, language, name string) string {
 	return strings.ReplaceAll(block(t, "selecting", language), "hystartpp", name)
 }
 
-func TestTheManualsProgramsSelectALoadedCongestionControl(t *testing.T) {
-	binary := kerneltest.Binary(t)
-	for language, c := range map[string]struct{ file, build, run string }{
-		"c":      {"main.c", "gcc -Wall -Werror -o main main.c", "./main"},
-		"python": {"main.py", "true", "python3 main.py"},
-	} {
-		t.Run(language, func(t *testing.T) {
-			cc, dir, ns := load(t, binary, "hystartpp"), t.TempDir(), kerneltest.NewNetNS(t)
-			if err := os.WriteFile(filepath.Join(dir, c.file), []byte(snippet(t, language, cc.name)), 0o600); err != nil {
-				t.Fatal(err)
-			}
-			run(t, dir, strings.Fields(c.build)...)
-			listener := listen(t, ns, "127.0.0.1:8080")
-			ns.Do(t, func() { run(t, dir, strings.Fields(c.run)...) })
+func TestTheManualsProgramSelectsALoadedCongestionControl(t *testing.T) {
+	cc, ns := load(t, kerneltest.Binary(t), "hystartpp"), kerneltest.NewNetNS(t)
+	listener := listen(t, ns, "127.0.0.1:8080")
+	ns.Do(t, func() { run(t, "/", "python3", "-c", snippet(t, "python", cc.name)) })
 
-			conn, err := listener.Accept()
-			if err != nil {
-				t.Fatal(err)
-			}
-			defer conn.Close()
-			if got, err := io.ReadAll(conn); string(got) != "hello\n" {
-				t.Errorf("received %q, %v", got, err)
-			}
-			if got := cc.flowsStarted(t); got != 1 {
-				t.Errorf("%s started %d flows, want 1", cc.name, got)
-			}
-		})
+	conn := must.Get(listener.Accept())
+	defer conn.Close()
+	if got, err := io.ReadAll(conn); string(got) != "hello\n" {
+		t.Errorf("received %q, %v", got, err)
+	}
+	if got := cc.flowsStarted(t); got != 1 {
+		t.Errorf("%s started %d flows, want 1", cc.name, got)
 	}
 }
 

@@ -1,5 +1,8 @@
 // Package release_test holds today's code to what the releases promised. Their sources are in
-// testdata, because a clone may lack the history.
+// testdata, because a clone may lack the history. This adds one:
+//
+//	git archive -9 -o test/release/testdata/COMMIT.tar.gz COMMIT go.mod go.sum bpf cmd config flows \
+//		internal lab loader maps metrics ':!*_test.go' ':!*/testdata/*' ':!bpf/c'
 package release_test
 
 import (
