@@ -3,6 +3,7 @@ package release_test
 import (
 	"context"
 	"errors"
+	stdmaps "maps"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -123,9 +124,7 @@ func (s *site) upgradeKeepsWhatIsShown(release, today, commit string) {
 		}
 	}
 	s.wantFacts("before the upgrade", before, s.facts(today, append(lines, "policy")))
-	for place, was := range s.facts(release, []string{"status"}) {
-		before[place] = was
-	}
+	stdmaps.Copy(before, s.facts(release, []string{"status"}))
 
 	periodOf := func(rule int) uint32 { return must.Get(s.Policy(s.name)).Rules[rule].Arms[0].ID }
 	stock, web := periodOf(2), periodOf(3)
