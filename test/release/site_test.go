@@ -100,8 +100,8 @@ func (s *site) save(name string, mark uint64, destination string, lostMillis uin
 	})
 }
 
-// mayChange matches what passes with time, names the build, or describes a parameter.
-var mayChange = regexp.MustCompile(`^get .*\.(default|range|help)$|^status\.(defaults|elsewhere|problems|unreachable)|` +
+// mayChange matches what passes with time, names the build, describes a parameter, or shows other tests.
+var mayChange = regexp.MustCompile(`^get .*\.(default|range|help)$|^status\.(defaults|draining|elsewhere|problems|unreachable)|` +
 	`\.(build|version|changed\[\d+\]|users|old_users|age_seconds|idle_seconds|seconds)$`)
 
 // facts returns every value that these reading commands show, by its place in their JSON.
