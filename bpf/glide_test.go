@@ -10,6 +10,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"ssctl/bpf/internal/replayed"
 	"ssctl/internal/testing/kerneltest"
 )
 
@@ -97,6 +98,26 @@ func TestGlidePacesOnlyAWindowThatWouldOverfillItsHeadroom(t *testing.T) {
 	got, want := uint64(s.Hot.Rate)<<rateShift, uint64(1620*mss*second/73_500)
 	if !s.paced() || got < want*98/100 || got > want*102/100 {
 		t.Errorf("pacing is %t at %d bytes a second; want %d", s.paced(), got, want)
+	}
+}
+
+func TestGlidesBurstsStayWithinWhatTheBufferHasHeldAndHalfOfTheHeadroom(t *testing.T) {
+	const rtt, bdp = 100 * ms, 400
+	tr := load(t, "glide").download(bottleneck{rtt: rtt, bdp: bdp, stretch: 2})
+	var held, largest uint32
+	tr.watch = func(_, sample uint32) { held = max(held, (sample-rtt)*bdp/rtt+1) }
+	for tr.starting() {
+		burst := tr.call(replayed.RawHookHOOK_SEND, 0)
+		if largest = max(largest, burst); burst > held {
+			t.Fatalf("bursts of %d, though the buffer has held only %d", burst, held)
+		}
+		tr.next()
+	}
+	if want := uint32(bdp * 15 / 200); largest < want-2 || largest > want {
+		t.Errorf("the largest burst was %d; want %d", largest, want)
+	}
+	if burst := tr.call(replayed.RawHookHOOK_SEND, 0); burst != 0 {
+		t.Errorf("after the exit it still asks for bursts of %d", burst)
 	}
 }
 

@@ -16,6 +16,7 @@ typedef __u32 u32;
 typedef __u64 u64;
 typedef __s32 s32;
 
+#define U8_MAX	      0xff
 #define U16_MAX	      0xffff
 #define U32_MAX	      0xffffffffu
 #define USEC_PER_SEC  1000000ull

@@ -87,7 +87,8 @@ struct decision {
 	u32 cwnd;     /* if not 0, the window from now on */
 	u32 ssthresh; /* if not 0, on leaving or later; leaving defaults to the window */
 	u32 plateau;  /* if not 0, the window at which CUBIC should expect congestion next */
-	u32 actions;  /* ACTION_ bits to count */
+	u32 burst; /* segments that may leave at once at that rate, if the kernel would send fewer */
+	u32 actions; /* ACTION_ bits to count */
 	enum pace pace;
 	enum reason leave; /* if not 0, slow start ends; PHASE_AVOIDANCE is the default to follow */
 	enum phase phase;

@@ -167,6 +167,12 @@ static void glide_pace(const struct glide_state *state, const struct signal *ack
 		time_us = rtt_us;
 	decision->pace = time_us ? PACE_WISHED : PACE_NONE;
 	decision->rate = rate_of(window, ack->mss, max(time_us, rtt_us / GLIDE_LEAST_SPREAD));
+	/* Each burst costs a timer. The buffer has held this queue, and the pace leaves that much free. */
+	if (!evenly && ack->path.bdp != UNBOUNDED && ack->crowd <= 1)
+		decision->burst =
+			ack->path.bdp *
+			min(minus(ack->path.queue_us, ack->path.noise_us), headroom_us / 2) /
+			rtt_us;
 }
 
 static void glide_on_review(struct glide_state *state, const struct params *params,

@@ -1,6 +1,5 @@
 /* How many segments the kernel may hand to the device at once. Each function answers one kind of
  * send hook with the kernel's own choice, as under CUBIC, but with at least so many segments.
- * A least of 0 asks for nothing, and as a constant it costs nothing.
  */
 #pragma once
 

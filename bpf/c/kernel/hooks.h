@@ -133,7 +133,7 @@ HOOK(ssctl_send)
 	struct sock *sk = SOCKET;
 
 	before_send(sk);
-	return burst_floor(sk, 0);
+	return burst_floor(sk, hot_of(sk)->burst);
 }
 
 HOOK(ssctl_burst)
@@ -141,7 +141,7 @@ HOOK(ssctl_burst)
 	struct sock *sk = SOCKET;
 
 	before_send(sk);
-	return burst_size(sk, args[1], 0);
+	return burst_size(sk, args[1], hot_of(sk)->burst);
 }
 
 /* The kernel does not say why it reduces. The state that it enters next does. */

@@ -55,12 +55,13 @@ struct hot {
 	u16 wake_flight;
 	u8 work;
 	u8 phase;
+	u8 burst; /* segments that may leave at once, however slow the pace */
 
-	u32 arm;
+	u8 state;
 	u16 grow;      /* segments to add, once the kernel has found no congestion on this ACK */
 	u16 first_bdp; /* as the connection's first segments have shown it; 0 if they have not */
 	u16 marks;     /* the count of ECN marks when the last reduction ended; wraps */
-	u8 state;
+	u32 arm;
 	u8 loan;
 	u8 reason; /* of the exit; 0 in slow start */
 	u8 avoidance;
@@ -82,6 +83,7 @@ struct plan {
 	u32 review_at; /* the count of deliveries that calls for the next one */
 	u16 counted;
 	u8 phase;
+	u8 burst;
 };
 
 /* Window that is granted on old evidence, until its first flight is acknowledged. */

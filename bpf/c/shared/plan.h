@@ -4,14 +4,23 @@
 #include "../measure/count.h"
 #include "pacing.h"
 
-#define REVIEW_PARTS \
-	4 /* of the window, or of its way to the ceiling; a plan goes stale as it grows */
+#define REVIEW_PARTS 4
 #define REVIEW_LEAST 4 /* segments */
 #define FAR_AHEAD    (1u << 30)
 
 static inline void review_next_ack(const struct tcp_sock *tp, struct plan *plan)
 {
 	plan->review_at = tp->delivered;
+}
+
+/* A plan goes stale as the window grows, and sooner near its ceiling while there is data to send. */
+static inline u32 plan_lasts(const struct tcp_sock *tp, u32 ceiling)
+{
+	u32 way = tp->snd_cwnd;
+
+	if (ceiling > tp->snd_cwnd && !nothing_queued(tp))
+		way = clamp(ceiling - tp->snd_cwnd, way / REVIEW_PARTS, way);
+	return max(way / REVIEW_PARTS, REVIEW_LEAST);
 }
 
 static inline void adopt_plan(struct sock *sk, struct flow *flow, const struct signal *ack,
@@ -36,14 +45,13 @@ static inline void adopt_plan(struct sock *sk, struct flow *flow, const struct s
 	    hot_of(sk)->loan == LOAN_UNVALIDATED)
 		ahead = 0;
 	else if (decision->ceiling || (flow->params.pacing && !nothing_queued(tp)))
-		ahead = max(min(tp->snd_cwnd, minus(decision->ceiling, tp->snd_cwnd) ?: UNBOUNDED) /
-				    REVIEW_PARTS,
-			    REVIEW_LEAST);
+		ahead = plan_lasts(tp, decision->ceiling);
 	plan->review_at = tp->delivered + ahead;
 	plan->gain = decision->gain;
 	plan->counted = min(decision->counted ?: U16_MAX, U16_MAX);
 	plan->ceiling = decision->ceiling ?: UNBOUNDED;
 	plan->rate = decided_rate(sk, flow, ack, decision);
+	plan->burst = min(decision->burst, U8_MAX);
 	plan->phase = decision->phase;
 }
 

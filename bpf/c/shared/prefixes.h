@@ -84,7 +84,7 @@ static __noinline void prefix_join(struct sock *sk, struct flow *flow, struct si
 		prefix->crowd = 0;
 	}
 	flow->crowd_ms = prefix->crowd_ms;
-	begin->crowd = flow->crowd = min(__sync_fetch_and_add(&prefix->crowd, 1) + 1, 255);
+	begin->crowd = flow->crowd = min(__sync_fetch_and_add(&prefix->crowd, 1) + 1, U8_MAX);
 	begin->prefix_lost = flow->prefix_lost =
 		within(tp, prefix->lost_ms, flow->params.resume_lifetime_us);
 
@@ -108,7 +108,7 @@ static __noinline void prefix_update(struct sock *sk, struct flow *flow, struct 
 	if (!prefix)
 		return;
 	if (flow->crowd && (u16)prefix->crowd_ms == flow->crowd_ms)
-		ack->crowd = flow->crowd = min(prefix->crowd, 255);
+		ack->crowd = flow->crowd = min(prefix->crowd, U8_MAX);
 	/* A lower bound alone can earn a first window, but never deny one. */
 	if (ack->path.bdp != UNBOUNDED ||
 	    (least != UNBOUNDED && least > max(prefix->bytes / ack->mss, 2 * STANDARD_WINDOW)))

@@ -94,6 +94,7 @@ static __noinline void settle(struct sock *sk, struct flow *flow)
 	if (hot->phase != was)
 		event = count_phase(sk, flow, was);
 
+	hot->burst = 0;
 	if (only_fin_left(sk)) {
 		hot->work = hot->rate = 0;
 	} else if (flow) {
@@ -102,6 +103,8 @@ static __noinline void settle(struct sock *sk, struct flow *flow)
 			trains_break(&flow->trains);
 		}
 		hot->rate = pace_of(sk, flow);
+		if (hot->rate && hot->state == STATE_STARTUP && !hot->loan)
+			hot->burst = flow->plan.burst;
 		hot->work = work_of(sk, flow);
 		schedule_looks(sk, flow);
 	} else { /* the kernel runs plain slow start, and only its end is left to notice */

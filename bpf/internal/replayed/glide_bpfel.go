@@ -55,11 +55,12 @@ type RawHot struct {
 	WakeFlight    uint16
 	Work          uint8
 	Phase         uint8
-	Arm           uint32
+	Burst         uint8
+	State         uint8
 	Grow          uint16
 	FirstBdp      uint16
 	Marks         uint16
-	State         uint8
+	Arm           uint32
 	Loan          uint8
 	Reason        uint8
 	Avoidance     uint8
@@ -67,7 +68,7 @@ type RawHot struct {
 	HasFlow       bool
 	StartedPacing bool
 	Restarted     bool
-	_             [2]byte
+	_             [1]byte
 }
 
 type RawReplayCall struct {
