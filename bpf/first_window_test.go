@@ -141,9 +141,15 @@ func TestAPrefixWhoseClientsPlainlyDifferSpeaksForNobody(t *testing.T) {
 
 func TestAFastOpenServerHasNoRTTButItsPrefixsRecord(t *testing.T) {
 	h := load(t, "glide")
-	h.stream(0).wantWindow(20)
+	const synReceived = 3
+	accepting := func(s *socket) { s.kernel.Sock.SkCommon.SkcState = synReceived }
+	h.stream(0, accepting).wantWindow(10)
+	h.wantCount("action.first_window_withheld", 1)
 	h.visit(2000, second)
-	h.stream(0).wantWindow(64)
+	s := h.stream(0, accepting)
+	if s.wantWindow(32); s.paced() {
+		t.Error("the window waits for a timer that sends nothing before the handshake ends")
+	}
 }
 
 func TestACloseDoesNotRenewARecord(t *testing.T) {

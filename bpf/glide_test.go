@@ -194,6 +194,19 @@ func TestOnlyALoneLossFarBelowAnEmptyPathLetsStartUpGoOn(t *testing.T) {
 	}
 }
 
+func TestATimeoutWithinTheRecoveryEndsStartUpForGood(t *testing.T) {
+	const rtt = 100 * ms
+	tr := load(t, "glide", "recovery=plain").download(bottleneck{rtt: rtt, bdp: 1000, stretch: 2})
+	tr.untilExit(100)
+	tr.loss(1)
+	tr.receive(0, tr.InFlight, rtt)
+	tr.timeout()
+	tr.reopen()
+	tr.send(math.MaxUint32)
+	tr.rounds(rtt)
+	tr.wantCount("action.lone_loss", 0)
+}
+
 func TestAMarkEndsStartUpForGoodHoweverEmptyThePath(t *testing.T) {
 	tr := load(t, "glide").download(bottleneck{rtt: 100 * ms, bdp: 1000, stretch: 2})
 	tr.untilExit(100)
@@ -217,6 +230,8 @@ func TestBehindAPolicerGlideGoesOnEvenlyPacedUntilItHasFoundTheRate(t *testing.T
 	if tr.wantPhase("avoidance"); !tr.paced() {
 		t.Error("CUBIC's bursts would meet the policer")
 	}
+	tr.timeout()
+	tr.wantPacing(tr.SndSsthresh+tr.SndSsthresh/5, rtt)
 }
 
 func TestGlideAnswersLossNearItsCeilingAsCUBICDoes(t *testing.T) {

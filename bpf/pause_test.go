@@ -170,6 +170,23 @@ func TestATimeoutInARetreatCountsWhatGotThrough(t *testing.T) {
 	}
 }
 
+func TestOneACKForMostOfAKeptWindowCountsInItsRetreat(t *testing.T) {
+	s := keptAfterStartUp(t)
+	held := s.InFlight - 1
+	s.receive(0, held, 50*ms)
+	s.loss(1)
+	s.receive(0, 0, 0)
+	if s.reopen(); s.SndSsthresh < held/3 {
+		t.Errorf("of %d segments that got through, ssthresh is %d", held, s.SndSsthresh)
+	}
+}
+
+func TestAfterAKeptWindowIsLostWholeSlowStartDoesNotReturnToIt(t *testing.T) {
+	s := keptAfterStartUp(t)
+	s.timeout()
+	s.wantSsthresh(10)
+}
+
 func TestAPauseNeverTakesBackWhatSmallResponsesHaveGrown(t *testing.T) {
 	s := load(t, "glide").stream(50 * ms)
 	s.timeout()

@@ -66,6 +66,7 @@ struct signal {
 	bool held_back;	   /* the application or the receiver was the limit, not the window */
 	bool paced;	   /* by the pacing parameter, the application or the qdisc */
 	bool first_flight; /* in on_begin: a new connection that has lost nothing */
+	bool unpaceable;   /* in on_begin: all of the first window would leave at once */
 	bool lost_many;	   /* with lost_at: more than a radio would explain */
 	bool policed; /* bursts were lost far below the path's size, so the flow is paced evenly */
 	bool prefix_lost; /* a flow to this prefix has lately lost one of its first windows */

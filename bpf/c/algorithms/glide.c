@@ -27,8 +27,6 @@
 #define GLIDE_BLIND_SPREAD 4  /* a slower first window would hide its train */
 #define GLIDE_LEAST_SPREAD 16 /* as good as unpaced, for a qdisc that paces anyway */
 
-#define GLIDE_BLIND_RTT_US 40000 /* for Fast Open, which sends before any RTT is known */
-
 #define GLIDE_FLAT	   8  /* delivery that grows by less than one part in this has stopped */
 #define GLIDE_CROWD_WINDOW 32 /* a flow below this is not what fills a crowd's queue */
 
@@ -45,7 +43,7 @@ struct glide_state {
 	u32 late_rtt_us;  /* and since the last review */
 	u32 opening_cwnd; /* when this round began */
 	u16 flat_rounds;
-	u16 policed;	    /* this start-up follows a loss of bursts, and is paced evenly */
+	u16 began_policed;  /* this start-up follows a loss of bursts, and is paced evenly */
 	u32 noise_us;	    /* that came too gradually for the trains to see it */
 	u32 round_began_us; /* after the exit; these two wrap */
 	u32 round_base_bytes;
@@ -67,6 +65,8 @@ static u32 glide_earned_window(const struct params *params, const struct signal 
 
 	if (begin->prefix_lost)
 		return 0;
+	if (begin->unpaceable) /* as a burst it takes evidence, and half of it is enough */
+		return bdp == UNBOUNDED ? 0 : min(share, params->max_first_window) / 2;
 	if (bdp == UNBOUNDED)
 		return min(GLIDE_BLIND_WINDOW, params->max_first_window);
 	return min(max(share, min(bdp + bdp / 2ull, GLIDE_CROWD_WINDOW)),
@@ -77,7 +77,7 @@ static void glide_on_begin(struct glide_state *state, const struct params *param
 			   const struct signal *begin, struct decision *decision)
 {
 	u32 window = (u64)begin->cwnd * params->first_window_permille / PERMILLE;
-	u64 rtt_us = begin->min_rtt_us ?: GLIDE_BLIND_RTT_US, time_us = rtt_us / GLIDE_BLIND_SPREAD;
+	u64 rtt_us = begin->min_rtt_us, time_us = rtt_us / GLIDE_BLIND_SPREAD;
 
 	decision->pace = PACE_NONE;
 	if (!begin->first_flight)
@@ -94,9 +94,11 @@ static void glide_on_begin(struct glide_state *state, const struct params *param
 			time_us = max(window * rtt_us * 2 / 3 / begin->path.bdp,
 				      rtt_us / GLIDE_LEAST_SPREAD);
 	}
-	if (window <= begin->cwnd)
+	if (window <= begin->cwnd || !rtt_us)
 		return;
 	decision->cwnd = window;
+	if (begin->unpaceable)
+		return;
 	decision->pace = PACE_REQUIRED;
 	decision->rate = rate_of(window - begin->cwnd, begin->mss, time_us);
 }
@@ -198,7 +200,7 @@ static void glide_on_review(struct glide_state *state, const struct params *para
 	/* Ten segments can show any rate on a radio link, and Linux always doubles them. */
 	room = clamp(least + least * (headroom_us + noise_us) / rtt_us, GLIDE_BLIND_WINDOW,
 		     UNBOUNDED);
-	state->policed = ack->policed;
+	state->began_policed = ack->policed;
 	state->bdp = ack->path.bdp;
 	state->ceiling = decision->ceiling = state->bdp == UNBOUNDED ? UNBOUNDED : room;
 	decision->gain = glide_gain(state, ack, room, headroom_us);
@@ -227,8 +229,8 @@ static void glide_on_round(struct glide_state *state, const struct params *param
 	if (ack->lost_at) {
 		/* A rival's queue outlasts our reduction. Loss at an even pace has found the rate. */
 		if (!params->lone_loss || !far_below_path(&ack->path, ack->lost_at) ||
-		    ack->rtt_us > empty_us + ack->path.noise_us || state->policed ||
-		    (ack->lost_many && !ack->policed))
+		    !ack->rtt_us || ack->rtt_us > empty_us + ack->path.noise_us ||
+		    state->began_policed || (ack->lost_many && !ack->policed))
 			return;
 		decision->actions |= ack->policed ? ACTION_POLICED : ACTION_LONE_LOSS;
 	} else {

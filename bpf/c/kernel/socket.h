@@ -52,6 +52,12 @@ static inline bool connecting(struct sock *sk)
 	return sk->__sk_common.skc_state == TCP_SYN_SENT;
 }
 
+/* With Fast Open a server sends before its handshake ends. Until then the pacing timer sends nothing. */
+static inline bool accepting(struct sock *sk)
+{
+	return sk->__sk_common.skc_state == TCP_SYN_RECV;
+}
+
 /* Clients often vanish once they have all the data. A FIN that then times out is no congestion. */
 static inline bool only_fin_left(struct sock *sk)
 {

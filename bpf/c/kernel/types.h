@@ -10,6 +10,7 @@
 
 #define AF_INET6     10
 #define TCP_SYN_SENT 2
+#define TCP_SYN_RECV 3
 
 /* The states in which we have closed, and our FIN is not yet acknowledged. */
 #define TCP_FIN_WAIT1 4

@@ -46,7 +46,7 @@ static __noinline void cut_steer(struct sock *sk, struct flow *flow, u32 lost)
 	u32 slowed_bdp = cut_slowed_bdp(flow, min_rtt_us_of(tp, flow));
 	u64 delivered = cut->delivered + (slowed_bdp ? 0 : cut->unsent);
 	u32 least = min(cut->least, slowed_bdp ?: UNBOUNDED);
-	u64 cwnd = cut->cwnd, ssthresh = cut->ssthresh;
+	u64 cwnd = cut->cwnd, ssthresh = cut->reduced;
 	u64 window = ((ssthresh + (GROWTH - 1) * cwnd) * cut->unresolved +
 		      GROWTH * ssthresh * delivered) /
 		     (GROWTH * cwnd);
@@ -61,12 +61,12 @@ static __noinline void cut_steer(struct sock *sk, struct flow *flow, u32 lost)
 /* What the path has held of a loan. */
 static inline u32 retreat_held(const struct cut *cut)
 {
-	return min(cut->delivered, cut->cwnd);
+	return min(max(cut->delivered, cut->least), cut->cwnd);
 }
 
 static inline u32 retreat_landing(const struct cut *cut)
 {
-	return max(((u64)retreat_held(cut) * cut->ssthresh + cut->cwnd / 2) / max(cut->cwnd, 1), 2);
+	return max(((u64)retreat_held(cut) * cut->reduced + cut->cwnd / 2) / max(cut->cwnd, 1), 2);
 }
 
 static inline void retreat_land(struct sock *sk, struct cut *cut)
@@ -85,7 +85,7 @@ static inline void cut_note_flight(const struct tcp_sock *tp, struct cut *cut,
 {
 	*cut = (struct cut){
 		.cwnd = congestion->cwnd,
-		.ssthresh = clamp(congestion->ssthresh, 1, congestion->cwnd),
+		.reduced = clamp(congestion->ssthresh, 1, congestion->cwnd),
 		/* A paced flight trails its window, and only what was sent can tell what gets through. */
 		.unresolved = min(congestion->cwnd, (u64)congestion->in_flight + tp->lost_out),
 		.lost = tp->lost - tp->lost_out,
@@ -106,7 +106,7 @@ static inline void cut_begin(struct sock *sk, struct flow *flow, const struct si
 	 */
 	if (bdp / 4 > congestion->cwnd && (GROWTH > 2 || may_be_token_bucket(congestion)))
 		bdp = 0;
-	cut->least = clamp(bdp, cut->ssthresh / GROWTH, cut->ssthresh);
+	cut->least = clamp(bdp, cut->reduced / GROWTH, cut->reduced);
 	/* The end of a response is a short flight, which says nothing against the rest of the window. */
 	if (congestion->held_back)
 		cut->unsent = (u64)(congestion->cwnd - cut->unresolved) * 2 / GROWTH;
@@ -117,7 +117,7 @@ static inline void cut_begin(struct sock *sk, struct flow *flow, const struct si
 	cut_steer(sk, flow, 0);
 }
 
-/* The cut takes the loan's place in the flow. */
+/* The cut overwrites the loan, so the pipe is read first. */
 static inline void retreat_begin(struct sock *sk, struct flow *flow,
 				 const struct signal *congestion)
 {
@@ -127,10 +127,11 @@ static inline void retreat_begin(struct sock *sk, struct flow *flow,
 	cut_note_flight(tcp_sk(sk), cut, congestion);
 	cut->retreat = true;
 	if (jumping(hot_of(sk)))
-		cut->ssthresh = (u64)cut->cwnd * flow->params.resume_beta_permille / PERMILLE;
-	/* The pipe adds up more than one round trip, and can exceed what the path holds. A full flight
-	 * measures that by itself; the end of a response needs what went before it.
+		cut->reduced = (u64)cut->cwnd * flow->params.resume_beta_permille / PERMILLE;
+	/* The pipe adds up two round trips, so only half of it is sure to fit the path. A full flight
+	 * measures the rest by itself; the end of a response needs what went before it.
 	 */
+	cut->least = pipe / 2;
 	if (congestion->held_back)
 		cut->delivered = pipe;
 	tcp_sk(sk)->snd_ssthresh = clamp(pipe / 2, 2, congestion->ssthresh);
@@ -191,6 +192,15 @@ static inline void cut_on_timeout(struct sock *sk, struct flow *flow)
 		flow->cut.unresolved = 0;
 		cut_steer(sk, flow, 0);
 	}
+}
+
+/* Slow start must not climb back to a window that was only lent. */
+static inline void retreat_on_timeout(struct sock *sk, const struct flow *flow)
+{
+	struct tcp_sock *tp = tcp_sk(sk);
+
+	tp->snd_ssthresh =
+		min(tp->snd_ssthresh, max(pipe_of(tp, &flow->loan) / 2, flow->initial_cwnd));
 }
 
 /* A little above the path's rate; 0 for no pace. */

@@ -98,12 +98,12 @@ struct loan {
 /* A reduction that we steer, by what becomes of the flight that met congestion. */
 struct cut {
 	u32 cwnd;	/* at the congestion; Rapid Start's W0 */
-	u32 ssthresh;	/* beta times that */
+	u32 reduced;	/* beta times that, the usual answer to it */
 	u32 unresolved; /* of the flight: neither delivered nor lost yet */
 	u32 delivered;	/* of the flight */
 	u32 unsent;	/* of the window, and counted as if delivered */
 	u32 lost;	/* the socket's count at the previous ACK */
-	u32 least;	/* that ssthresh may come down to */
+	u32 least;	/* that ssthresh may come down to; in a retreat, that the path has held */
 	u32 bdp;	/* as the trains had it, if the window was beyond that */
 	bool retreat;	/* from a loan */
 	bool paced;

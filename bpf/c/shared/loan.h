@@ -98,7 +98,7 @@ static inline bool keeps_window(struct sock *sk, const struct flow *flow)
 	       state != STATE_REDUCING && min_rtt_us_of(tcp_sk(sk), flow) >= PACING_LEAST_RTT_US;
 }
 
-/* Nothing is in flight, and the application has written again. */
+/* Before a send with nothing in flight, or before the kernel shrinks an idle window. */
 static inline void keep_window(struct sock *sk, struct flow *flow)
 {
 	const struct tcp_sock *tp = tcp_sk(sk);
@@ -165,8 +165,8 @@ static inline bool grant_kept_window(struct sock *sk, struct flow *flow)
 	u64 pause_us = minus(tp->tcp_mstamp, flow->loan.since_us);
 	u32 window = faded_window(tp, flow, pause_us);
 	bool small = tp->write_seq - tp->snd_una <= SMALL_RESPONSE * tp->mss_cache;
-	/* Otherwise Linux would have used the same window. */
-	bool ours = window > tp->snd_cwnd || pause_us > LONG_PAUSE_US + min_rtt_us_of(tp, flow);
+	bool beyond_linux =
+		window > tp->snd_cwnd || pause_us > LONG_PAUSE_US + min_rtt_us_of(tp, flow);
 
 	hot->loan = LOAN_NONE;
 	if (pause_us >= flow->params.keep_lifetime_us) {
@@ -178,17 +178,20 @@ static inline bool grant_kept_window(struct sock *sk, struct flow *flow)
 	/* after_idle=on asks for a new start-up in its place. */
 	if (hot->restarted && hot->after_idle && hot->reason && tp->snd_cwnd < tp->snd_ssthresh)
 		return false;
-	if (!ours && small &&
+	if (!beyond_linux && small &&
 	    hot->state == STATE_RESTING) /* it has sent many like it, and lost none */
 		return false;
-	if (ours || !small)
+	if (beyond_linux || !small)
 		flow->steady_rounds = 0;
-	if (ours)
+	if (beyond_linux)
 		restart_at(tp, window);
 	hot->restarted = false;
-	hot->loan = ours && window > flow->initial_cwnd ? LOAN_PROBATION : LOAN_PACED;
-	if (hot->loan == LOAN_PROBATION)
+	hot->loan = beyond_linux && window > flow->initial_cwnd ? LOAN_PROBATION : LOAN_PACED;
+	if (hot->loan == LOAN_PROBATION) {
 		count_actions(hot->arm, ACTION_KEPT_WINDOW);
+		flow->may_return &=
+			!flow->congested; /* today's queue says nothing of an old loss */
+	}
 	flow->loan = (struct loan){ .rate = kept_rate(sk, flow),
 				    .end_seq = tp->snd_una + tp->snd_cwnd * tp->mss_cache,
 				    .pipe_base = tp->delivered };

@@ -19,7 +19,7 @@
  *   STARTUP   the window follows the algorithm's plan (plan.h), through slow start and any last phase
  *   RESTING   the application or the receiver holds the flow back, so its ACKs pass unseen
  *   REDUCING  a cut (cut.h) steers the kernel's reduction
- *   DONE      the kernel's CUBIC, Reno or BBR is in charge
+ *   DONE      the kernel's CUBIC, Reno or BBR sets the window; we may still lend it, or pace it
  *
  * Beside its state a flow may have a loan (loan.h). hot.reason says whether it has left slow start.
  * Each function that a hook calls ends with settle(), which derives the rest.
@@ -181,6 +181,7 @@ static __noinline void begin(struct sock *sk, struct flow *flow, u32 acked)
 		read_socket(sk, flow, &(struct ack){}, &signal);
 		signal.first_flight = hot->fresh && !tp->total_retrans;
 		signal.path.bdp = hot->fresh && hot->first_bdp ? hot->first_bdp : UNBOUNDED;
+		signal.unpaceable = accepting(sk);
 		signal.path.least = signal.path.highest = UNBOUNDED;
 		if (learns(flow))
 			prefix_join(sk, flow, &signal);
@@ -304,8 +305,8 @@ static inline void review_startup(struct sock *sk, struct flow *flow, struct ack
 	else if (hot->loan == LOAN_UNVALIDATED)
 		resume_unvalidated(sk, flow, signal, &decision);
 	adopt_plan(sk, flow, signal, &decision);
-	/* An application that writes in pieces may not have sent all of a kept window yet. So its pace
-	 * stays, unless the plan has one.
+	/* An application that writes in pieces may not have sent all of a kept window yet. So a flow
+	 * that does not pace by its plan keeps the loan's pace.
 	 */
 	if (hot->loan && flow->params.pacing)
 		flow->loan.rate = 0;
@@ -393,22 +394,22 @@ static inline bool left_too_late(const struct tcp_sock *tp, const struct flow *f
 	       tp->delivered - flow->exit_delivered < 3 * tp->prior_cwnd;
 }
 
-/* Begins a cut if the congestion calls for one, and returns whether it did. overshot is false where
+/* Begins a cut if the congestion calls for one, and returns whether it did. of_flight is false where
  * the congestion does not speak of the flight at hand: Linux even reports a repaired tail only with
  * the first ACK of the next response.
  */
-static __noinline bool choose_cut(struct sock *sk, struct flow *flow, bool overshot)
+static __noinline bool choose_cut(struct sock *sk, struct flow *flow, bool of_flight)
 {
 	const struct hot *hot = hot_of(sk);
 	struct signal signal = {};
 
 	read_signal(sk, flow, &(struct ack){}, &signal);
 	delivery_on_congestion(tcp_sk(sk), flow, &signal.path);
-	if (jumping(hot) || (hot->loan == LOAN_PROBATION && overshot)) {
+	if (jumping(hot) || (hot->loan == LOAN_PROBATION && of_flight)) {
 		retreat_begin(sk, flow, &signal);
 		return true;
 	}
-	if (!overshot || flow->params.recovery != RECOVERY_DELIVERED ||
+	if (!of_flight || flow->params.recovery != RECOVERY_DELIVERED ||
 	    hot->avoidance == AVOIDANCE_BBR || hot->state == STATE_WAITING)
 		return false;
 	if (hot->reason &&
@@ -431,6 +432,8 @@ static inline void meet_congestion(struct sock *sk, struct flow *flow, u8 ca_sta
 					  ca_state == CA_RECOVERY || reason == REASON_ECN);
 		else if (hot->state == STATE_REDUCING)
 			cut_on_timeout(sk, flow);
+		else if (hot->loan >= LOAN_PROBATION)
+			retreat_on_timeout(sk, flow);
 		if (jumping(hot)) /* the record was wrong */
 			forget_path(sk);
 		flow->lost_early |=
@@ -478,7 +481,7 @@ static __noinline void change_ca_state(struct sock *sk, u8 ca_state)
 	watch_first_recovery(sk, ca_state);
 	if (ca_state < CA_CWR)
 		end_reduction(sk, flow);
-	else if (reduced || (ca_state == CA_LOSS && hot->state == STATE_REDUCING))
+	else if (reduced || (ca_state == CA_LOSS && hot->reason && ca_state_of(sk) >= CA_CWR))
 		meet_congestion(sk, flow, ca_state);
 	settle(sk, flow);
 }

@@ -35,11 +35,14 @@ static inline bool pacing_worthwhile(const struct flow *flow, u32 min_rtt_us)
 	return flow->params.pacing && min_rtt_us >= PACING_LEAST_RTT_US;
 }
 
-/* For a flow behind a policer: the window in a little less than an RTT. */
+/* For a flow behind a policer: the window in a little less than an RTT. The rate lasts for a round, so
+ * after a timeout it is that of the window to come.
+ */
 static inline u32 even_rate(const struct tcp_sock *tp, const struct flow *flow)
 {
-	return stored_rate(
-		rate_of(tp->snd_cwnd + tp->snd_cwnd / 5, tp->mss_cache, min_rtt_us_of(tp, flow)));
+	u64 window = max(tp->snd_cwnd, tp->snd_ssthresh);
+
+	return stored_rate(rate_of(window + window / 5, tp->mss_cache, min_rtt_us_of(tp, flow)));
 }
 
 /* The stored rate that a decision comes to; 0 for none. */
