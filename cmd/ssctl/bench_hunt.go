@@ -62,7 +62,11 @@ func (o *benchOptions) runHunt(e *env, overrides map[string]string) error {
 	progress, erase := progressBar(e.stderr)
 	found, err := lab.Hunt(e.ctx, lab.HuntPlan{
 		Plan: o.plan, Cases: cases, Overrides: overrides, Limits: o.hunt.limits,
-		CaseDone: func(done, harmed int) {
+		CaseDone: func(done, harmed int, finding *lab.Finding) {
+			// A log keeps what an interrupted hunt has found.
+			if finding != nil && !isTerminal(e.stderr) {
+				e.notef("Found: %s", finding.Command)
+			}
 			if progress(fmt.Sprintf("cases, %d harmed", harmed), done, cases); !isTerminal(e.stderr) && done*10/cases > (done-1)*10/cases {
 				e.notef("%d of %d cases are done, and %d harmed.", done, cases, harmed)
 			}

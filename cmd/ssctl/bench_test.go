@@ -93,6 +93,9 @@ func TestAHuntFindsATinyFirstWindowAndItsCommandRuns(t *testing.T) {
 		t.Fatalf("got %+v, %v", got, err)
 	}
 	command := found.Harmed[0].Command
+	if !strings.Contains(got.stderr, "Found: "+command) {
+		t.Errorf("the progress lacks the finding: %s", got.stderr)
+	}
 	if text := string(must.Get(os.ReadFile(page))); strings.Count(text, `<polyline class="window"`) != 3 || !strings.Contains(html.UnescapeString(text), command) {
 		t.Error("the report lacks a flow or the command")
 	}

@@ -39,8 +39,8 @@ type Hunt struct {
 	Peer, Ours  string
 	Limits      Limits
 	Measure     Measure
-	KeepSamples bool                   // of the findings' runs
-	Progress    func(done, harmed int) // if set, is called after each case
+	KeepSamples bool                                           // of the findings' runs
+	Progress    func(done, harmed int, found *outcome.Finding) // if set, is called after each case
 }
 
 // Run tries every case.
@@ -62,7 +62,7 @@ func (h *Hunt) Run(ctx context.Context) (*outcome.Hunt, error) {
 				harmed++
 			}
 			if h.Progress != nil && err == nil {
-				h.Progress(done, harmed)
+				h.Progress(done, harmed, p.finding)
 			}
 			return err
 		})

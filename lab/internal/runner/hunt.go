@@ -19,8 +19,8 @@ type HuntPlan struct {
 	Cases     int
 	Overrides map[string]string // settings that hold in every case
 	Limits    hunt.Limits       // the usual ones if zero
-	// CaseDone, if set, is called after each case.
-	CaseDone func(done, harmed int)
+	// CaseDone, if set, is called after each case, with its finding if it has one.
+	CaseDone func(done, harmed int, found *outcome.Finding)
 }
 
 const mostCases = 10_000
@@ -52,7 +52,8 @@ func Hunt(ctx context.Context, plan HuntPlan) (_ *outcome.Hunt, err error) {
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, b.close()) }()
-	b.order.spacing, b.order.attempts = 10*time.Millisecond, 2
+	// The machine disturbs both sides alike, and a trial allows for noise, so repeats would only double the work.
+	b.order.spacing, b.order.attempts = 10*time.Millisecond, 1
 	sides := []*congestionControl{ccs[0], ccs[len(ccs)-1]}
 	h.Peer, h.Ours = sides[0].label, sides[1].label
 	h.Measure = func(ctx context.Context, s scenario.Scenario, firstRound, runs int, samples bool) (peer, ours []outcome.Run, err error) {

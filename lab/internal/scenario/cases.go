@@ -137,7 +137,9 @@ func (c *Case) drawPath(d *dice) {
 
 func (c *Case) addTrouble(d *dice, setting Setting) {
 	d.also = texts{}
-	d.also[setting.Key] = setting.draw(d)
+	if d.also[setting.Key] = setting.draw(d); d.also[setting.Key] == "" {
+		return
+	}
 	for key := range c.texts() {
 		if d.also[key] != "" {
 			return

@@ -18,7 +18,7 @@ type Setting struct {
 	isFile bool
 	apply  func(s *Scenario, text string) error
 	trace  traceReader          // in place of apply
-	draw   func(d *dice) string // if set, the hunt takes the setting for a trouble, with such values
+	draw   func(d *dice) string // if set, the hunt takes the setting for a trouble, with such values; none if it does not suit the case
 }
 
 // Settings returns every key that describes a scenario.
@@ -158,8 +158,7 @@ var settings = []Setting{
 	{Key: "pooled", Example: "3", Help: "reuse, and time the transfer that follows this many", apply: setPooled,
 		draw: func(d *dice) string { return d.with("pause", d.ms(50, 1000), d.count(1, 2)) }},
 	{Key: "rivals", Example: "1", Help: "endless competing flows", sweeps: true,
-		apply: into(countWithin(0, 100), func(s *Scenario) *int { return &s.Rivals }),
-		draw:  func(d *dice) string { return d.with("rival_lead", "1s", "1") }},
+		apply: into(countWithin(0, 100), func(s *Scenario) *int { return &s.Rivals }), draw: drawRival},
 	{Key: "rival_cc", Example: "cubic", Help: "their congestion control, one of the kernel's",
 		apply: into(parseName, func(s *Scenario) *string { return &s.RivalCC })},
 	{Key: "rival_lead", Example: "2s", Help: "how long they run alone first",
@@ -175,6 +174,14 @@ func drawRateStep(d *dice) string {
 		return "0mbit at " + timeText(at) + "," + rateText(d.rate) + " at " + timeText(at+d.rtt*d.between(0.5, 4))
 	}
 	return rateText(min(d.rate*d.between(0.25, 4), 200e6)) + " at " + timeText(at)
+}
+
+// drawRival spares fast links. A rival fills its link for the whole run, so those few cases would take half of a hunt's time.
+func drawRival(d *dice) string {
+	if d.rate > 40e6 {
+		return ""
+	}
+	return d.with("rival_lead", "1s", "1")
 }
 
 // drawShrinking slows the path between two connections, or during a pause of one.
