@@ -44,7 +44,7 @@ func newPolicyMetrics(c *catalogue) policyMetrics {
 		bytes:      c.add(counter, "response_bytes_total", "Bytes in the timed responses.", "policy", "rule", "cc", "size"),
 		resent:     c.add(counter, "response_retransmitted_bytes_total", "Bytes sent again during the timed responses.", "policy", "rule", "cc", "size"),
 		overdue:    c.add(counter, "response_flows_overdue_total", "Those of an arm's timed connections that had an overdue response.", "policy", "rule", "cc"),
-		leftOut:    c.add(counter, "rule_left_out_flows_total", "Connections of a trial's largest arm that the comparison does without, to save their timing.", "policy", "rule", "cc"),
+		leftOut:    c.add(counter, "rule_left_out_flows_total", "Connections of a trial that the comparison does without, to save their timing.", "policy", "rule", "cc"),
 		spent:      c.add(counter, "response_seconds_total", "The timed responses' time, by what it went to.", "policy", "rule", "cc", "size", "cause"),
 		guarded:    c.add(gauge, "rule_guarded", "Whether a trial has a guard.", "policy", "rule"),
 		blind:      c.add(gauge, "rule_blind", "Whether a trial does not see what it should, for this reason.", "policy", "rule", "blindness"),

@@ -14,9 +14,10 @@ import (
 )
 
 // BenchmarkTrial/WORKLOAD shows what a trial at 5 % adds over all of a host's connections, whatever
-// its algorithm costs. It times a tenth of them, and hands the others over and no more.
+// its algorithm costs. It times a tenth of them, or a fortieth once its budget is spent, and hands the
+// others over and no more. Tests in test/trial and cmd/ssctl count those shares.
 func BenchmarkTrial(b *testing.B) {
-	const timedShare = 0.1
+	const quietShare, busyShare = 0.1, 0.025
 	kerneltest.RequireVirtualTime(b)
 	kerneltest.JoinTimedCgroup(b)
 	p := newPath(b, newMeter(b), usualQdisc)
@@ -32,7 +33,8 @@ func BenchmarkTrial(b *testing.B) {
 			b.ReportMetric(0, "ns/op")
 			b.ReportMetric(timed, "timed-%")
 			b.ReportMetric(leftOut, "left-out-%")
-			b.ReportMetric(timedShare*timed+(1-timedShare)*leftOut, "all-%")
+			b.ReportMetric(quietShare*timed+(1-quietShare)*leftOut, "quiet-host-%")
+			b.ReportMetric(busyShare*timed+(1-busyShare)*leftOut, "busy-host-%")
 		})
 	}
 }
@@ -54,6 +56,10 @@ func (p *path) inTrial(b *testing.B, load workload, otherWeight uint32) usage {
 	spent := p.measure(name, load)
 	if got := timed() - before; got != uint64(load.samples)*uint64(1-otherWeight) {
 		b.Errorf("%d of %d connections were timed", got, load.samples)
+	}
+	if *hooks {
+		inside, _ := p.profile(name, load)
+		b.Logf("calls and instructions: %v", inside)
 	}
 	return spent
 }

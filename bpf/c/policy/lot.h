@@ -8,10 +8,17 @@
  */
 #define SPARE_CONNECTIONS 300
 
+/* A busy host soon has all that the statistics need. So three in four of a rule's connections are
+ * timed only within a budget for each CPU. All arms share that, and so are thinned out alike.
+ */
+#define BUDGET_CONNECTIONS 2000ull
+#define BUDGET_REFILL_US   (200 * USEC_PER_MSEC) /* for one connection */
+
 struct pick {
 	u64 handed;
 	u64 missed;
-	u64 left_out; /* of those handed, from the comparison */
+	u64 left_out;	    /* of those handed, from the comparison */
+	u64 budget_full_us; /* when the rule's will be; in its baseline's entry */
 };
 
 /* By target. User space makes the entries; during a change it needs the old and the new. */
@@ -26,9 +33,10 @@ struct {
 struct lot {
 	u32 position; /* among the rule's targets */
 	bool left_out;
+	bool on_budget;
 };
 
-/* The ticket's whole part chooses the target by weight, and its fraction whether it is left out. */
+/* The ticket's whole part chooses the target by weight, and its fraction whether it is timed. */
 __noinline int draw_by(const struct rule *rule, u32 chance, struct lot *lot)
 {
 	u64 ticket;
@@ -40,7 +48,9 @@ __noinline int draw_by(const struct rule *rule, u32 chance, struct lot *lot)
 	whole = ticket >> 32;
 	for (u32 i = 0; i < MAX_TARGETS; i++) {
 		if (whole < rule->targets[i].weight) {
-			*lot = (struct lot){ i, (u32)ticket < rule->untimed[i] };
+			u32 fraction = ticket, compared = ~rule->untimed[i];
+
+			*lot = (struct lot){ i, ~fraction > compared, ~fraction > compared / 4 };
 			break;
 		}
 		whole -= rule->targets[i].weight;
@@ -48,15 +58,33 @@ __noinline int draw_by(const struct rule *rule, u32 chance, struct lot *lot)
 	return 0;
 }
 
+/* Takes one connection from the budget, or only asks whether it could. */
+static __always_inline bool afford(struct sock *sk, const struct rule *rule, bool take)
+{
+	u32 id = rule->targets[rule->refuge % MAX_TARGETS].id;
+	struct pick *baseline = bpf_map_lookup_elem(&picks, &id);
+	u64 now_us = tcp_sk(sk)->tcp_mstamp;
+
+	if (!baseline) /* as in a survey */
+		return true;
+	if (baseline->budget_full_us > now_us + BUDGET_CONNECTIONS * BUDGET_REFILL_US)
+		return false;
+	if (take)
+		baseline->budget_full_us = max(baseline->budget_full_us, now_us) + BUDGET_REFILL_US;
+	return true;
+}
+
 /* The chance comes from the sequence number, which the kernel drew, so that the policy and the
  * timing arrive at the same lot. The golden ratio spreads the numbers of a port that is used again.
  */
-static __always_inline struct lot draw(struct sock *sk, const struct rule *rule)
+static __always_inline struct lot draw(struct sock *sk, const struct rule *rule, bool for_good)
 {
 	struct lot lot = {};
 
 	draw_by(rule, tcp_sk(sk)->write_seq * 0x9e3779b9u, &lot);
-	lot.position %= MAX_TARGETS;
+	if (!lot.left_out && lot.on_budget && is_split(rule))
+		lot.left_out = !afford(sk, rule, for_good);
+	lot.position %= MAX_TARGETS; /* last, or Linux 6.1 forgets the bound */
 	return lot;
 }
 

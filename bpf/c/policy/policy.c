@@ -67,7 +67,7 @@ static bool divert(struct sock *sk, const struct rule *rule, u32 arm)
 
 static bool follow(struct sock *sk, const struct rule *rule, const struct facts *facts)
 {
-	struct lot lot = draw(sk, rule);
+	struct lot lot = draw(sk, rule, true);
 	u32 id = rule->targets[lot.position].id;
 	struct pick *pick;
 	bool handed;

@@ -51,7 +51,7 @@ static __noinline void on_established(struct bpf_sock_ops *ops, struct bpf_sock 
 	rule = first_match(&facts);
 	if (!rule || !is_split(rule))
 		return;
-	lot = draw(sk, rule);
+	lot = draw(sk, rule, false);
 	id = rule->targets[lot.position].id;
 	if (surveying ? !lot.left_out && mark_timed(socket, &facts, id, false) :
 			is_timed(lot, bpf_map_lookup_elem(&picks, &id)))
