@@ -157,8 +157,12 @@ func TestAMissingTargetIsNotedAndShowsInTheStatus(t *testing.T) {
 
 func TestWithoutItsTargetAndCubicAConnectionRunsReno(t *testing.T) {
 	f := newFixture(t)
+	earlier := must.Get(LoadPrivateWith("classic")) // What the host ran before would come first, so it goes too.
+	f.ns.SetSysctl(t, "net.ipv4.tcp_congestion_control", earlier.Name)
 	f.load(code.Code{Compiled: withoutCubic{}, Name: bpf.PolicyKind})
 	f.loadPolicy(use(f.name + "t"))
+	f.ns.SetSysctl(t, "net.ipv4.tcp_congestion_control", "bbr")
+	must.OK(t, earlier.Close())
 	client, _ := connect(t, f.ns, f.name)
 	running := kerneltest.Running(client)
 	if outcomes := must.Get(f.Policy(f.name)).Outcomes; running != "reno" || outcomes["missing_target"] != 1 {
