@@ -38,18 +38,22 @@ func TestSoakAThousandHostsGiveTheResultOfTheirFiles(t *testing.T) {
 		must.OK(t, os.WriteFile(dir+name, text.Bytes(), 0o600))
 		files, urls = append(files, dir+name), append(urls, exporters.URL+name)
 	}
-	compare := func(sources []string) []byte {
+	// A child's peak includes its parent's, so the outputs stay on the disk until both have run.
+	compare := func(sources []string) (path string) {
+		output := must.Get(os.CreateTemp(dir, "report"))
+		defer output.Close()
 		cmd := exec.CommandContext(t.Context(), kerneltest.Binary(t), append([]string{"compare", "-o", "json", "--timeout", "1m"}, sources...)...)
-		cmd.Stderr = t.Output()
-		output := must.Get(cmd.Output())
+		cmd.Stdout, cmd.Stderr = output, t.Output()
+		must.OK(t, cmd.Run())
 		// The processor's time, unlike the clock's, does not depend on what else the machine does.
 		took, peak := cmd.ProcessState.UserTime()+cmd.ProcessState.SystemTime(), cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss*1024
-		if t.Logf("%v and %d MB for %d MB of output", took, peak/1e6, len(output)/1e6); took > mostTime || peak > mostBytes {
+		if t.Logf("%v and %d MB", took, peak/1e6); took > mostTime || peak > mostBytes {
 			t.Fail()
 		}
-		return output
+		return output.Name()
 	}
-	if fetched := compare(urls); !bytes.Equal(fetched, compare(files)) || !bytes.Contains(fetched, []byte(`"conclusion": "better"`)) {
+	ofURLs, ofFiles := compare(urls), compare(files)
+	if fetched := must.Get(os.ReadFile(ofURLs)); !bytes.Equal(fetched, must.Get(os.ReadFile(ofFiles))) || !bytes.Contains(fetched, []byte(`"conclusion": "better"`)) {
 		t.Errorf("the exporters give another result than their files:\n%.3000s", fetched)
 	}
 }
