@@ -24,6 +24,17 @@ css_rounds() { ssctl get edge css_rounds -o json | sed -n 's/.*"value": "\?\([0-
 builds() { ssctl status -o json | grep '"build"'; }
 
 if ! command -v ssctl >/dev/null; then
+	step "presets and policy-rc.d decide what is enabled and started"
+	mkdir -p /etc/systemd/system-preset
+	echo 'disable ssctl.service' >/etc/systemd/system-preset/10-site.preset
+	printf '#!/bin/sh\nexit 101\n' >/usr/sbin/policy-rc.d
+	chmod +x /usr/sbin/policy-rc.d
+	install old
+	expect "$(systemctl is-enabled ssctl ssctl-exporter | xargs)" "disabled enabled"
+	expect "$(systemctl is-active ssctl-exporter ssctl-guard.timer | xargs)" "inactive inactive"
+	rm /usr/sbin/policy-rc.d /etc/systemd/system-preset/10-site.preset
+	remove
+
 	step "installing changes no traffic"
 	start_traffic
 	systemctl mask ssctl.service

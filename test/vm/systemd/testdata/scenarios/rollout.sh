@@ -50,6 +50,25 @@ step "back out"
 rm /etc/ssctl/conf.d/kept.yaml
 says "unload  *glide" ssctl apply -f /etc/ssctl/config.yaml -f /etc/ssctl/conf.d
 expect "$(default)" bbr
+
+step "a trial that is stopped"
+says "against bbr" ssctl try glide --guard
+says "avoidance: bbr" ssctl try --print-config
+says "bbr" ssctl try --stop
+expect "$(default)" bbr
+
+step "a standard algorithm, by hand"
+says "goes on as CUBIC" ssctl load hystartpp
+./busybox sysctl net.ipv4.tcp_congestion_control=hystartpp
+says "16ms" ssctl set hystartpp min_rtt_thresh=16ms
+visit 12
+says "ssctl survey" ssctl stats
+(refuse ssctl serve) 2>&1 | tee /run/said
+grep -q ssctl-exporter /run/said
+says "bbr" ssctl unload hystartpp
+expect "$(default)" bbr
+
+step "remove"
 dpkg --purge ssctl | cat
 test ! -e /var/lib/ssctl
 echo PASS
