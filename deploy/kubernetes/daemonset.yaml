@@ -63,6 +63,7 @@ spec:
           imagePullPolicy: IfNotPresent
           args: [serve, --bpffs=/host/bpf, "--web.listen-address=[$(NODE_IP)]:9406", --flows.limit=0]
           env:
+            - {name: GOMEMLIMIT, value: 64MiB} # keeps the largest policy well within the limit below
             - name: NODE_IP
               valueFrom:
                 fieldRef: {apiVersion: v1, fieldPath: status.hostIP} # in full, or a server-side apply conflicts with the default
@@ -87,6 +88,8 @@ spec:
           image: localhost/ssctl
           imagePullPolicy: IfNotPresent
           args: [guard, --bpffs=/host/bpf, --every=1m]
+          env:
+            - {name: GOMEMLIMIT, value: 64MiB}
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
