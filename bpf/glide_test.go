@@ -94,14 +94,14 @@ func TestGlidePacesOnlyAWindowThatWouldOverfillItsHeadroom(t *testing.T) {
 		s.train(rtt, 2*rtt/bdp)
 	}
 	s.wantWindow(1620)
-	// The bottleneck needs 81 ms for that window, and half of the headroom is 7.5 ms.
-	got, want := uint64(s.Hot.Rate)<<rateShift, uint64(1620*mss*second/73_500)
+	// The bottleneck needs 81 ms for that window, and half of the headroom is 7.5 ms, of which bursts make 5.
+	got, want := uint64(s.Hot.Rate)<<rateShift, uint64(1620*mss*second/78_500)
 	if !s.paced() || got < want*98/100 || got > want*102/100 {
 		t.Errorf("pacing is %t at %d bytes a second; want %d", s.paced(), got, want)
 	}
 }
 
-func TestGlidesBurstsStayWithinWhatTheBufferHasHeldAndHalfOfTheHeadroom(t *testing.T) {
+func TestGlidesBurstsStayWithinWhatTheBufferHasHeldAndAThirdOfTheHeadroom(t *testing.T) {
 	const rtt, bdp = 100 * ms, 400
 	tr := load(t, "glide").download(bottleneck{rtt: rtt, bdp: bdp, stretch: 2})
 	var held, largest uint32
@@ -113,7 +113,7 @@ func TestGlidesBurstsStayWithinWhatTheBufferHasHeldAndHalfOfTheHeadroom(t *testi
 		}
 		tr.next()
 	}
-	if want := uint32(bdp * 15 / 200); largest < want-2 || largest > want {
+	if want := uint32(bdp * 15 / 300); largest < want-2 || largest > want {
 		t.Errorf("the largest burst was %d; want %d", largest, want)
 	}
 	if burst := tr.call(replayed.RawHookHOOK_SEND, 0); burst != 0 {
@@ -301,6 +301,23 @@ func TestGlidesSmallQueueIsEnoughForAVerdict(t *testing.T) {
 	tr.untilExit(4000)
 	tr.during(second)
 	tr.wantCount("verdict.on_time", 1)
+}
+
+func TestADelayThatHidesTheQueueDoesNotLetGlideDoubleBeyondThePath(t *testing.T) {
+	const rtt, bdp = 80 * ms, 1333
+	h := load(t, "glide")
+	began := h.now
+	tr := h.open(rtt).over(bottleneck{rtt: rtt, bdp: bdp, stretch: 2})
+	tr.noise = func() uint64 {
+		if at := tr.lastDue - began; at > 220*ms && at < 380*ms {
+			return 30 * ms
+		}
+		return 0
+	}
+	tr.write(bulk)
+	if tr.untilExit(10 * bdp); tr.SndCwnd < bdp || tr.SndCwnd > 2*bdp {
+		t.Errorf("left at %d with a BDP of %d", tr.SndCwnd, bdp)
+	}
 }
 
 func TestGlideTakesOneStallForLittleJitter(t *testing.T) {

@@ -7,7 +7,7 @@
  *   room = the lower bound * (minimum RTT + headroom + noise) / minimum RTT
  *
  *   below the room               triple each round, since the path is known to hold that much
- *   beyond it, with no bound     double, as Linux does
+ *   beyond it, with no bound     grow by a quarter, but never fall behind Linux's slow start
  *   at it, with an upper bound   stop, and leave once a queue stands and delivery is flat
  *
  * Each window is paced to build half of the headroom as a queue, so that it renews the upper bound or
@@ -42,8 +42,9 @@ struct glide_state {
 	u32 round_rtt_us; /* the least sample of this round */
 	u32 late_rtt_us;  /* and since the last review */
 	u32 opening_cwnd; /* when this round began */
-	u16 flat_rounds;
-	u16 began_policed;  /* this start-up follows a loss of bursts, and is paced evenly */
+	u16 linux_cwnd;	  /* where plain slow start would be by the end of this round */
+	u8 flat_rounds;
+	u8 began_policed;   /* this start-up follows a loss of bursts, and is paced evenly */
 	u32 noise_us;	    /* that came too gradually for the trains to see it */
 	u32 round_began_us; /* after the exit; these two wrap */
 	u32 round_base_bytes;
@@ -79,6 +80,7 @@ static void glide_on_begin(struct glide_state *state, const struct params *param
 	u32 window = (u64)begin->cwnd * params->first_window_permille / PERMILLE;
 	u64 rtt_us = begin->min_rtt_us, time_us = rtt_us / GLIDE_BLIND_SPREAD;
 
+	state->linux_cwnd = min(begin->cwnd, U16_MAX);
 	decision->pace = PACE_NONE;
 	if (!begin->first_flight)
 		return;
@@ -130,12 +132,22 @@ static void glide_end_round(struct glide_state *state, const struct params *para
 			state->noise_us = ack->path.queue_us;
 	}
 	state->flat_rounds = flat && stood ? state->flat_rounds + 1 : 0;
-	if (state->flat_rounds < patience * params->flat_rounds)
+	if (state->flat_rounds < min(patience * params->flat_rounds, U8_MAX))
 		return;
 	decision->leave = REASON_PLATEAU;
 	/* CUBIC would add 5 % a round to a full path. Amid heavy noise it had better look for itself. */
 	if (ack->path.noise_us < 3 * headroom_us)
 		decision->plateau = ack->cwnd;
+}
+
+/* Linux doubles a window that is in use. A queue that has bounded ours would have stopped it too. */
+static void glide_follow_linux(struct glide_state *state, const struct signal *ack)
+{
+	u64 most = state->bdp == UNBOUNDED || ack->round == 1 ?
+			   2 * (ack->in_flight + ack->delivered) :
+			   ack->cwnd;
+
+	state->linux_cwnd = min(clamp(most, state->linux_cwnd, 2 * state->linux_cwnd), U16_MAX);
 }
 
 static u32 glide_gain(const struct glide_state *state, const struct signal *ack, u64 room,
@@ -150,6 +162,8 @@ static u32 glide_gain(const struct glide_state *state, const struct signal *ack,
 	/* Only the next loss will show a policer's rate, and all that exceeds the rate by then is lost. */
 	if (ack->policed)
 		return SEGMENT / 2;
+	if (ack->cwnd >= room && ack->cwnd >= state->linux_cwnd)
+		return SEGMENT / 4;
 	if (ack->cwnd >= room / max(ack->crowd, 1) || (timed && may_be_token_bucket(ack)))
 		return SEGMENT;
 	return 2 * SEGMENT;
@@ -162,19 +176,17 @@ static void glide_pace(const struct glide_state *state, const struct signal *ack
 	bool evenly = ack->policed || (ack->prefix_lost && may_be_token_bucket(ack));
 	u64 growth = evenly ? SEGMENT + decision->gain : GROWTH * SEGMENT;
 	u64 window = min(state->opening_cwnd * growth / SEGMENT, max(state->ceiling, ack->cwnd));
-	u32 rtt_us = ack->min_rtt_us,
-	    time_us = spread_us(&ack->path, rtt_us, window, evenly ? 0 : headroom_us / 2);
+	u32 rtt_us = ack->min_rtt_us, burst_us = 0, time_us;
 
+	/* Each burst costs a timer, so bursts make part of the queue: no more than the buffer has held. */
+	if (!evenly && ack->path.bdp != UNBOUNDED && ack->cwnd < state->ceiling && ack->crowd <= 1)
+		burst_us = min(minus(ack->path.queue_us, ack->path.noise_us), headroom_us / 3);
+	time_us = spread_us(&ack->path, rtt_us, window, evenly ? 0 : headroom_us / 2 - burst_us);
 	if (evenly && ack->path.bdp == UNBOUNDED)
 		time_us = rtt_us;
 	decision->pace = time_us ? PACE_WISHED : PACE_NONE;
 	decision->rate = rate_of(window, ack->mss, max(time_us, rtt_us / GLIDE_LEAST_SPREAD));
-	/* Each burst costs a timer. The buffer has held this queue, and the pace leaves that much free. */
-	if (!evenly && ack->path.bdp != UNBOUNDED && ack->crowd <= 1)
-		decision->burst =
-			ack->path.bdp *
-			min(minus(ack->path.queue_us, ack->path.noise_us), headroom_us / 2) /
-			rtt_us;
+	decision->burst = (u64)ack->path.bdp * burst_us / rtt_us;
 }
 
 static void glide_on_review(struct glide_state *state, const struct params *params,
@@ -194,6 +206,7 @@ static void glide_on_review(struct glide_state *state, const struct params *para
 		state->carried = ack->path.carried;
 		state->round_rtt_us = ack->rtt_us;
 		state->opening_cwnd = ack->cwnd;
+		glide_follow_linux(state, ack);
 	}
 	state->late_rtt_us = 0;
 	noise_us = max(ack->path.noise_us, state->noise_us);
@@ -204,6 +217,9 @@ static void glide_on_review(struct glide_state *state, const struct params *para
 	state->bdp = ack->path.bdp;
 	state->ceiling = decision->ceiling = state->bdp == UNBOUNDED ? UNBOUNDED : room;
 	decision->gain = glide_gain(state, ack, room, headroom_us);
+	/* A plan lasts for a quarter of a window, and must not go on tripling beyond the room. */
+	if (state->bdp == UNBOUNDED && decision->gain > SEGMENT)
+		decision->ceiling = max(room, ack->cwnd + ack->cwnd / 3);
 	glide_pace(state, ack, headroom_us, decision);
 }
 
@@ -240,7 +256,7 @@ static void glide_on_round(struct glide_state *state, const struct params *param
 			return;
 		decision->actions |= ACTION_STARTED_AGAIN;
 	}
-	*state = (struct glide_state){};
+	*state = (struct glide_state){ .linux_cwnd = min(ack->cwnd, U16_MAX) };
 	decision->phase = PHASE_SLOW_START;
 }
 
