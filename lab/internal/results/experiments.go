@@ -76,7 +76,7 @@ var experiments = []experiment{
 	{"cases", usual.and(thenBBR), 11, "--path senders,receivers,radios,middleboxes", nil},
 	{"cases found", usual.and(thenBBR), 5, "--path found", nil},
 	{"cases standard", standards.after(cubic), 5, "--path policer-100kB,policer-300kB,late-flow-window", nil},
-	{"c4", usual.and(thenBBR), 5, "--path c4", nil},
+	{"c4", usual.and(thenBBR), 3, "--path c4", nil},
 	{"hunt glide", ccs{cubic, glide}, 0, "--hunt 500", (*sheet).runHunt},
 	{"hunt then BBR", ccs{bbr, thenBBR}, 0, "--hunt 500", (*sheet).runHunt},
 	{"controls cubic", ccs{cubic, cubic}, 0, "--hunt 300", (*sheet).runHunt},
@@ -92,7 +92,7 @@ var experiments = []experiment{
 	{"avoidance bulk", ccs{bbr, thenBBR}, 3, pathsIn("long") + ",core,hard", nil},
 	{"avoidance web", ccs{bbr, thenBBR}, 1, "--path measured:100 --traffic web", nil},
 	{"avoidance rival", ccs{bbr, thenBBR}, 5, "--path rival", nil},
-	{"verdicts", ours, 3, pathsIn("lossy") + ",core,hard,senders,receivers,radios,middleboxes", nil},
+	{"verdicts", ours, 2, pathsIn("lossy") + ",core,hard,senders,receivers,radios,middleboxes", nil},
 
 	{"faults small", ccs{cubic}.and(algorithms()...), 3, pathsIn("small"), nil},
 	{"faults initcwnd 40", ours.after(cubic).with(":initcwnd=40"), 3, routes, nil},
