@@ -185,6 +185,9 @@ func TestOnlyALoneLossFarBelowAnEmptyPathLetsStartUpGoOn(t *testing.T) {
 			tr.loseAt(100, c.lost, c.rttAfter)
 			tr.wantPhase(c.want)
 			tr.wantCount("exit.loss", 1)
+			if tr.starting() {
+				tr.wantCount("verdict.early", 1)
+			}
 			tr.wantCount("action.lone_loss", map[bool]int64{true: 1}[tr.starting()])
 			if tr.SndCwnd > 75 {
 				t.Errorf("a window of 100 was only reduced to %d", tr.SndCwnd)

@@ -151,6 +151,6 @@ func TestAnExitFarBelowTheBDPIsNeverJudgedOnTime(t *testing.T) {
 		last := f.report("close")
 		share := float64(last.ExitCwnd) * packet / float64(path.BDP())
 		a.Logf("an exit at %.2f BDP is %s", share, last.Verdict)
-		a.want(share > 0.75 && drop != "4" || last.Verdict == "early" || last.Verdict == "unknown", "an exit at %.2f BDP is %s", share, last.Verdict)
+		a.want(share > 0.75 && drop != "4" || last.Verdict == "early" || last.Verdict == "unknown" && drop != "4", "an exit at %.2f BDP is %s", share, last.Verdict)
 	})
 }

@@ -35,13 +35,10 @@ static __noinline void count_exit(struct sock *sk, struct flow *flow)
 	observe(arm, SLOT_HISTOGRAM_SLOW_START_ROUNDS, flow ? flow->round : 0);
 	if (min_rtt_us)
 		observe(arm, SLOT_HISTOGRAM_MIN_RTT, min_rtt_us);
-	if (!flow) {
+	if (flow)
+		watch_exit(sk, flow, cwnd);
+	else
 		count_verdict(arm, hot->reason, VERDICT_UNKNOWN);
-		return;
-	}
-	flow->watch.exit_cwnd = cwnd;
-	flow->watch.verdict = 0;
-	flow->watch.pending = true;
 }
 
 __noinline int count_live(u32 arm, u32 was, u32 phase)

@@ -22,6 +22,33 @@ __noinline int count_verdict(u32 arm, u32 reason, u32 verdict)
 	return 0;
 }
 
+/* After a loss the flow may never again send a train as telling as the one before its exit. Noise can
+ * shorten a train, so half of its lower bound is taken for sure.
+ */
+static __noinline void watch_exit(struct sock *sk, struct flow *flow, u32 cwnd)
+{
+	struct signal last = { .mss = tcp_sk(sk)->mss_cache,
+			       .min_rtt_us = min_rtt_us_of(tcp_sk(sk), flow) };
+	struct watch *watch = &flow->watch;
+
+	trains_estimate(&flow->trains, last.min_rtt_us, &last.path);
+	watch->bdp = flow->delivery.bdp;
+	if (last.path.least != UNBOUNDED && !may_be_token_bucket(&last))
+		watch->bdp = max(watch->bdp, last.path.least / 2);
+	watch->exit_cwnd = cwnd;
+	watch->verdict = 0;
+	watch->pending = true;
+}
+
+/* Many losses say that the train had only passed a policer's bucket. */
+static inline void watch_update_bdp(const struct tcp_sock *tp, struct flow *flow)
+{
+	bool refuted = lost_heavily(tp) ||
+		       (flow->delivery.intervals <= INTERVALS_LEAST && lost_many(tp, flow));
+
+	flow->watch.bdp = max(refuted ? 0 : flow->watch.bdp, flow->delivery.bdp);
+}
+
 static __noinline void give_verdict(struct sock *sk, struct flow *flow)
 {
 	const struct delivery *delivery = &flow->delivery;
@@ -33,7 +60,7 @@ static __noinline void give_verdict(struct sock *sk, struct flow *flow)
 
 	trains_estimate(&flow->trains, min_rtt_us_of(tcp_sk(sk), flow), &path);
 	known = delivery->full && delivery->intervals >= INTERVALS_LEAST;
-	watch->bdp = delivery->bdp;
+	watch_update_bdp(tcp_sk(sk), flow);
 	if (!known && path.bdp != UNBOUNDED) {
 		watch->bdp = max(watch->bdp, path.bdp);
 		known = true;
@@ -57,7 +84,7 @@ static __noinline void give_verdict(struct sock *sk, struct flow *flow)
 
 static inline void watch_on_interval(struct sock *sk, struct flow *flow)
 {
-	flow->watch.bdp = max(flow->watch.bdp, flow->delivery.bdp);
+	watch_update_bdp(tcp_sk(sk), flow);
 	if (!flow->watch.pending || !delivery_settled(&flow->delivery))
 		return;
 	give_verdict(sk, flow);
