@@ -23,7 +23,7 @@ const (
 	// mostCaution is how many times its room a run takes while most runs are disturbed.
 	mostCaution = 3
 	// Below this share of the machine's CPUs the cause is another program, and fewer runs at once would only take longer.
-	ownLoad = 0.25
+	ownLoad = 0.1
 )
 
 // job is one run to be made.
