@@ -9,7 +9,6 @@ import (
 	"strings"
 
 	"ssctl/internal/testing/accepted"
-	"ssctl/internal/text/units"
 	"ssctl/lab"
 )
 
@@ -104,7 +103,7 @@ func (g goal) judge(o outcome, cc string) standing {
 	if g.paths != "" {
 		where += " of /" + g.paths + "/"
 	}
-	s := standing{text: g.subject(cc) + where + ", at most " + units.Number(g.most)}
+	s := standing{text: fmt.Sprintf("%s%s, at most %.4g", g.subject(cc), where, g.most)}
 	if len(g.matching(o)) == 0 && o.hunt == nil {
 		s.measured = "no path matches"
 		return s
