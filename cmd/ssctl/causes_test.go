@@ -8,6 +8,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -43,12 +44,13 @@ func TestTheFirstSentenceSaysWhatHeldTheResponsesBack(t *testing.T) {
 		pieces, bytes             int
 		pause                     time.Duration
 		receiveBuffer, sendBuffer int
+		inTurn                    bool // or their common queue would set off timeouts, which are loss
 	}{
 		{cause: "round_trip", next: "a shorter path", path: faraway, pieces: 1, bytes: 4000},
 		{cause: "receiver", next: "receive buffers", path: faraway, pieces: 1, bytes: 120_000, receiveBuffer: 12_000},
 		{cause: "send_buffer", next: "tcp_wmem", path: faraway, pieces: 80, bytes: 4000, sendBuffer: 8000},
 		{cause: "application", next: "write sooner", path: faraway, pieces: 30, bytes: 2000, pause: 30 * time.Millisecond},
-		{cause: "link", next: "a faster link", path: emulator.Path{Rate: 30e6, RTT: 5 * time.Millisecond, Buffer: 20e6}, pieces: 1, bytes: 100_000},
+		{cause: "link", next: "a faster link", path: emulator.Path{Rate: 15e6, RTT: 5 * time.Millisecond, Buffer: 20e6}, pieces: 1, bytes: 100_000, inTurn: true},
 	} {
 		t.Run(c.cause, func(t *testing.T) {
 			kerneltest.JoinTimedCgroup(t)
@@ -59,8 +61,13 @@ func TestTheFirstSentenceSaysWhatHeldTheResponsesBack(t *testing.T) {
 				must.OK(t, server.Link.Receiver.Sysctl("net.ipv4.tcp_rmem", fmt.Sprint(4096, 2*c.receiveBuffer, 2*c.receiveBuffer)))
 			}
 			var got trial.Comparison
+			var turn sync.Mutex
 			for made := 0; got.Conclusion != trial.CannotHelp && made < mostConnections; made += batch {
 				converse(t, server, batch, func(near *net.TCPConn, far net.Conn) error {
+					if c.inTurn {
+						turn.Lock()
+						defer turn.Unlock()
+					}
 					if c.sendBuffer > 0 {
 						_ = near.SetWriteBuffer(c.sendBuffer) // The cause would be another.
 					}

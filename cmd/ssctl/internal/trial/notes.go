@@ -51,7 +51,7 @@ func (r Report) hostNotes() (all notes) {
 
 func (n *notes) addProxied(proxied, timed uint64) {
 	if proxied >= max(timed/4, 10) {
-		n.addf("%d of %d connections had a far longer RTT than their handshake, as behind a SYN proxy. The figures go by the data's RTT, but a rule's min_rtt and max_rtt cannot.", proxied, timed)
+		n.addf("%d of %d connections had a far longer RTT than their handshake, as behind a SYN proxy or a queue that has just filled. The figures go by the data's RTT, but a rule's min_rtt and max_rtt cannot.", proxied, timed)
 	}
 }
 
