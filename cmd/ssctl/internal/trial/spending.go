@@ -45,11 +45,18 @@ func spending(small, large period.Breakdown) *Spending {
 		}
 		s.Shares = s.Shares.Plus(kind.Shares, kind.Seconds/seconds/max(whole, 0.5))
 	}
-	s.Bound = saving(large.Room / max(large.Connections, 1))
+	const standardErrors = 2 // A trial sees other connections than these.
+	if large.Connections > 0 {
+		s.Bound = s.saving(standardErrors)
+	}
 	return s
 }
 
-func saving(room float64) float64 { return 1 - math.Exp2(-room) }
+// saving is what start-up could save, so many standard errors above the mean.
+func (s *Spending) saving(standardErrors float64) float64 {
+	room := sample{s.large.Connections, s.large.Room, s.large.RoomSquares}
+	return 1 - math.Exp2(-room.mean()-standardErrors*math.Sqrt(room.spread())/room.n)
+}
 
 // leavesNoRoom reports whether start-up has surely little to save.
 func (s *Spending) leavesNoRoom() bool {
@@ -60,8 +67,7 @@ func (s *Spending) leavesNoRoom() bool {
 	case s.Above < leastShareOfTime:
 		return s.Connections >= leastSmallFlows
 	}
-	room := sample{s.large.Connections, s.large.Room, s.large.RoomSquares}
-	return room.n >= leastFlows && saving(room.mean()+boundary(room.n, alpha)*math.Sqrt(room.spread())/room.n) < worthwhile
+	return s.large.Connections >= leastFlows && s.saving(boundary(s.large.Connections, alpha)) < worthwhile
 }
 
 // largest is the zero value without any time.
