@@ -74,7 +74,7 @@ var experiments = []experiment{
 	{"fast", ccs{tunedCubic, bbr, glide, oracle}, 1, "--path fast", (*sheet).runInVirtualTime},
 
 	{"cases", usual.and(thenBBR), 11, "--path senders,receivers,radios,middleboxes", nil},
-	{"cases found", usual.and(thenBBR), 5, "--path found", nil},
+	{"cases found", usual.and(thenBBR), 3, "--path found", nil},
 	{"cases standard", standards.after(cubic), 5, "--path policer-100kB,policer-300kB,late-flow-window", nil},
 	{"c4", usual.and(thenBBR), 3, "--path c4", nil},
 	{"hunt glide", ccs{cubic, glide}, 0, "--hunt 500", (*sheet).runHunt},
