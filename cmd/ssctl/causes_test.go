@@ -49,7 +49,8 @@ func TestTheFirstSentenceSaysWhatHeldTheResponsesBack(t *testing.T) {
 		{cause: "round_trip", next: "a shorter path", path: faraway, pieces: 1, bytes: 4000},
 		{cause: "receiver", next: "receive buffers", path: faraway, pieces: 1, bytes: 120_000, receiveBuffer: 12_000},
 		{cause: "send_buffer", next: "tcp_wmem", path: faraway, pieces: 80, bytes: 4000, sendBuffer: 8000},
-		{cause: "application", next: "write sooner", path: faraway, pieces: 30, bytes: 2000, pause: 30 * time.Millisecond},
+		// A late emulator is a queue, and takes for the link as much of each pause as it is late.
+		{cause: "application", next: "write sooner", path: emulator.Path{Rate: 200e6, RTT: 500 * time.Millisecond, Buffer: 10e6}, pieces: 7, bytes: 2500, pause: 400 * time.Millisecond},
 		{cause: "link", next: "a faster link", path: emulator.Path{Rate: 15e6, RTT: 5 * time.Millisecond, Buffer: 20e6}, pieces: 1, bytes: 100_000, inTurn: true},
 	} {
 		t.Run(c.cause, func(t *testing.T) {

@@ -22,9 +22,7 @@ func TestSoakASurveysBoundOnWebTrafficIsAboveGlidesGainAndWithinTwiceIt(t *testi
 		return *decodeOutput[trial.Document](c, "", "compare --current").Trials[0].Arms[0].ResponseValues[trial.OverallTime].Mean
 	}
 	var cubic float64
-	surveyed := c.survey(func() { cubic = timeUnder("cubic") }).Time
-	t.Logf("the survey found %+v", *surveyed)
-	bound := surveyed.Bound
+	bound := c.survey(func() { cubic = timeUnder("cubic") }).Time.Bound
 	gain := 1 - timeUnder("$a")/cubic
 	if t.Logf("the bound is %.3f, and the gain %.3f", bound, gain); bound < gain || bound > 2*gain {
 		t.Fail()
