@@ -143,7 +143,8 @@ func (r results) compare(b *testing.B, p *path, load workload, all []subject) {
 			}
 			r[cell{load.name, s.title}] = c
 			c.report(b)
-			if !strings.Contains(s.title, ":") && cc != "cubic" && *qdisc == usualQdisc {
+			// Only ssctl's own figures are held. BBR's differ from run to run, since it draws its phase at random.
+			if !strings.Contains(s.title, ":") && cc != s.title && *qdisc == usualQdisc {
 				hold(b, load.name+"/"+s.title, c.figures())
 			}
 		})
