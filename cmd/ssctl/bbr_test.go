@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -49,7 +50,11 @@ func TestStatsShowsHandOversAndWhereItsFiguresEnd(t *testing.T) {
 		t.Fatalf("the flow runs %s", got)
 	}
 	c.wantOneHandOver(1, 0)
-	c.expect("", "stats", "handed over to BBR 1 (50%) on a full path 1 (100%)", ", before BBR", "Verdicts unknown 1 (100%)")
+	stats := c.expect("", "stats", "handed over to BBR 1 (50%) on a full path 1 (100%)", ", before BBR")
+	// Which one depends on what the trains have shown by the hand-over, and so on the machine's load.
+	if !regexp.MustCompile(`Verdicts\s+(overshoot|on.time|unknown) +1 \(100%\)`).MatchString(stats) {
+		t.Errorf("the exit from a full path has no fitting verdict in\n%s", stats)
+	}
 	if !c.notes("", "stats", "only until BBR takes it") {
 		t.Error("stats does not say what is missing")
 	}

@@ -31,7 +31,7 @@ func advise(s summary.Summary) advice {
 	}
 	switch {
 	case handsOver(s):
-		return advice{Text: "its flows go on under BBR, so their exits get no verdict; a trial measures whole flows"}
+		return advice{Text: "its flows go on under BBR, so these counts miss what their exits cost; a trial measures whole flows"}
 	case judged >= leastExits:
 		return adviseOnExits(s, judged)
 	case closed >= leastExits && closed > exits:

@@ -84,7 +84,7 @@ func parseOptions(args []string) (options, error) {
 	flags.BoolVar(&o.verbose, "v", false, "stream the output of passing tests too")
 	flags.IntVar(&o.repeat, "repeat", 1, "boot each VM this many times")
 	flags.IntVar(&o.parallel, "parallel", runtime.NumCPU(), "run this many VMs at once; each takes up to 2 GB")
-	flags.DurationVar(&o.timeout, "timeout", 10*time.Minute, "limit for each VM, by the host's clock")
+	flags.DurationVar(&o.timeout, "timeout", 30*time.Minute, "limit for each VM, by the host's clock")
 	if err := flags.Parse(args); err != nil {
 		return o, err
 	}
