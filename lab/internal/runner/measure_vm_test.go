@@ -33,7 +33,7 @@ responses: {like: base, responses: [1448B, rest 200ms, 1448B]}
 trickle: {like: base, trickle: 10 of 1kB every 20ms then 100ms, responses: 1448B}
 paced: {like: base, write_rate: 1mbit, responses: 50kB}
 flow window: {like: base, flow_window: 2896B for 1MB, responses: 11584B}
-send buffer: {like: base, send_buffer: 4kB for 1MB, responses: 50kB}
+send buffer: {like: base, send_buffer: 4kB for 1MB, responses: 300kB}
 fast open: {like: base, fast_open: on, responses: 1448B}
 pooled: {like: base, pooled: 2, pause: 100ms, responses: 30kB}
 first window: {like: base, first_window: 3kB, responses: 14kB}
@@ -79,7 +79,7 @@ func TestEachWorkloadMeasuresWhatThePathDictates(t *testing.T) {
 		"trickle":        func(r outcome.Run) bool { return near(r.Seconds, 0.0312) && near(r.LimitRatio, 1) },
 		"paced":          func(r outcome.Run) bool { return near(r.Seconds, 0.45) },
 		"flow window":    func(r outcome.Run) bool { return near(r.Seconds, 4*0.0615) },
-		"send buffer":    func(r outcome.Run) bool { return r.Seconds > 0.25 },
+		"send buffer":    func(r outcome.Run) bool { return r.Seconds > 0.55 }, // 0.41 without the limit
 		"fast open":      func(r outcome.Run) bool { return near(r.Seconds, 0.0612) && r.HandshakeSeconds < 0.005 },
 		"pooled":         func(r outcome.Run) bool { return near(r.LimitRatio, 1) && r.FirstTransferSeconds > 0.12 },
 		"first window":   func(r outcome.Run) bool { return r.Seconds > 0.12 },
