@@ -73,3 +73,14 @@ then-bbr-413: {rate: 30.2mbit, rtt: 8.07ms, buffer: 16.1kB, responses: 20kB, syn
 then-bbr-469: {rate: 5.7mbit, rtt: 20ms, buffer: 50.5kB, responses: 681kB}
 then-bbr-487: {rate: 11.4mbit, rtt: 23.8ms, buffer: 16.6kB, responses: 1.42MB, syn_proxy: on}
 then-bbr-493: {rate: 96.7mbit, rtt: 6.51ms, buffer: 300kB, responses: [90.7kB, rest 853ms, 1.74MB, 405kB]}
+
+hystartpp-59: {rate: 14.1mbit, rtt: 30.7ms, buffer: 71.5kB, responses: 1.1MB, outage: 332ms at 101ms}
+hystartpp-75: {rate: 60.1mbit, rtt: 100ms, buffer: 309kB, responses: 278kB, mark: 13, batch: 4.47ms, thin: on, write_rate: 24.4mbit}
+hystartpp-89: {rate: 91.1mbit, rtt: 33.9ms, buffer: 461kB, responses: 1.29MB, send_buffer: 28.6kB for 1.29MB}
+search-59: {rate: 14.1mbit, rtt: 30.7ms, buffer: 71.5kB, responses: 551kB, outage: 332ms at 101ms}
+search-75: {rate: 60.1mbit, rtt: 100ms, buffer: 309kB, responses: 69.5kB, mark: 13, batch: 4.47ms, thin: on}
+search-89: {rate: 91.1mbit, rtt: 33.9ms, buffer: 461kB, responses: 644kB, send_buffer: 28.6kB for 1.29MB}
+rapidstart-59: {rate: 14.1mbit, rtt: 30.7ms, buffer: 71.5kB, responses: 551kB, outage: 332ms at 101ms}
+rapidstart-75:
+  {rate: 60.1mbit, rtt: 100ms, buffer: 309kB, responses: [1.11MB, 655kB], mark: 13, batch: 4.47ms, thin: on, write_rate: 24.4mbit}
+rapidstart-90: {rate: 19.9mbit, rtt: 9.25ms, buffer: 15kB, responses: 1.06MB, policer: 25.6kB}
