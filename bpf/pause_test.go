@@ -1,5 +1,3 @@
-//vm:also
-
 package bpf
 
 import "testing"
