@@ -1,4 +1,4 @@
-//go:build vm
+//go:build soak && vm
 
 package main
 
@@ -17,7 +17,7 @@ import (
 // Each page starts on a machine with nothing loaded, and its examples run in order.
 //
 //vm:once
-func TestTheManualsExamplesRun(t *testing.T) {
+func TestSoakTheManualsExamplesRun(t *testing.T) {
 	kerneltest.RequireVM(t)
 	for _, page := range readManual(t) {
 		t.Run(page.path, func(t *testing.T) {
