@@ -52,7 +52,9 @@ func adviseOnExits(s summary.Summary, judged uint64) advice {
 	tryGlide := func(finding string) advice {
 		return advice{Text: finding + "; 'ssctl try glide' shows whether glide does better here", Algorithm: "glide"}
 	}
-	if these, are := most(s.Outcomes["loss.early"]); are {
+	// After a lone loss glide goes on by itself, and is quicker than BBR would be.
+	early := s.Outcomes["loss.early"]
+	if these, are := most(early - min(early, s.Actions["lone_loss"])); are {
 		return set(these+" are losses on a path that was not full, after which CUBIC and Reno stay slow and BBR does not", "avoidance=bbr")
 	}
 	if these, are := most(s.Outcomes["delay.early"] + s.Outcomes["ack_train.early"]); are && s.Algorithm == "hystart" {

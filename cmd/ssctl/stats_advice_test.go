@@ -18,6 +18,7 @@ func TestAdviceFollowsFromReasonsAndVerdictsTogether(t *testing.T) {
 		{"glide", maps.Counts{"total.closed_in_slow_start": 50}, "ssctl survey"},
 		{"glide", maps.Counts{"outcome.loss.early": 60, "outcome.plateau.on_time": 40}, "60% of its judged exits are losses on a path that was not full, after which CUBIC and Reno stay slow and BBR does not; try 'ssctl set edge avoidance=bbr'"},
 		{"glide", maps.Counts{"outcome.loss.early": 40, "outcome.plateau.on_time": 60}, "no change"},
+		{"glide", maps.Counts{"outcome.loss.early": 60, "action.lone_loss": 70}, "no change"},
 		{"glide", maps.Counts{"outcome.loss.early": 60, "total.handed_over": 1}, "under BBR"},
 		{"glide", maps.Counts{"outcome.loss.overshoot": 60, "total.lossy_overshoots": 60}, "no change"},
 		{"hystartpp", maps.Counts{"outcome.loss.overshoot": 60, "total.lossy_overshoots": 60}, "neither css_rounds"},
