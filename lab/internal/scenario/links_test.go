@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 	"time"
@@ -96,5 +97,23 @@ func TestABadTraceOfTimesAndRatesIsRefusedWithItsLine(t *testing.T) {
 		"time,bytes\n0,10\n1,20\n":               "line 1: the heading",
 	} {
 		wantRefusal(t, refusal(flags{"rate_trace": save(t, "trace", text)}), want)
+	}
+}
+
+// Garbage for each row would double the memory that a trace at the limit takes.
+func TestARowOfBareNumbersAllocatesNothing(t *testing.T) {
+	for _, row := range []string{"%d,10\n", "%d.25;7.5\n", "%d\t10\n", "%d  10\n"} {
+		var text strings.Builder
+		for i := range 3000 {
+			fmt.Fprintf(&text, row, i)
+		}
+		allocations := testing.AllocsPerRun(1, func() {
+			if err := setRateTable(new(emulator.Path), text.String()); err != nil {
+				t.Error(err)
+			}
+		})
+		if allocations > 100 {
+			t.Errorf("3000 rows like %q take %.0f allocations", row, allocations)
+		}
 	}
 }

@@ -3,6 +3,7 @@ package scenario
 import (
 	"cmp"
 	"errors"
+	"math"
 	"regexp"
 	"slices"
 	"strings"
@@ -51,6 +52,8 @@ type rateTable struct {
 	layout
 	first time.Duration // the trace starts with its first row, so clock times will do
 	steps []emulator.Step
+
+	timeScale, rateScale float64 // of a bare number, in ns and bit/s
 }
 
 // setRateTable makes the path repeat the table. Its last row lasts as long as the one before.
@@ -79,6 +82,9 @@ func setRateTable(path *emulator.Path, text string) error {
 const unitsHint = `numbers are seconds and Mbit/s, unless they have units or a heading such as "time_ms,rate_kbps" gives them`
 
 func (t *rateTable) add(line string) error {
+	if len(t.steps) > 0 && t.addBare(line) {
+		return nil
+	}
 	cells := t.cells(line)
 	if len(t.steps) == 0 && isFigures(cells) && t.width == 0 {
 		t.settle(line)
@@ -96,18 +102,39 @@ func (t *rateTable) add(line string) error {
 	case len(cells) <= max(t.time.index, t.rate.index) || cells[t.time.index] == "" || cells[t.rate.index] == "":
 		return invalid.Errorf("%.40q lacks a time or a rate; write both, such as 1.5,20", strings.TrimSpace(line))
 	}
-	return t.addStep(cells[t.time.index], cells[t.rate.index])
+	return t.addCells(cells[t.time.index], cells[t.rate.index])
 }
 
-func (t *rateTable) addStep(timeCell, rateCell string) error {
+// addBare takes a faultless row of two bare numbers, of which a trace may have millions, without allocating.
+func (t *rateTable) addBare(line string) bool {
+	left, right, _ := strings.Cut(line, string(cmp.Or(t.separator, ' ')))
+	if t.time.index > 0 {
+		left, right = right, left
+	}
+	seconds, isTime := t.bare(left)
+	bits, isRate := t.bare(right)
+	if !isTime || !isRate || t.columns != 2 {
+		return false
+	}
+	at, rate := math.Round(seconds*t.timeScale), math.Round(bits*t.rateScale)
+	return at < math.MaxInt64 && rate < math.MaxInt64 && t.addStep(time.Duration(at), int64(rate), left, right) == nil
+}
+
+func (t *rateTable) addCells(timeCell, rateCell string) error {
 	at, timeErr := units.ParseDuration(t.figure(timeCell, t.time.unit))
 	rate, rateErr := units.ParseRate(t.figure(rateCell, t.rate.unit))
 	if err := cmp.Or(timeErr, rateErr); err != nil {
 		return err
 	}
 	if len(t.steps) == 0 {
-		t.first = at
+		oneTime, _ := units.ParseDuration("1" + t.time.unit)
+		oneRate, _ := units.ParseRate("1" + t.rate.unit)
+		t.first, t.timeScale, t.rateScale = at, float64(oneTime), float64(oneRate)
 	}
+	return t.addStep(at, rate, timeCell, rateCell)
+}
+
+func (t *rateTable) addStep(at time.Duration, rate int64, timeCell, rateCell string) error {
 	at = (at - t.first).Round(time.Microsecond)
 	switch {
 	case len(t.steps) > 0 && at <= t.steps[len(t.steps)-1].At:

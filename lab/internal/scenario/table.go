@@ -8,6 +8,7 @@ import (
 	"iter"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"unicode"
 
@@ -289,6 +290,19 @@ func (t *table) figure(cell, unit string) string {
 		rest = unit
 	}
 	return number + rest
+}
+
+// bare reads a cell that is only a number.
+func (t *table) bare(cell string) (float64, bool) {
+	cell = strings.TrimSpace(cell)
+	if number, rest := units.CutNumber(cell); number == "" || rest != "" || len(cell) > longestWord {
+		return 0, false
+	}
+	if t.separator == ';' && !t.pointIsProven {
+		t.figure(cell, "") // weighs its point
+	}
+	value, err := strconv.ParseFloat(cell, 64)
+	return value, err == nil && value >= 0
 }
 
 func ambiguousPoint(cell string) error {
