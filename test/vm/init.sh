@@ -33,4 +33,4 @@ exec </dev/null >"$REPORT_PORT" 2>&1
 # The last close of the port waits until it has sent everything.
 exec >/dev/null 2>&1
 sleep 0.2
-poweroff -f
+reboot -f # which ends QEMU, even on a kernel that cannot power off
