@@ -177,3 +177,16 @@ func TestAPrefixsRecordIsReadBack(t *testing.T) {
 		t.Errorf("the record is %+v; want a loss at %v", got, lost)
 	}
 }
+
+func TestAGuessThatCarriesTheEndOfAResponseIsMadeForAWeakLink(t *testing.T) {
+	const weakRate = mss * second / (4 * ms)
+	for rtt, want := range map[uint32]uint32{10 * ms: 10, 30 * ms: 15, 100 * ms: 20} {
+		s := load(t, "glide").open(rtt)
+		s.write(18)
+		s.wantWindow(want)
+		if rate := uint64(s.Hot.Rate) << rateShift; rate > weakRate || (rate > 0) != (want > 10) {
+			t.Errorf("at an RTT of %d µs it is paced at %d bytes a second", rtt, rate)
+		}
+		load(t, "glide").stream(rtt).wantWindow(20)
+	}
+}

@@ -148,7 +148,7 @@ func (m *monkey) check() {
 		m.t.Fatalf("ssthresh is %d", m.SndSsthresh)
 	case phase == "":
 		m.t.Fatalf("phase %d", m.Hot.Phase)
-	case !m.starting() && m.paced() && phase != "retreat" && phase != "recovery" && m.values["keep_window"] == off:
+	case !m.starting() && m.paced() && phase != "retreat" && phase != "recovery" && m.values["keep_window"] == off && !m.policed():
 		m.t.Fatalf("still paced in phase %s", phase)
 	case (phase == "recovery" || phase == "retreat") && m.CaState < caCWR:
 		m.t.Fatalf("still in phase %s after the kernel's reduction", phase)

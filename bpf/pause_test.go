@@ -12,10 +12,40 @@ func afterAResponse(h *host) *transfer {
 	return tr
 }
 
+// afterARepaidLoan has also seen its path outlast a pause.
+func afterARepaidLoan(h *host) *transfer {
+	tr := h.open(50 * ms).over(bottleneck{rtt: 50 * ms, bdp: 200, stretch: 2})
+	tr.write(300)
+	tr.during(second)
+	tr.restart()
+	tr.write(300)
+	tr.during(second)
+	h.now = tr.DeliveredMstamp
+	tr.onSend = nil
+	return tr
+}
+
+func TestUntilThePathHasOutlastedAPauseOnlyHalfOfItIsLent(t *testing.T) {
+	for restarts, want := range map[bool]uint32{true: 100, false: 230} { // never less than Linux would send
+		tr := afterAResponse(load(t, "glide"))
+		tr.pause(600*ms, restarts)
+		tr.write(bulk)
+		tr.wantWindow(want)
+	}
+
+	tr := afterAResponse(load(t, "glide"))
+	tr.pause(600*ms, true)
+	tr.write(20) // which tries too little of the loan
+	tr.pause(600*ms, true)
+	if tr.write(bulk); tr.SndCwnd > 105 {
+		t.Errorf("a small response has earned a window of %d", tr.SndCwnd)
+	}
+}
+
 func TestAResponseAfterAPauseStartsAtTheKeptWindowAndThePathsRate(t *testing.T) {
 	forEachAlgorithm(t, func(t *testing.T, name string) {
 		for _, restarts := range []bool{true, false} {
-			tr := afterAResponse(load(t, name, "keep_window=on", "pacing=off"))
+			tr := afterARepaidLoan(load(t, name, "keep_window=on", "pacing=off"))
 			kept := tr.SndCwnd
 			tr.pause(600*ms, restarts)
 			tr.write(bulk)
@@ -26,7 +56,7 @@ func TestAResponseAfterAPauseStartsAtTheKeptWindowAndThePathsRate(t *testing.T) 
 			if rate < path || rate > max(path*5/4, uint64(kept)*mss*second/(50*ms)) {
 				t.Errorf("it is paced at %d bytes a second, on a path of %d", rate, path)
 			}
-			tr.wantCount("action.kept_window", 1)
+			tr.wantCount("action.kept_window", 2)
 			tr.wantBalance()
 		}
 	})
@@ -45,23 +75,23 @@ func TestOnlyGlideKeepsItsWindowByDefault(t *testing.T) {
 
 func TestAKeptWindowFadesWhetherOrNotLinuxRestartsIt(t *testing.T) {
 	for _, restarts := range []bool{true, false} {
-		tr := afterAResponse(load(t, "glide", "keep_lifetime=10s"))
+		tr := afterARepaidLoan(load(t, "glide", "keep_lifetime=10s"))
 		kept := tr.SndCwnd
 		tr.pause(5*second, restarts)
 		tr.write(bulk)
 		tr.wantWindow(kept - (kept-10)/2)
 
-		tr = afterAResponse(load(t, "glide", "keep_lifetime=10s"))
+		tr = afterARepaidLoan(load(t, "glide", "keep_lifetime=10s"))
 		tr.pause(10*second, restarts)
 		tr.write(bulk)
 		tr.wantWindow(10)
 		tr.wantCount("action.kept_window_expired", 1)
-		tr.wantCount("action.kept_window", 1)
+		tr.wantCount("action.kept_window", 2)
 	}
 }
 
 func TestSmallResponsesNeitherLoseAKeptWindowNorRenewItsTrust(t *testing.T) {
-	tr := afterAResponse(load(t, "glide", "keep_lifetime=10s"))
+	tr := afterARepaidLoan(load(t, "glide", "keep_lifetime=10s"))
 	kept := tr.SndCwnd
 	for range 5 {
 		tr.pause(second, true)
@@ -123,17 +153,17 @@ func TestAWindowIsKeptAfterStartUpTooButNotBeyondALoss(t *testing.T) {
 
 // keptAfterStartUp has left start-up, and has just sent a kept window of over 100 segments.
 func keptAfterStartUp(t *testing.T) *socket {
-	s := afterAResponse(load(t, "glide")).socket
+	s := afterARepaidLoan(load(t, "glide")).socket
 	s.mark()
 	s.reopen()
 	s.pause(300*ms, true)
 	s.write(bulk)
-	s.wantCount("action.kept_window", 1)
+	s.wantCount("action.kept_window", 2)
 	return s
 }
 
 func TestATailThatAProbeRepairedCostsTheNextResponseOnlyCUBICsReduction(t *testing.T) {
-	tr := afterAResponse(load(t, "glide"))
+	tr := afterARepaidLoan(load(t, "glide"))
 	tr.pause(second, true)
 	tr.write(bulk)
 	tr.receive(2, 2, 50*ms)
@@ -233,7 +263,7 @@ func TestSmallResponsesInQuickSuccessionComeToTakeTheFastPath(t *testing.T) {
 }
 
 func TestAClosedReceiveWindowIsOnePauseHoweverOftenTheApplicationWrites(t *testing.T) {
-	tr := afterAResponse(load(t, "glide"))
+	tr := afterARepaidLoan(load(t, "glide"))
 	kept := tr.SndCwnd
 	tr.SndWnd = 0
 	for written := range 300 {
@@ -241,9 +271,9 @@ func TestAClosedReceiveWindowIsOnePauseHoweverOftenTheApplicationWrites(t *testi
 		tr.restart()
 		tr.write(20 + written)
 	}
-	tr.wantCount("action.kept_window", 0)
+	tr.wantCount("action.kept_window", 1)
 	tr.SndWnd = 1 << 30
 	tr.write(bulk)
 	tr.wantWindow(kept - (kept-10)/20) // three seconds of sixty
-	tr.wantCount("action.kept_window", 1)
+	tr.wantCount("action.kept_window", 2)
 }

@@ -211,3 +211,42 @@ func TestARetreatEndsWithTheKernelsRecovery(t *testing.T) {
 		t.Error("the next response would be paced")
 	}
 }
+
+func TestAFlightOfWhichLittleGetsThroughOverrulesTheTrains(t *testing.T) {
+	for share, most := range map[uint32]uint32{2: 70, 8: 30} {
+		tr := load(t, "glide").download(bottleneck{rtt: 60 * ms, bdp: 300, stretch: 2})
+		tr.untilExit(200)
+		window, flight := tr.SndCwnd, tr.InFlight
+		tr.onSend, tr.unsent = nil, 1
+		tr.loss(flight - flight/share)
+		for tr.InFlight > 0 {
+			tr.receive(0, 1, 60*ms)
+		}
+		if percent := 100 * tr.SndSsthresh / window; percent > most || percent < most-10 {
+			t.Errorf("one part in %d of a flight got through, and ssthresh is %d of %d", share, tr.SndSsthresh, window)
+		}
+	}
+}
+
+// The kernel of these tests refuses every hand-over, so a refusal shows when it was tried.
+func TestBBRGetsAFlowOnlyOnceItsFirstRecoveryHasEnded(t *testing.T) {
+	const tried = "failure.handover_refused"
+	forEachAlgorithm(t, func(t *testing.T, name string) {
+		for _, losesAgain := range []bool{false, true} {
+			tr := load(t, name, "avoidance=bbr").download(bottleneck{rtt: 60 * ms, bdp: 20, stretch: 2})
+			tr.untilExit(20)
+			tr.onSend = nil
+			tr.loss(tr.InFlight / 2)
+			tr.receive(0, tr.InFlight, 90*ms)
+			tr.receive(0, 0, 0)
+			tr.wantCount(tried, 0)
+			tr.reopen()
+			if tr.send(5); losesAgain {
+				tr.loss(1)
+			}
+			tr.receive(1, 1, 90*ms)
+			tr.receive(1, 1, 90*ms)
+			tr.wantCount(tried, 1)
+		}
+	})
+}

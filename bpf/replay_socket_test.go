@@ -119,6 +119,16 @@ func (s *socket) report() Report {
 	return report
 }
 
+// policed is true if the flow has taken its path for a policed one, and so keeps an even pace.
+func (s *socket) policed() bool {
+	value, err := s.Maps["replayed_flow"].LookupBytes(s.kernel.Storage)
+	must(s.t, err)
+	schemas, err := s.algorithm.Schemas()
+	must(s.t, err)
+	field, found := schemas["flows"].Value.Field("policed")
+	return found && field.Read(value) != 0
+}
+
 func (s *socket) variable(name string) uint64 {
 	for _, variable := range s.report().Variables {
 		if variable.Name == name {

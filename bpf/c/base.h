@@ -62,3 +62,8 @@ static inline bool after(u32 a, u32 b)
 {
 	return (s32)(a - b) > 0;
 }
+
+static inline u32 earlier(u32 a, u32 b)
+{
+	return after(a, b) ? b : a;
+}

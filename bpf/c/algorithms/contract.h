@@ -54,6 +54,7 @@ struct signal {
 	u32 initial_cwnd;
 	u32 receive_window;
 	u32 mss;
+	u32 written; /* in on_begin: what the application has offered so far */
 	u32 lost_at; /* in on_round after a loss: the window that met it */
 	u32 round;   /* counts from 1 in each start-up */
 	/* Zeros in on_ack. In on_begin the bdp is that of the connection's first few segments, or
@@ -69,7 +70,7 @@ struct signal {
 	bool unpaceable;   /* in on_begin: all of the first window would leave at once */
 	bool lost_many;	   /* with lost_at: more than a radio would explain */
 	bool policed; /* bursts were lost far below the path's size, so the flow is paced evenly */
-	bool prefix_lost; /* a flow to this prefix has lately lost one of its first windows */
+	bool prefix_lost; /* in on_begin: a flow to this prefix has lately lost a first window */
 };
 
 enum pace {
@@ -123,6 +124,16 @@ static inline u64 rate_of(u64 segments, u32 mss, u32 time_us)
 	return min(segments * mss, 1ull << 40) * USEC_PER_SEC / max(time_us, 1);
 }
 
+/* A wait that pacing has set cannot be taken back, and a handshake can take far longer than the path's
+ * RTT. So while there is no other sample, a segment of a first window leaves at least each millisecond.
+ */
+static inline u64 first_window_rate(const struct signal *begin, u64 segments, u64 time_us)
+{
+	if (begin->bytes_acked <= 1)
+		time_us = min(time_us, segments * USEC_PER_MSEC);
+	return rate_of(segments, begin->mss, time_us);
+}
+
 /* The longest that a window may take to leave without the bottleneck running dry, if it is to build
  * a queue of queue_us there. 0 means that it need not be paced. Noise counts twice, since the flow
  * has met only part of it.
@@ -154,5 +165,5 @@ static inline bool far_below_path(const struct estimate *path, u64 window)
 /* The lesser of two RTTs, where 0 means none. */
 static inline u32 least_rtt(u32 known_us, u32 sample_us)
 {
-	return known_us && (!sample_us || known_us < sample_us) ? known_us : sample_us;
+	return sample_us - 1 < known_us - 1 ? sample_us : known_us; /* 0 wraps to the most */
 }

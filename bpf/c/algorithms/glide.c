@@ -23,6 +23,8 @@
 /* With no evidence either way. Nearly every path holds this much, and it saves most of a round. */
 #define GLIDE_BLIND_WINDOW (2 * STANDARD_WINDOW)
 
+#define GLIDE_WEAK_GAP_US 4000 /* between two segments at 3 Mbit/s */
+
 /* In parts of the minimum RTT. */
 #define GLIDE_BLIND_SPREAD 4  /* a slower first window would hide its train */
 #define GLIDE_LEAST_SPREAD 16 /* as good as unpaced, for a qdisc that paces anyway */
@@ -56,22 +58,33 @@ static inline u64 glide_headroom_us(const struct params *params, u64 min_rtt_us)
 	return max(min_rtt_us * params->headroom_permille / PERMILLE, params->min_headroom_us);
 }
 
+/* A lost end of a response costs a timeout, which is far more than the round trip that a guess saves.
+ * So a guess that may carry the end is made for a weak link.
+ */
+static inline bool glide_guesses_with_end(const struct signal *begin)
+{
+	return begin->path.bdp == UNBOUNDED && begin->written < GLIDE_BLIND_WINDOW;
+}
+
 /* A large first window saves round trips, but is lost on a weak path. So it is as large as the path
  * has shown itself to be, within a cap. Flows that begin together share that. A small path gets half
  * as much again, since a few segments understate it by about a third.
  */
 static u32 glide_earned_window(const struct params *params, const struct signal *begin)
 {
-	u32 bdp = begin->path.bdp, share = bdp / max(begin->crowd, 1);
+	u32 bdp = begin->path.bdp, share = bdp / max(begin->crowd, 1), blind = GLIDE_BLIND_WINDOW;
 
 	if (begin->prefix_lost)
 		return 0;
 	if (begin->unpaceable) /* as a burst it takes evidence, and half of it is enough */
 		return bdp == UNBOUNDED ? 0 : min(share, params->max_first_window) / 2;
+	/* The wait after the last pair must end before the first ACK comes. */
+	if (glide_guesses_with_end(begin))
+		blind = min(blind, begin->cwnd + begin->min_rtt_us / GLIDE_WEAK_GAP_US - 2);
 	if (bdp == UNBOUNDED)
-		return min(GLIDE_BLIND_WINDOW, params->max_first_window);
+		return min(blind, params->max_first_window);
 	return min(max(share, min(bdp + bdp / 2ull, GLIDE_CROWD_WINDOW)),
-		   min(params->max_first_window, max(begin->receive_window, GLIDE_BLIND_WINDOW)));
+		   min(params->max_first_window, max(begin->receive_window, blind)));
 }
 
 static void glide_on_begin(struct glide_state *state, const struct params *params,
@@ -79,14 +92,15 @@ static void glide_on_begin(struct glide_state *state, const struct params *param
 {
 	u32 window = (u64)begin->cwnd * params->first_window_permille / PERMILLE;
 	u64 rtt_us = begin->min_rtt_us, time_us = rtt_us / GLIDE_BLIND_SPREAD;
+	/* An operator who has set a large initial window, or a small one, has chosen already. */
+	bool chooses = !params->first_window_permille && begin->cwnd >= STANDARD_WINDOW &&
+		       begin->cwnd < GLIDE_BLIND_WINDOW;
 
 	state->linux_cwnd = min(begin->cwnd, U16_MAX);
 	decision->pace = PACE_NONE;
 	if (!begin->first_flight)
 		return;
-	/* An operator who has set a large initial window, or a small one, has chosen already. */
-	if (!params->first_window_permille && begin->cwnd >= STANDARD_WINDOW &&
-	    begin->cwnd < GLIDE_BLIND_WINDOW) {
+	if (chooses) {
 		window = glide_earned_window(params, begin);
 		if (window > GLIDE_BLIND_WINDOW)
 			decision->actions |= ACTION_FIRST_WINDOW_EARNED;
@@ -102,7 +116,10 @@ static void glide_on_begin(struct glide_state *state, const struct params *param
 	if (begin->unpaceable)
 		return;
 	decision->pace = PACE_REQUIRED;
-	decision->rate = rate_of(window - begin->cwnd, begin->mss, time_us);
+	if (chooses && glide_guesses_with_end(begin))
+		decision->rate = rate_of(1, begin->mss, GLIDE_WEAK_GAP_US);
+	else
+		decision->rate = first_window_rate(begin, window - begin->cwnd, time_us);
 }
 
 static inline bool glide_on_ack(struct glide_state *state, const struct params *params,
@@ -173,16 +190,17 @@ static u32 glide_gain(const struct glide_state *state, const struct signal *ack,
 static void glide_pace(const struct glide_state *state, const struct signal *ack, u64 headroom_us,
 		       struct decision *decision)
 {
-	bool evenly = ack->policed || (ack->prefix_lost && may_be_token_bucket(ack));
-	u64 growth = evenly ? SEGMENT + decision->gain : GROWTH * SEGMENT;
+	u64 growth = ack->policed ? SEGMENT + decision->gain : GROWTH * SEGMENT;
 	u64 window = min(state->opening_cwnd * growth / SEGMENT, max(state->ceiling, ack->cwnd));
 	u32 rtt_us = ack->min_rtt_us, burst_us = 0, time_us;
 
 	/* Each burst costs a timer, so bursts make part of the queue: no more than the buffer has held. */
-	if (!evenly && ack->path.bdp != UNBOUNDED && ack->cwnd < state->ceiling && ack->crowd <= 1)
+	if (!ack->policed && ack->path.bdp != UNBOUNDED && ack->cwnd < state->ceiling &&
+	    ack->crowd <= 1)
 		burst_us = min(minus(ack->path.queue_us, ack->path.noise_us), headroom_us / 3);
-	time_us = spread_us(&ack->path, rtt_us, window, evenly ? 0 : headroom_us / 2 - burst_us);
-	if (evenly && ack->path.bdp == UNBOUNDED)
+	time_us = spread_us(&ack->path, rtt_us, window,
+			    ack->policed ? 0 : headroom_us / 2 - burst_us);
+	if (ack->policed && ack->path.bdp == UNBOUNDED)
 		time_us = rtt_us;
 	decision->pace = time_us ? PACE_WISHED : PACE_NONE;
 	decision->rate = rate_of(window, ack->mss, max(time_us, rtt_us / GLIDE_LEAST_SPREAD));

@@ -67,7 +67,7 @@ static void rapidstart_on_begin(struct rapidstart_state *state, const struct par
 	if (window > begin->cwnd) {
 		decision->cwnd = window;
 		decision->pace = PACE_REQUIRED;
-		decision->rate = rate_of(window, begin->mss, begin->min_rtt_us);
+		decision->rate = first_window_rate(begin, window, begin->min_rtt_us);
 	}
 }
 

@@ -18,17 +18,14 @@ const volatile bool bbr_min_rtt_first = false;
  * to skip it. After a loss that came without a queue the path may be far from full, and BBR should look.
  * So it should after Linux's HyStart, which often leaves before any queue stands. Returns the rate of a full path, or 0.
  */
-static inline u32 full_path_rate(struct sock *sk)
+static inline u32 full_path_rate(struct sock *sk, const struct flow *flow, u32 rtt_us)
 {
-	const struct flow *flow = flow_of(sk);
 	struct estimate path = {};
 	u64 window;
-	u32 rtt_us;
 
-	if (!flow || hot_of(sk)->reason == REASON_SSTHRESH ||
+	if (!bbr_full_mask || hot_of(sk)->reason == REASON_SSTHRESH ||
 	    ((flow->congested || ALGORITHM.hystart) && !flow->delivery.full))
 		return 0;
-	rtt_us = min_rtt_us_of(tcp_sk(sk), flow);
 	trains_estimate(&flow->trains, rtt_us, &path);
 	window = flow->congested ? min(path.bdp, tcp_sk(sk)->prior_cwnd) : path.carried;
 	return clamp((window << BBR_RATE_SHIFT) / max(rtt_us, 1), 1, U32_MAX);
@@ -49,14 +46,19 @@ static inline void seed_bbr(struct sock *sk, u32 rate)
 /* On success our release and BBR's init have run, and the private area is no longer ours. */
 static __noinline bool hand_over_to_bbr(struct sock *sk)
 {
-	u32 arm = hot_of(sk)->arm, rate = bbr_full_mask ? full_path_rate(sk) : 0;
+	u32 arm = hot_of(sk)->arm, min_rtt_us = 0, rate = 0;
 	const struct flow *flow = flow_of(sk);
-	u32 min_rtt_us = flow ? min_rtt_us_of(tcp_sk(sk), flow) : 0;
 	char name[16] = "bbr";
 
-	/* A change of congestion control would keep the kernel from undoing a spurious timeout. */
-	if (ca_state_of(sk) == CA_LOSS)
+	/* BBR would take its window and pace from what a recovery has in flight, and could undo nothing.
+	 * Under steady loss one recovery follows another, though, so it waits only for the first.
+	 */
+	if (ca_state_of(sk) == CA_LOSS || (ca_state_of(sk) >= CA_CWR && hot_of(sk)->undoable))
 		return false;
+	if (flow) {
+		min_rtt_us = min_rtt_us_of(tcp_sk(sk), flow);
+		rate = full_path_rate(sk, flow, min_rtt_us);
+	}
 	if (SET_CONGESTION(sk, name)) {
 		count(arm, SLOT_FAILURE_HANDOVER_REFUSED);
 		hot_of(sk)->avoidance = AVOIDANCE_CUBIC;

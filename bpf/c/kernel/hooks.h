@@ -170,8 +170,7 @@ HOOK(ssctl_state)
 		if (!ALGORITHM.hystart || !ours)
 			silence_hystart(sk); /* a timeout has reset it */
 		else if (ca_state >= CA_CWR && !hot->reason)
-			cubic_of(sk)->found =
-				0; /* ours has not found the exit, so the kernel's looks */
+			cubic_of(sk)->found = 0; /* ours has found no exit; the kernel's looks */
 	}
 	if (ours && (ca_state >= CA_CWR || ca_state_of(sk) >= CA_CWR))
 		change_ca_state(sk, ca_state);

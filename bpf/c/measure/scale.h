@@ -11,11 +11,13 @@ static inline u32 log2_floor(u64 value)
 
 #pragma unroll
 	for (u32 bits = 16; bits; bits /= 2) {
-		u64 high = value >> bits;
-		u32 step;
+		u64 step = -(value >> bits);
 
-		asm volatile("" : "+r"(high));
-		step = (-high >> 63) * bits;
+		/* Or the compiler makes a branch of it, or a mask on which the verifier forks. */
+		barrier_var(step);
+		step >>= 63;
+		barrier_var(step);
+		step *= bits;
 		value >>= step;
 		log += step;
 	}

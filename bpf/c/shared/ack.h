@@ -11,8 +11,8 @@ static inline void start_round(struct sock *sk, struct flow *flow)
 
 	flow->round++;
 	flow->round_end = tcp_sk(sk)->snd_nxt;
-	flow->largest_flight =
-		0; /* or one old burst would let a trickle grow the window for ever */
+	/* Or one old burst would let a trickle grow the window for ever. */
+	flow->largest_flight = 0;
 	if (flight > peak + peak / 4 || flight >= tcp_sk(sk)->snd_cwnd) {
 		flow->peak_flight = min(flight, U16_MAX);
 		flow->steady_rounds = 0;
@@ -32,7 +32,18 @@ static __noinline void take_stock(struct sock *sk, struct flow *flow, u32 rtt_us
 	watch_on_interval(sk, flow);
 }
 
-static inline bool algorithm_wants_review(struct sock *sk, struct flow *flow, const struct ack *ack)
+static inline void add_to_round(const struct tcp_sock *tp, struct flow *flow, const struct ack *ack)
+{
+	u32 flight = segments_in_flight(tp) + ack->delivered;
+
+	flow->last_delivered = tp->delivered;
+	flow->data_rtt_us = least_rtt(flow->data_rtt_us, ack->rtt_us);
+	if (flight > flow->largest_flight)
+		flow->largest_flight = flight;
+}
+
+/* Returns whether the algorithm calls for a review. */
+static inline bool tell_algorithm(struct sock *sk, struct flow *flow, const struct ack *ack)
 {
 	struct signal signal = {};
 
@@ -42,28 +53,29 @@ static inline bool algorithm_wants_review(struct sock *sk, struct flow *flow, co
 	return ALGORITHM.on_ack(&flow->state, &flow->params, &signal);
 }
 
-/* Returns whether the ACK calls for a review. */
-static inline bool add_up(struct sock *sk, struct flow *flow, struct ack *ack)
+/* For an ACK that ends a round, a flight or a loan, reaches a mark or meets a cut. */
+static __noinline void look(struct sock *sk, struct flow *flow, struct ack *ack)
 {
 	const struct tcp_sock *tp = tcp_sk(sk);
-	const struct hot *hot = hot_of(sk);
 
-	flow->last_delivered = tp->delivered;
-	flow->data_rtt_us = least_rtt(flow->data_rtt_us, ack->rtt_us);
-	if (after(tp->snd_una, flow->round_end)) {
-		ack->round_start = true;
+	ack->round_start = after(tp->snd_una, flow->round_end);
+	if (ack->round_start)
 		start_round(sk, flow);
-	}
-	flow->largest_flight = max(flow->largest_flight, segments_in_flight(tp) + ack->delivered);
-	if (!(hot->work & WORK_ACKS))
-		return true;
+	add_to_round(tp, flow, ack);
+	if (hot_of(sk)->work & WORK_ACKS)
+		trains_on_any_ack(sk, flow, ack);
+	if (hot_of(sk)->state == STATE_STARTUP)
+		tell_algorithm(sk, flow, ack);
+}
 
-	trains_on_ack(sk, flow, ack);
-	if (hot->state == STATE_STARTUP &&
-	    (algorithm_wants_review(sk, flow, ack) || !after(flow->plan.review_at, tp->delivered)))
-		return true;
-	return ack->round_start || !tp->packets_out || hot->state == STATE_REDUCING ||
-	       loan_repaid(sk, flow);
+/* For all the others. Returns whether the plan is stale. */
+static inline bool add_up(struct sock *sk, struct flow *flow, const struct ack *ack)
+{
+	add_to_round(tcp_sk(sk), flow, ack);
+	trains_on_ack_within_round(sk, flow, ack);
+	return hot_of(sk)->state == STATE_STARTUP &&
+	       (tell_algorithm(sk, flow, ack) ||
+		!after(flow->plan.review_at, tcp_sk(sk)->delivered));
 }
 
 /* follows says that we saw the previous ACK too, so that the count of deliveries since is this one's. */
@@ -72,25 +84,37 @@ static inline void follow_ack(struct sock *sk, const struct ack_sample *sample, 
 	const struct tcp_sock *tp = tcp_sk(sk);
 	struct flow *flow = flow_of(sk);
 	struct hot *hot = hot_of(sk);
-	struct ack ack = { .rtt_us = sample->rtt_us < 0 ? 0 : max(sample->rtt_us, 1) };
 	bool changed = false;
+	u64 grow = 0;
 
-	hot->grow = 0;
 	if (flow) {
-		ack.delivered = follows ? tp->delivered - flow->last_delivered : sample->pkts_acked;
-		changed = add_up(sk, flow, &ack);
-		if (changed) {
-			take_stock(sk, flow, ack.rtt_us);
-			review(sk, flow, &ack);
-		}
-		if (after(tp->snd_una, hot->look_at)) {
+		struct ack ack = {
+			.rtt_us = sample->rtt_us < 0  ? 0 :
+				  (u32)sample->rtt_us ?:
+							1,
+			.delivered =
+				follows ? tp->delivered - flow->last_delivered : sample->pkts_acked,
+		};
+		u32 delivered = ack.delivered;
+
+		changed = !follows || after(tp->snd_una, hot->look_at) || !tp->packets_out;
+		if (changed || add_up(sk, flow, &ack)) {
+			struct ack seen =
+				ack; /* a copy, so that the usual ACK can stay in registers */
+
+			if (changed)
+				look(sk, flow, &seen);
+			take_stock(sk, flow, seen.rtt_us);
+			review(sk, flow, &seen);
 			stopwatch_on_ack(sk, flow);
+			delivered = seen.delivered;
 			changed = true;
 		}
 		if (hot->state == STATE_STARTUP)
-			hot->grow = planned_growth(tp, flow, ack.delivered);
+			grow = planned_growth(tp, flow, delivered);
 	}
-	if ((u64)tp->snd_cwnd + hot->grow >= tp->snd_ssthresh && !hot->reason) {
+	hot->grow = grow;
+	if (tp->snd_cwnd + grow >= tp->snd_ssthresh && !hot->reason) {
 		reach_ssthresh(sk, flow);
 		changed = true;
 	}

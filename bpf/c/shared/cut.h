@@ -32,9 +32,20 @@ static u32 cut_slowed_bdp(const struct flow *flow, u64 min_rtt_us)
 	return bdp < flow->trains.carried * 2ull / 3 ? bdp : 0;
 }
 
+/* The floor is what earlier trains have shown, as far as this flight bears it out. Any buffer passes one
+ * part in GROWTH of it, and only a policer less. On a path that has slowed, only its new BDP is a floor.
+ */
+static inline u32 cut_floor(const struct cut *cut, u64 landing, u32 slowed_bdp)
+{
+	u32 least = cut->least;
+
+	if (cut->delivered >= CUT_LEAST_TRAIN)
+		least = clamp(GROWTH * landing, cut->reduced / GROWTH, least);
+	return max(min(least, slowed_bdp ?: UNBOUNDED), 2);
+}
+
 /* Rapid Start begins at s * W0 and takes off a for each segment delivered and s for each lost, where
  * a = (1 - 1 / GROWTH) * (1 - beta) and s = beta + a. That sum is s * unresolved + beta * delivered.
- * On a path that has slowed, only its new BDP is a floor.
  *
  * Once the window rests on its floor, each lost segment makes room for another, as each delivered one
  * does. That repeats the overshoot, and a shallow buffer overflows again. So from then on it is paced.
@@ -45,13 +56,13 @@ static __noinline void cut_steer(struct sock *sk, struct flow *flow, u32 lost)
 	struct cut *cut = &flow->cut;
 	u32 slowed_bdp = cut_slowed_bdp(flow, min_rtt_us_of(tp, flow));
 	u64 delivered = cut->delivered + (slowed_bdp ? 0 : cut->unsent);
-	u32 least = min(cut->least, slowed_bdp ?: UNBOUNDED);
 	u64 cwnd = cut->cwnd, ssthresh = cut->reduced;
 	u64 window = ((ssthresh + (GROWTH - 1) * cwnd) * cut->unresolved +
 		      GROWTH * ssthresh * delivered) /
 		     (GROWTH * cwnd);
+	u32 least = cut_floor(cut, window, slowed_bdp);
 
-	tp->snd_ssthresh = max(window, max(least, 2));
+	tp->snd_ssthresh = max(window, least);
 	set_plateau(sk, tp->snd_ssthresh * cwnd / ssthresh);
 	cut->paced |= lost && cut->bdp && window + CUT_SMALL_BURST < least;
 	cut->holds = !cut->unresolved && tp->lost_out > tp->retrans_out + CUT_SMALL_BURST &&
@@ -61,7 +72,7 @@ static __noinline void cut_steer(struct sock *sk, struct flow *flow, u32 lost)
 /* What the path has held of a loan. */
 static inline u32 retreat_held(const struct cut *cut)
 {
-	return min(max(cut->delivered, cut->least), cut->cwnd);
+	return min(max(cut->delivered, cut->fitted), cut->cwnd);
 }
 
 static inline u32 retreat_landing(const struct cut *cut)
@@ -126,12 +137,13 @@ static inline void retreat_begin(struct sock *sk, struct flow *flow,
 
 	cut_note_flight(tcp_sk(sk), cut, congestion);
 	cut->retreat = true;
+	flow->path_held = false;
 	if (jumping(hot_of(sk)))
 		cut->reduced = (u64)cut->cwnd * flow->params.resume_beta_permille / PERMILLE;
 	/* The pipe adds up two round trips, so only half of it is sure to fit the path. A full flight
 	 * measures the rest by itself; the end of a response needs what went before it.
 	 */
-	cut->least = pipe / 2;
+	cut->fitted = pipe / 2;
 	if (congestion->held_back)
 		cut->delivered = pipe;
 	tcp_sk(sk)->snd_ssthresh = clamp(pipe / 2, 2, congestion->ssthresh);

@@ -103,7 +103,8 @@ struct cut {
 	u32 delivered;	/* of the flight */
 	u32 unsent;	/* of the window, and counted as if delivered */
 	u32 lost;	/* the socket's count at the previous ACK */
-	u32 least;	/* that ssthresh may come down to; in a retreat, that the path has held */
+	u32 least;	/* that ssthresh may come down to */
+	u32 fitted;	/* in a retreat: what the path had held before this flight */
 	u32 bdp;	/* as the trains had it, if the window was beyond that */
 	bool retreat;	/* from a loan */
 	bool paced;
@@ -191,9 +192,9 @@ struct flow {
 	u16 peak_flight;    /* of the recent rounds */
 	u8 steady_rounds;   /* with no flight well above that */
 	u8 crowd;
-	u16 crowd_ms; /* when it began; wraps */
-	bool prefix_lost;
+	u16 crowd_ms;	 /* when it began; wraps */
 	bool policed;	 /* see struct signal */
+	bool path_held;	 /* a whole kept window, after a long pause */
 	bool may_return; /* to slow start, if the algorithm finds that the path was not full */
 	bool may_jump;	 /* Careful Resume's reconnaissance */
 	bool lost_early; /* in one of its first windows, and its prefix has not been told yet */

@@ -19,11 +19,6 @@
 /* As good as unpaced. It only makes the kernel's timer call the send hook once the burst has left. */
 #define BURST_RATE (16ull << 30)
 
-/* A wait that pacing has set cannot be taken back. A handshake can take far longer than the path's RTT,
- * so while there is no other sample, a segment leaves at least this often.
- */
-#define HANDSHAKE_GAP_US 1000
-
 /* With the RTT, about Linux's retransmission timeout, after which it too stops trusting a window. */
 #define LONG_PAUSE_US 200000
 
@@ -41,13 +36,24 @@ static inline void end_loan(struct sock *sk)
 }
 
 /* A jump that is still leaving ends by its own rules. */
+static inline bool awaits_repayment(const struct hot *hot)
+{
+	return hot->loan >= LOAN_PACED && hot->loan != LOAN_UNVALIDATED;
+}
+
 static inline bool loan_repaid(struct sock *sk, const struct flow *flow)
 {
 	const struct tcp_sock *tp = tcp_sk(sk);
-	u8 stage = hot_of(sk)->loan;
 
-	return stage >= LOAN_PACED && stage != LOAN_UNVALIDATED &&
+	return awaits_repayment(hot_of(sk)) &&
 	       (!after(flow->loan.end_seq, tp->snd_una) || tp->snd_una == tp->write_seq);
+}
+
+static inline void repay_loan(struct sock *sk, struct flow *flow)
+{
+	flow->path_held |= hot_of(sk)->loan == LOAN_PROBATION &&
+			   !after(flow->loan.end_seq, tcp_sk(sk)->snd_una);
+	end_loan(sk);
 }
 
 /* What CUBIC would have sent at once leaves at once, and only what the algorithm added is paced. */
@@ -59,9 +65,6 @@ static inline void lend_first_window(struct sock *sk, struct flow *flow, bool on
 
 	if (!plan->rate)
 		return;
-	if (tp->bytes_acked <= 1)
-		plan->rate =
-			max(plan->rate, stored_rate(rate_of(1, tp->mss_cache, HANDSHAKE_GAP_US)));
 	if (paced_by_others(sk)) { /* CUBIC would get the kernel's rate */
 		plan->rate = max(plan->rate, stored_rate(sk->sk_pacing_rate));
 	} else if (tp->snd_cwnd > burst && !on_ack) {
@@ -127,6 +130,17 @@ static u32 faded_window(const struct tcp_sock *tp, const struct flow *flow, u64 
 		   tp->snd_cwnd_clamp);
 }
 
+/* All of a loan leaves before an ACK can warn. So until the path has once outlasted a pause, no more than
+ * half of its old size is lent, as in Careful Resume, or what Linux would send.
+ */
+static __noinline u32 trusted_window(struct sock *sk, const struct flow *flow)
+{
+	struct signal last = {};
+
+	read_signal(sk, flow, &(struct ack){}, &last);
+	return flow->path_held ? UNBOUNDED : max(last.path.least / 2, last.cwnd);
+}
+
 /* As in Linux's own restart, slow start may win back most of a window that is given up. */
 static inline void restart_at(struct tcp_sock *tp, u32 window)
 {
@@ -149,8 +163,7 @@ static __noinline u32 kept_rate(struct sock *sk, const struct flow *flow)
 	needed_us = last.cwnd * rtt_us / max(bdp, 1);
 	time_us = min(needed_us - clamp(rtt_us / 6, needed_us / 10, needed_us / 3), rtt_us);
 
-	if (last.policed ||
-	    (may_be_token_bucket(&last) && (last.prefix_lost || lost_heavily(tcp_sk(sk)))))
+	if (last.policed)
 		time_us = rtt_us;
 	else if (bdp == UNBOUNDED)
 		time_us = rtt_us / KEPT_LEAST_SPREAD;
@@ -178,19 +191,23 @@ static inline bool grant_kept_window(struct sock *sk, struct flow *flow)
 	/* after_idle=on asks for a new start-up in its place. */
 	if (hot->restarted && hot->after_idle && hot->reason && tp->snd_cwnd < tp->snd_ssthresh)
 		return false;
-	if (!beyond_linux && small &&
-	    hot->state == STATE_RESTING) /* it has sent many like it, and lost none */
+	/* It has sent many like it, and lost none. */
+	if (!beyond_linux && small && hot->state == STATE_RESTING)
 		return false;
 	if (beyond_linux || !small)
 		flow->steady_rounds = 0;
-	if (beyond_linux)
+	if (beyond_linux) {
+		u32 trusted = trusted_window(sk, flow);
+
 		restart_at(tp, window);
+		restart_at(tp, min(window, trusted));
+	}
 	hot->restarted = false;
-	hot->loan = beyond_linux && window > flow->initial_cwnd ? LOAN_PROBATION : LOAN_PACED;
+	hot->loan = beyond_linux && tp->snd_cwnd > flow->initial_cwnd ? LOAN_PROBATION : LOAN_PACED;
 	if (hot->loan == LOAN_PROBATION) {
 		count_actions(hot->arm, ACTION_KEPT_WINDOW);
-		flow->may_return &=
-			!flow->congested; /* today's queue says nothing of an old loss */
+		/* Today's queue says nothing of an old loss. */
+		flow->may_return &= !flow->congested;
 	}
 	flow->loan = (struct loan){ .rate = kept_rate(sk, flow),
 				    .end_seq = tp->snd_una + tp->snd_cwnd * tp->mss_cache,

@@ -101,7 +101,7 @@ static __noinline struct flow *create_flow(struct sock *sk)
 	adopt_params(hot, flow->params.avoidance, flow->params.after_idle);
 	flow->initial_cwnd = tcp_sk(sk)->snd_cwnd;
 	flow->data_rtt_us = flow->crowd = 0;
-	flow->prefix_lost = flow->policed = false;
+	flow->policed = flow->path_held = false;
 	flow->may_jump = flow->params.resume && hot->fresh;
 	flow->delivery = (struct delivery){};
 	flow->watch = (struct watch){};
@@ -181,6 +181,7 @@ static __noinline void begin(struct sock *sk, struct flow *flow, u32 acked)
 		read_socket(sk, flow, &(struct ack){}, &signal);
 		signal.first_flight = hot->fresh && !tp->total_retrans;
 		signal.path.bdp = hot->fresh && hot->first_bdp ? hot->first_bdp : UNBOUNDED;
+		signal.written = (tp->write_seq - tp->snd_una) / tp->mss_cache;
 		signal.unpaceable = accepting(sk);
 		signal.path.least = signal.path.highest = UNBOUNDED;
 		if (learns(flow))
@@ -240,8 +241,8 @@ static __noinline void wake(struct sock *sk, u32 acked, bool sending)
 		hot->state = STATE_STARTUP;
 	if (hot->restarted) {
 		restart(sk);
-		settle(sk,
-		       flow); /* so that a return to slow start is counted before any new exit */
+		/* So that a return to slow start is counted before any new exit. */
+		settle(sk, flow);
 	}
 	if (hot->state == STATE_WAITING && window_wanted(sk, acked)) {
 		hot->state = STATE_STARTUP;
@@ -331,19 +332,18 @@ static inline void offer_to_start_again(struct sock *sk, struct flow *flow, stru
 	struct decision decision = { .phase = PHASE_AVOIDANCE };
 	struct tcp_sock *tp = tcp_sk(sk);
 
-	if (ca_state_of(sk) >= CA_CWR || signal->cwnd >= flow->preset_ssthresh)
+	if (ca_state_of(sk) >= CA_CWR)
 		return;
 	if (flow->congested) {
 		signal->lost_at = tp->prior_cwnd;
 		signal->lost_many = lost_many(tp, flow);
 		flow->may_return = false;
 	}
-	ask_on_round(flow, signal, &decision);
+	if (signal->cwnd < flow->preset_ssthresh)
+		ask_on_round(flow, signal, &decision);
 	if (decision.phase != PHASE_SLOW_START)
 		return;
 	count_actions(hot_of(sk)->arm, decision.actions);
-	if (!flow->congested)
-		trains_refute(&flow->trains, signal->cwnd, signal->min_rtt_us);
 	tp->snd_ssthresh = flow->preset_ssthresh;
 	hot_of(sk)->undoable = flow->delivery.full = false;
 	enter_slow_start(sk, flow, 1);
@@ -357,7 +357,7 @@ static __noinline void review(struct sock *sk, struct flow *flow, struct ack *ac
 	struct signal signal = {};
 
 	if (loan_repaid(sk, flow))
-		end_loan(sk);
+		repay_loan(sk, flow);
 	if (hot->state == STATE_RESTING && outgrows_rest(sk, ack->delivered)) {
 		hot->state = STATE_STARTUP;
 		flow->steady_rounds = 0;
@@ -410,7 +410,7 @@ static __noinline bool choose_cut(struct sock *sk, struct flow *flow, bool of_fl
 		return true;
 	}
 	if (!of_flight || flow->params.recovery != RECOVERY_DELIVERED ||
-	    hot->avoidance == AVOIDANCE_BBR || hot->state == STATE_WAITING)
+	    hot->state == STATE_WAITING)
 		return false;
 	if (hot->reason &&
 	    (hot->state != STATE_DONE || !left_too_late(tcp_sk(sk), flow, &signal.path)))

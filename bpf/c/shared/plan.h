@@ -55,23 +55,32 @@ static inline void adopt_plan(struct sock *sk, struct flow *flow, const struct s
 	plan->phase = decision->phase;
 }
 
-/* Whole segments of growth for an ACK. A window stays within one round's growth of the round's largest
- * flight. Linux's own test assumes doubling, and is asked before the ACK, which may then add all that it
- * acknowledges. Only CSS is meant to grow by less than that.
+/* A window stays within one round's growth of the round's largest flight. Linux's own test assumes
+ * doubling, and is asked before the ACK, which may then add all that it acknowledges. Only CSS is meant to
+ * grow by less than that.
  */
+static inline u64 usable_window(const struct tcp_sock *tp, const struct flow *flow,
+				u64 linux_window)
+{
+	u64 flight = flow->largest_flight;
+
+	if (ALGORITHM.control)
+		return window_limited(tp) ? linux_window : 0;
+	if (flow->plan.phase == PHASE_CSS)
+		return flight + 1 + flight * flow->plan.gain / SEGMENT;
+	return GROWTH * flight < linux_window && window_limited(tp) ? linux_window :
+								      GROWTH * flight;
+}
+
+/* Whole segments of growth for an ACK. */
 static inline u32 planned_growth(const struct tcp_sock *tp, struct flow *flow, u32 delivered)
 {
 	const struct plan *plan = &flow->plan;
 	u64 total = flow->remainder + min(delivered, plan->counted) * plan->gain;
-	u64 flight = flow->largest_flight, cwnd = tp->snd_cwnd, most = GROWTH * flight;
+	u64 cwnd = tp->snd_cwnd, whole = total / SEGMENT, most;
 
-	if (plan->phase == PHASE_CSS)
-		most = flight + 1 + flight * plan->gain / SEGMENT;
-	else if (ALGORITHM.control)
-		most = window_limited(tp) ? cwnd + delivered : 0;
-	else if (most < cwnd + delivered && window_limited(tp))
-		most = cwnd + delivered;
-	most = min(most, min(plan->ceiling, tp->snd_cwnd_clamp));
-	flow->remainder = total % SEGMENT;
-	return min(min(total / SEGMENT, minus(most, cwnd)), U16_MAX);
+	flow->remainder = total - whole * SEGMENT;
+	most = min(usable_window(tp, flow, cwnd + delivered),
+		   min(plan->ceiling, tp->snd_cwnd_clamp));
+	return min(cwnd + whole <= most ? whole : minus(most, cwnd), U16_MAX);
 }

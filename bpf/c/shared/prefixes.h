@@ -66,7 +66,6 @@ static __noinline void prefix_join(struct sock *sk, struct flow *flow, struct si
 	u32 known = 0;
 
 	begin->crowd = flow->crowd = 0;
-	begin->prefix_lost = flow->prefix_lost = false;
 	if (!prefix)
 		prefix = add_prefix(sk, &first);
 	else if (path_expired(sk, flow, prefix->seen_us))
@@ -85,8 +84,7 @@ static __noinline void prefix_join(struct sock *sk, struct flow *flow, struct si
 	}
 	flow->crowd_ms = prefix->crowd_ms;
 	begin->crowd = flow->crowd = min(__sync_fetch_and_add(&prefix->crowd, 1) + 1, U8_MAX);
-	begin->prefix_lost = flow->prefix_lost =
-		within(tp, prefix->lost_ms, flow->params.resume_lifetime_us);
+	begin->prefix_lost = within(tp, prefix->lost_ms, flow->params.resume_lifetime_us);
 
 	/* The flow's own first segments are the fresher evidence. In a crowd they have waited behind
 	 * the others', though, and show too small a path.
@@ -115,15 +113,6 @@ static __noinline void prefix_update(struct sock *sk, struct flow *flow, struct 
 		prefix_note_bdp(prefix, ack, least);
 }
 
-/* BBR takes a flow before it has resent much, so there the segments marked as lost have to do. */
-static inline bool lost_heavily_before_bbr(struct sock *sk)
-{
-	const struct tcp_sock *tp = tcp_sk(sk);
-
-	return hot_of(sk)->avoidance == AVOIDANCE_BBR &&
-	       tp->lost > max(tp->bytes_sent / tp->mss_cache / 16, 2);
-}
-
 /* At the end of a reduction. One lost segment says nothing against the window. */
 static inline void prefix_note_loss(struct sock *sk, struct flow *flow)
 {
@@ -132,7 +121,7 @@ static inline void prefix_note_loss(struct sock *sk, struct flow *flow)
 	if (!learns(flow) || !flow->lost_early)
 		return;
 	flow->lost_early = false;
-	prefix = lost_heavily(tcp_sk(sk)) || lost_heavily_before_bbr(sk) ? find_prefix(sk) : NULL;
+	prefix = lost_heavily(tcp_sk(sk)) ? find_prefix(sk) : NULL;
 	if (prefix) {
 		prefix->lost_ms = now_ms(tcp_sk(sk));
 		prefix->seen_us = tcp_sk(sk)->tcp_mstamp;

@@ -70,6 +70,13 @@ static inline u8 work_of(struct sock *sk, const struct flow *flow)
 	return work;
 }
 
+/* Not while the algorithm may yet find that a loss was a false alarm. */
+static inline bool hands_over(const struct hot *hot, const struct flow *flow)
+{
+	return hot->state == STATE_DONE && hot->avoidance == AVOIDANCE_BBR &&
+	       !(hot->undoable && flow && may_start_again(flow));
+}
+
 static inline void schedule_looks(struct sock *sk, const struct flow *flow)
 {
 	const struct tcp_sock *tp = tcp_sk(sk);
@@ -77,14 +84,19 @@ static inline void schedule_looks(struct sock *sk, const struct flow *flow)
 	u32 peak = flow->peak_flight;
 	/* No round follows a response's last one. */
 	u32 round_end = flow->round_end - (flow->round_end == tp->write_seq);
+	u32 look_at = tp->snd_una + stopwatch_slack(tp, flow);
 
-	hot->look_at = tp->snd_una + stopwatch_slack(tp, flow);
-	if (hot->work & WORK_LOOKS && follows_rounds(hot, flow) && after(hot->look_at, round_end))
-		hot->look_at = round_end;
+	if (hot->work & WORK_ACKS || follows_rounds(hot, flow))
+		look_at = earlier(look_at, round_end);
+	if (awaits_repayment(hot))
+		look_at = earlier(look_at, flow->loan.end_seq - 1);
+	hot->look_at = hot->state == STATE_REDUCING ? tp->snd_una - 1 : look_at;
 	hot->wake_flight = hot->state == STATE_RESTING ? clamp(peak + peak / 4, 1, U16_MAX) : 0;
 }
 
-/* flow is NULL if the socket has none. */
+/* flow is NULL if the socket has none. The barriers have each step read the socket afresh. Otherwise the
+ * verifier carries all that it has learnt from one into the next, and walks every combination.
+ */
 static __noinline void settle(struct sock *sk, struct flow *flow)
 {
 	struct hot *hot = hot_of(sk);
@@ -103,16 +115,19 @@ static __noinline void settle(struct sock *sk, struct flow *flow)
 			trains_break(&flow->trains);
 		}
 		hot->rate = pace_of(sk, flow);
+		barrier();
 		if (hot->rate && hot->state == STATE_STARTUP && !hot->loan)
 			hot->burst = flow->plan.burst;
 		hot->work = work_of(sk, flow);
+		barrier();
 		schedule_looks(sk, flow);
 	} else { /* the kernel runs plain slow start, and only its end is left to notice */
 		hot->work = hot->state == STATE_STARTUP ? WORK_ACKS : 0;
 	}
+	barrier();
 	if (hot->state == STATE_WAITING || hot->restarted)
 		hot->work |= WORK_WAKE;
-	if (hot->state == STATE_DONE && hot->avoidance == AVOIDANCE_BBR && !only_fin_left(sk))
+	if (hands_over(hot, flow) && !only_fin_left(sk))
 		hot->work |= WORK_BBR;
 	switch_pacing(sk);
 	if (event)

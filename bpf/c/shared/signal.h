@@ -28,8 +28,7 @@ static inline void read_socket(struct sock *sk, const struct flow *flow, const s
 	signal->round_start = ack->round_start;
 	signal->held_back = held_back(tp, ack);
 	signal->policed = flow->policed;
-	signal->paced = flow->params.pacing || paced_by_others(sk);
-	signal->prefix_lost = flow->prefix_lost;
+	signal->paced = flow->params.pacing | paced_by_others(sk);
 }
 
 static __noinline void read_signal(struct sock *sk, const struct flow *flow, const struct ack *ack,

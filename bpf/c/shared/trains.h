@@ -161,17 +161,13 @@ static inline void trains_break(struct trains *trains)
 	trains->odd_gap_us = 0;
 }
 
-/* The upper bound has proved wrong, and the window is all that is known to fit. */
-static inline void trains_refute(struct trains *trains, u32 cwnd, u32 min_rtt_us)
-{
-	trains->newer = trains->older = (struct train){ .segments = cwnd, .busy_us = min_rtt_us };
-}
-
 /* The application or the receiver was the limit, not the window. */
 static inline bool held_back(const struct tcp_sock *tp, const struct ack *ack)
 {
-	return segments_in_flight(tp) + ack->delivered < tp->snd_cwnd &&
-	       (nothing_queued(tp) || tp->snd_wnd / tp->mss_cache < tp->snd_cwnd);
+	bool starved = nothing_queued(tp), blocked = tp->snd_wnd / tp->mss_cache < tp->snd_cwnd;
+	bool unfilled = segments_in_flight(tp) + ack->delivered < tp->snd_cwnd;
+
+	return unfilled & (starved | blocked); /* a branch would stay even where nobody asks */
 }
 
 /* A receiver sits on the ACK of an odd segment, at the end of a response or of a flight. If the next
@@ -207,16 +203,16 @@ static inline void train_extend(struct train *train, u32 delivered, u32 gap_us, 
 		train->queue_us = queue_us;
 }
 
-/* For an ACK that begins a round, ends a flight, follows a long gap or has no usual RTT. */
-static __noinline void trains_on_odd_ack(struct sock *sk, struct flow *flow, const struct ack *ack,
-					 u32 gap_us)
+static __noinline void trains_on_any_ack(struct sock *sk, struct flow *flow, const struct ack *ack)
 {
 	const struct tcp_sock *tp = tcp_sk(sk);
 	struct trains *trains = &flow->trains;
 	u32 min_rtt_us = min_rtt_us_of(tp, flow), queue_us = minus(ack->rtt_us, min_rtt_us);
+	u32 gap_us = (u32)tp->tcp_mstamp - trains->last_us;
 	/* After ACKs that passed unseen, a queue may be ours. The very first ACK follows none. */
 	u32 busy_us = trains->running ? min(gap_us, queue_us) : trains->min_rtt_us ? 0 : queue_us;
 
+	trains->last_us = tp->tcp_mstamp;
 	if (!min_rtt_us)
 		return;
 	trains->min_rtt_us = min_rtt_us;
@@ -230,19 +226,19 @@ static __noinline void trains_on_odd_ack(struct sock *sk, struct flow *flow, con
 	}
 }
 
-static inline void trains_on_ack(struct sock *sk, struct flow *flow, const struct ack *ack)
+/* The same, in short for an ACK that has a usual gap and RTT. */
+static inline void trains_on_ack_within_round(struct sock *sk, struct flow *flow,
+					      const struct ack *ack)
 {
-	const struct tcp_sock *tp = tcp_sk(sk);
 	struct trains *trains = &flow->trains;
-	u32 gap_us = (u32)tp->tcp_mstamp - trains->last_us;
+	u32 now_us = tcp_sk(sk)->tcp_mstamp, gap_us = now_us - trains->last_us;
 
-	trains->last_us = tp->tcp_mstamp;
-	if (gap_us >= trains->odd_gap_us || ack->rtt_us < trains->min_rtt_us || ack->round_start ||
-	    !tp->packets_out)
-		trains_on_odd_ack(sk, flow, ack, gap_us);
-	else
-		train_extend(&trains->newer, ack->delivered, gap_us,
-			     ack->rtt_us - trains->min_rtt_us);
+	if (gap_us >= trains->odd_gap_us || ack->rtt_us < trains->min_rtt_us) {
+		trains_on_any_ack(sk, flow, &(struct ack){ ack->rtt_us, ack->delivered });
+		return;
+	}
+	trains->last_us = now_us;
+	train_extend(&trains->newer, ack->delivered, gap_us, ack->rtt_us - trains->min_rtt_us);
 }
 
 /* A connection's first segments, such as a certificate chain, are a small train too. Each of them
