@@ -10,8 +10,6 @@ import (
 	"ssctl/lab/emulator"
 )
 
-const inRecovery = 3 // TCP_CA_Recovery
-
 // bbrSample is the sender's state at one moment after the hand-over.
 type bbrSample struct {
 	*unix.TCPBBRInfo
@@ -37,6 +35,14 @@ func (f *flow) watchBBR(n int) (samples []bbrSample) {
 		return len(samples) > n
 	})
 	return samples[1:]
+}
+
+// thenBBR has the algorithm take its first loss for the end of start-up.
+func thenBBR(algorithm string) string {
+	if algorithm == "glide" {
+		algorithm += " lone_loss=off"
+	}
+	return algorithm + " avoidance=bbr"
 }
 
 func (s *subject) wantHandedOver(full int64) {
@@ -66,20 +72,31 @@ func TestOnAFullPathBBRGoesOnAtItsRateWithNoSecondStartUp(t *testing.T) {
 }
 
 //vm:virtualtime
-func TestAfterALossWithNoQueueBBRTakesOverInTheRecoveryAndLooksForItself(t *testing.T) {
+func TestAfterALossWithNoQueueBBRTakesOverAfterTheRecoveryAndLooksForItself(t *testing.T) {
 	each(t, algorithms(), func(a *attempt, name string) {
 		lossy := longPath()
 		lossy.Drop = []int{15}
-		f := a.bed(name+" avoidance=bbr", lossy).dial()
+		f := a.bed(thenBBR(name), lossy).dial()
 		first := f.watchBBR(1)[0]
-		a.want(first.startingUp() && first.state == inRecovery, "BBR has a gain of %d/256 in state %d", first.Pacing_gain, first.state)
+		a.want(first.startingUp() && first.state == 0, "BBR has a gain of %d/256 in state %d", first.Pacing_gain, first.state)
 		f.wantExit("loss")
 		f.wantHandedOver(0)
 	})
 }
 
 //vm:virtualtime
-func TestBBRFinishesTheRecoveryThatItInherits(t *testing.T) {
+func TestAfterALoneLossGlideFillsThePathBeforeBBRGetsIt(t *testing.T) {
+	try(t, func(a *attempt) {
+		lossy := path(60*ms, 100, 100)
+		lossy.Drop = []int{15}
+		f := a.bed("glide avoidance=bbr", lossy).dial()
+		a.want(!f.watchBBR(1)[0].startingUp(), "BBR is in its start-up")
+		f.wantCount("action.lone_loss", 1)
+	})
+}
+
+//vm:virtualtime
+func TestAHandOverAfterARecoveryResendsNothingTwice(t *testing.T) {
 	const window = 10
 	losses := map[string][]int{"several": {13, 14, 15, 18}, "a timeout": nil}
 	for n := range window + 1 { // The first flight, and the probe after it.
@@ -88,7 +105,7 @@ func TestBBRFinishesTheRecoveryThatItInherits(t *testing.T) {
 	each(t, keys(losses), func(a *attempt, name string) {
 		lossy := path(50*ms, 1000, 1000)
 		lossy.Drop = losses[name]
-		f := a.bed("glide avoidance=bbr first_window=1", lossy).dial()
+		f := a.bed(thenBBR("glide")+" first_window=1", lossy).dial()
 		f.send(150 * mss)
 		info := f.info()
 		a.want(kerneltest.Running(f.Sender) == "bbr" && info.Ca_state == 0, "%s is in state %d", kerneltest.Running(f.Sender), info.Ca_state)
@@ -102,7 +119,7 @@ func TestOnALockedRouteTheHandOverIsRefusedOnceAndTheFlowGoesOn(t *testing.T) {
 	each(t, algorithms(), func(a *attempt, name string) {
 		lossy := path(20*ms, 1000, 1000)
 		lossy.Drop = []int{15, 120}
-		b := a.bed(name+" avoidance=bbr", lossy)
+		b := a.bed(thenBBR(name), lossy)
 		check(b.Sender.Do(func() error {
 			return kerneltest.LockRoute(a.Context(), emulator.ReceiverAddr(false), emulator.Device, b.name)
 		}))

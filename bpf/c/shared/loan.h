@@ -8,6 +8,7 @@
  *                                                                     |
  *   a jump          UNVALIDATED ------------> VALIDATING -------------+   (resume.h)
  *
+ * A kept window is lent whole only to a path that has repaid a probation.
  * Congestion ends any loan. From PROBATION and from a jump, the cut is a retreat (cut.h).
  */
 #pragma once
