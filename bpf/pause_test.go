@@ -12,14 +12,16 @@ func afterAResponse(h *host) *transfer {
 	return tr
 }
 
-// afterARepaidLoan has also seen its path outlast a pause.
-func afterARepaidLoan(h *host) *transfer {
+// afterTwoRepaidLoans has also seen its path outlast two pauses.
+func afterTwoRepaidLoans(h *host) *transfer {
 	tr := h.open(50 * ms).over(bottleneck{rtt: 50 * ms, bdp: 200, stretch: 2})
 	tr.write(300)
 	tr.during(second)
-	tr.restart()
-	tr.write(300)
-	tr.during(second)
+	for range 2 { // of half of the path, and of all of it
+		tr.restart()
+		tr.write(300)
+		tr.during(second)
+	}
 	h.now = tr.DeliveredMstamp
 	tr.onSend = nil
 	return tr
@@ -45,18 +47,18 @@ func TestUntilThePathHasOutlastedAPauseOnlyHalfOfItIsLent(t *testing.T) {
 func TestAResponseAfterAPauseStartsAtTheKeptWindowAndThePathsRate(t *testing.T) {
 	forEachAlgorithm(t, func(t *testing.T, name string) {
 		for _, restarts := range []bool{true, false} {
-			tr := afterARepaidLoan(load(t, name, "keep_window=on", "pacing=off"))
+			tr := afterTwoRepaidLoans(load(t, name, "keep_window=on", "pacing=off"))
 			kept := tr.SndCwnd
 			tr.pause(600*ms, restarts)
 			tr.write(bulk)
-			if kept < 100 || tr.SndCwnd < kept*98/100 || tr.SndCwnd > kept {
+			if kept < 100 || tr.SndCwnd < min(kept*98/100, 400) || tr.SndCwnd > kept {
 				t.Errorf("a window of %d became %d", kept, tr.SndCwnd)
 			}
 			rate, path := uint64(tr.Hot.Rate)<<rateShift, uint64(200*mss*second/(50*ms))
 			if rate < path || rate > max(path*5/4, uint64(kept)*mss*second/(50*ms)) {
 				t.Errorf("it is paced at %d bytes a second, on a path of %d", rate, path)
 			}
-			tr.wantCount("action.kept_window", 2)
+			tr.wantCount("action.kept_window", 3)
 			tr.wantBalance()
 		}
 	})
@@ -75,23 +77,23 @@ func TestOnlyGlideKeepsItsWindowByDefault(t *testing.T) {
 
 func TestAKeptWindowFadesWhetherOrNotLinuxRestartsIt(t *testing.T) {
 	for _, restarts := range []bool{true, false} {
-		tr := afterARepaidLoan(load(t, "glide", "keep_lifetime=10s"))
+		tr := afterTwoRepaidLoans(load(t, "glide", "keep_lifetime=10s"))
 		kept := tr.SndCwnd
 		tr.pause(5*second, restarts)
 		tr.write(bulk)
 		tr.wantWindow(kept - (kept-10)/2)
 
-		tr = afterARepaidLoan(load(t, "glide", "keep_lifetime=10s"))
+		tr = afterTwoRepaidLoans(load(t, "glide", "keep_lifetime=10s"))
 		tr.pause(10*second, restarts)
 		tr.write(bulk)
 		tr.wantWindow(10)
 		tr.wantCount("action.kept_window_expired", 1)
-		tr.wantCount("action.kept_window", 2)
+		tr.wantCount("action.kept_window", 3)
 	}
 }
 
 func TestSmallResponsesNeitherLoseAKeptWindowNorRenewItsTrust(t *testing.T) {
-	tr := afterARepaidLoan(load(t, "glide", "keep_lifetime=10s"))
+	tr := afterTwoRepaidLoans(load(t, "glide", "keep_lifetime=10s"))
 	kept := tr.SndCwnd
 	for range 5 {
 		tr.pause(second, true)
@@ -137,8 +139,8 @@ func TestAWindowIsKeptAfterStartUpTooButNotBeyondALoss(t *testing.T) {
 	s.pause(300*ms, true)
 	s.write(bulk)
 	s.wantPhase("avoidance")
-	if s.SndCwnd < 70 || s.SndCwnd > 71 || !s.paced() {
-		t.Fatalf("a window of 70 became %d; pacing is %t", s.SndCwnd, s.paced())
+	if s.SndCwnd != 35 || !s.paced() {
+		t.Fatalf("half of a window of 70 is %d; pacing is %t", s.SndCwnd, s.paced())
 	}
 
 	s.rounds(50 * ms)
@@ -153,17 +155,17 @@ func TestAWindowIsKeptAfterStartUpTooButNotBeyondALoss(t *testing.T) {
 
 // keptAfterStartUp has left start-up, and has just sent a kept window of over 100 segments.
 func keptAfterStartUp(t *testing.T) *socket {
-	s := afterARepaidLoan(load(t, "glide")).socket
+	s := afterTwoRepaidLoans(load(t, "glide")).socket
 	s.mark()
 	s.reopen()
 	s.pause(300*ms, true)
 	s.write(bulk)
-	s.wantCount("action.kept_window", 2)
+	s.wantCount("action.kept_window", 3)
 	return s
 }
 
 func TestATailThatAProbeRepairedCostsTheNextResponseOnlyCUBICsReduction(t *testing.T) {
-	tr := afterARepaidLoan(load(t, "glide"))
+	tr := afterTwoRepaidLoans(load(t, "glide"))
 	tr.pause(second, true)
 	tr.write(bulk)
 	tr.receive(2, 2, 50*ms)
@@ -263,7 +265,7 @@ func TestSmallResponsesInQuickSuccessionComeToTakeTheFastPath(t *testing.T) {
 }
 
 func TestAClosedReceiveWindowIsOnePauseHoweverOftenTheApplicationWrites(t *testing.T) {
-	tr := afterARepaidLoan(load(t, "glide"))
+	tr := afterTwoRepaidLoans(load(t, "glide"))
 	kept := tr.SndCwnd
 	tr.SndWnd = 0
 	for written := range 300 {
@@ -271,9 +273,21 @@ func TestAClosedReceiveWindowIsOnePauseHoweverOftenTheApplicationWrites(t *testi
 		tr.restart()
 		tr.write(20 + written)
 	}
-	tr.wantCount("action.kept_window", 1)
+	tr.wantCount("action.kept_window", 2)
 	tr.SndWnd = 1 << 30
 	tr.write(bulk)
 	tr.wantWindow(kept - (kept-10)/20) // three seconds of sixty
-	tr.wantCount("action.kept_window", 2)
+	tr.wantCount("action.kept_window", 3)
+}
+
+func TestALoanThatIsLostCostsThePathItsTrust(t *testing.T) {
+	tr := afterTwoRepaidLoans(load(t, "glide"))
+	tr.pause(second, true)
+	tr.write(bulk)
+	tr.timeout()
+	tr.reopen()
+	tr.SndCwnd, tr.SndSsthresh = 80, 80
+	tr.pause(600*ms, true)
+	tr.write(bulk)
+	tr.wantWindow(40)
 }

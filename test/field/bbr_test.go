@@ -37,14 +37,6 @@ func (f *flow) watchBBR(n int) (samples []bbrSample) {
 	return samples[1:]
 }
 
-// thenBBR has the algorithm take its first loss for the end of start-up.
-func thenBBR(algorithm string) string {
-	if algorithm == "glide" {
-		algorithm += " lone_loss=off"
-	}
-	return algorithm + " avoidance=bbr"
-}
-
 func (s *subject) wantHandedOver(full int64) {
 	s.wantCount("total.handed_over_full", full)
 	s.wantCount("total.handed_over", 1+full) // The prefix takes in both.
@@ -76,22 +68,11 @@ func TestAfterALossWithNoQueueBBRTakesOverAfterTheRecoveryAndLooksForItself(t *t
 	each(t, algorithms(), func(a *attempt, name string) {
 		lossy := longPath()
 		lossy.Drop = []int{15}
-		f := a.bed(thenBBR(name), lossy).dial()
+		f := a.bed(name+" avoidance=bbr", lossy).dial()
 		first := f.watchBBR(1)[0]
 		a.want(first.startingUp() && first.state == 0, "BBR has a gain of %d/256 in state %d", first.Pacing_gain, first.state)
 		f.wantExit("loss")
 		f.wantHandedOver(0)
-	})
-}
-
-//vm:virtualtime
-func TestAfterALoneLossGlideFillsThePathBeforeBBRGetsIt(t *testing.T) {
-	try(t, func(a *attempt) {
-		lossy := path(60*ms, 100, 100)
-		lossy.Drop = []int{15}
-		f := a.bed("glide avoidance=bbr", lossy).dial()
-		a.want(!f.watchBBR(1)[0].startingUp(), "BBR is in its start-up")
-		f.wantCount("action.lone_loss", 1)
 	})
 }
 
@@ -105,7 +86,7 @@ func TestAHandOverAfterARecoveryResendsNothingTwice(t *testing.T) {
 	each(t, keys(losses), func(a *attempt, name string) {
 		lossy := path(50*ms, 1000, 1000)
 		lossy.Drop = losses[name]
-		f := a.bed(thenBBR("glide")+" first_window=1", lossy).dial()
+		f := a.bed("glide avoidance=bbr first_window=1", lossy).dial()
 		f.send(150 * mss)
 		info := f.info()
 		a.want(kerneltest.Running(f.Sender) == "bbr" && info.Ca_state == 0, "%s is in state %d", kerneltest.Running(f.Sender), info.Ca_state)
@@ -119,7 +100,7 @@ func TestOnALockedRouteTheHandOverIsRefusedOnceAndTheFlowGoesOn(t *testing.T) {
 	each(t, algorithms(), func(a *attempt, name string) {
 		lossy := path(20*ms, 1000, 1000)
 		lossy.Drop = []int{15, 120}
-		b := a.bed(thenBBR(name), lossy)
+		b := a.bed(name+" avoidance=bbr", lossy)
 		check(b.Sender.Do(func() error {
 			return kerneltest.LockRoute(a.Context(), emulator.ReceiverAddr(false), emulator.Device, b.name)
 		}))

@@ -71,7 +71,7 @@ static __noinline u8 count_phase(struct sock *sk, struct flow *flow, u8 was)
 	return event;
 }
 
-/* The kernel is about to enter ca_state. BBR takes over when a recovery has barely begun. */
+/* The kernel is about to enter ca_state. BBR may take over within a recovery. */
 static inline void watch_first_recovery(struct sock *sk, u8 ca_state)
 {
 	struct hot *hot = hot_of(sk);

@@ -4,10 +4,11 @@
  *   after start-up  The window may be GROWTH times too large, so that the usual reduction would leave
  *                   it too large still. ssthresh comes down with each ACK, as Rapid Start has it.
  *   from a loan     The window rested on old evidence. ssthresh drops at once to half of what is known
- *                   to fit, and rises to the landing afterwards: the safe retreat of RFC 9959.
+ *                   to fit, and goes to the landing afterwards: the safe retreat of RFC 9959.
  *
  * If most of the flight is lost, Linux would resend it in a slow start from one segment. So a cut then
- * holds the window at its landing, paced, until it meets new loss. A cut ends with the kernel's reduction at the latest.
+ * holds the window at its landing, paced, until it meets new loss, and a retreat always does.
+ * A cut ends with the kernel's reduction at the latest.
  */
 #pragma once
 
@@ -137,10 +138,9 @@ static inline void retreat_begin(struct sock *sk, struct flow *flow,
 
 	cut_note_flight(tcp_sk(sk), cut, congestion);
 	cut->retreat = true;
-	flow->path_held = false;
 	if (jumping(hot_of(sk)))
 		cut->reduced = (u64)cut->cwnd * flow->params.resume_beta_permille / PERMILLE;
-	/* The pipe adds up two round trips, so only half of it is sure to fit the path. A full flight
+	/* The pipe can add up two round trips, so only half of it is sure to fit the path. A full flight
 	 * measures the rest by itself; the end of a response needs what went before it.
 	 */
 	cut->fitted = pipe / 2;

@@ -16,10 +16,10 @@ enum state {
 /* How far a loan has come. loan.h draws these. */
 enum loan_stage {
 	LOAN_NONE,
-	LOAN_FIRST,	  /* the rest of a first window waits for the kernel's own to leave */
-	LOAN_KEPT,	  /* a window waits, during a pause, for a response that wants it */
-	LOAN_PACED,	  /* it is out after a short pause, and only its pace is ours */
-	LOAN_PROBATION,	  /* it is out after a long one */
+	LOAN_FIRST,	/* the rest of a first window waits for the kernel's own to leave */
+	LOAN_KEPT,	/* a window waits, during a pause, for a response that wants it */
+	LOAN_PACED,	/* it is out, but Linux would have sent it too, so only its pace is ours */
+	LOAN_PROBATION, /* it is out, after a pause that Linux would shrink it for */
 	LOAN_UNVALIDATED, /* Careful Resume's jump is leaving */
 	LOAN_VALIDATING,  /* it has left */
 };
@@ -33,7 +33,7 @@ enum work {
 	WORK_GROWS = 1 << 4,  /* the window grows by our plan alone, and not by the kernel's */
 	WORK_PAUSES = 1 << 5, /* a send with nothing in flight ends a pause */
 	WORK_SENDS = 1 << 6,  /* a send may take up a kept window */
-	WORK_HOLDS = 1 << 7,  /* before a send, the window is raised to a cut's landing */
+	WORK_HOLDS = 1 << 7,  /* before a send, the window is set to a cut's landing */
 };
 
 enum first_recovery {
@@ -72,7 +72,7 @@ struct hot {
 	bool after_idle : 1;
 	bool fresh : 1;	   /* has had no start-up yet, here or under another algorithm */
 	bool reduced : 1;  /* the kernel has just asked for a new ssthresh */
-	bool undoable : 1; /* the latest reduction is the one that ended slow start */
+	bool undoable : 1; /* the latest reduction ended slow start, and may prove needless */
 };
 
 /* The algorithm's last decision, which holds until the next review. */
@@ -89,7 +89,7 @@ struct plan {
 /* Window that is granted on old evidence, until its first flight is acknowledged. */
 struct loan {
 	u64 since_us;  /* the age of a kept window or of a jump counts from here */
-	u32 window;    /* that waits */
+	u32 window;    /* that waits, or that is out */
 	u32 rate;      /* if not 0, it overrules the plan's */
 	u32 end_seq;   /* the stage ends when this is acknowledged */
 	u32 pipe_base; /* what is delivered beyond this count is known to fit the path */
@@ -187,6 +187,7 @@ struct flow {
 	u32 data_rtt_us;    /* the least sample that was not the handshake's */
 	u32 initial_cwnd;
 	u32 preset_ssthresh;
+	u32 repaid;	    /* the last loan on probation, if the path carried all of it */
 	u32 remainder;	    /* of growth, in units of SEGMENT */
 	u32 largest_flight; /* of this round */
 	u16 peak_flight;    /* of the recent rounds */
@@ -194,7 +195,6 @@ struct flow {
 	u8 crowd;
 	u16 crowd_ms;	 /* when it began; wraps */
 	bool policed;	 /* see struct signal */
-	bool path_held;	 /* a whole kept window, after a long pause */
 	bool may_return; /* to slow start, if the algorithm finds that the path was not full */
 	bool may_jump;	 /* Careful Resume's reconnaissance */
 	bool lost_early; /* in one of its first windows, and its prefix has not been told yet */

@@ -8,8 +8,9 @@
  *                                                                     |
  *   a jump          UNVALIDATED ------------> VALIDATING -------------+   (resume.h)
  *
- * A kept window is lent whole only to a path that has repaid a probation.
- * Congestion ends any loan. From PROBATION and from a jump, the cut is a retreat (cut.h).
+ * A pause is long if Linux shrinks the window for it, or would by default. A window that is no larger
+ * than the initial one needs no probation. Congestion ends any loan. If it meets the flight of a
+ * probation or of a jump, the cut is a retreat (cut.h).
  */
 #pragma once
 
@@ -52,8 +53,8 @@ static inline bool loan_repaid(struct sock *sk, const struct flow *flow)
 
 static inline void repay_loan(struct sock *sk, struct flow *flow)
 {
-	flow->path_held |= hot_of(sk)->loan == LOAN_PROBATION &&
-			   !after(flow->loan.end_seq, tcp_sk(sk)->snd_una);
+	if (hot_of(sk)->loan == LOAN_PROBATION && !after(flow->loan.end_seq, tcp_sk(sk)->snd_una))
+		flow->repaid = flow->loan.window;
 	end_loan(sk);
 }
 
@@ -131,15 +132,16 @@ static u32 faded_window(const struct tcp_sock *tp, const struct flow *flow, u64 
 		   tp->snd_cwnd_clamp);
 }
 
-/* All of a loan leaves before an ACK can warn. So until the path has once outlasted a pause, no more than
- * half of its old size is lent, as in Careful Resume, or what Linux would send.
+/* All of a loan leaves before an ACK can warn. So only half of the path's old size is lent, as in Careful
+ * Resume, or twice what the path has repaid, or what Linux would send. Congestion outdates the trains.
  */
-static __noinline u32 trusted_window(struct sock *sk, const struct flow *flow)
+static __noinline u32 trusted_window(struct sock *sk, const struct flow *flow, u32 kept)
 {
-	struct signal last = {};
+	struct estimate path = { .least = kept };
 
-	read_signal(sk, flow, &(struct ack){}, &last);
-	return flow->path_held ? UNBOUNDED : max(last.path.least / 2, last.cwnd);
+	if (!flow->congested)
+		trains_estimate(&flow->trains, min_rtt_us_of(tcp_sk(sk), flow), &path);
+	return min(kept, max(max(path.least / 2, 2ull * flow->repaid), tcp_sk(sk)->snd_cwnd));
 }
 
 /* As in Linux's own restart, slow start may win back most of a window that is given up. */
@@ -198,10 +200,10 @@ static inline bool grant_kept_window(struct sock *sk, struct flow *flow)
 	if (beyond_linux || !small)
 		flow->steady_rounds = 0;
 	if (beyond_linux) {
-		u32 trusted = trusted_window(sk, flow);
+		u32 trusted = trusted_window(sk, flow, window);
 
 		restart_at(tp, window);
-		restart_at(tp, min(window, trusted));
+		restart_at(tp, trusted);
 	}
 	hot->restarted = false;
 	hot->loan = beyond_linux && tp->snd_cwnd > flow->initial_cwnd ? LOAN_PROBATION : LOAN_PACED;
@@ -210,7 +212,8 @@ static inline bool grant_kept_window(struct sock *sk, struct flow *flow)
 		/* Today's queue says nothing of an old loss. */
 		flow->may_return &= !flow->congested;
 	}
-	flow->loan = (struct loan){ .rate = kept_rate(sk, flow),
+	flow->loan = (struct loan){ .window = tp->snd_cwnd,
+				    .rate = kept_rate(sk, flow),
 				    .end_seq = tp->snd_una + tp->snd_cwnd * tp->mss_cache,
 				    .pipe_base = tp->delivered };
 	return true;

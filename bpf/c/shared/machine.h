@@ -100,8 +100,8 @@ static __noinline struct flow *create_flow(struct sock *sk)
 	copy_params(&flow->params, hot->arm);
 	adopt_params(hot, flow->params.avoidance, flow->params.after_idle);
 	flow->initial_cwnd = tcp_sk(sk)->snd_cwnd;
-	flow->data_rtt_us = flow->crowd = 0;
-	flow->policed = flow->path_held = false;
+	flow->data_rtt_us = flow->repaid = flow->crowd = 0;
+	flow->policed = false;
 	flow->may_jump = flow->params.resume && hot->fresh;
 	flow->delivery = (struct delivery){};
 	flow->watch = (struct watch){};
@@ -332,15 +332,14 @@ static inline void offer_to_start_again(struct sock *sk, struct flow *flow, stru
 	struct decision decision = { .phase = PHASE_AVOIDANCE };
 	struct tcp_sock *tp = tcp_sk(sk);
 
-	if (ca_state_of(sk) >= CA_CWR)
+	if (ca_state_of(sk) >= CA_CWR || signal->cwnd >= flow->preset_ssthresh)
 		return;
 	if (flow->congested) {
 		signal->lost_at = tp->prior_cwnd;
 		signal->lost_many = lost_many(tp, flow);
 		flow->may_return = false;
 	}
-	if (signal->cwnd < flow->preset_ssthresh)
-		ask_on_round(flow, signal, &decision);
+	ask_on_round(flow, signal, &decision);
 	if (decision.phase != PHASE_SLOW_START)
 		return;
 	count_actions(hot_of(sk)->arm, decision.actions);
@@ -434,6 +433,8 @@ static inline void meet_congestion(struct sock *sk, struct flow *flow, u8 ca_sta
 			cut_on_timeout(sk, flow);
 		else if (hot->loan >= LOAN_PROBATION)
 			retreat_on_timeout(sk, flow);
+		if (hot->loan == LOAN_PROBATION)
+			flow->repaid = 0;
 		if (jumping(hot)) /* the record was wrong */
 			forget_path(sk);
 		flow->lost_early |=

@@ -108,7 +108,7 @@ static __noinline void resume_reconnoitre(struct sock *sk, struct flow *flow,
 	resume_pace(ack, jump, decision);
 }
 
-/* The segments that are known to fit: the flight before the loan, and what has arrived since. */
+/* The segments that are known to fit: what has arrived since the loan, and any flight before it. */
 static inline u32 pipe_of(const struct tcp_sock *tp, const struct loan *loan)
 {
 	return tp->delivered - loan->pipe_base;

@@ -70,13 +70,6 @@ static inline u8 work_of(struct sock *sk, const struct flow *flow)
 	return work;
 }
 
-/* Not while the algorithm may yet find that a loss was a false alarm. */
-static inline bool hands_over(const struct hot *hot, const struct flow *flow)
-{
-	return hot->state == STATE_DONE && hot->avoidance == AVOIDANCE_BBR &&
-	       !(hot->undoable && flow && may_start_again(flow));
-}
-
 static inline void schedule_looks(struct sock *sk, const struct flow *flow)
 {
 	const struct tcp_sock *tp = tcp_sk(sk);
@@ -127,7 +120,9 @@ static __noinline void settle(struct sock *sk, struct flow *flow)
 	barrier();
 	if (hot->state == STATE_WAITING || hot->restarted)
 		hot->work |= WORK_WAKE;
-	if (hands_over(hot, flow) && !only_fin_left(sk))
+	/* BBR would not retreat from a loan. */
+	if (hot->state == STATE_DONE && hot->avoidance == AVOIDANCE_BBR &&
+	    hot->loan != LOAN_PROBATION && !only_fin_left(sk))
 		hot->work |= WORK_BBR;
 	switch_pacing(sk);
 	if (event)
