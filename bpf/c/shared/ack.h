@@ -53,7 +53,7 @@ static inline bool tell_algorithm(struct sock *sk, struct flow *flow, const stru
 	return ALGORITHM.on_ack(&flow->state, &flow->params, &signal);
 }
 
-/* For an ACK that ends a round, a flight or a loan, reaches a mark or meets a cut. */
+/* For an ACK that ends a round, a flight or a loan, or reaches a mark. */
 static __noinline void look(struct sock *sk, struct flow *flow, struct ack *ack)
 {
 	const struct tcp_sock *tp = tcp_sk(sk);
@@ -68,14 +68,14 @@ static __noinline void look(struct sock *sk, struct flow *flow, struct ack *ack)
 		tell_algorithm(sk, flow, ack);
 }
 
-/* For all the others. Returns whether the plan is stale. */
+/* For all the others. Returns whether the ACK calls for a review. */
 static inline bool add_up(struct sock *sk, struct flow *flow, const struct ack *ack)
 {
 	add_to_round(tcp_sk(sk), flow, ack);
 	trains_on_ack_within_round(sk, flow, ack);
-	return hot_of(sk)->state == STATE_STARTUP &&
-	       (tell_algorithm(sk, flow, ack) ||
-		!after(flow->plan.review_at, tcp_sk(sk)->delivered));
+	if (hot_of(sk)->state != STATE_STARTUP)
+		return hot_of(sk)->state == STATE_REDUCING;
+	return tell_algorithm(sk, flow, ack) || !after(flow->plan.review_at, tcp_sk(sk)->delivered);
 }
 
 /* follows says that we saw the previous ACK too, so that the count of deliveries since is this one's. */

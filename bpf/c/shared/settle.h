@@ -83,7 +83,7 @@ static inline void schedule_looks(struct sock *sk, const struct flow *flow)
 		look_at = earlier(look_at, round_end);
 	if (awaits_repayment(hot))
 		look_at = earlier(look_at, flow->loan.end_seq - 1);
-	hot->look_at = hot->state == STATE_REDUCING ? tp->snd_una - 1 : look_at;
+	hot->look_at = look_at;
 	hot->wake_flight = hot->state == STATE_RESTING ? clamp(peak + peak / 4, 1, U16_MAX) : 0;
 }
 
