@@ -47,7 +47,7 @@ var boards = map[string]board{
 // counter runs faster than it does. It sets its timer by that counter, since this board has no other clock.
 func fastBoard(speed int) board {
 	b := boards["amd64"]
-	b.ports += fmt.Sprintf(" tsc_early_khz=%d", speed*1e6)
+	b.ports += fmt.Sprintf(" reboot=triple tsc_early_khz=%d", speed*1e6)
 	// Without ARAT the timer would only tick, and without RDRAND nothing would seed the kernel's random numbers.
 	b.hardware = []string{"-machine", "microvm,acpi=on,pit=off,pic=off,rtc=on", "-cpu", "qemu64,+arat,+rdrand", "-device", "isa-serial,chardev=report,index=1"}
 	return b
