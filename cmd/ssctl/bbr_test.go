@@ -16,9 +16,11 @@ import (
 )
 
 // fillPath has $a send enough to fill a path before a loss, and returns what the flow then runs.
+// The first response ends with its recovery, so the hand-over comes with the second.
 func (c *configured) fillPath() string {
 	conn := c.Send(c.Link(150), c.expand("$a"), 400_000)
 	defer conn.Close()
+	c.SendMore(conn, 1000)
 	return kerneltest.Running(conn.Sender)
 }
 

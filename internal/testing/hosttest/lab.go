@@ -39,9 +39,17 @@ func (h *Host) Send(link *emulator.Link, name string, size int64) *emulator.Conn
 	ctx, cancel := context.WithTimeout(h.tb.Context(), must.Patience)
 	defer cancel()
 	conn := must.Get(link.Dial(ctx, emulator.Flow{CC: name}))
+	h.SendMore(conn, size)
+	return conn
+}
+
+// SendMore returns when size more bytes have been acknowledged.
+func (h *Host) SendMore(conn *emulator.Conn, size int64) {
+	h.tb.Helper()
+	ctx, cancel := context.WithTimeout(h.tb.Context(), must.Patience)
+	defer cancel()
 	must.OK(h.tb, conn.Send(ctx, size))
 	must.Await(h.tb, "the last ACK", func() bool { return must.Get(conn.Info()).Unacked == 0 })
-	return conn
 }
 
 // Lose sends 250 kB in one write and loses [LostSegment], which ends slow start. The connection stays open.
