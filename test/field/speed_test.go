@@ -186,14 +186,19 @@ func TestGlideIsNotMuchWorseThanCubicBehindATokenBucket(t *testing.T) {
 		if buckets[variant].Shaper > 0 {
 			connections, sizes = 1, []int64{1500 * kB}
 		}
+		// Which round meets the empty bucket is luck, for the peer too. So the client comes three times as a stranger.
 		total := figures{}
-		for range connections {
-			f := b.accept(handshake{})
-			for _, size := range sizes {
-				total["ms"] += f.ms(size)
+		for range 3 {
+			s.forgetPrefixes()
+			for range connections {
+				f := b.accept(handshake{})
+				for _, size := range sizes {
+					total["ms"] += f.ms(size)
+				}
+				total["resent"] += float64(f.info().Total_retrans)
+				check(f.Close())
 			}
-			total["resent"] += float64(f.info().Total_retrans)
-			check(f.Close())
+			time.Sleep(time.Second) // which fills the bucket
 		}
 		return total
 	}}.run(t, keys(buckets))
