@@ -112,17 +112,31 @@ func TestConnectionsThatBeginTogetherShareThePath(t *testing.T) {
 }
 
 func TestAFlowInACrowdCreepsWhileThereIsAQueue(t *testing.T) {
-	for others, want := range map[int]uint32{0: 64, 2: 4} {
+	for name, c := range map[string]struct {
+		others        int
+		dipsTo, added uint32
+	}{
+		"alone":                       {0, 140 * ms, 64},
+		"a queue that comes and goes": {2, 100 * ms, 4},
+		"a queue that stands":         {2, 140 * ms, 1},
+	} {
 		h := load(t, "glide")
 		s := h.stream(100*ms, window(40))
-		for range others {
+		for range c.others {
 			h.stream(100 * ms)
 		}
 		s.ack(1, 100*ms)
 		s.swiftRound(140*ms, 1)
+		if c.dipsTo < 140*ms { // The plan that was made for the standing queue has to run out.
+			s.acks(16, c.dipsTo)
+		}
 		before := s.SndCwnd
-		if s.acks(32, 140*ms); s.SndCwnd-before != want {
-			t.Errorf("beside %d others, 32 segments added %d; want %d", others, s.SndCwnd-before, want)
+		for range 8 {
+			s.ack(1, c.dipsTo)
+			s.acks(3, 140*ms)
+		}
+		if s.SndCwnd-before != c.added {
+			t.Errorf("%s: 32 segments added %d; want %d", name, s.SndCwnd-before, c.added)
 		}
 	}
 }

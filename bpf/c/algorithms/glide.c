@@ -172,10 +172,12 @@ static u32 glide_gain(const struct glide_state *state, const struct signal *ack,
 {
 	bool timed = ack->round > 1 || ack->cwnd > state->opening_cwnd;
 
-	/* Each flow of a crowd sees the whole link in its trains, and the others' queue in its RTT. */
+	/* Each flow of a crowd sees the whole link in its trains, and the others' queue in its RTT. A queue
+	 * that stands is their bound, and leaves only CUBIC's growth. One that comes and goes may be noise.
+	 */
 	if (ack->crowd > 1 && ack->cwnd >= GLIDE_CROWD_WINDOW &&
 	    ack->path.queue_us > 2 * headroom_us)
-		return SEGMENT / 8;
+		return SEGMENT / (state->late_rtt_us > ack->min_rtt_us + 2 * headroom_us ? 64 : 8);
 	/* Only the next loss will show a policer's rate, and all that exceeds the rate by then is lost. */
 	if (ack->policed)
 		return SEGMENT / 2;
@@ -226,7 +228,6 @@ static void glide_on_review(struct glide_state *state, const struct params *para
 		state->opening_cwnd = ack->cwnd;
 		glide_follow_linux(state, ack);
 	}
-	state->late_rtt_us = 0;
 	noise_us = max(ack->path.noise_us, state->noise_us);
 	/* Ten segments can show any rate on a radio link, and Linux always doubles them. */
 	room = clamp(least + least * (headroom_us + noise_us) / rtt_us, GLIDE_BLIND_WINDOW,
@@ -239,6 +240,7 @@ static void glide_on_review(struct glide_state *state, const struct params *para
 	if (state->bdp == UNBOUNDED && decision->gain > SEGMENT)
 		decision->ceiling = max(room, ack->cwnd + ack->cwnd / 3);
 	glide_pace(state, ack, headroom_us, decision);
+	state->late_rtt_us = 0;
 }
 
 /* Whether the round that has just ended carried most of a window in an RTT. */
