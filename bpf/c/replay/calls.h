@@ -20,6 +20,9 @@ struct replayed_socket {
 #define SOCKET_STORAGE(map, sk, flags) \
 	((struct flow *)replayed_storage(((struct replayed_socket *)(sk))->storage))
 
+/* Linux 6.1 gives a replaying program no queue, so this one is never full. */
+#define bpf_map_push_elem(queue, value, flags) 0
+
 static void *replayed_storage(u32 index);
 
 static inline struct tcp_sock *tcp_sk(struct sock *sk)
