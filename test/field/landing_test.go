@@ -141,7 +141,7 @@ func TestTheEndOfPacingLeavesTheKernelsMinimumRTTAlone(t *testing.T) {
 
 func TestAnExitFarBelowTheBDPIsNeverJudgedOnTime(t *testing.T) {
 	kerneltest.RequireVirtualTime(t)
-	each(t, crossed([]string{"glide", "hystartpp"}, widely([]string{"4"}, []string{"1", "4", "9", "14"})), func(a *attempt, pair string) {
+	each(t, crossed([]string{"glide lone_loss=off", "hystartpp"}, widely([]string{"4"}, []string{"1", "4", "9", "14"})), func(a *attempt, pair string) {
 		name, drop := split(pair)
 		path := link(20, 40*ms, 1)
 		path.Drop = []int{get(strconv.Atoi(drop))}
