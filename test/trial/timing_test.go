@@ -71,8 +71,11 @@ func TestAResponseThatIsCutOffIsCountedAndHasNoTime(t *testing.T) {
 	}
 }
 
-// neighbour stands for another tool. It sets its own flag as a connection is established, without
-// regard to others', and notes the socket's flags at the latest callback of each kind.
+// neighboursFlag is one that timing never sets.
+const neighboursFlag = unix.BPF_SOCK_OPS_RETRANS_CB_FLAG
+
+// neighbour stands for another tool. It sets its own flags as a connection is established, without regard to
+// others', and notes the socket's flags at the latest callback of each kind. It passes over earlier tests' sockets.
 func neighbour(t *testing.T) (flagsAt func(op uint32) uint32) {
 	const activeEstablished, passiveEstablished, ops, flagsOffset = 4, 5, 32, 84
 	seen := must.Get(ebpf.NewMap(&ebpf.MapSpec{Type: ebpf.Array, KeySize: 4, ValueSize: 4, MaxEntries: ops}))
@@ -81,9 +84,11 @@ func neighbour(t *testing.T) (flagsAt func(op uint32) uint32) {
 		asm.LoadMem(asm.R7, asm.R1, flagsOffset, asm.Word),
 		asm.JLT.Imm(asm.R6, activeEstablished, "note"),
 		asm.JGT.Imm(asm.R6, passiveEstablished, "note"),
-		asm.Mov.Imm(asm.R2, unix.BPF_SOCK_OPS_RTT_CB_FLAG),
+		asm.Mov.Imm(asm.R2, unix.BPF_SOCK_OPS_RTT_CB_FLAG|neighboursFlag),
 		asm.FnSockOpsCbFlagsSet.Call(),
-		asm.StoreMem(asm.RFP, -4, asm.R6, asm.Word).WithSymbol("note"),
+		asm.JSet.Imm(asm.R7, neighboursFlag, "known").WithSymbol("note"),
+		asm.Ja.Label("done"),
+		asm.StoreMem(asm.RFP, -4, asm.R6, asm.Word).WithSymbol("known"),
 		asm.LoadMapPtr(asm.R1, seen.FD()),
 		asm.Mov.Reg(asm.R2, asm.RFP),
 		asm.Add.Imm(asm.R2, -4),
@@ -118,7 +123,7 @@ func TestTimingLeavesAnotherProgramItsCallbacksAndAsksForNoneOutsideATrial(t *te
 
 	s.setRules(only("cubic"))
 	must.Get(server.Fetch(300, 25_000))
-	if got := total(s.await(25_300)); got.Count != 2 || flagsAt(ours[0])&unix.BPF_SOCK_OPS_RTT_CB_FLAG == 0 {
+	if got := total(s.await(25_300)); got.Count != 2 || flagsAt(ours[0])&neighboursFlag == 0 {
 		t.Errorf("got %d responses, from a socket with the flags %#x", got.Count, flagsAt(ours[0]))
 	}
 }
