@@ -224,7 +224,7 @@ func TestBehindAPolicerGlideGoesOnEvenlyPacedUntilItHasFoundTheRate(t *testing.T
 	tr.wantPhase("slow_start")
 	tr.wantCount("action.policed", 1)
 	tr.next()
-	tr.wantPacing((tr.SndCwnd-1)*3/2, rtt)
+	tr.wantPacing(tr.SndCwnd*5/4, rtt)
 
 	tr.loseAt(100, 1, rtt)
 	tr.during(second)

@@ -179,9 +179,7 @@ static u32 glide_gain(const struct glide_state *state, const struct signal *ack,
 	    ack->path.queue_us > 2 * headroom_us)
 		return SEGMENT / (state->late_rtt_us > ack->min_rtt_us + 2 * headroom_us ? 64 : 8);
 	/* Only the next loss will show a policer's rate, and all that exceeds the rate by then is lost. */
-	if (ack->policed)
-		return SEGMENT / 2;
-	if (ack->cwnd >= room && ack->cwnd >= state->linux_cwnd)
+	if (ack->policed || (ack->cwnd >= room && ack->cwnd >= state->linux_cwnd))
 		return SEGMENT / 4;
 	if (ack->cwnd >= room / max(ack->crowd, 1) || (timed && may_be_token_bucket(ack)))
 		return SEGMENT;
