@@ -91,6 +91,8 @@ spec:
           env:
             - {name: GOMEMLIMIT, value: 64MiB}
           securityContext:
+            # Some default profiles allow the bpf call only with SYS_ADMIN, which is far more to grant.
+            seccompProfile: {type: Unconfined}
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
             capabilities:

@@ -4,10 +4,12 @@ export STORAGE_DRIVER=vfs
 
 # This Podman knows no DaemonSets, no node's address and no ports on the host's network, would
 # restart the init container for ever, and takes seccomp profiles only from annotations.
+unconfined=$(awk '/^        - name:/ { name = $3 } /type: Unconfined/ {
+	printf "\\n        container.seccomp.security.alpha.kubernetes.io/%s: unconfined", name }' kubernetes/daemonset.yaml)
 for_podman='s/^kind: DaemonSet/kind: Deployment/
 	s/$(NODE_IP)/127.0.0.1/; /valueFrom:/,+1d
 	/ports:/,+1d
-	s|prometheus.io/scrape: .*|container.seccomp.security.alpha.kubernetes.io/exporter: unconfined|
+	s|prometheus.io/scrape: .*|&'$unconfined'|
 	s/^\( *\)hostNetwork: true/&\n\1restartPolicy: Never/'
 
 # play SED-SCRIPT replaces the pod, with its ConfigMap so edited.
@@ -38,7 +40,9 @@ handed() { metric '^ssctl_policy_flows_total.*outcome="handed"'; }
 before=$(handed)
 play ''
 test "$(handed)" -gt "$before"
-expect "$(podman ps --filter name=guard --format '{{.State}}')" running
+guard=$(podman ps --all --quiet --filter name=guard)
+podman logs "$guard"
+expect "$(podman inspect --format '{{.State.Status}}' "$guard")" running
 
 step "roll back"
 play 's/^/#/'
