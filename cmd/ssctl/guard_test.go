@@ -5,10 +5,13 @@ import (
 	"io"
 	"net"
 	"net/netip"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/cilium/ebpf"
 	"golang.org/x/sync/errgroup"
 
 	"ssctl/cmd/ssctl/internal/trial"
@@ -152,6 +155,19 @@ func TestAGuardThatCannotSeeFailsAndSaysWhy(t *testing.T) {
 		c.expect("", stockTrial+" --guard")
 		connectMultipath(t, c.listen(nearby).Link, 40)
 		c.expectBlind("multipath", "MPTCP")
+	})
+	t.Run("an unreadable record", func(t *testing.T) {
+		c := newTrialHost(t)
+		c.expect("", stockTrial+" --guard")
+		pin, aside := filepath.Join(c.BPFFS, "ssctl", c.expand("$p"), "record"), filepath.Join(c.BPFFS, "aside")
+		must.OK(t, os.Rename(pin, aside))
+		defer func() { must.OK(t, os.Rename(aside, pin)) }()
+		junk := must.Get(ebpf.NewMap(&ebpf.MapSpec{Type: ebpf.Array, KeySize: 4, ValueSize: 8, MaxEntries: 1}))
+		defer junk.Close()
+		must.OK(t, junk.Pin(pin))
+		if got := c.run("", "guard"); got.status != exitFailed || !strings.Contains(got.stderr, "cannot tell whether this holds a trial") {
+			t.Errorf("got %+v", got)
+		}
 	})
 }
 
