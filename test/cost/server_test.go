@@ -52,17 +52,20 @@ func (p *path) measure(cc string, load workload) usage {
 // profile returns what runs inside BPF programs for a response, and the number of its ACKs.
 func (p *path) profile(cc string, load workload) (inside profile, acks int64) {
 	profiler := startProfiler(p.tb)
-	var samples []profile
+	type sample struct {
+		inside profile
+		acks   int64
+	}
+	var samples []sample
 	load.samples = min(load.samples, 3)
 	p.serve(cc, load, func(exchange func()) {
-		start := profiler.read()
-		acks -= p.calls.acks
+		start, earlierACKs := profiler.read(), p.calls.acks
 		exchange()
-		acks += p.calls.acks
-		samples = append(samples, profiler.read().minus(start))
+		samples = append(samples, sample{profiler.read().minus(start), p.calls.acks - earlierACKs})
 	})
 	must.OK(p.tb, profiler.stop())
-	return median(samples, profile.instructions), acks / int64(load.samples)
+	middle := median(samples, func(s sample) int64 { return s.inside.instructions() / max(s.acks, 1) })
+	return middle.inside, middle.acks
 }
 
 func median[T any](samples []T, by func(T) int64) T {
