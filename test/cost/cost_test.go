@@ -25,13 +25,13 @@ const usualQdisc = "fq_codel"
 var workloads = []workload{
 	{name: "1kB", title: "1 kB", size: 1e3, samples: 7},
 	{name: "15kB", title: "15 kB", size: 15e3, samples: 7},
-	{name: "200kB", title: "200 kB", size: 200e3, samples: 5},
-	{name: "1200kB", title: "1.2 MB", size: 1200e3, samples: 3},
+	{name: "200kB", title: "200 kB", size: 200e3, samples: 9},
+	{name: "1200kB", title: "1.2 MB", size: 1200e3, samples: 11},
 	// Which segments a full queue drops is a matter of microseconds, so no workload fills it.
-	{name: "loss", title: "200 kB with a loss", size: 200e3, loseSegment: 50, samples: 5},
+	{name: "loss", title: "200 kB with a loss", size: 200e3, loseSegment: 50, samples: 9},
 	{name: "application", title: "Held back by the application", size: 30e3, unmeasured: 10, samples: 9},
-	{name: "buffer", title: "Held back by a buffer", size: 600e3, unmeasured: 1, receiveBuffer: 32 << 10, samples: 5},
-	{name: "avoidance", title: "After start-up", size: 600e3, unmeasured: 4, receiveBuffer: 32 << 10, loseSegment: 100, samples: 5},
+	{name: "buffer", title: "Held back by a buffer", size: 600e3, unmeasured: 4, receiveBuffer: 32 << 10, samples: 7},
+	{name: "avoidance", title: "After start-up", size: 600e3, unmeasured: 4, receiveBuffer: 32 << 10, loseSegment: 100, samples: 7},
 }
 
 var (
@@ -127,9 +127,6 @@ func BenchmarkCost(b *testing.B) {
 
 func (r results) compare(b *testing.B, p *path, load workload, all []subject) {
 	p.tb = b
-	warmUp := load
-	warmUp.samples = 1
-	p.measure("cubic", warmUp) // fills the allocators' caches
 	base := p.measure("cubic", load)
 	for _, s := range all {
 		b.Run(s.title, func(b *testing.B) {

@@ -32,7 +32,8 @@ func (u usage) minus(v usage) usage {
 // meter adds up the server's work, and leaves out that of the client and the path, which share its CPU.
 type meter struct {
 	calls    usage
-	softirqs *ebpf.Memory // their nanoseconds and their number
+	softirqs *ebpf.Memory  // their nanoseconds and their number
+	lateness time.Duration // of each transfer, beside the kernel's tick
 }
 
 func newMeter(tb testing.TB) *meter {
@@ -66,11 +67,11 @@ const jiffy = 4 * time.Millisecond
 
 // awaitPhase sleeps until just after the clock's next multiple of a period. TCP counts much in jiffies and
 // milliseconds, so the number of ACKs depends on where between two of them a transfer begins.
-func awaitPhase(period time.Duration) {
+func (m *meter) awaitPhase(period time.Duration) {
 	var now unix.Timespec
 	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now)
 	const afterTheTick = 300 * time.Microsecond
-	until := unix.NsecToTimespec(int64(time.Duration(now.Nano()).Truncate(period) + period + afterTheTick))
+	until := unix.NsecToTimespec(int64(time.Duration(now.Nano()).Truncate(period) + period + afterTheTick + m.lateness))
 	for errors.Is(unix.ClockNanosleep(unix.CLOCK_MONOTONIC, unix.TIMER_ABSTIME, &until, nil), unix.EINTR) {
 		continue
 	}

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
 	"ssctl/internal/testing/kerneltest"
@@ -101,6 +102,18 @@ func newPath(tb testing.TB, m *meter, qdisc string) *path {
 		server: newEnd(tb, "ip address add 192.0.2.1 dev card; tc qdisc replace dev card root "+qdisc),
 		client: newEnd(tb, "ip route add local 198.18.0.0/15 dev lo; tc qdisc replace dev card root noqueue; "+
 			"echo 0 >/proc/sys/net/ipv4/tcp_comp_sack_nr"), // Its timer would leave the number of ACKs to chance.
+	}
+}
+
+// limitBursts has the server's device take no more than so many segments at once.
+func (p *path) limitBursts(segments int) (end func()) {
+	var card netlink.Link
+	p.server.Do(p.tb, func() {
+		card = must.Get(netlink.LinkByName("card"))
+		must.OK(p.tb, netlink.LinkSetGSOMaxSegs(card, segments))
+	})
+	return func() {
+		p.server.Do(p.tb, func() { must.OK(p.tb, netlink.LinkSetGSOMaxSegs(card, int(card.Attrs().GSOMaxSegs))) })
 	}
 }
 

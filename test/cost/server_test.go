@@ -24,7 +24,7 @@ type workload struct {
 	size        int
 	samples     int // responses, of which the median counts
 
-	// A lasting connection is measured after some responses, and without its handshake and close.
+	// A lasting connection is measured after so many responses, and without its handshake and close.
 	unmeasured int
 
 	receiveBuffer int
@@ -57,8 +57,11 @@ func (p *path) profile(cc string, load workload) (inside profile, acks int64) {
 		acks   int64
 	}
 	var samples []sample
-	load.samples = min(load.samples, 3)
+	load.samples = min(load.samples, 5)
+	defer func() { p.lateness = 0 }()
 	p.serve(cc, load, func(exchange func()) {
+		// A tick that falls into a program counts as its work, and must not do so in every sample.
+		p.lateness += 7 * time.Microsecond
 		start, earlierACKs := profiler.read(), p.calls.acks
 		exchange()
 		samples = append(samples, sample{profiler.read().minus(start), p.calls.acks - earlierACKs})
@@ -75,6 +78,10 @@ func median[T any](samples []T, by func(T) int64) T {
 
 // serve has each response that counts made by a call of sample.
 func (p *path) serve(cc string, load workload, sample func(exchange func())) {
+	if load.receiveBuffer > 0 {
+		// How a small window falls into bursts is chance, and lasts. Pairs are the same under every algorithm.
+		defer p.limitBursts(2)()
+	}
 	defer runAlone(p.tb)()
 	var listener int
 	p.server.Do(p.tb, func() { listener = must.Get(unix.Socket(unix.AF_INET, socketType, 0)) })
@@ -95,12 +102,15 @@ func (p *path) serve(cc string, load workload, sample func(exchange func())) {
 		p.lossIn = load.loseSegment
 		c := p.connect(listener, load.receiveBuffer)
 		defer c.close()
+		// The size that the kernel would choose differs by algorithm, and decides how many writes it takes.
+		must.OK(p.tb, unix.SetsockoptInt(c.sender, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, 2*load.size))
 		exchange = func() {
-			awaitPhase(jiffy)
+			p.awaitPhase(jiffy)
 			c.respond(load.size)
+			c.drain() // or reading the meters would delay the last ACKs
 		}
 	}
-	for range load.unmeasured {
+	for range max(load.unmeasured, 1) { // The first fills the allocators' caches.
 		exchange()
 	}
 	for range load.samples {
@@ -123,7 +133,7 @@ func (p *path) connect(listener, receiveBuffer int) *connection {
 	}
 	clients++
 	must.OK(p.tb, unix.Bind(c.receiver, &unix.SockaddrInet4{Addr: [4]byte{198, 18 + byte(clients>>8&1), byte(clients), byte(clients>>9 + 1)}}))
-	awaitPhase(64 * jiffy) // the step of the timers that are a second away
+	p.awaitPhase(64 * jiffy) // the step of the timers that are a second away
 	if err := unix.Connect(c.receiver, must.Get(unix.Getsockname(listener))); !errors.Is(err, unix.EINPROGRESS) {
 		p.tb.Fatalf("connect: %v", err)
 	}
@@ -171,5 +181,9 @@ func (c *connection) close() {
 	c.await(c.sender, unix.POLLIN)
 	c.charge(func() { _ = unix.Close(c.sender) })
 	c.collect(time.Since(c.began))
+	c.drain()
+}
+
+func (c *connection) drain() {
 	c.runWhile(func() bool { return len(c.server.arriving)+len(c.client.arriving) > 0 }, c.receive)
 }
