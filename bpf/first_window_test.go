@@ -204,3 +204,29 @@ func TestAGuessThatCarriesTheEndOfAResponseIsMadeForAWeakLink(t *testing.T) {
 		load(t, "glide").stream(rtt).wantWindow(20)
 	}
 }
+
+func TestOnlyARecordThatSaysSomethingOutlastsItsConnection(t *testing.T) {
+	h := load(t, "glide")
+	wantRecord := func(want bool, when string) {
+		t.Helper()
+		value, err := h.Maps["prefixes"].LookupBytes(object.RawPathKey{})
+		if must(t, err); (value != nil) != want {
+			t.Errorf("%s, the prefix has the record %v", when, value)
+		}
+	}
+	s := h.open(100 * ms)
+	s.write(15)
+	wantRecord(true, "while a crowd may form")
+	s.rounds(100 * ms)
+	wantRecord(false, "after a response that met no queue")
+
+	h.stream(100 * ms).close()
+	wantRecord(false, "after a connection that showed nothing")
+
+	s = h.stream(100 * ms)
+	h.stream(100 * ms).close()
+	s.swiftRound(100*ms, 2)
+	s.swiftRound(100*ms, 2)
+	s.close()
+	wantRecord(true, "after a connection that timed the path")
+}

@@ -140,7 +140,7 @@ func TestRapidStartsRecoveryFollowsAModelOfTheDraftOnEveryACK(t *testing.T) {
 			delivered := rapid.Uint32Range(min(1, s.InFlight), s.InFlight).Draw(t, "delivered")
 			s.receive(0, delivered, 100*ms)
 			cwnd -= a*float64(delivered) + (beta+a)*float64(lost)
-			if want := max(cwnd, beta*float64(first)/3, 2); math.Abs(float64(s.SndSsthresh)-want) > 1 {
+			if want := max(cwnd, beta*float64(first)/3, beta*10); math.Abs(float64(s.SndSsthresh)-want) > 1 {
 				t.Fatalf("the recovery aims at %d; want %.1f", s.SndSsthresh, want)
 			}
 		}

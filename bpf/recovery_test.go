@@ -1,6 +1,10 @@
 package bpf
 
-import "testing"
+import (
+	"testing"
+
+	"ssctl/bpf/internal/replayed"
+)
 
 func TestAnOvershootLandsOnWhatGotThroughUnlessTheReductionIsPlain(t *testing.T) {
 	for _, name := range []string{"hystartpp", "search"} {
@@ -249,4 +253,30 @@ func TestBBRGetsAFlowOnlyOnceItsFirstRecoveryHasEnded(t *testing.T) {
 			tr.wantCount(tried, 1)
 		}
 	})
+}
+
+// Linux would resend one segment, and wait an RTT for its ACK.
+func TestLossesThatTheLastACKRevealsAreResentAtOnce(t *testing.T) {
+	for _, name := range []string{"glide", "hystartpp", "search", "rapidstart"} {
+		s := load(t, name).stream(100*ms, window(100))
+		s.loss(1)
+		s.receive(0, 50, 100*ms)
+		s.lose(s.InFlight)
+		s.SndCwnd = 1
+		s.call(replayed.RawHookHOOK_SEND, 0)
+		if s.SndCwnd != 35 || !s.paced() {
+			t.Errorf("%s resends with a window of %d, paced: %t; want 0.7 of the 50 that got through, paced", name, s.SndCwnd, s.paced())
+		}
+	}
+}
+
+func TestTheKernelsInitialWindowIsNoOvershoot(t *testing.T) {
+	for _, name := range []string{"glide", "hystartpp", "search", "rapidstart"} {
+		s := load(t, name).open(100 * ms)
+		s.TotalRetrans = 1 // of the handshake, so that no algorithm raises the window
+		s.write(bulk)
+		s.loss(8)
+		s.receive(0, 2, 100*ms)
+		s.wantSsthresh(7)
+	}
 }

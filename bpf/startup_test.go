@@ -283,3 +283,23 @@ func TestAFlowThatIsHeldBackTakesTheFastPathUntilALargerFlightComes(t *testing.T
 		}
 	})
 }
+
+func TestAFlightThatASmallFixedSendBufferLimitsIsNotPaced(t *testing.T) {
+	const fixed = 1
+	for _, name := range []string{"glide", "hystartpp", "search", "rapidstart"} {
+		for _, c := range []struct {
+			locks uint8
+			bytes int32
+			paced bool
+		}{{fixed, 40 * mss, false}, {0, 40 * mss, true}, {fixed, 200 * mss, true}} {
+			tr := load(t, name).download(bottleneck{rtt: 60 * ms, bdp: 400, stretch: 2})
+			tr.kernel.Sock.SkUserlocks, tr.kernel.Sock.SkSndbuf, tr.kernel.Sock.SkGsoMaxSize = c.locks, c.bytes, 64<<10
+			for tr.SndCwnd < 300 {
+				tr.next()
+			}
+			if tr.paced() != c.paced {
+				t.Errorf("%s with %+v: paced is %t", name, c, tr.paced())
+			}
+		}
+	}
+}

@@ -119,6 +119,8 @@ static inline void before_send(struct sock *sk)
 
 	if (send_wakes(sk))
 		wake(sk, 0, true);
+	else if (hot->state == STATE_REDUCING && tcp_sk(sk)->lost_out > tcp_sk(sk)->retrans_out)
+		hear_of_last_losses(sk);
 	if (hot->rate)
 		sk->sk_pacing_rate = min((u64)hot->rate << RATE_SHIFT, sk->sk_max_pacing_rate);
 	else if (hot->started_pacing)

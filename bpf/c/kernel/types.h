@@ -20,6 +20,10 @@
 #define SOL_TCP	       6
 #define TCP_CONGESTION 13
 
+#define SOCK_SNDBUF_LOCK 1
+
+#define E2BIG 7
+
 #define TCP_CONG_NON_RESTRICTED 1
 
 enum {
@@ -92,6 +96,8 @@ struct sock {
 	struct sock_common __sk_common;
 	u32 sk_mark;
 	u32 sk_gso_max_size;
+	int sk_sndbuf;
+	u8 sk_userlocks BITS(4);
 	u8 sk_pacing_shift;
 	u32 sk_pacing_status;
 	unsigned long sk_pacing_rate;

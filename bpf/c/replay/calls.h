@@ -22,6 +22,7 @@ struct replayed_socket {
 
 /* Linux 6.1 gives a replaying program no queue, so this one is never full. */
 #define bpf_map_push_elem(queue, value, flags) 0
+#define bpf_map_pop_elem(queue, value)	       1
 
 static void *replayed_storage(u32 index);
 

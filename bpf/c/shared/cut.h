@@ -33,6 +33,13 @@ static u32 cut_slowed_bdp(const struct flow *flow, u64 min_rtt_us)
 	return bdp < flow->trains.carried * 2ull / 3 ? bdp : 0;
 }
 
+/* Only what exceeds Linux's initial window can be an overshoot. */
+static inline u32 cut_deepest(const struct cut *cut)
+{
+	return max(cut->reduced / GROWTH,
+		   (u64)cut->reduced * min(cut->cwnd, STANDARD_WINDOW) / max(cut->cwnd, 1));
+}
+
 /* The floor is what earlier trains have shown, as far as this flight bears it out. Any buffer passes one
  * part in GROWTH of it, and only a policer less. On a path that has slowed, only its new BDP is a floor.
  */
@@ -41,7 +48,7 @@ static inline u32 cut_floor(const struct cut *cut, u64 landing, u32 slowed_bdp)
 	u32 least = cut->least;
 
 	if (cut->delivered >= CUT_LEAST_TRAIN)
-		least = clamp(GROWTH * landing, cut->reduced / GROWTH, least);
+		least = clamp(GROWTH * landing, cut_deepest(cut), least);
 	return max(min(least, slowed_bdp ?: UNBOUNDED), 2);
 }
 
@@ -118,14 +125,10 @@ static inline void cut_begin(struct sock *sk, struct flow *flow, const struct si
 	 */
 	if (bdp / 4 > congestion->cwnd && (GROWTH > 2 || may_be_token_bucket(congestion)))
 		bdp = 0;
-	cut->least = clamp(bdp, cut->reduced / GROWTH, cut->reduced);
+	cut->least = clamp(bdp, cut_deepest(cut), cut->reduced);
 	/* The end of a response is a short flight, which says nothing against the rest of the window. */
 	if (congestion->held_back)
 		cut->unsent = (u64)(congestion->cwnd - cut->unresolved) * 2 / GROWTH;
-	if (!congestion->in_flight) { /* no ACK is left to tell more */
-		cut->unresolved = 0;
-		cut->lost = tcp_sk(sk)->lost;
-	}
 	cut_steer(sk, flow, 0);
 }
 
@@ -169,12 +172,12 @@ static __noinline void cut_look_for_policer(struct sock *sk, struct flow *flow)
 /* The kernel's reduction outlasts the flight; what it delivers later is not counted. Returns whether the
  * cut goes on: while there is a flight to hear of, or a pace to keep.
  */
-static inline bool cut_on_ack(struct sock *sk, struct flow *flow, const struct ack *ack)
+static inline bool cut_on_ack(struct sock *sk, struct flow *flow, u32 acked)
 {
 	const struct tcp_sock *tp = tcp_sk(sk);
 	struct cut *cut = &flow->cut;
 	u32 lost = tp->lost - cut->lost;
-	u32 left = minus(cut->unresolved, lost), delivered = min(ack->delivered, left);
+	u32 left = minus(cut->unresolved, lost), delivered = min(acked, left);
 
 	cut->lost = tp->lost;
 	if (cut->holds)
@@ -191,6 +194,11 @@ static inline bool cut_on_ack(struct sock *sk, struct flow *flow, const struct a
 		retreat_land(sk, cut);
 	}
 	return cut->unresolved || cut->paced || cut->holds;
+}
+
+static inline bool cut_rest_is_lost(const struct tcp_sock *tp, const struct cut *cut)
+{
+	return cut->unresolved && tp->lost - cut->lost >= cut->unresolved;
 }
 
 /* The rest of the flight is lost. The kernel keeps ssthresh, which had only begun to move. */

@@ -365,7 +365,7 @@ static __noinline void review(struct sock *sk, struct flow *flow, struct ack *ac
 		read_signal(sk, flow, ack, &signal);
 		review_startup(sk, flow, ack, &signal);
 	} else if (hot->state == STATE_REDUCING) {
-		if (!cut_on_ack(sk, flow, ack))
+		if (!cut_on_ack(sk, flow, ack->delivered))
 			hot->state = STATE_DONE;
 	} else if (hot->state == STATE_DONE && ack->round_start && may_start_again(flow)) {
 		read_signal(sk, flow, ack, &signal);
@@ -451,6 +451,20 @@ static inline void meet_congestion(struct sock *sk, struct flow *flow, u8 ca_sta
 	hot->state = cuts ? STATE_REDUCING : STATE_DONE;
 }
 
+/* Before a resend. The kernel looks for loss after we have seen an ACK, and if that loss is all the
+ * rest of the flight, no ACK is left to tell us.
+ */
+static __noinline void hear_of_last_losses(struct sock *sk)
+{
+	struct flow *flow = flow_of(sk);
+
+	if (!flow || !cut_rest_is_lost(tcp_sk(sk), &flow->cut))
+		return;
+	if (!cut_on_ack(sk, flow, 0))
+		hot_of(sk)->state = STATE_DONE;
+	settle(sk, flow);
+}
+
 static inline void end_reduction(struct sock *sk, struct flow *flow)
 {
 	struct hot *hot = hot_of(sk);
@@ -514,7 +528,7 @@ static inline void flow_close(struct sock *sk)
 
 	if (flow) {
 		end_loan(sk);
-		prefix_note_loss(sk, flow);
+		prefix_leave(sk, flow);
 	}
 	stop_pacing(sk);
 	count_close(sk, flow);

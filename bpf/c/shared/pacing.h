@@ -35,6 +35,17 @@ static inline bool pacing_worthwhile(const struct flow *flow, u32 min_rtt_us)
 	return flow->params.pacing && min_rtt_us >= PACING_LEAST_RTT_US;
 }
 
+/* Linux lets a write overrun the send buffer for as long as segments leave during it. A fixed buffer of
+ * a burst or two gets much of its flight that way, which any pace would cost it.
+ */
+static inline bool overruns_send_buffer(struct sock *sk)
+{
+	u64 window = (u64)tcp_sk(sk)->snd_cwnd * tcp_sk(sk)->mss_cache;
+
+	return READ_BITS(sk, sk_userlocks) & SOCK_SNDBUF_LOCK &&
+	       (u32)sk->sk_sndbuf < min(window, 3ull * sk->sk_gso_max_size);
+}
+
 /* For a flow behind a policer: the window in a little less than an RTT. The rate lasts for a round, so
  * after a timeout it is that of the window to come.
  */
@@ -52,7 +63,7 @@ static inline u32 decided_rate(struct sock *sk, const struct flow *flow, const s
 	u64 rate = decision->rate;
 
 	if (decision->pace != PACE_REQUIRED &&
-	    (!pacing_worthwhile(flow, ack->min_rtt_us) ||
+	    (!pacing_worthwhile(flow, ack->min_rtt_us) || overruns_send_buffer(sk) ||
 	     (decision->pace == PACE_NONE && !paced_by_others(sk))))
 		return 0;
 	if (decision->pace == PACE_USUAL)

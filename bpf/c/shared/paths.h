@@ -48,7 +48,7 @@ static __noinline void forget_path(struct sock *sk)
 struct prefix; /* prefixes.h */
 
 /* The loader sets the size of both. The record that came first is the first to go, since the kernel's
- * LRU table would evict unseen, and before it is full. To forget a record, clear it where it is.
+ * LRU table would evict unseen, and before it is full. To forget one that is queued, clear it where it is.
  */
 struct {
 	__uint(type, BPF_MAP_TYPE_HASH);
@@ -64,31 +64,60 @@ struct {
 	__type(value, struct path_key);
 } prefix_order SEC(".maps");
 
+static __noinline void read_prefix_key(struct sock *sk, struct path_key *key)
+{
+	read_path_key(sk, key);
+	widen_to_prefix(key);
+}
+
 static __noinline struct prefix *find_prefix(struct sock *sk)
 {
 	struct path_key key;
 
-	read_path_key(sk, &key);
-	widen_to_prefix(&key);
+	read_prefix_key(sk, &key);
 	return bpf_map_lookup_elem(&prefixes, &key);
 }
 
-/* For a prefix that has no record. NULL if memory is short, or another CPU has taken the room. */
+static __noinline void evict_oldest_prefix(void)
+{
+	struct path_key oldest;
+
+	if (!bpf_map_pop_elem(&prefix_order, &oldest) && !bpf_map_delete_elem(&prefixes, &oldest))
+		count(0, SLOT_TOTAL_PREFIXES_EVICTED);
+}
+
+/* NULL if memory is short, or another CPU has taken the room. Only a record that is queued can be evicted,
+ * so the caller must queue or remove it.
+ */
 static __noinline struct prefix *add_prefix(struct sock *sk, const struct prefix *first)
 {
-	struct path_key key, oldest;
+	struct path_key key;
 
-	read_path_key(sk, &key);
-	widen_to_prefix(&key);
-	if (bpf_map_push_elem(&prefix_order, &key, 0)) {
-		if (!bpf_map_pop_elem(&prefix_order, &oldest) &&
-		    !bpf_map_delete_elem(&prefixes, &oldest))
-			count(0, SLOT_TOTAL_PREFIXES_EVICTED);
-		if (bpf_map_push_elem(&prefix_order, &key, 0))
-			return NULL;
+	read_prefix_key(sk, &key);
+	if (bpf_map_update_elem(&prefixes, &key, first, BPF_NOEXIST) == -E2BIG) {
+		evict_oldest_prefix();
+		bpf_map_update_elem(&prefixes, &key, first, BPF_NOEXIST);
 	}
-	bpf_map_update_elem(&prefixes, &key, first, BPF_NOEXIST);
 	return bpf_map_lookup_elem(&prefixes, &key);
+}
+
+static __noinline bool queue_prefix(struct sock *sk)
+{
+	struct path_key key;
+
+	read_prefix_key(sk, &key);
+	if (!bpf_map_push_elem(&prefix_order, &key, 0))
+		return true;
+	evict_oldest_prefix();
+	return !bpf_map_push_elem(&prefix_order, &key, 0);
+}
+
+static __noinline void remove_prefix(struct sock *sk)
+{
+	struct path_key key;
+
+	read_prefix_key(sk, &key);
+	bpf_map_delete_elem(&prefixes, &key);
 }
 
 static inline bool path_expired(struct sock *sk, const struct flow *flow, u64 seen_us)

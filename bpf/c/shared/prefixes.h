@@ -1,5 +1,6 @@
 /* What flows tell later flows to the same /24 or /48: the path's size, whether it has lost a first
- * window, and how many have just begun.
+ * window, and how many have just begun. That count matters for a moment only, so a record that says
+ * nothing else goes when a response or a connection ends.
  *
  * Flows on other CPUs write a record without a lock. Each field is a hint, and bounded where it is used.
  */
@@ -22,6 +23,7 @@ struct prefix {
 	u32 min_rtt_us;
 	u32 crowd;
 	u32 mixed_ms; /* when its clients last showed that they are not on one path */
+	u32 passing;  /* it holds only a crowd, and is not queued for eviction */
 };
 
 static inline bool learns(const struct flow *flow)
@@ -39,8 +41,35 @@ static inline bool within(const struct tcp_sock *tp, u32 since_ms, u64 span_us)
 	return since_ms && (u64)(now_ms(tp) - since_ms) * USEC_PER_MSEC <= span_us;
 }
 
-static void prefix_note_bdp(struct prefix *prefix, const struct signal *ack, u64 bdp)
+/* The flow's record, made or emptied if it is missing or too old. */
+static __noinline struct prefix *prefix_of(struct sock *sk, const struct flow *flow)
 {
+	const struct tcp_sock *tp = tcp_sk(sk);
+	struct prefix *prefix = find_prefix(sk), first = { .seen_us = tp->tcp_mstamp,
+							   .min_rtt_us = min_rtt_us_of(tp, flow),
+							   .passing = true };
+
+	if (!prefix) {
+		prefix = add_prefix(sk, &first);
+		if (!prefix)
+			count(hot_of(sk)->arm, SLOT_FAILURE_PATH_NOT_SAVED);
+	} else if (path_expired(sk, flow, prefix->seen_us)) {
+		first.passing = prefix->passing;
+		*prefix = first;
+	}
+	return prefix;
+}
+
+static inline void prefix_keep(struct sock *sk, struct prefix *prefix)
+{
+	if (prefix->passing)
+		prefix->passing = !queue_prefix(sk);
+}
+
+static void prefix_note_bdp(struct sock *sk, struct prefix *prefix, const struct signal *ack,
+			    u64 bdp)
+{
+	prefix_keep(sk, prefix);
 	prefix->bytes = bdp * ack->mss;
 	prefix->min_rtt_us = ack->min_rtt_us;
 	prefix->seen_us = ack->now_us;
@@ -49,11 +78,15 @@ static void prefix_note_bdp(struct prefix *prefix, const struct signal *ack, u64
 /* A queue or a slow handshake can lengthen an RTT, but a far shorter one is another path's. The prefix
  * then speaks for nobody, as behind a load balancer that rewrites the source.
  */
-static inline bool prefix_is_mixed(const struct tcp_sock *tp, const struct flow *flow,
-				   struct prefix *prefix, u64 min_rtt_us)
+static inline bool prefix_is_mixed(struct sock *sk, const struct flow *flow, struct prefix *prefix,
+				   u64 min_rtt_us)
 {
-	if (min_rtt_us && min_rtt_us + min_rtt_us / 2 + MIXED_LEAST_US < prefix->min_rtt_us)
+	const struct tcp_sock *tp = tcp_sk(sk);
+
+	if (min_rtt_us && min_rtt_us + min_rtt_us / 2 + MIXED_LEAST_US < prefix->min_rtt_us) {
 		prefix->mixed_ms = now_ms(tp);
+		prefix_keep(sk, prefix);
+	}
 	return within(tp, prefix->mixed_ms, flow->params.resume_lifetime_us);
 }
 
@@ -61,20 +94,11 @@ static inline bool prefix_is_mixed(const struct tcp_sock *tp, const struct flow 
 static __noinline void prefix_join(struct sock *sk, struct flow *flow, struct signal *begin)
 {
 	const struct tcp_sock *tp = tcp_sk(sk);
-	struct prefix *prefix = find_prefix(sk),
-		      first = { .seen_us = begin->now_us, .min_rtt_us = begin->min_rtt_us };
+	struct prefix *prefix = prefix_of(sk, flow);
 	u32 known = 0;
 
 	begin->crowd = flow->crowd = 0;
-	if (!prefix)
-		prefix = add_prefix(sk, &first);
-	else if (path_expired(sk, flow, prefix->seen_us))
-		*prefix = first;
-	if (!prefix) {
-		count(hot_of(sk)->arm, SLOT_FAILURE_PATH_NOT_SAVED);
-		return;
-	}
-	if (prefix_is_mixed(tp, flow, prefix, begin->min_rtt_us))
+	if (!prefix || prefix_is_mixed(sk, flow, prefix, begin->min_rtt_us))
 		return;
 	if (!begin->min_rtt_us) /* Fast Open */
 		begin->min_rtt_us = prefix->min_rtt_us;
@@ -92,38 +116,56 @@ static __noinline void prefix_join(struct sock *sk, struct flow *flow, struct si
 	if (same_path(prefix->min_rtt_us, begin->min_rtt_us))
 		known = min(prefix->bytes / begin->mss, UNBOUNDED - 1);
 	if (begin->path.bdp != UNBOUNDED && (flow->crowd == 1 || begin->path.bdp > known))
-		prefix_note_bdp(prefix, begin, begin->path.bdp);
+		prefix_note_bdp(sk, prefix, begin, begin->path.bdp);
 	else if (known)
 		begin->path.bdp = known;
 }
 
-/* Hears of flows that have begun since, and tells what the trains have just shown. */
+/* Hears of flows that have begun since, and tells what the trains have just shown. A lower bound alone can
+ * earn a first window, but never deny one.
+ */
 static __noinline void prefix_update(struct sock *sk, struct flow *flow, struct signal *ack)
 {
-	struct prefix *prefix = find_prefix(sk);
 	u32 least = ack->path.least;
+	bool bounded = ack->path.bdp != UNBOUNDED;
+	bool tells = bounded || (least != UNBOUNDED && least > 2 * STANDARD_WINDOW);
+	struct prefix *prefix = tells ? prefix_of(sk, flow) : find_prefix(sk);
 
 	if (!prefix)
 		return;
 	if (flow->crowd && (u16)prefix->crowd_ms == flow->crowd_ms)
 		ack->crowd = flow->crowd = min(prefix->crowd, U8_MAX);
-	/* A lower bound alone can earn a first window, but never deny one. */
-	if (ack->path.bdp != UNBOUNDED ||
-	    (least != UNBOUNDED && least > max(prefix->bytes / ack->mss, 2 * STANDARD_WINDOW)))
-		prefix_note_bdp(prefix, ack, least);
+	if (bounded || (tells && least > prefix->bytes / ack->mss))
+		prefix_note_bdp(sk, prefix, ack, least);
+	else if (prefix->passing && !ack->in_flight && nothing_queued(tcp_sk(sk)))
+		remove_prefix(sk);
 }
 
 /* At the end of a reduction. One lost segment says nothing against the window. */
-static inline void prefix_note_loss(struct sock *sk, struct flow *flow)
+static __noinline void prefix_note_loss(struct sock *sk, struct flow *flow)
 {
 	struct prefix *prefix;
 
 	if (!learns(flow) || !flow->lost_early)
 		return;
 	flow->lost_early = false;
-	prefix = lost_heavily(tcp_sk(sk)) ? find_prefix(sk) : NULL;
+	prefix = lost_heavily(tcp_sk(sk)) ? prefix_of(sk, flow) : NULL;
 	if (prefix) {
 		prefix->lost_ms = now_ms(tcp_sk(sk));
 		prefix->seen_us = tcp_sk(sk)->tcp_mstamp;
+		prefix_keep(sk, prefix);
 	}
+}
+
+/* At the close. */
+static __noinline void prefix_leave(struct sock *sk, struct flow *flow)
+{
+	struct prefix *prefix;
+
+	if (!learns(flow))
+		return;
+	prefix_note_loss(sk, flow);
+	prefix = find_prefix(sk);
+	if (prefix && prefix->passing)
+		remove_prefix(sk);
 }

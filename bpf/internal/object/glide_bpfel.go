@@ -44,7 +44,7 @@ type RawPrefix struct {
 	MinRttUs uint32
 	Crowd    uint32
 	MixedMs  uint32
-	_        [4]byte
+	Passing  uint32
 }
 
 type RawReport struct {

@@ -111,10 +111,11 @@ type RawReplayedSocket struct {
 		}
 		SkMark          uint32
 		SkGsoMaxSize    uint32
+		SkSndbuf        int32
+		SkUserlocks     uint8
 		SkPacingShift   uint8
-		_               [3]byte
+		_               [2]byte
 		SkPacingStatus  uint32
-		_               [4]byte
 		SkPacingRate    uint64
 		SkMaxPacingRate uint64
 	}
