@@ -223,8 +223,11 @@ func TestOnlyARecordThatSaysSomethingOutlastsItsConnection(t *testing.T) {
 	h.stream(100 * ms).close()
 	wantRecord(false, "after a connection that showed nothing")
 
-	s = h.stream(100 * ms)
-	h.stream(100 * ms).close()
+	h.now += second
+	later := h.stream(100 * ms)
+	s.close()
+	wantRecord(true, "after another connection than the one that has just begun")
+	s = later
 	s.swiftRound(100*ms, 2)
 	s.swiftRound(100*ms, 2)
 	s.close()

@@ -300,6 +300,10 @@ func TestAFlightThatASmallFixedSendBufferLimitsIsNotPaced(t *testing.T) {
 			if tr.paced() != c.paced {
 				t.Errorf("%s with %+v: paced is %t", name, c, tr.paced())
 			}
+			tr.pause(ms, false)
+			if tr.write(bulk); tr.paced() != c.paced {
+				t.Errorf("%s with %+v: once the flight has drained, paced is %t", name, c, tr.paced())
+			}
 		}
 	}
 }

@@ -152,7 +152,7 @@ HOOK(ssctl_ssthresh)
 	struct sock *sk = SOCKET;
 	struct hot *hot = hot_of(sk);
 
-	hot->reduced = hot->state && !connecting(sk) && !only_fin_left(sk);
+	hot->asked_ssthresh = hot->state && !connecting(sk) && !only_fin_left(sk);
 	if (hot->state == STATE_WAITING && !hot->has_flow)
 		adopt_current_params(hot);
 	return uses_cubic(sk) ? cubictcp_recalc_ssthresh(sk) : tcp_reno_ssthresh(sk);

@@ -36,8 +36,9 @@ static u32 cut_slowed_bdp(const struct flow *flow, u64 min_rtt_us)
 /* Only what exceeds Linux's initial window can be an overshoot. */
 static inline u32 cut_deepest(const struct cut *cut)
 {
-	return max(cut->reduced / GROWTH,
-		   (u64)cut->reduced * min(cut->cwnd, STANDARD_WINDOW) / max(cut->cwnd, 1));
+	u64 cwnd = max(cut->cwnd, 1), standard = min(cwnd, STANDARD_WINDOW);
+
+	return max(cut->reduced / GROWTH, (cut->reduced * standard + cwnd - 1) / cwnd);
 }
 
 /* The floor is what earlier trains have shown, as far as this flight bears it out. Any buffer passes one
@@ -172,7 +173,7 @@ static __noinline void cut_look_for_policer(struct sock *sk, struct flow *flow)
 /* The kernel's reduction outlasts the flight; what it delivers later is not counted. Returns whether the
  * cut goes on: while there is a flight to hear of, or a pace to keep.
  */
-static inline bool cut_on_ack(struct sock *sk, struct flow *flow, u32 acked)
+static inline bool cut_resolve(struct sock *sk, struct flow *flow, u32 acked)
 {
 	const struct tcp_sock *tp = tcp_sk(sk);
 	struct cut *cut = &flow->cut;
@@ -234,8 +235,8 @@ static inline u32 cut_rate(const struct tcp_sock *tp, const struct flow *flow)
 	return stored_rate(rate_of(window, tp->mss_cache, rtt_us - rtt_us / 8));
 }
 
-/* Before a send, since the kernel sets the window at the end of every ACK. The first retransmission
- * is never held back.
+/* Before a send, since the kernel sets the window at the end of every ACK. Any cut keeps it down to
+ * ssthresh, once the first retransmission has left. One that holds also raises it to that.
  */
 static inline void cut_hold_window(struct sock *sk)
 {

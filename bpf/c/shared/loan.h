@@ -197,6 +197,8 @@ static inline bool grant_kept_window(struct sock *sk, struct flow *flow)
 	/* It has sent many like it, and lost none. */
 	if (!beyond_linux && small && hot->state == STATE_RESTING)
 		return false;
+	if (!beyond_linux && overruns_send_buffer(sk))
+		return false;
 	if (beyond_linux || !small)
 		flow->steady_rounds = 0;
 	if (beyond_linux) {

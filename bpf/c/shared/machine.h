@@ -365,7 +365,7 @@ static __noinline void review(struct sock *sk, struct flow *flow, struct ack *ac
 		read_signal(sk, flow, ack, &signal);
 		review_startup(sk, flow, ack, &signal);
 	} else if (hot->state == STATE_REDUCING) {
-		if (!cut_on_ack(sk, flow, ack->delivered))
+		if (!cut_resolve(sk, flow, ack->delivered))
 			hot->state = STATE_DONE;
 	} else if (hot->state == STATE_DONE && ack->round_start && may_start_again(flow)) {
 		read_signal(sk, flow, ack, &signal);
@@ -418,7 +418,7 @@ static __noinline bool choose_cut(struct sock *sk, struct flow *flow, bool of_fl
 	return true;
 }
 
-/* Any congestion ends slow start and the loan. After a timeout the kernel is in charge. */
+/* Any congestion ends slow start and the loan. A timeout leaves only ssthresh for us to set. */
 static inline void meet_congestion(struct sock *sk, struct flow *flow, u8 ca_state)
 {
 	enum reason reason = congestion_reason(sk, ca_state);
@@ -460,7 +460,7 @@ static __noinline void hear_of_last_losses(struct sock *sk)
 
 	if (!flow || !cut_rest_is_lost(tcp_sk(sk), &flow->cut))
 		return;
-	if (!cut_on_ack(sk, flow, 0))
+	if (!cut_resolve(sk, flow, 0))
 		hot_of(sk)->state = STATE_DONE;
 	settle(sk, flow);
 }
@@ -488,9 +488,9 @@ static __noinline void change_ca_state(struct sock *sk, u8 ca_state)
 {
 	struct flow *flow = flow_of(sk);
 	struct hot *hot = hot_of(sk);
-	bool reduced = hot->reduced;
+	bool reduced = hot->asked_ssthresh;
 
-	hot->reduced = false;
+	hot->asked_ssthresh = false;
 	if (reduced)
 		hot->undoable = !hot->reason;
 	watch_first_recovery(sk, ca_state);

@@ -94,22 +94,24 @@ static __noinline struct prefix *add_prefix(struct sock *sk, const struct prefix
 	struct path_key key;
 
 	read_prefix_key(sk, &key);
-	if (bpf_map_update_elem(&prefixes, &key, first, BPF_NOEXIST) == -E2BIG) {
+	/* Older kernels leave the upper half of the result unset. */
+	if ((int)bpf_map_update_elem(&prefixes, &key, first, BPF_NOEXIST) == -E2BIG) {
 		evict_oldest_prefix();
 		bpf_map_update_elem(&prefixes, &key, first, BPF_NOEXIST);
 	}
 	return bpf_map_lookup_elem(&prefixes, &key);
 }
 
-static __noinline bool queue_prefix(struct sock *sk)
+static __noinline void queue_prefix(struct sock *sk)
 {
 	struct path_key key;
 
 	read_prefix_key(sk, &key);
 	if (!bpf_map_push_elem(&prefix_order, &key, 0))
-		return true;
+		return;
 	evict_oldest_prefix();
-	return !bpf_map_push_elem(&prefix_order, &key, 0);
+	if (bpf_map_push_elem(&prefix_order, &key, 0))
+		bpf_map_delete_elem(&prefixes, &key);
 }
 
 static __noinline void remove_prefix(struct sock *sk)

@@ -1,6 +1,6 @@
 /* What flows tell later flows to the same /24 or /48: the path's size, whether it has lost a first
- * window, and how many have just begun. That count matters for a moment only, so a record that says
- * nothing else goes when a response or a connection ends.
+ * window, and how many have just begun. A flow that begins alone and learns nothing takes its record
+ * away again, so that it displaces none that says something.
  *
  * Flows on other CPUs write a record without a lock. Each field is a hint, and bounded where it is used.
  */
@@ -23,7 +23,7 @@ struct prefix {
 	u32 min_rtt_us;
 	u32 crowd;
 	u32 mixed_ms; /* when its clients last showed that they are not on one path */
-	u32 passing;  /* it holds only a crowd, and is not queued for eviction */
+	u32 unqueued; /* for eviction, since it says only that one flow has just begun */
 };
 
 static inline bool learns(const struct flow *flow)
@@ -47,23 +47,41 @@ static __noinline struct prefix *prefix_of(struct sock *sk, const struct flow *f
 	const struct tcp_sock *tp = tcp_sk(sk);
 	struct prefix *prefix = find_prefix(sk), first = { .seen_us = tp->tcp_mstamp,
 							   .min_rtt_us = min_rtt_us_of(tp, flow),
-							   .passing = true };
+							   .unqueued = true };
 
 	if (!prefix) {
 		prefix = add_prefix(sk, &first);
 		if (!prefix)
 			count(hot_of(sk)->arm, SLOT_FAILURE_PATH_NOT_SAVED);
 	} else if (path_expired(sk, flow, prefix->seen_us)) {
-		first.passing = prefix->passing;
+		first.unqueued = prefix->unqueued;
 		*prefix = first;
 	}
 	return prefix;
 }
 
+/* True for only one flow, which must then queue the record or remove it. */
+static inline bool prefix_claim(struct prefix *prefix)
+{
+	return prefix->unqueued && __sync_val_compare_and_swap(&prefix->unqueued, true, false);
+}
+
 static inline void prefix_keep(struct sock *sk, struct prefix *prefix)
 {
-	if (prefix->passing)
-		prefix->passing = !queue_prefix(sk);
+	if (prefix_claim(prefix))
+		queue_prefix(sk);
+}
+
+static inline bool in_latest_crowd(const struct flow *flow, const struct prefix *prefix)
+{
+	return flow->crowd && (u16)prefix->crowd_ms == flow->crowd_ms;
+}
+
+static inline void prefix_drop_if_empty(struct sock *sk, const struct flow *flow,
+					struct prefix *prefix)
+{
+	if (in_latest_crowd(flow, prefix) && prefix_claim(prefix))
+		remove_prefix(sk);
 }
 
 static void prefix_note_bdp(struct sock *sk, struct prefix *prefix, const struct signal *ack,
@@ -108,6 +126,8 @@ static __noinline void prefix_join(struct sock *sk, struct flow *flow, struct si
 	}
 	flow->crowd_ms = prefix->crowd_ms;
 	begin->crowd = flow->crowd = min(__sync_fetch_and_add(&prefix->crowd, 1) + 1, U8_MAX);
+	if (flow->crowd > 1)
+		prefix_keep(sk, prefix);
 	begin->prefix_lost = within(tp, prefix->lost_ms, flow->params.resume_lifetime_us);
 
 	/* The flow's own first segments are the fresher evidence. In a crowd they have waited behind
@@ -133,12 +153,12 @@ static __noinline void prefix_update(struct sock *sk, struct flow *flow, struct 
 
 	if (!prefix)
 		return;
-	if (flow->crowd && (u16)prefix->crowd_ms == flow->crowd_ms)
+	if (in_latest_crowd(flow, prefix))
 		ack->crowd = flow->crowd = min(prefix->crowd, U8_MAX);
 	if (bounded || (tells && least > prefix->bytes / ack->mss))
 		prefix_note_bdp(sk, prefix, ack, least);
-	else if (prefix->passing && !ack->in_flight && nothing_queued(tcp_sk(sk)))
-		remove_prefix(sk);
+	else if (!ack->in_flight && nothing_queued(tcp_sk(sk)))
+		prefix_drop_if_empty(sk, flow, prefix);
 }
 
 /* At the end of a reduction. One lost segment says nothing against the window. */
@@ -166,6 +186,6 @@ static __noinline void prefix_leave(struct sock *sk, struct flow *flow)
 		return;
 	prefix_note_loss(sk, flow);
 	prefix = find_prefix(sk);
-	if (prefix && prefix->passing)
-		remove_prefix(sk);
+	if (prefix)
+		prefix_drop_if_empty(sk, flow, prefix);
 }

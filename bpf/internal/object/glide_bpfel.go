@@ -44,7 +44,7 @@ type RawPrefix struct {
 	MinRttUs uint32
 	Crowd    uint32
 	MixedMs  uint32
-	Passing  uint32
+	Unqueued uint32
 }
 
 type RawReport struct {

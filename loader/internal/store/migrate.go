@@ -96,8 +96,8 @@ func copyTables(from, to *Handle) (remarks []string, err error) {
 		if len(old) == 0 {
 			continue
 		}
-		// The connection that holds a record will release it in the old table.
-		old[0].Value = old[0].Value.Without("in_use")
+		// The connection that holds a record will release it in the old table. Every prefix is queued here.
+		old[0].Value = old[0].Value.Without("in_use").Without("unqueued")
 		var order *ebpf.Map
 		if name == PrefixesMap {
 			order = to.maps[to.Record.pinOf(prefixOrderMap)]
