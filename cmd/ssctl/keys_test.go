@@ -120,6 +120,7 @@ func TestClientsBehindNAT64HaveTheRecordsOfTheirIPv4Addresses(t *testing.T) {
 	c.refuses("load hystartpp --as $b --max-prefixes 9", "keeps no records of prefixes")
 }
 
+//vm:also
 func TestAFullTableEvictsItsOldestPrefixesAndCountsThem(t *testing.T) {
 	c := newClients(t)
 	wantEvicted := func(want float64) {

@@ -44,6 +44,9 @@ func algorithms() (names ccs) {
 // reportingSeed decides the paths, visits and luck of the published figures. Nothing is to be tuned on it.
 const reportingSeed = 20261222
 
+// huntingSeed does the same for the hunts. Once their findings have led to a change, it needs a new value.
+const huntingSeed = 20270102
+
 // named puts the candidate in glide's place.
 func (o *options) named(list []string) (names ccs) {
 	for _, cc := range list {
@@ -63,6 +66,9 @@ var (
 // arguments returns the very command that the page prints.
 func (s *sheet) arguments(e experiment, more ...string) []string {
 	seed := reportingSeed
+	if drawnCases.MatchString(e.flags) {
+		seed = huntingSeed
+	}
 	if s.quick {
 		e.runs, seed = min(e.runs, 1), 1
 		e.flags = drawnCases.ReplaceAllString(drawnPaths.ReplaceAllString(e.flags, "measured:4"), "--hunt 10")
