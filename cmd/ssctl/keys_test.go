@@ -74,16 +74,30 @@ func (c *clients) serve(address, device string, size int) {
 	must.Get(sender.Read(make([]byte, 1)))
 }
 
-// wantKeys expects these in the second column of a list.
-func (c *clients) wantKeys(line string, want ...string) {
-	c.t.Helper()
-	var got []string
-	for row := range strings.Lines(c.expect("", line)) {
-		if fields := strings.Fields(row); fields[0] == "$a" {
-			got = append(got, fields[1])
+// teach serves a client until its prefix has a record. On a busy machine a response may show nothing of its path.
+func (c *clients) teach(address, device string) {
+	known := c.keys("prefixes list")
+	for range 5 {
+		c.serve(address, device, 100_000)
+		if slices.ContainsFunc(c.keys("prefixes list"), func(key string) bool { return !slices.Contains(known, key) }) {
+			return
 		}
 	}
-	if !slices.Equal(got, want) {
+}
+
+// keys returns the second column of a list.
+func (c *clients) keys(line string) (keys []string) {
+	for row := range strings.Lines(c.expect("", line)) {
+		if fields := strings.Fields(row); fields[0] == "$a" {
+			keys = append(keys, fields[1])
+		}
+	}
+	return keys
+}
+
+func (c *clients) wantKeys(line string, want ...string) {
+	c.t.Helper()
+	if got := c.keys(line); !slices.Equal(got, want) {
 		c.t.Errorf("ssctl %s: got %q, want %q", line, got, want)
 	}
 }
@@ -94,21 +108,21 @@ func TestClientsBehindNAT64HaveTheRecordsOfTheirIPv4Addresses(t *testing.T) {
 	c.serve("64:ff9b::192.0.2.33", "", 600_000)
 	c.wantKeys("resume list", "192.0.2.33")
 	c.expect("", "set $a resume=off")
-	c.serve("64:ff9b:1:fffe::198.51.100.1", "", 100_000)
-	c.serve("2001:db8:122:344::203.0.113.1", "", 100_000)
+	c.teach("64:ff9b:1:fffe::198.51.100.1", "")
+	c.teach("2001:db8:122:344::203.0.113.1", "")
 	c.wantKeys("prefixes list", "192.0.2.0/24", "198.51.100.0/24", "2001:db8:122::/48")
 
 	// Each length of RFC 6052, with the clients 192.0.N.33, and with a longer prefix inside a shorter.
 	c.expect("", "prefixes flush")
 	c.expect("", "load glide --as $a --nat64 2001:db8:100::/40,2001:db8:122::/48,2001:db8:122:300::/56,2001:db8:122:344::/64", "Changed")
 	for _, address := range []string{"2001:db8:1c0:1:21::", "2001:db8:122:c000:2:2100::", "2001:db8:122:3c0:0:321::", "2001:db8:122:344:c0:4:2100:0"} {
-		c.serve(address, "", 100_000)
+		c.teach(address, "")
 	}
 	c.expect("", "load glide --as $a --nat64 2001:db8::/32,2001:db8:122:344::/96", "Changed")
 	c.expect("", "load glide --as $a", "up to date")
 	c.expect("", "status", "nat64=2001:db8::/32 nat64=2001:db8:122:344::/96")
-	c.serve("2001:db8:c000:521::", "", 100_000)
-	c.serve("2001:db8:122:344::192.0.6.33", "", 100_000)
+	c.teach("2001:db8:c000:521::", "")
+	c.teach("2001:db8:122:344::192.0.6.33", "")
 	c.wantKeys("prefixes list", "192.0.1.0/24", "192.0.2.0/24", "192.0.3.0/24", "192.0.4.0/24", "192.0.5.0/24", "192.0.6.0/24")
 
 	for flags, cause := range map[string]string{
@@ -135,24 +149,25 @@ func TestAFullTableEvictsItsOldestPrefixesAndCountsThem(t *testing.T) {
 		t.Errorf("no metric says that %v were evicted", want)
 	}
 	c.expect("", "load glide --as $a --max-prefixes 2")
-	for _, n := range []string{"1", "2", "2", "3"} {
-		c.serve("2001:db8:"+n+"::1", "", 100_000)
-	}
+	c.teach("2001:db8:1::1", "")
+	c.teach("2001:db8:2::1", "")
+	c.serve("2001:db8:2::1", "", 100_000)
+	c.teach("2001:db8:3::1", "")
 	c.wantKeys("prefixes list", "2001:db8:2::/48", "2001:db8:3::/48")
 	wantEvicted(1)
 
 	c.expect("", "load glide --as $a --max-prefixes 3")
 	c.expect("", "status", "max_prefixes=3")
 	c.expect("", "status -o json", `"max_prefixes": 3`)
-	c.serve("2001:db8:4::1", "", 100_000)
+	c.teach("2001:db8:4::1", "")
 	c.wantKeys("prefixes list", "2001:db8:2::/48", "2001:db8:3::/48", "2001:db8:4::/48")
-	c.serve("2001:db8:5::1", "", 100_000)
+	c.teach("2001:db8:5::1", "")
 	wantEvicted(2)
 	if !c.notes("", "load glide --as $a --max-prefixes 1", "dropped 2 of the prefixes") {
 		t.Error("records were dropped in silence")
 	}
 	c.expect("", "prefixes flush", "Forgot 1 prefix.")
-	c.serve("2001:db8:6::1", "", 100_000)
+	c.teach("2001:db8:6::1", "")
 	c.wantKeys("prefixes list", "2001:db8:6::/48")
 	wantEvicted(2)
 }

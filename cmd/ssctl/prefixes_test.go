@@ -26,7 +26,10 @@ func TestPrefixesOfRealTrafficAreListedAndFlushedApartFromSavedPaths(t *testing.
 	}
 	send(link, "$a", false, 1_000_000)
 	send(link, "$a", true, 100_000)
-	send(link, "$b", false, 30_000)
+	must.Await(t, "a response that shows something of its path", func() bool {
+		send(link, "$b", false, 30_000)
+		return len(decodeOutput[[]prefixDocument](c, "", "prefixes list $b")) > 0
+	})
 	send(link, "$c", false, 30_000)
 
 	v4, v6 := netip.PrefixFrom(emulator.ReceiverAddr(false), 24).Masked(), netip.PrefixFrom(emulator.ReceiverAddr(true), 48).Masked()
