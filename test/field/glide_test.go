@@ -18,6 +18,8 @@ func TestGlideFillsAPathWithAShallowBufferAndLosesNothing(t *testing.T) {
 	try(t, func(a *attempt) {
 		b := a.bed("glide", path(60*ms, bdp, bdp*6/10))
 		check(b.EnlargeBuffers())
+		// Filling such a buffer at once would stall the emulator, which shares the CPU.
+		check(b.Sender.Sysctl("net.ipv4.tcp_notsent_lowat", "500000"))
 		var last unix.TCPInfo
 		b.dial().stream(func(info *unix.TCPInfo) bool {
 			last = *info
