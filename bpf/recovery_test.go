@@ -6,6 +6,9 @@ import (
 	"ssctl/bpf/internal/replayed"
 )
 
+// pacersThatCut are the algorithms that by default pace, and steer their first recovery.
+var pacersThatCut = []string{"glide", "hystartpp", "search", "rapidstart"}
+
 func TestAnOvershootLandsOnWhatGotThroughUnlessTheReductionIsPlain(t *testing.T) {
 	for _, name := range []string{"hystartpp", "search"} {
 		for recovery, want := range map[string]uint32{"delivered": 140, "plain": 280} {
@@ -84,7 +87,7 @@ func (tr *transfer) trickle(segments uint32) {
 }
 
 func TestAWindowThatEmptiedAShapersBucketLandsOnWhatGotThrough(t *testing.T) {
-	for _, name := range []string{"glide", "hystartpp", "search", "rapidstart"} {
+	for _, name := range pacersThatCut {
 		tr, _ := overrunShaper(t, name, 40)
 		if tr.SndSsthresh < 27 || tr.SndSsthresh > 28 {
 			t.Errorf("%s landed on %d; want 0.7 of the 40 segments that got through", name, tr.SndSsthresh)
@@ -97,7 +100,7 @@ func TestAWindowThatEmptiedAShapersBucketLandsOnWhatGotThrough(t *testing.T) {
 
 // The window cannot grow during a recovery, so hundreds of segments would be resent two at a time.
 func TestAFlightThatIsLostAlmostWholeDoesNotCollapseTheWindow(t *testing.T) {
-	for _, name := range []string{"glide", "hystartpp", "search", "rapidstart"} {
+	for _, name := range pacersThatCut {
 		if tr, before := overrunShaper(t, name, 3); tr.SndSsthresh < before/5 {
 			t.Errorf("%s: a window of %d landed on %d", name, before, tr.SndSsthresh)
 		}
@@ -178,7 +181,7 @@ func TestUndoingARecoveryThatFollowedAnExitGivesTheExitsWindowBack(t *testing.T)
 }
 
 func TestAFlightWhoseTailIsLostIsResentAtTheLandingAndPaced(t *testing.T) {
-	for _, name := range []string{"glide", "hystartpp", "search", "rapidstart"} {
+	for _, name := range pacersThatCut {
 		tr := load(t, name).download(bottleneck{rtt: 60 * ms, bdp: 100, stretch: 2})
 		tr.untilExit(80)
 		tr.loss(tr.InFlight)
@@ -257,7 +260,7 @@ func TestBBRGetsAFlowOnlyOnceItsFirstRecoveryHasEnded(t *testing.T) {
 
 // Linux would resend one segment, and wait an RTT for its ACK.
 func TestLossesThatTheLastACKRevealsAreResentAtOnce(t *testing.T) {
-	for _, name := range []string{"glide", "hystartpp", "search", "rapidstart"} {
+	for _, name := range pacersThatCut {
 		s := load(t, name).stream(100*ms, window(100))
 		s.loss(1)
 		s.receive(0, 50, 100*ms)
@@ -271,7 +274,7 @@ func TestLossesThatTheLastACKRevealsAreResentAtOnce(t *testing.T) {
 }
 
 func TestTheKernelsInitialWindowIsNoOvershoot(t *testing.T) {
-	for _, name := range []string{"glide", "hystartpp", "search", "rapidstart"} {
+	for _, name := range pacersThatCut {
 		s := load(t, name).open(100 * ms)
 		s.TotalRetrans = 1 // of the handshake, so that no algorithm raises the window
 		s.write(bulk)

@@ -286,7 +286,7 @@ func TestAFlowThatIsHeldBackTakesTheFastPathUntilALargerFlightComes(t *testing.T
 
 func TestAFlightThatASmallFixedSendBufferLimitsIsNotPaced(t *testing.T) {
 	const fixed = 1
-	for _, name := range []string{"glide", "hystartpp", "search", "rapidstart"} {
+	for _, name := range pacersThatCut {
 		for _, c := range []struct {
 			locks uint8
 			bytes int32
