@@ -36,6 +36,17 @@ func TestAFirstWindowIsAsLargeAsThePathHasShownItself(t *testing.T) {
 	load(t, "glide").shown(5000, func(s *socket) { s.SndWnd = 44 * mss }).wantWindow(44)
 }
 
+func TestAWindowOnAPathThatHasShownItselfSmallOnlyDoubles(t *testing.T) {
+	const rtt, bdp = 100 * ms, 4
+	tr := load(t, "glide").open(rtt).over(bottleneck{rtt: rtt, bdp: bdp})
+	tr.Hot.FirstBdp = bdp
+	tr.write(bulk)
+	for acked := range uint32(10) {
+		tr.wantWindow(10 + acked)
+		tr.next()
+	}
+}
+
 func TestAnExplicitFirstWindowIgnoresAllEvidence(t *testing.T) {
 	load(t, "glide", "first_window=2").shown(5000).wantWindow(20)
 	load(t, "glide", "first_window=1.5").shown(3).wantWindow(15)

@@ -105,9 +105,11 @@ func TestGlidesBurstsStayWithinWhatTheBufferHasHeldAndAThirdOfTheHeadroom(t *tes
 	var held, largest uint32
 	tr.watch = func(_, sample uint32) { held = max(held, (sample-rtt)*bdp/rtt+1) }
 	for tr.starting() {
-		burst := tr.call(replayed.RawHookHOOK_SEND, 0)
-		if largest = max(largest, burst); burst > held {
-			t.Fatalf("bursts of %d, though the buffer has held only %d", burst, held)
+		// The kernel's own bursts need no evidence, nor the segment that makes them even.
+		if burst := tr.call(replayed.RawHookHOOK_SEND, 0); burst > tr.kernelsBurst()+1 {
+			if largest = max(largest, burst); burst > held {
+				t.Fatalf("bursts of %d, though the buffer has held only %d", burst, held)
+			}
 		}
 		tr.next()
 	}

@@ -55,6 +55,7 @@ func (h *host) open(rtt uint32, changes ...func(*socket)) *socket {
 	s.kernel.Storage = h.opened % flows.MaxEntries()
 	s.kernel.Sock.SkCommon.SkcState, s.kernel.Sock.SkCommon.SkcFamily = established, ipv6 // to ::, so every key is zeros
 	s.kernel.Sock.SkMaxPacingRate = math.MaxUint64
+	s.kernel.Sock.SkPacingShift = 10
 	h.opened++
 	must(h.t, flows.Put(s.kernel.Storage, make([]byte, flows.ValueSize())))
 	for _, change := range changes {
@@ -163,6 +164,11 @@ func (s *socket) send(most uint32) {
 			s.transmit(most)
 		}
 	}
+}
+
+// kernelsBurst is what leaves in a millisecond at the rate that the send hook has set.
+func (s *socket) kernelsBurst() uint32 {
+	return uint32(s.PacingRate >> s.kernel.Sock.SkPacingShift / uint64(s.MssCache))
 }
 
 func (s *socket) transmit(most uint32) uint32 {

@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 	"testing"
+
+	"ssctl/bpf/internal/replayed"
 )
 
 func TestRoundsMatchAModelWhateverTheInitialWindow(t *testing.T) {
@@ -304,6 +306,26 @@ func TestAFlightThatASmallFixedSendBufferLimitsIsNotPaced(t *testing.T) {
 			if tr.write(bulk); tr.paced() != c.paced {
 				t.Errorf("%s with %+v: once the flight has drained, paced is %t", name, c, tr.paced())
 			}
+		}
+	}
+}
+
+// A receiver would sit on the ACK of the lone segment that odd bursts leave over.
+func TestPacedBurstsAreEven(t *testing.T) {
+	for _, name := range []string{"glide", "hystartpp", "rapidstart", "search"} {
+		tr, odd := load(t, name).download(bottleneck{rtt: 100 * ms, bdp: 500, stretch: 2}), 0
+		for ; tr.starting() && tr.SndCwnd < 1500; tr.next() {
+			least := tr.call(replayed.RawHookHOOK_SEND, 0)
+			if !tr.paced() {
+				continue
+			}
+			odd += int(tr.kernelsBurst() % 2)
+			if burst := max(least, tr.kernelsBurst(), 2); burst%2 == 1 {
+				t.Fatalf("%s sends bursts of %d at a window of %d", name, burst, tr.SndCwnd)
+			}
+		}
+		if odd == 0 {
+			t.Errorf("%s never paced at a rate for which the kernel's bursts are odd", name)
 		}
 	}
 }

@@ -128,6 +128,8 @@ func TestACertificateChainEarnsAsLargeAFirstWindowAsThePathHasRoomFor(t *testing
 		"a middling one": {"glide", link(10, 40*ms, 1), 21, 34, "earned"},
 		"a weak one":     {"glide", link(1, 40*ms, 8), 10, 10, "withheld"},
 		"first_window=2": {"glide first_window=2", link(50, 40*ms, 1), 20, 20, ""},
+		// The chain's ACKs come together, as they would from a far faster link.
+		"ACKs in slots": {"glide", emulator.Path{Rate: 10 * mbit, RTT: 40 * ms, Buffer: 40 * kB, Batch: 16 * ms}, 20, 20, ""},
 	}
 	each(t, keys(cases), func(a *attempt, name string) {
 		c := cases[name]
@@ -142,6 +144,19 @@ func TestACertificateChainEarnsAsLargeAFirstWindowAsThePathHasRoomFor(t *testing
 		} else {
 			b.wantCount("action.first_window_"+c.action, 1)
 		}
+		a.want(f.info().Total_retrans == 0, "%d segments were sent again", f.info().Total_retrans)
+	})
+}
+
+func TestAFirstWindowFitsABufferThatOnlyJustHoldsTheKernels(t *testing.T) {
+	kerneltest.RequireVirtualTime(t)
+	try(t, func(a *attempt) {
+		const rtt = 100 * ms
+		b := a.bed("glide", emulator.Path{Rate: 4 * mbit, RTT: rtt, Buffer: 15 * kB})
+		f := b.accept(handshake{})
+		f.send(4500)
+		atOnce, all := b.firstFlight(f, rtt, 12)
+		a.want(atOnce == 10 && all == 12, "the first flight had %d segments, %d of them at once", all, atOnce)
 		a.want(f.info().Total_retrans == 0, "%d segments were sent again", f.info().Total_retrans)
 	})
 }

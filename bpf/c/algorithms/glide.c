@@ -97,6 +97,7 @@ static void glide_on_begin(struct glide_state *state, const struct params *param
 		       begin->cwnd < GLIDE_BLIND_WINDOW;
 
 	state->linux_cwnd = min(begin->cwnd, U16_MAX);
+	state->bdp = begin->path.bdp;
 	decision->pace = PACE_NONE;
 	if (!begin->first_flight)
 		return;
@@ -211,7 +212,7 @@ static void glide_on_review(struct glide_state *state, const struct params *para
 			    const struct signal *ack, struct decision *decision)
 {
 	u64 rtt_us = ack->min_rtt_us, headroom_us = glide_headroom_us(params, rtt_us);
-	u64 least = ack->path.least, noise_us, room;
+	u64 least = ack->path.least, noise_us, room, ceiling;
 
 	if (!rtt_us) { /* nothing to measure with: plain slow start */
 		decision->gain = SEGMENT;
@@ -227,16 +228,19 @@ static void glide_on_review(struct glide_state *state, const struct params *para
 		glide_follow_linux(state, ack);
 	}
 	noise_us = max(ack->path.noise_us, state->noise_us);
+	/* The first ACK only starts a train, so what chose the first window still holds. */
+	if (least == UNBOUNDED && ack->round == 1 && ack->round_start)
+		least = state->bdp;
+	room = least + least * (headroom_us + noise_us) / rtt_us;
 	/* Ten segments can show any rate on a radio link, and Linux always doubles them. */
-	room = clamp(least + least * (headroom_us + noise_us) / rtt_us, GLIDE_BLIND_WINDOW,
-		     UNBOUNDED);
+	ceiling = clamp(room, GLIDE_BLIND_WINDOW, UNBOUNDED);
 	state->began_policed = ack->policed;
 	state->bdp = ack->path.bdp;
-	state->ceiling = decision->ceiling = state->bdp == UNBOUNDED ? UNBOUNDED : room;
+	state->ceiling = decision->ceiling = state->bdp == UNBOUNDED ? UNBOUNDED : ceiling;
 	decision->gain = glide_gain(state, ack, room, headroom_us);
 	/* A plan lasts for a quarter of a window, and must not go on tripling beyond the room. */
 	if (state->bdp == UNBOUNDED && decision->gain > SEGMENT)
-		decision->ceiling = max(room, ack->cwnd + ack->cwnd / 3);
+		decision->ceiling = max(ceiling, ack->cwnd + ack->cwnd / 3);
 	glide_pace(state, ack, headroom_us, decision);
 	state->late_rtt_us = 0;
 }
@@ -274,7 +278,7 @@ static void glide_on_round(struct glide_state *state, const struct params *param
 			return;
 		decision->actions |= ACTION_STARTED_AGAIN;
 	}
-	*state = (struct glide_state){ .linux_cwnd = min(ack->cwnd, U16_MAX) };
+	*state = (struct glide_state){ .bdp = UNBOUNDED, .linux_cwnd = min(ack->cwnd, U16_MAX) };
 	decision->phase = PHASE_SLOW_START;
 }
 

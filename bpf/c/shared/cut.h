@@ -64,7 +64,7 @@ static __noinline void cut_steer(struct sock *sk, struct flow *flow, u32 lost)
 	struct tcp_sock *tp = tcp_sk(sk);
 	struct cut *cut = &flow->cut;
 	u32 slowed_bdp = cut_slowed_bdp(flow, min_rtt_us_of(tp, flow));
-	u64 delivered = cut->delivered + (slowed_bdp ? 0 : cut->unsent);
+	u64 delivered = cut->delivered + (slowed_bdp ? 0 : cut->credited);
 	u64 cwnd = cut->cwnd, ssthresh = cut->reduced;
 	u64 window = ((ssthresh + (GROWTH - 1) * cwnd) * cut->unresolved +
 		      GROWTH * ssthresh * delivered) /
@@ -81,7 +81,7 @@ static __noinline void cut_steer(struct sock *sk, struct flow *flow, u32 lost)
 /* What the path has held of a loan. */
 static inline u32 retreat_held(const struct cut *cut)
 {
-	return min(max(cut->delivered, cut->fitted), cut->cwnd);
+	return min(max(cut->delivered + cut->credited, cut->fitted), cut->cwnd);
 }
 
 static inline u32 retreat_landing(const struct cut *cut)
@@ -129,7 +129,7 @@ static inline void cut_begin(struct sock *sk, struct flow *flow, const struct si
 	cut->least = clamp(bdp, cut_deepest(cut), cut->reduced);
 	/* The end of a response is a short flight, which says nothing against the rest of the window. */
 	if (congestion->held_back)
-		cut->unsent = (u64)(congestion->cwnd - cut->unresolved) * 2 / GROWTH;
+		cut->credited = (u64)(congestion->cwnd - cut->unresolved) * 2 / GROWTH;
 	cut_steer(sk, flow, 0);
 }
 
@@ -149,7 +149,7 @@ static inline void retreat_begin(struct sock *sk, struct flow *flow,
 	 */
 	cut->fitted = pipe / 2;
 	if (congestion->held_back)
-		cut->delivered = pipe;
+		cut->credited = pipe;
 	tcp_sk(sk)->snd_ssthresh = clamp(pipe / 2, 2, congestion->ssthresh);
 	count_actions(hot_of(sk)->arm,
 		      jumping(hot_of(sk)) ? ACTION_RESUME_RETREAT : ACTION_KEPT_WINDOW_RETREAT);

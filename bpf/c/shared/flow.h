@@ -71,6 +71,7 @@ struct hot {
 	bool restarted;	     /* the kernel has just shrunk an idle window */
 	bool after_idle : 1;
 	bool fresh : 1;		 /* has had no start-up yet, here or under another algorithm */
+	bool unsteady : 1;	 /* the RTT of its first segments, which so show no BDP */
 	bool asked_ssthresh : 1; /* the kernel has, just now, and so begins a reduction */
 	bool undoable : 1;	 /* the latest reduction ended slow start, and may prove needless */
 };
@@ -100,8 +101,8 @@ struct cut {
 	u32 cwnd;	/* at the congestion; Rapid Start's W0 */
 	u32 reduced;	/* beta times that, the usual answer to it */
 	u32 unresolved; /* of the flight: neither delivered nor lost yet */
-	u32 delivered;	/* of the flight; at a response's end, of all the loan */
-	u32 unsent;	/* of the window, and counted as if delivered */
+	u32 delivered;	/* of the flight */
+	u32 credited;	/* as if delivered, since a response's last flight is short */
 	u32 lost;	/* the socket's count at the previous ACK */
 	u32 least;	/* that ssthresh may come down to */
 	u32 fitted;	/* in a retreat: what the path had held before this flight */

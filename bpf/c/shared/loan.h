@@ -18,9 +18,6 @@
 #include "resume.h"
 #include "signal.h"
 
-/* As good as unpaced. It only makes the kernel's timer call the send hook once the burst has left. */
-#define BURST_RATE (16ull << 30)
-
 /* With the RTT, about Linux's retransmission timeout, after which it too stops trusting a window. */
 #define LONG_PAUSE_US 200000
 
@@ -58,7 +55,9 @@ static inline void repay_loan(struct sock *sk, struct flow *flow)
 	end_loan(sk);
 }
 
-/* What CUBIC would have sent at once leaves at once, and only what the algorithm added is paced. */
+/* What CUBIC would have sent at once leaves at once, and only what the algorithm added is paced. Linux
+ * waits after a burst and not before it, so the first one's rate gives it the wait of a pair.
+ */
 static inline void lend_first_window(struct sock *sk, struct flow *flow, bool on_ack)
 {
 	struct tcp_sock *tp = tcp_sk(sk);
@@ -70,8 +69,8 @@ static inline void lend_first_window(struct sock *sk, struct flow *flow, bool on
 	if (paced_by_others(sk)) { /* CUBIC would get the kernel's rate */
 		plan->rate = max(plan->rate, stored_rate(sk->sk_pacing_rate));
 	} else if (tp->snd_cwnd > burst && !on_ack) {
-		flow->loan =
-			(struct loan){ .window = tp->snd_cwnd, .rate = stored_rate(BURST_RATE) };
+		flow->loan = (struct loan){ .window = tp->snd_cwnd,
+					    .rate = min((u64)plan->rate * burst / 2, U32_MAX) };
 		hot_of(sk)->loan = LOAN_FIRST;
 		tp->snd_cwnd = burst;
 	}

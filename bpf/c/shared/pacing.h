@@ -71,6 +71,19 @@ static inline u32 decided_rate(struct sock *sk, const struct flow *flow, const s
 	return rate ? stored_rate(rate) : 0;
 }
 
+/* A receiver answers a burst at once, but sits on the ACK of a lone segment. Bursts of an odd size would
+ * leave one at the end of a flight. 0 where the kernel's least burst will do.
+ */
+static inline u32 even_burst(struct sock *sk, u32 rate, u32 least)
+{
+	u64 bytes = min((u64)rate << RATE_SHIFT, sk->sk_max_pacing_rate) >> sk->sk_pacing_shift;
+	u64 segments = bytes / tcp_sk(sk)->mss_cache;
+
+	if (least > segments)
+		return least & ~1;
+	return segments > 2 ? min(segments + 1, U8_MAX) & ~1 : 0;
+}
+
 /* Pacing that the fq qdisc or the application (SO_MAX_PACING_RATE) asked for is left alone. */
 static inline void stop_pacing(struct sock *sk)
 {

@@ -77,11 +77,12 @@ static inline bool in_latest_crowd(const struct flow *flow, const struct prefix 
 	return flow->crowd && (u16)prefix->crowd_ms == flow->crowd_ms;
 }
 
-static inline void prefix_drop_if_empty(struct sock *sk, const struct flow *flow,
-					struct prefix *prefix)
+static inline void prefix_drop_if_empty(struct sock *sk, struct flow *flow, struct prefix *prefix)
 {
-	if (in_latest_crowd(flow, prefix) && prefix_claim(prefix))
-		remove_prefix(sk);
+	if (!in_latest_crowd(flow, prefix) || !prefix_claim(prefix))
+		return;
+	remove_prefix(sk);
+	flow->crowd = 0;
 }
 
 static void prefix_note_bdp(struct sock *sk, struct prefix *prefix, const struct signal *ack,
@@ -185,7 +186,7 @@ static __noinline void prefix_leave(struct sock *sk, struct flow *flow)
 	if (!learns(flow))
 		return;
 	prefix_note_loss(sk, flow);
-	prefix = find_prefix(sk);
+	prefix = flow->crowd == 1 ? find_prefix(sk) : NULL; /* a crowd's record says something */
 	if (prefix)
 		prefix_drop_if_empty(sk, flow, prefix);
 }

@@ -36,6 +36,17 @@ static inline u32 pace_of(struct sock *sk, const struct flow *flow)
 	return hot->state == STATE_DONE && flow->policed ? even_rate(tcp_sk(sk), flow) : 0;
 }
 
+static inline u8 burst_of(struct sock *sk, const struct flow *flow)
+{
+	const struct hot *hot = hot_of(sk);
+
+	if (!hot->rate || hot->state != STATE_STARTUP)
+		return 0;
+	if (hot->loan == LOAN_FIRST)
+		return min(tcp_sk(sk)->snd_cwnd, U8_MAX);
+	return hot->loan ? 0 : even_burst(sk, hot->rate, flow->plan.burst);
+}
+
 /* Outside start-up, each round matters only to these. */
 static inline bool follows_rounds(const struct hot *hot, const struct flow *flow)
 {
@@ -109,8 +120,8 @@ static __noinline void settle(struct sock *sk, struct flow *flow)
 		}
 		hot->rate = pace_of(sk, flow);
 		barrier();
-		if (hot->rate && hot->state == STATE_STARTUP && !hot->loan)
-			hot->burst = flow->plan.burst;
+		hot->burst = burst_of(sk, flow);
+		barrier();
 		hot->work = work_of(sk, flow);
 		barrier();
 		schedule_looks(sk, flow);

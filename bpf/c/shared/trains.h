@@ -243,15 +243,24 @@ static inline void trains_on_ack_within_round(struct sock *sk, struct flow *flow
 
 /* A connection's first segments, such as a certificate chain, are a small train too. Each of them
  * waits at the bottleneck for those before it, and that is all that its RTT has above the minimum.
+ *
+ * That takes a steady RTT, and then a full segment comes back later than the handshake did. Where it does
+ * not, ACKs may wait for a slot, as on cable and radio links, and come together however slow the link is.
  */
 static inline void time_first_segments(struct sock *sk, const struct ack_sample *sample)
 {
 	const struct tcp_sock *tp = tcp_sk(sk);
 	u64 mss = tp->mss_cache, min_rtt_us = kernel_min_rtt_us(tp), bdp;
+	struct hot *hot = hot_of(sk);
 
-	if (tp->bytes_acked < 2 * mss || sample->in_flight < tp->bytes_acked - 1 ||
-	    sample->rtt_us <= 0 || sample->rtt_us <= min_rtt_us)
+	if (tp->bytes_acked < mss || sample->in_flight < tp->bytes_acked - 1 || sample->rtt_us <= 0)
+		return;
+	if (sample->rtt_us <= min_rtt_us) {
+		hot->unsteady = true;
+		hot->first_bdp = 0;
+	}
+	if (hot->unsteady || tp->bytes_acked < 2 * mss)
 		return;
 	bdp = (tp->bytes_acked - mss) * min_rtt_us / (sample->rtt_us - min_rtt_us) / mss;
-	hot_of(sk)->first_bdp = clamp(bdp, max(hot_of(sk)->first_bdp, 1), U16_MAX);
+	hot->first_bdp = clamp(bdp, max(hot->first_bdp, 1), U16_MAX);
 }

@@ -108,10 +108,17 @@ func (p program) compile() error {
 	}
 	command := exec.Command("go", slices.Concat(args, []string{p.ident, p.source, "--"}, flags, p.defines)...)
 	command.Stdout, command.Stderr = os.Stdout, os.Stderr
-	if err := command.Run(); err != nil {
-		return fmt.Errorf("compile %s (it needs %s, %s and libbpf's headers): %w", p.stem, compiler, stripper, err)
+	// A failed compiler removes the object, without which this command cannot be built again.
+	object := filepath.Join(p.dir, p.stem+"_bpfel.o")
+	previous, missing := os.ReadFile(object)
+	err := command.Run()
+	if err == nil {
+		return nil
 	}
-	return nil
+	if missing == nil {
+		err = errors.Join(err, os.WriteFile(object, previous, 0o644))
+	}
+	return fmt.Errorf("compile %s (it needs %s, %s and libbpf's headers): %w", p.stem, compiler, stripper, err)
 }
 
 // writeIndex lets package bpf find each object by its name.
