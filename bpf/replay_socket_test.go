@@ -168,7 +168,7 @@ func (s *socket) send(most uint32) {
 
 // kernelsBurst is what leaves in a millisecond at the rate that the send hook has set.
 func (s *socket) kernelsBurst() uint32 {
-	return uint32(s.PacingRate >> s.kernel.Sock.SkPacingShift / uint64(s.MssCache))
+	return uint32(s.kernel.Sock.SkPacingRate >> s.kernel.Sock.SkPacingShift / uint64(s.MssCache))
 }
 
 func (s *socket) transmit(most uint32) uint32 {
