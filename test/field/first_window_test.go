@@ -117,6 +117,8 @@ func TestAFastOpenClientGetsGlidesFirstWindowAndAResume(t *testing.T) {
 
 func TestACertificateChainEarnsAsLargeAFirstWindowAsThePathHasRoomFor(t *testing.T) {
 	kerneltest.RequireVirtualTime(t)
+	slotted := link(10, 40*ms, 1)
+	slotted.Batch = 16 * ms
 	cases := map[string]struct {
 		words       string
 		path        emulator.Path
@@ -129,7 +131,7 @@ func TestACertificateChainEarnsAsLargeAFirstWindowAsThePathHasRoomFor(t *testing
 		"a weak one":     {"glide", link(1, 40*ms, 8), 10, 10, "withheld"},
 		"first_window=2": {"glide first_window=2", link(50, 40*ms, 1), 20, 20, ""},
 		// The chain's ACKs come together, as they would from a far faster link.
-		"ACKs in slots": {"glide", emulator.Path{Rate: 10 * mbit, RTT: 40 * ms, Buffer: 40 * kB, Batch: 16 * ms}, 20, 20, ""},
+		"ACKs in slots": {"glide", slotted, 20, 20, ""},
 	}
 	each(t, keys(cases), func(a *attempt, name string) {
 		c := cases[name]
