@@ -295,7 +295,7 @@ func TestAFlightThatASmallFixedSendBufferLimitsIsNotPaced(t *testing.T) {
 			paced bool
 		}{{fixed, 40 * mss, false}, {0, 40 * mss, true}, {fixed, 200 * mss, true}} {
 			tr := load(t, name).download(bottleneck{rtt: 60 * ms, bdp: 400, stretch: 2})
-			tr.kernel.Sock.SkUserlocks, tr.kernel.Sock.SkSndbuf, tr.kernel.Sock.SkGsoMaxSize = c.locks, c.bytes, 64<<10
+			tr.kernel.Sock.SkUserlocks, tr.kernel.Sock.SkSndbuf = c.locks, c.bytes
 			for tr.SndCwnd < 300 {
 				tr.next()
 			}
@@ -320,7 +320,7 @@ func TestPacedBurstsAreEven(t *testing.T) {
 				continue
 			}
 			odd += int(tr.kernelsBurst() % 2)
-			if burst := max(least, tr.kernelsBurst(), 2); burst%2 == 1 {
+			if burst := max(least, tr.kernelsBurst(), 2); burst%2 == 1 && burst < tr.kernel.Sock.SkGsoMaxSize/mss {
 				t.Fatalf("%s sends bursts of %d at a window of %d", name, burst, tr.SndCwnd)
 			}
 		}
@@ -328,4 +328,17 @@ func TestPacedBurstsAreEven(t *testing.T) {
 			t.Errorf("%s never paced at a rate for which the kernel's bursts are odd", name)
 		}
 	}
+}
+
+func TestNoBurstIsLargerThanTheDeviceTakes(t *testing.T) {
+	const most = 8
+	forEachAlgorithm(t, func(t *testing.T, name string) {
+		tr := load(t, name).open(100 * ms).over(bottleneck{rtt: 100 * ms, bdp: 2000, stretch: 8})
+		tr.kernel.Sock.SkGsoMaxSize = most * mss
+		for tr.write(bulk); tr.starting() && tr.SndCwnd < 4000; tr.next() {
+			if burst := tr.call(replayed.RawHookHOOK_SEND, 0); burst > most {
+				t.Fatalf("bursts of %d at a window of %d", burst, tr.SndCwnd)
+			}
+		}
+	})
 }

@@ -150,6 +150,18 @@ func TestACertificateChainEarnsAsLargeAFirstWindowAsThePathHasRoomFor(t *testing
 	})
 }
 
+func TestAResponseThatFitsTheKernelsWindowLeavesAtOnceAfterAnyCertificateChain(t *testing.T) {
+	kerneltest.RequireVirtualTime(t)
+	each(t, []string{"3", "5"}, func(a *attempt, chain string) {
+		const rtt = 100 * ms
+		b := a.bed("glide", link(2, rtt, 4))
+		f := b.accept(handshake{})
+		f.send(int64(get(strconv.Atoi(chain))) * mss)
+		atOnce, _ := b.firstFlight(f, rtt, 10)
+		a.want(atOnce == 10, "%d segments left at once", atOnce)
+	})
+}
+
 func TestAFirstWindowFitsABufferThatOnlyJustHoldsTheKernels(t *testing.T) {
 	kerneltest.RequireVirtualTime(t)
 	try(t, func(a *attempt) {

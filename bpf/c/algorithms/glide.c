@@ -97,7 +97,7 @@ static void glide_on_begin(struct glide_state *state, const struct params *param
 		       begin->cwnd < GLIDE_BLIND_WINDOW;
 
 	state->linux_cwnd = min(begin->cwnd, U16_MAX);
-	state->bdp = begin->path.bdp;
+	state->bdp = chooses && begin->first_flight ? begin->path.bdp : UNBOUNDED;
 	decision->pace = PACE_NONE;
 	if (!begin->first_flight)
 		return;
@@ -119,8 +119,9 @@ static void glide_on_begin(struct glide_state *state, const struct params *param
 	decision->pace = PACE_REQUIRED;
 	if (chooses && glide_guesses_with_end(begin))
 		decision->rate = rate_of(1, begin->mss, GLIDE_WEAK_GAP_US);
-	else
-		decision->rate = first_window_rate(begin, window - begin->cwnd, time_us);
+	else /* an earned window may take all of an RTT, in which its first wait must fit too */
+		decision->rate = first_window_rate(
+			begin, window - begin->cwnd + (state->bdp != UNBOUNDED), time_us);
 }
 
 static inline bool glide_on_ack(struct glide_state *state, const struct params *params,

@@ -18,6 +18,9 @@
 #include "resume.h"
 #include "signal.h"
 
+/* As good as unpaced. It only makes the kernel's timer call the send hook once the burst has left. */
+#define BURST_RATE (16ull << 30)
+
 /* With the RTT, about Linux's retransmission timeout, after which it too stops trusting a window. */
 #define LONG_PAUSE_US 200000
 
@@ -55,9 +58,17 @@ static inline void repay_loan(struct sock *sk, struct flow *flow)
 	end_loan(sk);
 }
 
-/* What CUBIC would have sent at once leaves at once, and only what the algorithm added is paced. Linux
- * waits after a burst and not before it, so the first one's rate gives it the wait of a pair.
+/* Linux waits after a burst and not before it, and sends a window in two halves. So if more is to follow,
+ * each half gets the wait of one paced segment, which lets a full buffer make room.
  */
+static inline u32 first_burst_rate(const struct tcp_sock *tp, u64 paced_rate, u32 burst)
+{
+	if (tp->write_seq - tp->snd_una <= burst * tp->mss_cache)
+		return stored_rate(BURST_RATE);
+	return min(paced_rate * burst / 2, U32_MAX);
+}
+
+/* What CUBIC would have sent at once leaves as a burst, and only what the algorithm added is paced. */
 static inline void lend_first_window(struct sock *sk, struct flow *flow, bool on_ack)
 {
 	struct tcp_sock *tp = tcp_sk(sk);
@@ -70,7 +81,7 @@ static inline void lend_first_window(struct sock *sk, struct flow *flow, bool on
 		plan->rate = max(plan->rate, stored_rate(sk->sk_pacing_rate));
 	} else if (tp->snd_cwnd > burst && !on_ack) {
 		flow->loan = (struct loan){ .window = tp->snd_cwnd,
-					    .rate = min((u64)plan->rate * burst / 2, U32_MAX) };
+					    .rate = first_burst_rate(tp, plan->rate, burst) };
 		hot_of(sk)->loan = LOAN_FIRST;
 		tp->snd_cwnd = burst;
 	}

@@ -187,7 +187,7 @@ static __noinline void begin(struct sock *sk, struct flow *flow, u32 acked)
 		if (learns(flow))
 			prefix_join(sk, flow, &signal);
 		ask_on_begin(flow, &signal, &decision);
-		signal.path.bdp = UNBOUNDED; /* from here on, only the flow's own trains count */
+		signal.path.bdp = UNBOUNDED; /* a plan's pace rests on trains alone */
 		adopt_plan(sk, flow, &signal, &decision);
 		review_next_ack(tp, &flow->plan);
 	}

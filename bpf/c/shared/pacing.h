@@ -77,11 +77,11 @@ static inline u32 decided_rate(struct sock *sk, const struct flow *flow, const s
 static inline u32 even_burst(struct sock *sk, u32 rate, u32 least)
 {
 	u64 bytes = min((u64)rate << RATE_SHIFT, sk->sk_max_pacing_rate) >> sk->sk_pacing_shift;
-	u64 segments = bytes / tcp_sk(sk)->mss_cache;
+	u64 usual = bytes / tcp_sk(sk)->mss_cache;
+	u64 segments = max(least, usual > 2 ? usual + 1 : 0);
 
-	if (least > segments)
-		return least & ~1;
-	return segments > 2 ? min(segments + 1, U8_MAX) & ~1 : 0;
+	/* The kernel holds only its own choice to what the device takes. */
+	return min(min(segments, U8_MAX), sk->sk_gso_max_size / tcp_sk(sk)->mss_cache) & ~1;
 }
 
 /* Pacing that the fq qdisc or the application (SO_MAX_PACING_RATE) asked for is left alone. */

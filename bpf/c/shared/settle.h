@@ -42,9 +42,9 @@ static inline u8 burst_of(struct sock *sk, const struct flow *flow)
 
 	if (!hot->rate || hot->state != STATE_STARTUP)
 		return 0;
-	if (hot->loan == LOAN_FIRST)
-		return min(tcp_sk(sk)->snd_cwnd, U8_MAX);
-	return hot->loan ? 0 : even_burst(sk, hot->rate, flow->plan.burst);
+	if (hot->loan > LOAN_FIRST)
+		return 0;
+	return even_burst(sk, hot->rate, hot->loan ? tcp_sk(sk)->snd_cwnd : flow->plan.burst);
 }
 
 /* Outside start-up, each round matters only to these. */
