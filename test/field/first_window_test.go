@@ -117,7 +117,7 @@ func TestAFastOpenClientGetsGlidesFirstWindowAndAResume(t *testing.T) {
 
 func TestACertificateChainEarnsAsLargeAFirstWindowAsThePathHasRoomFor(t *testing.T) {
 	kerneltest.RequireVirtualTime(t)
-	slotted := link(10, 40*ms, 1)
+	slotted := link(10, 40*ms, 4)
 	slotted.Batch = 16 * ms
 	cases := map[string]struct {
 		words       string
