@@ -71,7 +71,7 @@ struct hot {
 	bool restarted;	     /* the kernel has just shrunk an idle window */
 	bool after_idle : 1;
 	bool fresh : 1;		 /* has had no start-up yet, here or under another algorithm */
-	bool unsteady : 1;	 /* the RTT of its first segments, which so show no BDP */
+	bool unsteady : 1;	 /* one of its first segments came back sooner than the handshake */
 	bool asked_ssthresh : 1; /* the kernel has, just now, and so begins a reduction */
 	bool undoable : 1;	 /* the latest reduction ended slow start, and may prove needless */
 };

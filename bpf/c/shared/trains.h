@@ -19,6 +19,7 @@
 #define TRAIN_QUEUED_LEAST_US 333
 #define TRICKLE_QUEUE \
 	4 /* segments; a trickle has fewer waiting, and at least twice as many in all */
+#define TOGETHER_US	     25	   /* between the ACKs of one slot, for each segment */
 #define DELAYED_ACK_LEAST_US 25000 /* Linux waits 40 ms, and others longer */
 
 /* The time between two ACKs, each of which usually covers two segments. */
@@ -244,23 +245,22 @@ static inline void trains_on_ack_within_round(struct sock *sk, struct flow *flow
 /* A connection's first segments, such as a certificate chain, are a small train too. Each of them
  * waits at the bottleneck for those before it, and that is all that its RTT has above the minimum.
  *
- * That takes a steady RTT, and then a full segment comes back later than the handshake did. Where it does
- * not, ACKs may wait for a slot, as on cable and radio links, and come together however slow the link is.
+ * On a steady path a full segment comes back later than the handshake did. Where it does not, ACKs may
+ * wait for a slot, as on cable and radio links, so those that come together say nothing of the rate.
  */
 static inline void time_first_segments(struct sock *sk, const struct ack_sample *sample)
 {
 	const struct tcp_sock *tp = tcp_sk(sk);
-	u64 mss = tp->mss_cache, min_rtt_us = kernel_min_rtt_us(tp), bdp;
+	u64 mss = tp->mss_cache, min_rtt_us = kernel_min_rtt_us(tp), waited_us, ahead, bdp;
 	struct hot *hot = hot_of(sk);
 
 	if (tp->bytes_acked < mss || sample->in_flight < tp->bytes_acked - 1 || sample->rtt_us <= 0)
 		return;
-	if (sample->rtt_us <= min_rtt_us) {
-		hot->unsteady = true;
-		hot->first_bdp = 0;
-	}
-	if (hot->unsteady || tp->bytes_acked < 2 * mss)
+	waited_us = minus(sample->rtt_us, min_rtt_us);
+	ahead = tp->bytes_acked - mss;
+	hot->unsteady |= !waited_us;
+	if (ahead < mss || waited_us <= (hot->unsteady ? TOGETHER_US * ahead / mss : 0))
 		return;
-	bdp = (tp->bytes_acked - mss) * min_rtt_us / (sample->rtt_us - min_rtt_us) / mss;
+	bdp = ahead * min_rtt_us / waited_us / mss;
 	hot->first_bdp = clamp(bdp, max(hot->first_bdp, 1), U16_MAX);
 }
