@@ -82,7 +82,7 @@ func (a *application) respond(ctx context.Context, bytes int64, last bool) (time
 	}
 	group.Go(func() (err error) {
 		if trickle.Writes > 0 {
-			err, start = a.trickle(ctx, trickle), time.Now()
+			start, err = a.trickle(ctx, trickle)
 		}
 		if err == nil {
 			err = a.write(ctx, bytes, a.scenario.Sender.WriteRate)
@@ -124,15 +124,17 @@ func (a *application) nextMessage() (message, error) {
 	return m, err
 }
 
-func (a *application) trickle(ctx context.Context, t scenario.Trickle) error {
-	next := time.Now()
+// trickle returns when the response was due. A clock that waited for a blocked write would favour the sender that is furthest behind.
+func (a *application) trickle(ctx context.Context, t scenario.Trickle) (due time.Time, err error) {
+	due = time.Now()
 	for range t.Writes {
-		next = next.Add(t.Every)
-		if err := cmp.Or(a.write(ctx, t.Bytes, 0), sleep(ctx, time.Until(next))); err != nil {
-			return err
+		due = due.Add(t.Every)
+		if err := cmp.Or(a.write(ctx, t.Bytes, 0), sleep(ctx, time.Until(due))); err != nil {
+			return due, err
 		}
 	}
-	return sleep(ctx, t.Rest)
+	due = due.Add(t.Rest)
+	return due, sleep(ctx, time.Until(due))
 }
 
 // inPieces calls move, which may take less than it is offered, until it has taken all bytes. A rate spreads the calls out.

@@ -31,6 +31,7 @@ slower: {like: base, repeat_rate: 1mbit}
 rival: {like: base, rate: 2mbit, buffer: 1bdp, size: 50kB, rivals: 1, rival_lead: 600ms}
 responses: {like: base, responses: [1448B, rest 200ms, 1448B]}
 trickle: {like: base, trickle: 10 of 1kB every 20ms then 100ms, responses: 1448B}
+backlog: {like: base, send_buffer: 4kB for 1MB, trickle: 10 of 30kB every 1ms, responses: 1448B}
 paced: {like: base, write_rate: 1mbit, responses: 50kB}
 flow window: {like: base, flow_window: 2896B for 1MB, responses: 11584B}
 send buffer: {like: base, send_buffer: 4kB for 1MB, responses: 300kB}
@@ -77,6 +78,7 @@ func TestEachWorkloadMeasuresWhatThePathDictates(t *testing.T) {
 			return near(r.Seconds, 2*0.0612) && near(r.LimitRatio, 1) && near(r.HandshakeSeconds, 0.06)
 		},
 		"trickle":        func(r outcome.Run) bool { return near(r.Seconds, 0.0312) && near(r.LimitRatio, 1) },
+		"backlog":        func(r outcome.Run) bool { return r.Seconds > 0.5 }, // the response waits for all of the trickle
 		"paced":          func(r outcome.Run) bool { return near(r.Seconds, 0.45) },
 		"flow window":    func(r outcome.Run) bool { return near(r.Seconds, 4*0.0615) },
 		"send buffer":    func(r outcome.Run) bool { return r.Seconds > 0.55 }, // 0.41 without the limit
