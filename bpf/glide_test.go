@@ -22,10 +22,12 @@ func (s *socket) train(rtt, gap uint32) {
 }
 
 func TestGlidePacesTheSecondHalfOfItsFirstWindow(t *testing.T) {
-	s := load(t, "glide", "pacing=off").stream(20 * ms)
-	s.wantWindow(20)
-	s.wantBurst(10)
-	s.wantPacing(10, 5*ms)
+	for rtt, spread := range map[uint32]uint32{20 * ms: 10 * ms, 8 * ms: 7 * ms} {
+		s := load(t, "glide", "pacing=off").stream(rtt)
+		s.wantWindow(20)
+		s.wantBurst(10)
+		s.wantPacing(10, spread)
+	}
 
 	load(t, "glide").stream(100*ms, func(s *socket) { s.TotalRetrans = 1 }).wantWindow(10)
 	load(t, "glide", "first_window=1").stream(100 * ms).wantWindow(10)
@@ -137,7 +139,7 @@ func TestGlideTakesNoCeilingFromATrainThatBuiltNoQueue(t *testing.T) {
 
 func TestANoisyTrickleNeitherLimitsNorPacesTheResponseThatFollows(t *testing.T) {
 	const rtt, bdp = 30 * ms, 750
-	for seed := range uint64(10) {
+	for seed := range uint64(100) {
 		dice := rand.New(rand.NewPCG(seed, 1))
 		tr := load(t, "glide").open(rtt).over(bottleneck{rtt: rtt, bdp: bdp, noise: func() uint64 { return dice.Uint64N(2 * ms) }})
 		for range 50 {

@@ -258,6 +258,18 @@ func TestBBRGetsAFlowOnlyOnceItsFirstRecoveryHasEnded(t *testing.T) {
 	})
 }
 
+func TestBBRAlsoWaitsForARecoveryThatBeginsWithTheExit(t *testing.T) {
+	tr := load(t, "glide", "avoidance=bbr").download(bottleneck{rtt: 60 * ms, bdp: 40, stretch: 2})
+	tr.untilExit(400)
+	tr.wantExit("plateau")
+	tr.loss(1)
+	tr.receive(0, 2, 70*ms)
+	tr.wantCount("failure.handover_refused", 0)
+	tr.reopen()
+	tr.receive(1, 1, 70*ms)
+	tr.wantCount("failure.handover_refused", 1)
+}
+
 // Linux would resend one segment, and wait an RTT for its ACK.
 func TestLossesThatTheLastACKRevealsAreResentAtOnce(t *testing.T) {
 	for _, name := range pacersThatCut {

@@ -56,6 +56,7 @@ func (h *host) open(rtt uint32, changes ...func(*socket)) *socket {
 	s.kernel.Sock.SkCommon.SkcState, s.kernel.Sock.SkCommon.SkcFamily = established, ipv6 // to ::, so every key is zeros
 	s.kernel.Sock.SkMaxPacingRate = math.MaxUint64
 	s.kernel.Sock.SkPacingShift, s.kernel.Sock.SkGsoMaxSize = 10, 64<<10
+	s.kernel.Net.Ipv4.SysctlTcpTsoRttLog = 9
 	h.opened++
 	must(h.t, flows.Put(s.kernel.Storage, make([]byte, flows.ValueSize())))
 	for _, change := range changes {
@@ -169,7 +170,8 @@ func (s *socket) send(most uint32) {
 // kernelsBurst is what leaves in a millisecond at the rate that the send hook has set.
 func (s *socket) kernelsBurst() uint32 {
 	sock := &s.kernel.Sock
-	return uint32(min(sock.SkPacingRate>>sock.SkPacingShift, uint64(sock.SkGsoMaxSize))) / s.MssCache
+	near := sock.SkGsoMaxSize >> (s.MinRttUs >> s.kernel.Net.Ipv4.SysctlTcpTsoRttLog)
+	return uint32(min(sock.SkPacingRate>>sock.SkPacingShift+uint64(near), uint64(sock.SkGsoMaxSize))) / s.MssCache
 }
 
 func (s *socket) transmit(most uint32) uint32 {

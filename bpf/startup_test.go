@@ -313,19 +313,21 @@ func TestAFlightThatASmallFixedSendBufferLimitsIsNotPaced(t *testing.T) {
 // A receiver would sit on the ACK of the lone segment that odd bursts leave over.
 func TestPacedBurstsAreEven(t *testing.T) {
 	for _, name := range []string{"glide", "hystartpp", "rapidstart", "search"} {
-		tr, odd := load(t, name).download(bottleneck{rtt: 100 * ms, bdp: 500, stretch: 2}), 0
-		for ; tr.starting() && tr.SndCwnd < 1500; tr.next() {
-			least := tr.call(replayed.RawHookHOOK_SEND, 0)
-			if !tr.paced() {
-				continue
+		for _, path := range []bottleneck{{rtt: 100 * ms, bdp: 500, stretch: 2}, {rtt: 2200, bdp: 36, stretch: 2}} {
+			tr, odd := load(t, name).download(path), 0
+			for ; tr.starting() && tr.SndCwnd < 1500; tr.next() {
+				least := tr.call(replayed.RawHookHOOK_SEND, 0)
+				if !tr.paced() {
+					continue
+				}
+				odd += int(tr.kernelsBurst() % 2)
+				if burst := max(least, tr.kernelsBurst(), 2); burst%2 == 1 && burst < tr.kernel.Sock.SkGsoMaxSize/mss {
+					t.Fatalf("%s sends bursts of %d at a window of %d", name, burst, tr.SndCwnd)
+				}
 			}
-			odd += int(tr.kernelsBurst() % 2)
-			if burst := max(least, tr.kernelsBurst(), 2); burst%2 == 1 && burst < tr.kernel.Sock.SkGsoMaxSize/mss {
-				t.Fatalf("%s sends bursts of %d at a window of %d", name, burst, tr.SndCwnd)
+			if odd == 0 {
+				t.Errorf("on %+v, %s never paced at a rate for which the kernel's bursts are odd", path, name)
 			}
-		}
-		if odd == 0 {
-			t.Errorf("%s never paced at a rate for which the kernel's bursts are odd", name)
 		}
 	}
 }

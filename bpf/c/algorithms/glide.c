@@ -7,7 +7,8 @@
  *   room = the lower bound * (minimum RTT + headroom + noise) / minimum RTT
  *
  *   below the room               triple each round, since the path is known to hold that much
- *   beyond it, with no bound     grow by a quarter, but never fall behind Linux's slow start
+ *   beyond it, with no bound     double, or add a quarter once RTTs exceed the headroom, but never
+ *                                fall behind Linux's slow start
  *   at it, with an upper bound   stop, and leave once a queue stands and delivery is flat
  *
  * Each window is paced to build half of the headroom as a queue, so that it renews the upper bound or
@@ -23,7 +24,9 @@
 /* With no evidence either way. Nearly every path holds this much, and it saves most of a round. */
 #define GLIDE_BLIND_WINDOW (2 * STANDARD_WINDOW)
 
-#define GLIDE_WEAK_GAP_US 4000 /* between two segments at 3 Mbit/s */
+/* Between two segments of a guess. */
+#define GLIDE_BLIND_GAP_US 1000 /* 12 Mbit/s */
+#define GLIDE_WEAK_GAP_US  4000 /* 3 Mbit/s */
 
 /* In parts of the minimum RTT. */
 #define GLIDE_BLIND_SPREAD 4  /* a slower first window would hide its train */
@@ -87,6 +90,19 @@ static u32 glide_earned_window(const struct params *params, const struct signal 
 		   min(params->max_first_window, max(begin->receive_window, blind)));
 }
 
+/* For what a first window adds to the kernel's. A short RTT is no sign of a fast link, so a guess keeps
+ * to a modest rate for as long as it can still leave before the first ACK.
+ */
+static inline u64 glide_first_spread_us(const struct signal *begin, u64 window)
+{
+	u64 rtt_us = begin->min_rtt_us;
+
+	if (begin->path.bdp != UNBOUNDED)
+		return max(window * rtt_us * 2 / 3 / begin->path.bdp, rtt_us / GLIDE_LEAST_SPREAD);
+	return clamp(STANDARD_WINDOW * GLIDE_BLIND_GAP_US, rtt_us / GLIDE_BLIND_SPREAD,
+		     rtt_us - rtt_us / 8);
+}
+
 static void glide_on_begin(struct glide_state *state, const struct params *params,
 			   const struct signal *begin, struct decision *decision)
 {
@@ -97,7 +113,7 @@ static void glide_on_begin(struct glide_state *state, const struct params *param
 		       begin->cwnd < GLIDE_BLIND_WINDOW;
 
 	state->linux_cwnd = min(begin->cwnd, U16_MAX);
-	state->bdp = chooses && begin->first_flight ? begin->path.bdp : UNBOUNDED;
+	state->bdp = UNBOUNDED;
 	decision->pace = PACE_NONE;
 	if (!begin->first_flight)
 		return;
@@ -107,9 +123,7 @@ static void glide_on_begin(struct glide_state *state, const struct params *param
 			decision->actions |= ACTION_FIRST_WINDOW_EARNED;
 		else if (window <= begin->cwnd)
 			decision->actions |= ACTION_FIRST_WINDOW_WITHHELD;
-		if (begin->path.bdp != UNBOUNDED)
-			time_us = max(window * rtt_us * 2 / 3 / begin->path.bdp,
-				      rtt_us / GLIDE_LEAST_SPREAD);
+		time_us = glide_first_spread_us(begin, window);
 	}
 	if (window <= begin->cwnd || !rtt_us)
 		return;
@@ -121,7 +135,8 @@ static void glide_on_begin(struct glide_state *state, const struct params *param
 		decision->rate = rate_of(1, begin->mss, GLIDE_WEAK_GAP_US);
 	else /* an earned window may take all of an RTT, in which its first wait must fit too */
 		decision->rate = first_window_rate(
-			begin, window - begin->cwnd + (state->bdp != UNBOUNDED), time_us);
+			begin, window - begin->cwnd + (chooses && begin->path.bdp != UNBOUNDED),
+			time_us);
 }
 
 static inline bool glide_on_ack(struct glide_state *state, const struct params *params,
@@ -162,11 +177,22 @@ static void glide_end_round(struct glide_state *state, const struct params *para
 /* Linux doubles a window that is in use. A queue that has bounded ours would have stopped it too. */
 static void glide_follow_linux(struct glide_state *state, const struct signal *ack)
 {
-	u64 most = state->bdp == UNBOUNDED || ack->round == 1 ?
-			   2 * (ack->in_flight + ack->delivered) :
-			   ack->cwnd;
+	u64 most = state->bdp == UNBOUNDED ? 2 * (ack->in_flight + ack->delivered) : ack->cwnd;
 
 	state->linux_cwnd = min(clamp(most, state->linux_cwnd, 2 * state->linux_cwnd), U16_MAX);
+}
+
+/* An ACK that only starts a train shows no spacing yet, but its segments took no longer than they waited. */
+static inline u64 glide_lower_bound(const struct signal *ack)
+{
+	if (ack->path.least != UNBOUNDED || !ack->round_start)
+		return ack->path.least;
+	if (ack->round == 1 && ack->first_bdp)
+		return ack->first_bdp;
+	if (ack->rtt_us <= ack->min_rtt_us)
+		return UNBOUNDED;
+	return min((u64)ack->delivered * ack->min_rtt_us / (ack->rtt_us - ack->min_rtt_us),
+		   UNBOUNDED);
 }
 
 static u32 glide_gain(const struct glide_state *state, const struct signal *ack, u64 room,
@@ -181,7 +207,10 @@ static u32 glide_gain(const struct glide_state *state, const struct signal *ack,
 	    ack->path.queue_us > 2 * headroom_us)
 		return SEGMENT / (state->late_rtt_us > ack->min_rtt_us + 2 * headroom_us ? 64 : 8);
 	/* Only the next loss will show a policer's rate, and all that exceeds the rate by then is lost. */
-	if (ack->policed || (ack->cwnd >= room && ack->cwnd >= state->linux_cwnd))
+	if (ack->policed)
+		return SEGMENT / 4;
+	/* A window that is truly beyond the room queues for the headroom, be it amid noise. */
+	if (ack->cwnd >= room && ack->cwnd >= state->linux_cwnd && ack->path.queue_us > headroom_us)
 		return SEGMENT / 4;
 	if (ack->cwnd >= room / max(ack->crowd, 1) || (timed && may_be_token_bucket(ack)))
 		return SEGMENT;
@@ -202,7 +231,10 @@ static void glide_pace(const struct glide_state *state, const struct signal *ack
 		burst_us = min(minus(ack->path.queue_us, ack->path.noise_us), headroom_us / 3);
 	time_us = spread_us(&ack->path, rtt_us, window,
 			    ack->policed ? 0 : headroom_us / 2 - burst_us);
-	if (ack->policed && ack->path.bdp == UNBOUNDED)
+	/* Noise calls for haste, but the ACKs that it holds up would release a burst of their own. */
+	if (ack->path.bdp != UNBOUNDED)
+		time_us = max(time_us, min(window * rtt_us / 2 / ack->path.bdp, rtt_us));
+	else if (ack->policed)
 		time_us = rtt_us;
 	decision->pace = time_us ? PACE_WISHED : PACE_NONE;
 	decision->rate = rate_of(window, ack->mss, max(time_us, rtt_us / GLIDE_LEAST_SPREAD));
@@ -213,7 +245,7 @@ static void glide_on_review(struct glide_state *state, const struct params *para
 			    const struct signal *ack, struct decision *decision)
 {
 	u64 rtt_us = ack->min_rtt_us, headroom_us = glide_headroom_us(params, rtt_us);
-	u64 least = ack->path.least, noise_us, room, ceiling;
+	u64 least = glide_lower_bound(ack), noise_us, room, ceiling, used;
 
 	if (!rtt_us) { /* nothing to measure with: plain slow start */
 		decision->gain = SEGMENT;
@@ -229,15 +261,16 @@ static void glide_on_review(struct glide_state *state, const struct params *para
 		glide_follow_linux(state, ack);
 	}
 	noise_us = max(ack->path.noise_us, state->noise_us);
-	/* The first ACK only starts a train, so what chose the first window still holds. */
-	if (least == UNBOUNDED && ack->round == 1 && ack->round_start)
-		least = state->bdp;
 	room = least + least * (headroom_us + noise_us) / rtt_us;
-	/* Ten segments can show any rate on a radio link, and Linux always doubles them. */
-	ceiling = clamp(room, GLIDE_BLIND_WINDOW, UNBOUNDED);
+	/* Ten segments can show any rate on a radio link, so they double whenever Linux's would. */
+	ceiling = clamp(room, min(state->linux_cwnd, GLIDE_BLIND_WINDOW), UNBOUNDED);
 	state->began_policed = ack->policed;
 	state->bdp = ack->path.bdp;
 	state->ceiling = decision->ceiling = state->bdp == UNBOUNDED ? UNBOUNDED : ceiling;
+	/* What lies unused above the ceiling would leave all at once with the next response. */
+	used = max(state->ceiling, ack->in_flight + ack->delivered);
+	if (ack->held_back && ack->cwnd > used + used / GLIDE_FLAT)
+		decision->cwnd = used;
 	decision->gain = glide_gain(state, ack, room, headroom_us);
 	/* A plan lasts for a quarter of a window, and must not go on tripling beyond the room. */
 	if (state->bdp == UNBOUNDED && decision->gain > SEGMENT)

@@ -53,7 +53,8 @@ static __noinline bool hand_over_to_bbr(struct sock *sk)
 	/* BBR would take its window and pace from what a recovery has in flight, and could undo nothing.
 	 * Under steady loss one recovery follows another, though, so it waits only for the first.
 	 */
-	if (ca_state_of(sk) == CA_LOSS || (ca_state_of(sk) >= CA_CWR && hot_of(sk)->undoable))
+	if (ca_state_of(sk) == CA_LOSS || hot_of(sk)->first_recovery == FIRST_RECOVERY_NOW ||
+	    (ca_state_of(sk) >= CA_CWR && hot_of(sk)->undoable))
 		return false;
 	if (flow) {
 		min_rtt_us = min_rtt_us_of(tcp_sk(sk), flow);

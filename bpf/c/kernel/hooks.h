@@ -122,7 +122,7 @@ static inline void before_send(struct sock *sk)
 	else if (hot->state == STATE_REDUCING && tcp_sk(sk)->lost_out > tcp_sk(sk)->retrans_out)
 		hear_of_last_losses(sk);
 	if (hot->rate)
-		sk->sk_pacing_rate = min((u64)hot->rate << RATE_SHIFT, sk->sk_max_pacing_rate);
+		sk->sk_pacing_rate = socket_rate(sk, hot->rate);
 	else if (hot->started_pacing)
 		switch_pacing(sk);
 	if (hot->state == STATE_REDUCING)

@@ -124,8 +124,10 @@ struct train {
 /* Times wrap. */
 struct trains {
 	struct train newer, older;
-	u32 began_us; /* the newer one */
-	u32 last_us;  /* its latest ACK */
+	u32 began_us;	   /* the newer one */
+	u32 last_us;	   /* its latest ACK */
+	u32 head_queue_us; /* its first RTT, above the minimum */
+	u32 fall_us;	   /* from that to its latest, which its busy time includes */
 	u32 min_rtt_us;
 	u32 high_noise_us; /* the two highest of the trains before it */
 	u32 second_noise_us;
@@ -167,13 +169,13 @@ struct shown {
 
 /* In socket storage, from the moment that the flow first uses its window. */
 struct flow {
-	struct ALGORITHM_STATE state __attribute__((aligned(8)));
 	u64 began_us __attribute__((aligned(8))); /* this start-up */
 	union {
 		struct loan loan; /* while hot.loan is set */
 		struct cut cut;	  /* in STATE_REDUCING, which no loan outlasts */
 	};
 	struct stopwatch stopwatch;
+	struct ALGORITHM_STATE state __attribute__((aligned(8)));
 	struct params params; /* a copy, so a flow never sees half of a change */
 	struct plan plan;
 	struct trains trains;
@@ -186,13 +188,13 @@ struct flow {
 	u32 exit_delivered; /* and at the exit */
 	u32 first_lost;	    /* the count of losses when this start-up began */
 	u32 data_rtt_us;    /* the least sample that was not the handshake's */
-	u32 initial_cwnd;
 	u32 preset_ssthresh;
-	u32 repaid;	    /* the last loan on probation, if the path carried all of it */
 	u32 remainder;	    /* of growth, in units of SEGMENT */
 	u32 largest_flight; /* of this round */
-	u16 peak_flight;    /* of the recent rounds */
-	u8 steady_rounds;   /* with no flight well above that */
+	u16 initial_cwnd;
+	u16 repaid;	  /* the last loan on probation, if the path carried all of it */
+	u16 peak_flight;  /* of the recent rounds */
+	u8 steady_rounds; /* with no flight well above that */
 	u8 crowd;
 	u16 crowd_ms;	 /* when it began; wraps */
 	bool policed;	 /* see struct signal */

@@ -54,7 +54,7 @@ static inline bool loan_repaid(struct sock *sk, const struct flow *flow)
 static inline void repay_loan(struct sock *sk, struct flow *flow)
 {
 	if (hot_of(sk)->loan == LOAN_PROBATION && !after(flow->loan.end_seq, tcp_sk(sk)->snd_una))
-		flow->repaid = flow->loan.window;
+		flow->repaid = min(flow->loan.window, U16_MAX);
 	end_loan(sk);
 }
 

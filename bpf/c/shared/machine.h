@@ -77,10 +77,13 @@ static inline void adopt_current_params(struct hot *hot)
 /* Global, since the verifier would follow a static loop once for each way into it. */
 __noinline int wipe_state(struct flow *flow)
 {
+	const u32 words = sizeof(flow->state) / sizeof(u64);
+
 	if (!flow)
 		return 0;
-	for (u32 i = 0; i * sizeof(u64) < sizeof(flow->state); i++)
+	for (u32 i = 0; i < words; i++)
 		((volatile u64 *)&flow->state)[i] = 0;
+	__builtin_memset((u64 *)&flow->state + words, 0, sizeof(flow->state) % sizeof(u64));
 	flow->trains = (struct trains){};
 	return 0;
 }
@@ -99,7 +102,7 @@ static __noinline struct flow *create_flow(struct sock *sk)
 	hot->has_flow = true;
 	copy_params(&flow->params, hot->arm);
 	adopt_params(hot, flow->params.avoidance, flow->params.after_idle);
-	flow->initial_cwnd = tcp_sk(sk)->snd_cwnd;
+	flow->initial_cwnd = min(tcp_sk(sk)->snd_cwnd, U16_MAX);
 	flow->data_rtt_us = flow->repaid = flow->crowd = 0;
 	flow->policed = false;
 	flow->may_jump = flow->params.resume && hot->fresh;

@@ -3,6 +3,7 @@
  */
 #pragma once
 
+#include "../kernel/burst.h"
 #include "flow.h"
 
 /* The kernel paces in bursts of up to this long, so on a shorter path its timers buy next to nothing. */
@@ -14,6 +15,12 @@
 static inline u32 stored_rate(u64 rate)
 {
 	return clamp(rate >> RATE_SHIFT, 1, U32_MAX);
+}
+
+/* In bytes per second, within the application's limit. */
+static inline u64 socket_rate(struct sock *sk, u32 stored)
+{
+	return min((u64)stored << RATE_SHIFT, sk->sk_max_pacing_rate);
 }
 
 /* Twice the window in an RTT, as Linux has it, but never below the path's rate. Linux's smoothed RTT
@@ -76,8 +83,7 @@ static inline u32 decided_rate(struct sock *sk, const struct flow *flow, const s
  */
 static inline u32 even_burst(struct sock *sk, u32 rate, u32 least)
 {
-	u64 bytes = min((u64)rate << RATE_SHIFT, sk->sk_max_pacing_rate) >> sk->sk_pacing_shift;
-	u64 usual = bytes / tcp_sk(sk)->mss_cache;
+	u64 usual = usual_burst_bytes(sk, socket_rate(sk, rate)) / tcp_sk(sk)->mss_cache;
 	u64 segments = max(least, usual > 2 ? usual + 1 : 0);
 
 	/* The kernel holds only its own choice to what the device takes. */

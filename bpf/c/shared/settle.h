@@ -40,9 +40,7 @@ static inline u8 burst_of(struct sock *sk, const struct flow *flow)
 {
 	const struct hot *hot = hot_of(sk);
 
-	if (!hot->rate || hot->state != STATE_STARTUP)
-		return 0;
-	if (hot->loan > LOAN_FIRST)
+	if (!hot->rate || hot->state != STATE_STARTUP || hot->loan > LOAN_FIRST)
 		return 0;
 	return even_burst(sk, hot->rate, hot->loan ? tcp_sk(sk)->snd_cwnd : flow->plan.burst);
 }

@@ -22,6 +22,7 @@ static inline void read_socket(struct sock *sk, const struct flow *flow, const s
 	signal->initial_cwnd = flow->initial_cwnd;
 	signal->receive_window = tp->snd_wnd / tp->mss_cache;
 	signal->mss = tp->mss_cache;
+	signal->first_bdp = hot_of(sk)->first_bdp;
 	signal->round = flow->round;
 	signal->phase = flow->plan.phase;
 	signal->crowd = flow->crowd;

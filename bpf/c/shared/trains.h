@@ -2,7 +2,8 @@
  *
  * An ACK shows how long the path was busy with its segments: no longer than since the previous ACK,
  * and no longer than they waited, which is their RTT above the minimum. So time in which the
- * application, the receiver or our own pace left the path idle never counts.
+ * application, the receiver or our own pace left the path idle never counts. But a train whose RTT
+ * ends lower than it began has come back faster than it left, as after a stall. That fall counts too.
  *
  *   at least  segments * minimum RTT / busy time, whoever was the limit
  *   at most   the same, but only if the train built a queue that noise does not explain
@@ -192,12 +193,15 @@ static inline bool held_up_by_stall(const struct trains *trains, u32 gap_us)
 	       trains->last_us - trains->began_us < stall_us + 2 * rtt_us;
 }
 
-static inline void train_extend(struct train *train, u32 delivered, u32 gap_us, u32 queue_us)
+static inline void trains_extend(struct trains *trains, u32 delivered, u32 gap_us, u32 queue_us)
 {
 	u32 busy_us = gap_us < queue_us ? gap_us : queue_us;
+	u32 fall_us = minus(trains->head_queue_us, queue_us);
+	struct train *train = &trains->newer;
 
 	train->segments += delivered;
-	train->busy_us += busy_us;
+	train->busy_us += busy_us + fall_us - trains->fall_us;
+	trains->fall_us = fall_us;
 	if (busy_us > train->longest_us)
 		train->longest_us = busy_us;
 	if (queue_us > train->queue_us)
@@ -222,8 +226,10 @@ static __noinline void trains_on_any_ack(struct sock *sk, struct flow *flow, con
 	if (!trains->running || (ack->round_start && !held_up_by_stall(trains, gap_us))) {
 		trains_start(trains, ack->delivered, tp->tcp_mstamp, held_back(tp, ack));
 		trains->newer.head_us = trains->last_delayed ? 0 : busy_us;
+		trains->head_queue_us = trains->last_delayed ? 0 : queue_us;
+		trains->fall_us = 0;
 	} else if (!trains->last_delayed && ack->rtt_us) {
-		train_extend(&trains->newer, ack->delivered, gap_us, queue_us);
+		trains_extend(trains, ack->delivered, gap_us, queue_us);
 	}
 }
 
@@ -239,7 +245,7 @@ static inline void trains_on_ack_within_round(struct sock *sk, struct flow *flow
 		return;
 	}
 	trains->last_us = now_us;
-	train_extend(&trains->newer, ack->delivered, gap_us, ack->rtt_us - trains->min_rtt_us);
+	trains_extend(trains, ack->delivered, gap_us, ack->rtt_us - trains->min_rtt_us);
 }
 
 /* A connection's first segments, such as a certificate chain, are a small train too. Each of them

@@ -1,0 +1,63 @@
+package bpf
+
+import "testing"
+
+func TestGlideTriplesOnlyAsFarAsItsFirstACKShowsRoom(t *testing.T) {
+	for bdp, want := range map[uint32]uint32{5: 14, 500: 18} {
+		tr := load(t, "glide", "first_window=1").download(bottleneck{rtt: 40 * ms, bdp: bdp})
+		for range 4 {
+			tr.next()
+		}
+		tr.wantWindow(want)
+	}
+}
+
+// stalledRound follows a first round on a path of bdp segments. Its flight has left at that path's rate, and its ACKs come all at once.
+func stalledRound(t *testing.T, rtt, bdp, acks uint32) *socket {
+	s := load(t, "glide").stream(rtt)
+	s.train(rtt, 2*rtt/bdp)
+	s.now += uint64(2 * rtt)
+	for i := range acks {
+		s.now += 10
+		s.ack(2, 2*rtt-rtt/10-i*2*rtt/bdp)
+	}
+	return s
+}
+
+func TestNoTrainShowsAFasterPathThanTheRateAtWhichItLeft(t *testing.T) {
+	const bdp = 100
+	if got := stalledRound(t, 100*ms, bdp, 28).variable("bdp"); got < bdp*9/10 || got > bdp*11/10 {
+		t.Errorf("a BDP of %d; want about %d", got, bdp)
+	}
+}
+
+func TestACKsThatAStallHeldUpReleaseNoMoreThanTwiceThePathsRate(t *testing.T) {
+	const rtt, bdp = 100 * ms, 100
+	s := stalledRound(t, rtt, bdp, 28)
+	if got, want := uint64(s.Hot.Rate)<<rateShift, uint64(2*bdp*mss*second/rtt); got < want*9/10 || got > want*11/10 {
+		t.Errorf("a pace of %d bytes a second; want about %d", got, want)
+	}
+}
+
+func TestAWindowThatLiesUnusedAboveTheCeilingIsGivenBack(t *testing.T) {
+	tr := load(t, "glide").open(50 * ms).over(bottleneck{rtt: 50 * ms, bdp: 400, stretch: 2})
+	tr.write(300)
+	tr.during(second / 5)
+	grown := tr.SndCwnd
+	tr.bdp = 60
+	tr.write(100)
+	if tr.during(second / 5); grown < 400 || tr.SndCwnd > grown/2 {
+		t.Errorf("the window went from %d to %d on a path of 60", grown, tr.SndCwnd)
+	}
+}
+
+func TestSmallWritesOnATinyPathEarnNoMoreWindowThanLinuxs(t *testing.T) {
+	tr := load(t, "glide").open(10 * ms).over(bottleneck{rtt: 10 * ms, bdp: 3})
+	for range 10 {
+		tr.write(6)
+		tr.during(40 * ms)
+	}
+	if tr.SndCwnd > 13 {
+		t.Errorf("flights of 6 have earned a window of %d", tr.SndCwnd)
+	}
+}
