@@ -61,3 +61,13 @@ func TestSmallWritesOnATinyPathEarnNoMoreWindowThanLinuxs(t *testing.T) {
 		t.Errorf("flights of 6 have earned a window of %d", tr.SndCwnd)
 	}
 }
+
+func TestStretchedACKsAreNoNoise(t *testing.T) {
+	const bdp = 120
+	tr := load(t, "glide").download(bottleneck{rtt: 50 * ms, bdp: bdp, stretch: 2})
+	tr.during(90 * ms)
+	tr.stretch = 24
+	if tr.during(second); tr.SndCwnd < bdp || tr.SndCwnd > bdp*125/100 {
+		t.Errorf("a window of %d with a BDP of %d", tr.SndCwnd, bdp)
+	}
+}

@@ -115,11 +115,31 @@ func TestAPrefixThatLostAFirstWindowGetsTheKernelsUntilThatIsForgotten(t *testin
 
 func TestConnectionsThatBeginTogetherShareThePath(t *testing.T) {
 	h := load(t, "glide")
-	for _, want := range []uint32{64, 60, 40, 32} {
+	for _, want := range []uint32{64, 64, 60, 48, 40} {
 		h.shown(120).wantWindow(want)
 	}
 	h.now += 201 * ms
 	h.shown(120).wantWindow(64)
+}
+
+func TestOnASmallPathACrowdSharesItsWindowAndItsPace(t *testing.T) {
+	h := load(t, "glide")
+	var rates []uint32
+	for _, want := range []uint32{32, 30, 22, 18, 15} {
+		s := h.shown(30, func(s *socket) { s.BytesAcked = mss })
+		s.wantWindow(want)
+		rates = append(rates, s.Hot.Rate)
+	}
+	if rates[2] > rates[0]*2/3 {
+		t.Errorf("the flows are paced at %d", rates)
+	}
+}
+
+func TestACrowdWithNoEvidenceSharesTheGuess(t *testing.T) {
+	h := load(t, "glide")
+	for _, want := range []uint32{20, 16, 15, 14} {
+		h.stream(100 * ms).wantWindow(want)
+	}
 }
 
 func TestAFlowInACrowdCreepsWhileThereIsAQueue(t *testing.T) {

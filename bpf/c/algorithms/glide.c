@@ -33,7 +33,7 @@
 #define GLIDE_LEAST_SPREAD 16 /* as good as unpaced, for a qdisc that paces anyway */
 
 #define GLIDE_FLAT	   8  /* delivery that grows by less than one part in this has stopped */
-#define GLIDE_CROWD_WINDOW 32 /* a flow below this is not what fills a crowd's queue */
+#define GLIDE_SMALL_WINDOW 32 /* a flow below this is not what fills a crowd's queue */
 
 /* BBR follows a rise in rate slowly, once it has skipped its start-up. So it gets the flow only after
  * about as long as that start-up would have gone on looking.
@@ -69,13 +69,20 @@ static inline bool glide_guesses_with_end(const struct signal *begin)
 	return begin->path.bdp == UNBOUNDED && begin->written < GLIDE_BLIND_WINDOW;
 }
 
+/* Flows that begin together share the path. None knows how many will follow, so each takes less than the last. */
+static inline u64 glide_share(const struct signal *begin, u64 segments)
+{
+	return 2 * segments / (max(begin->crowd, 1) + 1);
+}
+
 /* A large first window saves round trips, but is lost on a weak path. So it is as large as the path
- * has shown itself to be, within a cap. Flows that begin together share that. A small path gets half
- * as much again, since a few segments understate it by about a third.
+ * has shown itself to be, within a cap. A small path gets half as much again, since a few segments
+ * understate it by about a third.
  */
 static u32 glide_earned_window(const struct params *params, const struct signal *begin)
 {
-	u32 bdp = begin->path.bdp, share = bdp / max(begin->crowd, 1), blind = GLIDE_BLIND_WINDOW;
+	u64 bdp = begin->path.bdp, share = glide_share(begin, bdp);
+	u32 blind = begin->cwnd + glide_share(begin, GLIDE_BLIND_WINDOW - begin->cwnd);
 
 	if (begin->prefix_lost)
 		return 0;
@@ -86,7 +93,7 @@ static u32 glide_earned_window(const struct params *params, const struct signal 
 		blind = min(blind, begin->cwnd + begin->min_rtt_us / GLIDE_WEAK_GAP_US - 2);
 	if (bdp == UNBOUNDED)
 		return min(blind, params->max_first_window);
-	return min(max(share, min(bdp + bdp / 2ull, GLIDE_CROWD_WINDOW)),
+	return min(max(share, min(share + share / 2, GLIDE_SMALL_WINDOW)),
 		   min(params->max_first_window, max(begin->receive_window, blind)));
 }
 
@@ -98,7 +105,8 @@ static inline u64 glide_first_spread_us(const struct signal *begin, u64 window)
 	u64 rtt_us = begin->min_rtt_us;
 
 	if (begin->path.bdp != UNBOUNDED)
-		return max(window * rtt_us * 2 / 3 / begin->path.bdp, rtt_us / GLIDE_LEAST_SPREAD);
+		return clamp(window * rtt_us * 2 / 3 / max(glide_share(begin, begin->path.bdp), 1),
+			     rtt_us / GLIDE_LEAST_SPREAD, rtt_us);
 	return clamp(STANDARD_WINDOW * GLIDE_BLIND_GAP_US, rtt_us / GLIDE_BLIND_SPREAD,
 		     rtt_us - rtt_us / 8);
 }
@@ -203,7 +211,7 @@ static u32 glide_gain(const struct glide_state *state, const struct signal *ack,
 	/* Each flow of a crowd sees the whole link in its trains, and the others' queue in its RTT. A queue
 	 * that stands is their bound, and leaves only CUBIC's growth. One that comes and goes may be noise.
 	 */
-	if (ack->crowd > 1 && ack->cwnd >= GLIDE_CROWD_WINDOW &&
+	if (ack->crowd > 1 && ack->cwnd >= GLIDE_SMALL_WINDOW &&
 	    ack->path.queue_us > 2 * headroom_us)
 		return SEGMENT / (state->late_rtt_us > ack->min_rtt_us + 2 * headroom_us ? 64 : 8);
 	/* Only the next loss will show a policer's rate, and all that exceeds the rate by then is lost. */

@@ -116,7 +116,7 @@ struct cut {
 struct train {
 	u32 segments;
 	u32 busy_us;	/* that the path spent on them */
-	u32 longest_us; /* the most of that for one ACK */
+	u32 longest_us; /* the most of that for one pair */
 	u32 head_us;	/* the same for the first */
 	u32 queue_us;	/* the highest RTT, above the minimum */
 };

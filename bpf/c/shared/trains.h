@@ -7,7 +7,7 @@
  *
  *   at least  segments * minimum RTT / busy time, whoever was the limit
  *   at most   the same, but only if the train built a queue that noise does not explain
- *   noise     A busy link delivers evenly, so its longest wait for one ACK is no queue of ours.
+ *   noise     A busy link delivers evenly, so its longest wait for a pair is no queue of ours.
  *             Nor is a delay that a trickle meets.
  *
  * An upper bound holds until a train of that size builds no queue.
@@ -193,17 +193,31 @@ static inline bool held_up_by_stall(const struct trains *trains, u32 gap_us)
 	       trains->last_us - trains->began_us < stall_us + 2 * rtt_us;
 }
 
+/* Of the wait for a stretched ACK, what is left once the path has sent all but two of its segments. */
+static __noinline u32 wait_for_pair_us(const struct trains *trains, u32 busy_us, u32 delivered)
+{
+	const struct train *known =
+		trains->newer.segments > trains->older.segments ? &trains->newer : &trains->older;
+
+	if (delivered <= 2 || !known->segments)
+		return busy_us;
+	return minus(busy_us, (delivered - 2ull) * minus(known->busy_us, train_noise_us(known)) /
+				      known->segments);
+}
+
 static inline void trains_extend(struct trains *trains, u32 delivered, u32 gap_us, u32 queue_us)
 {
-	u32 busy_us = gap_us < queue_us ? gap_us : queue_us;
+	/* The RTT is the newest segment's, and each pair before it may have waited as long. */
+	u32 busy_us = min(gap_us, (u64)queue_us * max(delivered / 2, 1));
 	u32 fall_us = minus(trains->head_queue_us, queue_us);
 	struct train *train = &trains->newer;
 
+	if (busy_us > train->longest_us)
+		train->longest_us =
+			max(train->longest_us, wait_for_pair_us(trains, busy_us, delivered));
 	train->segments += delivered;
 	train->busy_us += busy_us + fall_us - trains->fall_us;
 	trains->fall_us = fall_us;
-	if (busy_us > train->longest_us)
-		train->longest_us = busy_us;
 	if (queue_us > train->queue_us)
 		train->queue_us = queue_us;
 }
@@ -225,7 +239,9 @@ static __noinline void trains_on_any_ack(struct sock *sk, struct flow *flow, con
 	trains->odd_gap_us = trains->last_delayed ? 0 : DELAYED_ACK_LEAST_US;
 	if (!trains->running || (ack->round_start && !held_up_by_stall(trains, gap_us))) {
 		trains_start(trains, ack->delivered, tp->tcp_mstamp, held_back(tp, ack));
-		trains->newer.head_us = trains->last_delayed ? 0 : busy_us;
+		trains->newer.head_us = trains->last_delayed ?
+						0 :
+						wait_for_pair_us(trains, busy_us, ack->delivered);
 		trains->head_queue_us = trains->last_delayed ? 0 : queue_us;
 		trains->fall_us = 0;
 	} else if (!trains->last_delayed && ack->rtt_us) {

@@ -45,7 +45,7 @@ func algorithms() (names ccs) {
 const reportingSeed = 20261222
 
 // huntingSeed does the same for the hunts. Once their findings have led to a change, it needs a new value.
-const huntingSeed = 20270103
+const huntingSeed = 20270104
 
 // named puts the candidate in glide's place.
 func (o *options) named(list []string) (names ccs) {
