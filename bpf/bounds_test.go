@@ -71,3 +71,24 @@ func TestStretchedACKsAreNoNoise(t *testing.T) {
 		t.Errorf("a window of %d with a BDP of %d", tr.SndCwnd, bdp)
 	}
 }
+
+func TestBurstsThatAreEachAcknowledgedAtOnceDoNotBoundThePathAtTheApplicationsRate(t *testing.T) {
+	const bdp = 345
+	tr := load(t, "glide").open(40 * ms).over(bottleneck{rtt: 40 * ms, bdp: bdp, stretch: 20})
+	for range 40 {
+		tr.write(20)
+		tr.during(10 * ms)
+	}
+	if ceiling := tr.variable("ceiling"); ceiling < bdp {
+		t.Errorf("a ceiling of %d with a BDP of %d", ceiling, bdp)
+	}
+}
+
+func TestAWindowThatASmallResponseHasBoundedStillDoublesAsLinuxsWould(t *testing.T) {
+	tr := load(t, "glide").open(60 * ms).over(bottleneck{rtt: 60 * ms, bdp: 6})
+	tr.write(8)
+	tr.during(200 * ms)
+	tr.write(bulk)
+	tr.during(150 * ms)
+	tr.wantWindow(20)
+}

@@ -68,3 +68,9 @@ func TestNoObjectProbesKernelMemory(t *testing.T) {
 		}
 	}
 }
+
+func TestAGlideFlowTakesNoMoreThan320Bytes(t *testing.T) {
+	if size := load(t, "glide").Maps["replayed_flow"].ValueSize(); size > 320 {
+		t.Errorf("it takes %d", size)
+	}
+}

@@ -55,7 +55,7 @@ struct signal {
 	u32 receive_window;
 	u32 mss;
 	u32 written;   /* in on_begin: what the application has offered so far */
-	u32 first_bdp; /* as the connection's first few segments have shown it; 0 if they have not */
+	u32 first_bdp; /* as the connection's first few segments showed it; 0 after one review */
 	u32 lost_at;   /* in on_round after a loss: the window that met it */
 	u32 round;     /* counts from 1 in each start-up */
 	/* Zeros in on_ack. In on_begin the bdp is first_bdp, or else that of the prefix. */

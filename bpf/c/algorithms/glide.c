@@ -29,7 +29,7 @@
 #define GLIDE_WEAK_GAP_US  4000 /* 3 Mbit/s */
 
 /* In parts of the minimum RTT. */
-#define GLIDE_BLIND_SPREAD 4  /* a slower first window would hide its train */
+#define GLIDE_BLIND_SPREAD 4  /* on a long path, a slower guess would hide its train */
 #define GLIDE_LEAST_SPREAD 16 /* as good as unpaced, for a qdisc that paces anyway */
 
 #define GLIDE_FLAT	   8  /* delivery that grows by less than one part in this has stopped */
@@ -182,11 +182,15 @@ static void glide_end_round(struct glide_state *state, const struct params *para
 		decision->plateau = ack->cwnd;
 }
 
-/* Linux doubles a window that is in use. A queue that has bounded ours would have stopped it too. */
+/* Linux doubles a window that is in use. A queue that has bounded ours would have stopped it too,
+ * though not at its first few segments.
+ */
 static void glide_follow_linux(struct glide_state *state, const struct signal *ack)
 {
-	u64 most = state->bdp == UNBOUNDED ? 2 * (ack->in_flight + ack->delivered) : ack->cwnd;
+	u64 most = 2 * (ack->in_flight + ack->delivered);
 
+	if (state->bdp != UNBOUNDED)
+		most = max(ack->cwnd, min(most, GLIDE_BLIND_WINDOW));
 	state->linux_cwnd = min(clamp(most, state->linux_cwnd, 2 * state->linux_cwnd), U16_MAX);
 }
 
@@ -195,7 +199,7 @@ static inline u64 glide_lower_bound(const struct signal *ack)
 {
 	if (ack->path.least != UNBOUNDED || !ack->round_start)
 		return ack->path.least;
-	if (ack->round == 1 && ack->first_bdp)
+	if (ack->first_bdp)
 		return ack->first_bdp;
 	if (ack->rtt_us <= ack->min_rtt_us)
 		return UNBOUNDED;

@@ -196,12 +196,12 @@ struct flow {
 	u16 peak_flight;  /* of the recent rounds */
 	u8 steady_rounds; /* with no flight well above that */
 	u8 crowd;
-	u16 crowd_ms;	 /* when it began; wraps */
-	bool policed;	 /* see struct signal */
-	bool may_return; /* to slow start, if the algorithm finds that the path was not full */
-	bool may_jump;	 /* Careful Resume's reconnaissance */
-	bool lost_early; /* in one of its first windows, and its prefix has not been told yet */
-	bool congested;	 /* ever since start-up last began */
+	u16 crowd_ms;	     /* when it began; wraps */
+	bool policed;	     /* see struct signal */
+	bool may_return : 1; /* to slow start, if the algorithm finds that the path was not full */
+	bool may_jump : 1;   /* Careful Resume's reconnaissance */
+	bool lost_early : 1; /* in one of its first windows, and its prefix has not been told yet */
+	bool congested : 1;  /* ever since start-up last began */
 };
 
 /* What the kernel's side has to say of one ACK. */

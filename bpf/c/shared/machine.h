@@ -304,6 +304,7 @@ static inline void review_startup(struct sock *sk, struct flow *flow, struct ack
 	    (ack->round_start || !signal->in_flight))
 		prefix_update(sk, flow, signal);
 	ask_on_review(flow, signal, &decision);
+	hot->first_bdp = 0;
 	if (flow->may_jump)
 		resume_reconnoitre(sk, flow, signal, &decision);
 	else if (hot->loan == LOAN_UNVALIDATED)
@@ -314,6 +315,8 @@ static inline void review_startup(struct sock *sk, struct flow *flow, struct ack
 	 */
 	if (hot->loan && flow->params.pacing)
 		flow->loan.rate = 0;
+	if (decision.cwnd && hot->loan == LOAN_KEPT)
+		flow->loan.window = min(flow->loan.window, decision.cwnd);
 	if (decision.cwnd || decision.leave)
 		ack->delivered = 0;
 

@@ -193,31 +193,40 @@ static inline bool held_up_by_stall(const struct trains *trains, u32 gap_us)
 	       trains->last_us - trains->began_us < stall_us + 2 * rtt_us;
 }
 
-/* Of the wait for a stretched ACK, what is left once the path has sent all but two of its segments. */
-static __noinline u32 wait_for_pair_us(const struct trains *trains, u32 busy_us, u32 delivered)
+/* How long the path has so far needed for all but two of a stretched ACK's segments; 0 if unknown. */
+static inline u32 stretch_us(const struct trains *trains, u32 delivered)
 {
 	const struct train *known =
 		trains->newer.segments > trains->older.segments ? &trains->newer : &trains->older;
 
 	if (delivered <= 2 || !known->segments)
-		return busy_us;
-	return minus(busy_us, (delivered - 2ull) * minus(known->busy_us, train_noise_us(known)) /
-				      known->segments);
+		return 0;
+	return min((delivered - 2ull) * minus(known->busy_us, train_noise_us(known)) /
+			   known->segments,
+		   U32_MAX);
 }
 
 static inline void trains_extend(struct trains *trains, u32 delivered, u32 gap_us, u32 queue_us)
 {
-	/* The RTT is the newest segment's, and each pair before it may have waited as long. */
-	u32 busy_us = min(gap_us, (u64)queue_us * max(delivered / 2, 1));
+	u32 busy_us = gap_us < queue_us ? gap_us : queue_us, pair_us = busy_us;
 	u32 fall_us = minus(trains->head_queue_us, queue_us);
 	struct train *train = &trains->newer;
 
-	if (busy_us > train->longest_us)
-		train->longest_us =
-			max(train->longest_us, wait_for_pair_us(trains, busy_us, delivered));
+	/* The RTT is the newest segment's. The others have waited with it, or each pair by itself, and
+	 * within those limits the ACK tells nothing new.
+	 */
+	if (delivered > 2) {
+		u64 others_us = stretch_us(trains, delivered);
+
+		busy_us = min(gap_us, clamp(others_us * delivered / (delivered - 2), queue_us,
+					    (u64)queue_us * (delivered / 2)));
+		pair_us = minus(busy_us, others_us);
+	}
 	train->segments += delivered;
 	train->busy_us += busy_us + fall_us - trains->fall_us;
 	trains->fall_us = fall_us;
+	if (pair_us > train->longest_us)
+		train->longest_us = pair_us;
 	if (queue_us > train->queue_us)
 		train->queue_us = queue_us;
 }
@@ -241,7 +250,7 @@ static __noinline void trains_on_any_ack(struct sock *sk, struct flow *flow, con
 		trains_start(trains, ack->delivered, tp->tcp_mstamp, held_back(tp, ack));
 		trains->newer.head_us = trains->last_delayed ?
 						0 :
-						wait_for_pair_us(trains, busy_us, ack->delivered);
+						minus(busy_us, stretch_us(trains, ack->delivered));
 		trains->head_queue_us = trains->last_delayed ? 0 : queue_us;
 		trains->fall_us = 0;
 	} else if (!trains->last_delayed && ack->rtt_us) {
