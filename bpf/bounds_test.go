@@ -79,8 +79,10 @@ func TestBurstsThatAreEachAcknowledgedAtOnceDoNotBoundThePathAtTheApplicationsRa
 		tr.write(20)
 		tr.during(10 * ms)
 	}
-	if ceiling := tr.variable("ceiling"); ceiling < bdp {
-		t.Errorf("a ceiling of %d with a BDP of %d", ceiling, bdp)
+	tr.during(second)
+	tr.restart()
+	if tr.write(bulk); tr.SndCwnd < bdp*2/5 { // half of the lower bound is lent
+		t.Errorf("a window of %d with a BDP of %d", tr.SndCwnd, bdp)
 	}
 }
 
