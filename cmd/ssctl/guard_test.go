@@ -153,7 +153,7 @@ func TestAGuardThatCannotSeeFailsAndSaysWhy(t *testing.T) {
 		kerneltest.JoinTimedCgroup(t)
 		c := newTrialHost(t)
 		c.expect("", stockTrial+" --guard")
-		connectMultipath(t, c.listen(nearby).Link, 40)
+		connectMultipath(t, c.listen(nearby).Link, 200) // Only the tenth that is due to be timed tells the cause.
 		c.expectBlind("multipath", "MPTCP")
 	})
 	t.Run("an unreadable record", func(t *testing.T) {

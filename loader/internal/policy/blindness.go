@@ -50,6 +50,9 @@ func (r Rule) untimedLately() *period.Blindness {
 			cause = other
 		}
 	}
+	if untimed[cause.Name] == 0 { // Only spare connections were missed so far, and their cause is not counted.
+		cause.Help += ", or they use MPTCP; more connections will tell which"
+	}
 	return &period.Blindness{
 		Cause: cause.Name, Remedy: remedies[cause.Name],
 		Reason: fmt.Sprintf("only %.0f%% of its latest connections were timed: %s", 100*float64(seen.timed)/float64(seen.due), cause.Help),
