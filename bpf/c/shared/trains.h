@@ -258,14 +258,15 @@ static __noinline void trains_on_any_ack(struct sock *sk, struct flow *flow, con
 	}
 }
 
-/* The same, in short for an ACK that has a usual gap and RTT. */
+/* The same, in short for an ACK that has a usual gap, RTT and size. */
 static inline void trains_on_ack_within_round(struct sock *sk, struct flow *flow,
 					      const struct ack *ack)
 {
 	struct trains *trains = &flow->trains;
 	u32 now_us = tcp_sk(sk)->tcp_mstamp, gap_us = now_us - trains->last_us;
 
-	if (gap_us >= trains->odd_gap_us || ack->rtt_us < trains->min_rtt_us) {
+	if (gap_us >= trains->odd_gap_us || ack->rtt_us < trains->min_rtt_us ||
+	    ack->delivered > 2) {
 		trains_on_any_ack(sk, flow, &(struct ack){ ack->rtt_us, ack->delivered });
 		return;
 	}
